@@ -1,0 +1,1 @@
+"""Controllers and exactly proven safety bounds for stochastic hybrid systems."""

@@ -1,0 +1,1 @@
+"""The mathematics, exact: polynomials, sets, noise, the dynamics and the problem."""

@@ -1,0 +1,134 @@
+"""Intervals and boxes, and what exact interval reasoning can say about a polynomial on them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from flint import fmpq_mat
+
+from shsbc.model.polynomial import Polynomial, constant_term, degree, substitute, terms, used
+from shsbc.model.rational import ZERO, Rational, sqrt_up
+
+
+@dataclass(frozen=True)
+class Interval:
+    """A closed interval. An end that is None is infinite."""
+
+    low: Rational | None = None
+    high: Rational | None = None
+
+    @property
+    def bounded(self) -> bool:
+        return self.low is not None and self.high is not None
+
+    @property
+    def empty(self) -> bool:
+        return self.low is not None and self.high is not None and self.low > self.high
+
+    @property
+    def ends(self) -> tuple[Rational, Rational]:
+        """Both ends of a bounded interval."""
+        if self.low is None or self.high is None:
+            raise ValueError("the interval is unbounded")
+        return self.low, self.high
+
+    @property
+    def centre(self) -> Rational:
+        return (self.ends[0] + self.ends[1]) / 2
+
+    @property
+    def radius(self) -> Rational:
+        return (self.ends[1] - self.ends[0]) / 2
+
+    def __and__(self, other: Interval) -> Interval:
+        lows = [end for end in (self.low, other.low) if end is not None]
+        highs = [end for end in (self.high, other.high) if end is not None]
+        return Interval(max(lows, default=None), min(highs, default=None))
+
+    def __contains__(self, value: Rational) -> bool:
+        return (self.low is None or self.low <= value) and (self.high is None or value <= self.high)
+
+    def within(self, other: Interval) -> bool:
+        return self & other == self
+
+
+LINE = Interval()
+
+Box = Mapping[int, Interval]
+"""Variable → its interval. A variable left out is free."""
+
+
+def lower_bound(polynomial: Polynomial, box: Box) -> Rational | None:
+    """A number that the polynomial never goes below on the box, or None if none is evident.
+
+    Each variable is moved to [−1, 1] or to [0, ∞) where it can be, and each term is bounded alone.
+    That is exact for an affine polynomial.
+    """
+    ring = polynomial.context()
+    moved, bounded, one_sided = {}, set(), set()
+    for i in used(polynomial):
+        side = box.get(i, LINE)
+        if side.bounded:
+            moved[i] = side.centre + side.radius * ring.gen(i)
+            bounded.add(i)
+        elif side.low is not None:
+            moved[i] = side.low + ring.gen(i)
+            one_sided.add(i)
+        elif side.high is not None:
+            moved[i] = side.high - ring.gen(i)
+            one_sided.add(i)
+    total = ZERO
+    for exponents, value in terms(substitute(polynomial, moved)):
+        present = [i for i, power in enumerate(exponents) if power]
+        if not present:
+            total += value
+        elif value < 0 or any(exponents[i] % 2 and i not in one_sided for i in present):
+            if not bounded.issuperset(present):
+                return None
+            total -= abs(value)
+    return total
+
+
+def enclosure(polynomial: Polynomial, box: Box) -> Interval:
+    """An interval that holds every value of the polynomial on the box."""
+    negated = lower_bound(-polynomial, box)
+    return Interval(lower_bound(polynomial, box), None if negated is None else -negated)
+
+
+def evidently_nonnegative(polynomial: Polynomial, box: Box) -> bool:
+    low = lower_bound(polynomial, box)
+    return low is not None and low >= 0
+
+
+def implied_box(inequality: Polynomial, box: Box) -> dict[int, Interval]:
+    """Bounds that hold wherever `inequality` ≥ 0 in the box: those of an ellipsoid or a half-space."""
+    if degree(inequality) == 2:
+        return _ellipsoid_box(inequality)
+    if degree(inequality) != 1:
+        return {}
+    found = {}
+    for i in used(inequality):
+        slope = constant_term(inequality.derivative(i))
+        rest = lower_bound(slope * inequality.context().gen(i) - inequality, box)
+        if rest is not None:
+            found[i] = Interval(low=rest / slope) if slope > 0 else Interval(high=rest / slope)
+    return found
+
+
+def _ellipsoid_box(inequality: Polynomial) -> dict[int, Interval]:
+    """For c + bᵀx − xᵀAx ≥ 0 with A ≻ 0: |x_i − m_i|² ≤ (c + bᵀm/2) (A⁻¹)_ii, where m = A⁻¹b/2."""
+    indices = sorted(used(inequality))
+    gradient = [inequality.derivative(i) for i in indices]
+    rows = [[-constant_term(partial.derivative(j)) / 2 for j in indices] for partial in gradient]
+    minors = (fmpq_mat([row[:size] for row in rows[:size]]).det() for size in range(1, len(rows) + 1))
+    if not all(minor > 0 for minor in minors):
+        return {}
+    inverse = fmpq_mat(rows).inv()
+    half_slope = fmpq_mat([[constant_term(partial) / 2] for partial in gradient])
+    middle = inverse * half_slope
+    peak = constant_term(inequality) + (half_slope.transpose() * middle)[0, 0]
+    if peak < 0:
+        return {indices[0]: Interval(-peak, peak)}  # Empty.
+    reach = [sqrt_up(peak * inverse[k, k]) for k in range(len(indices))]
+    return {i: Interval(middle[k, 0] - reach[k], middle[k, 0] + reach[k]) for k, i in enumerate(indices)}

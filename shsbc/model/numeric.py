@@ -1,0 +1,94 @@
+"""The model in floating point, on arrays of points. No proof depends on this module.
+
+Points have one row a variable, in the order of `Variables`; rows past the last one used may be left out.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shsbc.model.box import Interval
+from shsbc.model.controller import Laws
+from shsbc.model.polynomial import Polynomial, shift, terms
+from shsbc.model.rational import Rational
+from shsbc.model.sets import Set
+
+Array = NDArray[np.float64]
+Points = Array | Sequence[Array]
+
+
+def float_ends(interval: Interval) -> tuple[float, float]:
+    low, high = interval.low, interval.high
+    return -np.inf if low is None else float(low), np.inf if high is None else float(high)
+
+
+class Evaluator:
+    """Several polynomials as one function from points to an array with one row a polynomial.
+
+    They are expanded about `origin` exactly, so a far origin causes no cancellation.
+    """
+
+    def __init__(self, polynomials: Sequence[Polynomial], origin: Mapping[int, Rational] | None = None):
+        self._origin = {i: float(value) for i, value in (origin or {}).items() if value != 0}
+        self._terms = [
+            [
+                (float(value), [(i, power) for i, power in enumerate(exponents) if power])
+                for exponents, value in terms(shift(polynomial, origin or {}))
+            ]
+            for polynomial in polynomials
+        ]
+        self._highest: dict[int, int] = {}
+        for i, power in (factor for row in self._terms for _, factors in row for factor in factors):
+            self._highest[i] = max(power, self._highest.get(i, 0))
+
+    def __call__(self, points: Points) -> Array:
+        powers = {}
+        for i, highest in self._highest.items():
+            powers[i, 1] = points[i] - self._origin[i] if i in self._origin else points[i]
+            for power in range(2, highest + 1):
+                powers[i, power] = powers[i, power - 1] * powers[i, 1]
+        values = np.zeros((len(self._terms), *np.shape(points[0])))
+        for k, row in enumerate(self._terms):
+            for coefficient, factors in row:
+                term: float | Array = coefficient
+                for factor in factors:
+                    term = term * powers[factor]
+                values[k] += term
+        return values
+
+
+class Policy:
+    """Feedback laws as a function from states to the given inputs. An input with no law is 0."""
+
+    def __init__(self, laws: Laws, inputs: Sequence[int], origin: Mapping[int, Rational] | None = None):
+        self._count = len(inputs)
+        self._rows = [(k, *float_ends(laws[i].limits)) for k, i in enumerate(inputs) if i in laws]
+        self._raw = Evaluator([laws[i].polynomial for i in inputs if i in laws], origin)
+
+    def __call__(self, states: Points) -> Array:
+        values = np.zeros((self._count, *np.shape(states[0])))
+        for (k, low, high), raw in zip(self._rows, self._raw(states), strict=True):
+            values[k] = np.clip(raw, low, high)
+        return values
+
+
+class Membership:
+    """A set as a function from points to booleans. A point with a NaN is in no set that looks at it."""
+
+    def __init__(self, region: Set, origin: Mapping[int, Rational] | None = None):
+        self._cells = [
+            ([(i, *float_ends(side)) for i, side in cell.box.items()], Evaluator(cell.cuts, origin))
+            for cell in region.cells
+        ]
+
+    def __call__(self, points: Points) -> NDArray[np.bool_]:
+        inside = np.zeros(np.shape(points[0]), dtype=bool)
+        for sides, cuts in self._cells:
+            here = (cuts(points) >= 0).all(axis=0)
+            for i, low, high in sides:
+                here = here & (points[i] >= low) & (points[i] <= high)
+            inside |= here
+        return inside

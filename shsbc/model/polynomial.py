@@ -1,0 +1,127 @@
+"""Polynomials with rational coefficients, over the named variables of one problem."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from flint import fmpq_mpoly, fmpq_mpoly_ctx
+
+from shsbc.model.rational import ONE, ZERO, Rational, to_text
+
+Polynomial = fmpq_mpoly
+Exponents = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Variables:
+    """The states, then the inputs, then the noises. Everywhere else a variable is its index here.
+
+    The ring has names of its own, so the user's names never reach a library.
+    """
+
+    states: tuple[str, ...]
+    inputs: tuple[str, ...] = ()
+    noises: tuple[str, ...] = ()
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return self.states + self.inputs + self.noises
+
+    @property
+    def ring(self) -> fmpq_mpoly_ctx:
+        return fmpq_mpoly_ctx.get(("v", len(self.names)), "deglex")
+
+    @property
+    def state_indices(self) -> range:
+        return range(len(self.states))
+
+    @property
+    def input_indices(self) -> range:
+        return range(len(self.states), len(self.states) + len(self.inputs))
+
+    @property
+    def noise_indices(self) -> range:
+        return range(len(self.states) + len(self.inputs), len(self.names))
+
+    def variable(self, index: int) -> Polynomial:
+        return self.ring.gen(index)
+
+    def constant(self, value: Rational | int) -> Polynomial:
+        return self.ring.constant(value)
+
+
+def terms(polynomial: Polynomial) -> list[tuple[Exponents, Rational]]:
+    """The terms, highest degree first, with exponents as Python integers."""
+    return [(tuple(map(int, exponents)), value) for exponents, value in polynomial.terms()]
+
+
+def degree(polynomial: Polynomial) -> int:
+    """The total degree; 0 for the zero polynomial."""
+    return max(int(polynomial.total_degree()), 0)
+
+
+def used(*polynomials: Polynomial) -> set[int]:
+    """The variables that occur in any of the polynomials."""
+    return {i for polynomial in polynomials for i, power in enumerate(polynomial.degrees()) if power > 0}
+
+
+def constant_term(polynomial: Polynomial) -> Rational:
+    return polynomial[(0,) * polynomial.context().nvars()]
+
+
+def substitute(polynomial: Polynomial, values: Mapping[int, Polynomial]) -> Polynomial:
+    """Replace the given variables, all at once."""
+    if not values or polynomial.is_constant():
+        return polynomial
+    return polynomial.compose(*(values.get(i, own) for i, own in enumerate(polynomial.context().gens())))
+
+
+def shift(polynomial: Polynomial, origin: Mapping[int, Rational]) -> Polynomial:
+    """p(x + origin): the coefficients of p in powers of x − origin."""
+    ring = polynomial.context()
+    return substitute(polynomial, {i: ring.gen(i) + value for i, value in origin.items() if value != 0})
+
+
+def evaluate(polynomial: Polynomial, point: Mapping[int, Rational]) -> Rational:
+    """The exact value at a point. Variables that the point leaves out are 0."""
+    return polynomial(*(point.get(i, ZERO) for i in range(polynomial.context().nvars())))
+
+
+def monomials(count: int, max_degree: int) -> list[Exponents]:
+    """All exponents in `count` variables up to a total degree, lowest degree first."""
+    found: list[Exponents] = [()]
+    for _ in range(count):
+        found = [(*head, power) for head in found for power in range(max_degree - sum(head) + 1)]
+    return sorted(found, key=lambda exponents: (sum(exponents), [-power for power in exponents]))
+
+
+def embed(exponents: Iterable[int], variables: Sequence[int], size: int) -> Exponents:
+    """Exponents over some variables, as exponents over all `size` of them."""
+    full = [0] * size
+    for index, power in zip(variables, exponents, strict=True):
+        full[index] = power
+    return tuple(full)
+
+
+def expression(
+    polynomial: Polynomial, names: Sequence[str], origin: Mapping[int, Rational] | None = None
+) -> str:
+    """The polynomial exactly, in the spec's syntax and lowest degree first.
+
+    With an origin it is written in powers of (x − origin), which evaluates well in floating point.
+    """
+    origin = origin or {}
+    bases = [
+        f"({name} {'-' if origin[i] > 0 else '+'} {to_text(abs(origin[i]))})" if origin.get(i) else name
+        for i, name in enumerate(names)
+    ]
+    text = ""
+    for exponents, value in reversed(terms(shift(polynomial, origin))):
+        factors = [bases[i] + (f"^{power}" if power > 1 else "") for i, power in enumerate(exponents) if power]
+        if abs(value) != ONE or not factors:
+            factors.insert(0, to_text(abs(value)))
+        sign = (" - " if value < 0 else " + ") if text else ("-" if value < 0 else "")
+        text += sign + "*".join(factors)
+    return text or "0"

@@ -1,0 +1,145 @@
+"""A safety problem: the system, its sets, the horizon, and the user's choices."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import cached_property
+
+from shsbc.model.controller import Controller
+from shsbc.model.dynamics import Flow, Jump
+from shsbc.model.polynomial import Polynomial, Variables, used
+from shsbc.model.rational import ONE, ZERO, Rational
+from shsbc.model.sets import Set
+
+
+class Leaving(StrEnum):
+    """What it means when a path leaves the state set."""
+
+    ALLOWED = "allowed"
+    UNSAFE = "unsafe"
+    STOP = "stop"
+
+
+class Feedback(StrEnum):
+    HELD = "held"
+    CONTINUOUS = "continuous"
+
+
+class Shape(StrEnum):
+    """Whether one barrier serves at all times, or it varies with the counter or with time."""
+
+    SINGLE = "single"
+    VARYING = "varying"
+    AUTO = "auto"
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The sampling period and, if the system also jumps, the least and most periods between jumps."""
+
+    tau: Rational
+    q1: int | None = None
+    q2: int | None = None
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """Exactly one is given. `steps` counts periods and jumps alike."""
+
+    steps: int | None = None
+    time: Rational | None = None
+
+
+@dataclass(frozen=True)
+class Sets:
+    state: Set
+    initial: Set
+    unsafe: Set
+    input: Set | None = None
+
+
+@dataclass(frozen=True)
+class Degrees:
+    barrier: int = 4
+    controller: int = 1
+
+
+@dataclass(frozen=True)
+class Claim:
+    """The user's own certificate, not yet checked. The constants of a missing part are neutral."""
+
+    barrier: Polynomial
+    alpha: Rational
+    eta: Rational
+    region: Set
+    kappa1: Rational = ZERO
+    gamma1: Rational = ZERO
+    kappa2: Rational = ONE
+    gamma2: Rational = ZERO
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A flow-only or jump-only system is the hybrid system with a part missing.
+
+    `controller` holds the laws that the user gave, already clipped to a box of inputs.
+    """
+
+    name: str
+    variables: Variables
+    flow: Flow | None
+    jump: Jump | None
+    timing: Timing | None
+    sets: Sets
+    horizon: Horizon
+    leaving: Leaving = Leaving.ALLOWED
+    feedback: Feedback = Feedback.HELD
+    degrees: Degrees = Degrees()
+    shape: Shape = Shape.AUTO
+    controller: Controller = field(default_factory=Controller)
+    claim: Claim | None = None
+
+    @cached_property
+    def flow_inputs(self) -> tuple[int, ...]:
+        """The inputs that the flow depends on."""
+        return self._inputs_in(self.flow.polynomials if self.flow else ())
+
+    @cached_property
+    def jump_inputs(self) -> tuple[int, ...]:
+        """The inputs that the jump depends on."""
+        return self._inputs_in(self.jump.map if self.jump else ())
+
+    def _inputs_in(self, polynomials: tuple[Polynomial, ...]) -> tuple[int, ...]:
+        return tuple(sorted(used(*polynomials).intersection(self.variables.input_indices)))
+
+    @property
+    def held_inputs(self) -> tuple[int, ...]:
+        """The inputs that are read at a sample and then held for the period."""
+        return self.flow_inputs if self.feedback is Feedback.HELD else ()
+
+    @property
+    def gaps(self) -> tuple[int, int] | None:
+        """(q1, q2), if the system both flows and jumps."""
+        if self.timing is None or self.timing.q1 is None or self.timing.q2 is None:
+            return None
+        return self.timing.q1, self.timing.q2
+
+    @property
+    def period(self) -> Rational:
+        """τ. A flow with no timing is one period as long as the horizon; without a flow it is 0."""
+        if self.timing is not None:
+            return self.timing.tau
+        return self.horizon.time or ZERO
+
+    @property
+    def periods(self) -> int | None:
+        """N, the whole periods that cover a horizon in time. None for a horizon in steps."""
+        return None if self.horizon.time is None else int((self.horizon.time / self.period).ceil())
+
+    @property
+    def steps(self) -> int:
+        """T, the most periods and jumps that fit in the horizon. A jump at its very end counts."""
+        if self.periods is None:
+            return self.horizon.steps or 0
+        return self.periods + (self.periods // self.gaps[0] if self.gaps else 0)

@@ -1,0 +1,1 @@
+"""All that a sceptic must read: the conditions, the exact checker, and the bound."""

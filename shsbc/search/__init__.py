@@ -1,0 +1,1 @@
+"""The untrusted half: it proposes certificates in floating point, and `shsbc.proof` decides."""
