@@ -119,7 +119,9 @@ def expression(
     ]
     text = ""
     for exponents, value in reversed(terms(shift(polynomial, origin))):
-        factors = [bases[i] + (f"^{power}" if power > 1 else "") for i, power in enumerate(exponents) if power]
+        factors = [
+            bases[i] + (f"^{power}" if power > 1 else "") for i, power in enumerate(exponents) if power
+        ]
         if abs(value) != ONE or not factors:
             factors.insert(0, to_text(abs(value)))
         sign = (" - " if value < 0 else " + ") if text else ("-" if value < 0 else "")

@@ -123,7 +123,9 @@ class PeriodFactors:
             return PeriodFactors((low, high), (tau, tau))
         gains = sorted([(1 - low) / kappa1, (1 - high) / kappa1])
         # The gain is τ times the mean of e^(−κ1 s) over the period, which caps it when κ1 τ is tiny.
-        return PeriodFactors((low, high), (max(gains[0], tau * min(low, ONE)), min(gains[1], tau * max(high, ONE))))
+        return PeriodFactors(
+            (low, high), (max(gains[0], tau * min(low, ONE)), min(gains[1], tau * max(high, ONE)))
+        )
 
     def dropped_level(self, eta: Rational, gamma1: Rational) -> Rational:
         """min(η, κ_f η + γ_f), rounded down: what a failure between two samples counts as."""
