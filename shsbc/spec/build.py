@@ -1,0 +1,166 @@
+"""The schema's models → a Problem, with every check that involves more than one value."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from shsbc.model.box import LINE, Interval
+from shsbc.model.controller import Controller, Law
+from shsbc.model.problem import Claim, Degrees, Problem, Sets
+from shsbc.model.rational import ONE, ZERO, Rational, to_text
+from shsbc.model.sets import Set
+from shsbc.spec import limits
+from shsbc.spec.elimination import enclosed, provably_empty
+from shsbc.spec.expression import Expression
+from shsbc.spec.geometry import Point, common_point, point_outside
+from shsbc.spec.mistakes import KeyPath
+from shsbc.spec.reader import Reader
+from shsbc.spec.schema import CertificateSection, DegreesSection, SetsSection, SpecSection
+from shsbc.spec.scope import Role
+from shsbc.spec.sets import key_index
+from shsbc.spec.system import read_flow, read_horizon, read_jump, read_timing
+from shsbc.spec.wording import listed, quoted, shortened
+
+
+def build(spec: SpecSection, reader: Reader) -> Problem:
+    """The problem. It means nothing if the reader has mistakes afterwards."""
+    if not (spec.flow or spec.jump):
+        reader.mistakes.add((), "the system has no dynamics. Give a `flow`, a `jump` or both.")
+    problem = Problem(
+        name=spec.name or "",
+        variables=reader.variables,
+        flow=read_flow(spec.flow, reader) if spec.flow else None,
+        jump=read_jump(spec.jump, reader) if spec.jump else None,
+        timing=read_timing(spec, reader),
+        sets=_read_sets(spec.sets, reader),
+        horizon=read_horizon(spec, reader),
+        leaving=spec.leaving,
+        feedback=spec.feedback,
+        degrees=_read_degrees(spec.degrees, reader) if spec.degrees else Degrees(),
+        shape=spec.shape,
+    )
+    _check_time(problem, reader)
+    if spec.controller:
+        flow = _read_laws("flow", spec.controller.flow, problem, reader)
+        problem = replace(
+            problem, controller=Controller(flow, _read_laws("jump", spec.controller.jump, problem, reader))
+        )
+    if spec.certificate:
+        problem = replace(problem, claim=_read_claim(spec.certificate, problem, reader))
+    return problem
+
+
+def _check_time(problem: Problem, reader: Reader) -> None:
+    mistakes = reader.mistakes
+    if problem.held_inputs and problem.timing is None:
+        cause = "an input that is held needs a period. Add `timing: {tau: ...}`, or `feedback: continuous`."
+        mistakes.add(("timing",), cause)
+    if not (mistakes.within("timing") or mistakes.within("horizon")) and problem.steps > limits.STEPS:
+        cause = f"this takes more than the limit of {limits.STEPS:,} steps. Shorten it, or raise `tau`."
+        mistakes.add(("horizon", "time"), cause)
+
+
+def _read_degrees(degrees: DegreesSection, reader: Reader) -> Degrees:
+    barrier = reader.whole(("degrees", "barrier"), degrees.barrier, 1, limits.DEGREE) or Degrees.barrier
+    controller = reader.whole(("degrees", "controller"), degrees.controller, 0, limits.CONTROLLER_DEGREE)
+    if barrier % 2:
+        reason = "a barrier of odd degree would be negative somewhere"
+        reader.notes.append(f"degrees.barrier is rounded up from {barrier} to {barrier + 1}: {reason}.")
+    return Degrees(barrier + barrier % 2, controller or 0)
+
+
+def _read_set(path: KeyPath, data: Any, role: Role, reader: Reader) -> Set | None:
+    """The set without its empty parts, if anything is left."""
+    found = reader.set(path, data, role)
+    if found is None:
+        return None
+    cells = [cell for cell in found.cells if not provably_empty(cell)]
+    if not cells:
+        advice = "Inequalities in a list must all hold; a union is {any: [set, set]}."
+        reader.mistakes.discard(path, f"the set is empty. {advice}")
+        return None
+    return Set(tuple(cell if path[-1] == "unsafe" else enclosed(cell, role.allowed) for cell in cells))
+
+
+def _read_sets(sets: SetsSection, reader: Reader) -> Sets:
+    scope, mistakes, states = reader.scope, reader.mistakes, reader.variables.state_indices
+    state = _read_set(("sets", "state"), sets.state, scope.states, reader)
+    initial = _read_set(("sets", "initial"), sets.initial, scope.states, reader)
+    unsafe = _read_set(("sets", "unsafe"), sets.unsafe, scope.states, reader)
+    inputs = None if sets.input is None else _read_set(("sets", "input"), sets.input, scope.inputs, reader)
+    path = ("sets", "initial")
+    if initial and (free := [reader.variables.names[i] for i in states if not initial.hull(i).bounded]):
+        advice = "Give each state an interval, or add bounds such as `-1 <= x <= 1` to the inequalities."
+        mistakes.add(
+            path, f"the initial set must be bounded, and no bound is evident on {listed(free)}. {advice}"
+        )
+    if initial and unsafe and (point := common_point(initial, unsafe, states)):
+        advice = "Sets are closed, so they must not even touch. Shrink one of them."
+        mistakes.add(
+            path, f"the initial set meets the unsafe set: {_shown(point, reader)} is in both. {advice}"
+        )
+    if initial and state and (point := point_outside(initial, state, states)):
+        advice = "Shrink it, or widen `sets.state`."
+        mistakes.add(path, f"the initial set lies outside the state set at {_shown(point, reader)}. {advice}")
+    nothing = Set(())
+    return Sets(state or nothing, initial or nothing, unsafe or nothing, inputs)
+
+
+def _shown(point: Point, reader: Reader) -> str:
+    names = reader.variables.names
+    return ", ".join(shortened(f"{names[i]} = {to_text(value)}") for i, value in sorted(point.items()))
+
+
+def _read_laws(part: str, texts: dict[str, str], problem: Problem, reader: Reader) -> dict[int, Law]:
+    scope = reader.scope
+    box = (problem.sets.input.box if problem.sets.input else None) or {}
+    laws: dict[int, Law] = {}
+    for name, text in texts.items():
+        with reader.mistakes.at("controller", part, name):
+            index = key_index(name, scope, scope.inputs, laws)
+            laws[index] = _clipped(Expression(text, scope, scope.states).law(), box.get(index, LINE))
+    needed = problem.flow_inputs if part == "flow" else problem.jump_inputs
+    for name in (problem.variables.names[i] for i in laws if i not in needed):
+        reader.notes.append(f"controller.{part}.{name} is ignored: no {part} depends on {quoted(name)}.")
+    return {i: laws[i] for i in needed if i in laws}
+
+
+def _clipped(law: Law, side: Interval) -> Law:
+    """Two clips in a row are one. If their intervals miss each other, it gives the nearer end of the outer."""
+    both = law.limits & side
+    if not both.empty:
+        return Law(law.polynomial, both)
+    end = side.low if both.low == side.low else side.high
+    return Law(law.polynomial, Interval(end, end))
+
+
+def _read_claim(claim: CertificateSection, problem: Problem, reader: Reader) -> Claim:
+    def constant(key: str, part: str, neutral: Rational, sign: str = "nonnegative") -> Rational:
+        text, path = getattr(claim, key), ("certificate", key)
+        value = reader.number(path, text, sign)
+        if getattr(problem, part) is None:
+            if text is not None:
+                reader.notes.append(f"certificate.{key} is ignored: the system has no {part}.")
+            return neutral
+        if text is None:
+            reader.mistakes.add(path, f"this key is missing. A system with a {part} needs it.")
+        return neutral if value is None else value
+
+    kappa1 = constant("kappa1", "flow", ZERO, sign="")
+    if abs(kappa1 * problem.period) > limits.DECAY:
+        cause = f"|kappa1| times the period is above the limit of {limits.DECAY}. Use a smaller rate."
+        reader.mistakes.add(("certificate", "kappa1"), cause)
+    states, region = reader.scope.states, None
+    if claim.region is not None:
+        region = _read_set(("certificate", "region"), claim.region, states, reader)
+    return Claim(
+        barrier=reader.polynomial(("certificate", "barrier"), claim.barrier, states),
+        alpha=reader.number(("certificate", "alpha"), claim.alpha, "nonnegative") or ZERO,
+        eta=reader.number(("certificate", "eta"), claim.eta, "positive") or ONE,
+        region=region or problem.sets.state,
+        kappa1=kappa1,
+        gamma1=constant("gamma1", "flow", ZERO),
+        kappa2=constant("kappa2", "jump", ONE),
+        gamma2=constant("gamma2", "jump", ZERO),
+    )

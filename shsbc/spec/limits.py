@@ -1,0 +1,45 @@
+"""How large an input may be. Each limit is far above any problem that can be solved."""
+
+from dataclasses import dataclass
+
+SPEC_BYTES = 1_000_000
+ARTIFACT_BYTES = 100_000_000
+NESTING = 50
+VALUES = 50_000  # Keys, items and scalars of a spec, with every alias written out.
+
+VARIABLES = 100
+PARAMETERS = 1000
+NAME_LENGTH = 100
+NOISE_SOURCES = 100  # Brownian motions, and Poisson processes.
+CELLS = 64
+INEQUALITIES = 200  # In one set, over all of its cells.
+
+DEGREE = 64
+CONTROLLER_DEGREE = 16
+TERMS = 50_000
+GAP = 1000
+STEPS = 1_000_000
+DECAY = 500  # |κ1 τ|: e^500 still fits in a double.
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """What expressions may cost: all those of a spec together, or one of an artifact.
+
+    Attributes:
+        symbols: Numbers, names and operators.
+        digits: Of a number as written, and of a numerator or denominator on the way to a result.
+        exponent: A result's coefficients are 0 or lie between 10^−exponent and 10^exponent in size.
+        work: Products of terms, weighted by the length of their coefficients.
+    """
+
+    symbols: int
+    digits: int
+    exponent: int
+    work: int
+
+
+# A spec's numbers must fit in a double, because the search and the simulation compute with them.
+IN_SPEC = Allowance(symbols=100_000, digits=4000, exponent=300, work=20_000_000)
+# A barrier of high degree in small units has long coefficients, which only exact arithmetic reads.
+IN_ARTIFACT = Allowance(symbols=1_000_000, digits=20_000, exponent=4000, work=100_000_000)

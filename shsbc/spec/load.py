@@ -1,0 +1,78 @@
+"""A file, a dict or a Document → a checked Spec."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from shsbc.errors import InputError
+from shsbc.model.problem import Problem
+from shsbc.spec.build import build
+from shsbc.spec.document import Document, json_safe, read_document
+from shsbc.spec.mistakes import KeyPath
+from shsbc.spec.numbers import IRRATIONAL_DIGITS
+from shsbc.spec.overrides import apply_override
+from shsbc.spec.reader import Reader
+from shsbc.spec.schema import SpecSection
+from shsbc.spec.structure import respelt, validated
+from shsbc.spec.wording import did_you_mean, fold, kind_of, listed, quoted
+
+# A note names this many rounded constants at most.
+CONSTANTS_NAMED = 5
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A problem, and the data that loads to exactly that problem again.
+
+    Attributes:
+        document: Strict JSON in the spec's own keys, with the overrides applied and `name` filled in.
+        notes: What was read otherwise than it was written.
+    """
+
+    problem: Problem
+    document: dict[str, Any]
+    notes: tuple[str, ...] = ()
+
+
+def load_spec(source: str | Path | Mapping[str, Any] | Document, overrides: Sequence[str] = ()) -> Spec:
+    """Read a spec from a path (`-` is standard input) or a dict. Each override is `PATH=VALUE`.
+
+    Raises:
+        InputError: With all of the spec's mistakes, each with its line, its key and the likely fix.
+    """
+    if isinstance(source, str | Path):
+        source = read_document(source)
+    document = source if isinstance(source, Document) else Document(source)
+    if not isinstance(document.data, Mapping):
+        expected = "a spec is a mapping with keys such as `states`, `flow` and `sets`"
+        raise InputError(f"{document.label}: {expected}; found {kind_of(document.data)}.")
+    if "format" in document.data and "spec" in document.data:
+        return load_spec(document.section("spec"), overrides)
+    mistakes = document.mistakes()
+    data = respelt(json_safe(document.data, document.label), SpecSection, (), mistakes)
+    parameters = list(data["parameters"]) if isinstance(data.get("parameters"), dict) else []
+    changed = [apply_override(data, override, mistakes) for override in overrides]
+    data = {"name": json_safe(document.name, document.label)} | data
+    spec = validated(deepcopy(data), mistakes)
+    reader = Reader(spec, mistakes)
+    problem = build(spec, reader)
+    _check_new_parameters(changed, parameters, reader)
+    mistakes.raise_any()
+    data["name"] = problem.name
+    if reader.scope.rounded:
+        constants = listed(sorted(reader.scope.rounded)[:CONSTANTS_NAMED])
+        reader.notes.append(f"{constants}: taken as the nearest decimal of {IRRATIONAL_DIGITS} digits.")
+    return Spec(problem, data, tuple(reader.notes))
+
+
+def _check_new_parameters(changed: list[KeyPath], declared: list[str], reader: Reader) -> None:
+    """A misspelt `--set parameters.NAME` would otherwise change nothing, in silence."""
+    for path in (path for path in changed if len(path) == 2 and path[0] == "parameters"):
+        name = str(path[1])
+        if name not in declared and fold(name) not in reader.scope.consulted:
+            advice = did_you_mean(name, declared, f"The parameters are: {listed(declared[:20])}.")
+            reader.mistakes.add(path, f"the spec has no parameter {quoted(name)}. {advice}")

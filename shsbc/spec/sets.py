@@ -1,0 +1,151 @@
+"""Sets as data: a box, a list of inequalities, or a union."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from shsbc.errors import InputError
+from shsbc.model.box import Interval
+from shsbc.model.polynomial import Polynomial, Variables, expression
+from shsbc.model.rational import to_text
+from shsbc.model.sets import Cell, Set
+from shsbc.spec import limits
+from shsbc.spec.expression import Expression, interval
+from shsbc.spec.mistakes import KeyPath, Mistakes
+from shsbc.spec.numbers import number_document, scalar_text
+from shsbc.spec.scope import Role, Scope
+from shsbc.spec.wording import did_you_mean, fold, kind_of, quoted, shortened
+
+_FORMS = "a box such as {x: [0, 1]}, a list of inequalities such as [x^2 <= 1], or a union {any: [set, set]}"
+
+
+def text_of(value: object) -> str:
+    text = scalar_text(value)
+    if not isinstance(text, str):
+        raise InputError(f"expected a number or an expression, found {kind_of(value)}.")
+    return text
+
+
+class SetReader:
+    """Reads one set. What it returns means nothing if it added to the mistakes."""
+
+    def __init__(self, scope: Scope, role: Role, mistakes: Mistakes):
+        self._scope, self._role, self._mistakes = scope, role, mistakes
+        self._cells: list[Cell] = []
+        self._inequalities = 0
+
+    def read(self, data: Any, path: KeyPath) -> Set:
+        with self._mistakes.at(*path):
+            self._add(data, path)
+        return Set(tuple(self._cells))
+
+    def _add(self, data: Any, path: KeyPath) -> None:
+        union = self._union_key(data)
+        if union is not None:
+            if len(data) > 1 or not isinstance(data[union], list):
+                raise InputError("`any` stands alone and takes a list of sets: {any: [set, set]}.")
+            for i, part in enumerate(data[union]):
+                self._add(part, (*path, union, i))
+        elif len(self._cells) == limits.CELLS:
+            raise InputError(f"the union has more than the limit of {limits.CELLS} parts.")
+        elif isinstance(data, dict):
+            self._cells.append(Cell.of(self._scope.variables.ring, box=self._box(data, path)))
+        elif isinstance(data, list | str):
+            self._cells.append(Cell.of(self._scope.variables.ring, self._cuts(data, path)))
+        else:
+            raise InputError(f"expected {_FORMS}; found {kind_of(data)}.")
+
+    def _union_key(self, data: Any) -> str | None:
+        """`any` in the file's spelling, unless it is a variable here with an interval."""
+        for key, value in data.items() if isinstance(data, dict) else ():
+            if key.lower() == "any" and not self._scope.declares(key):
+                return key
+            if (
+                key.lower() == "any"
+                and isinstance(value, list)
+                and value
+                and isinstance(value[0], dict | list)
+            ):
+                return key
+        return None
+
+    def _box(self, data: dict[str, Any], path: KeyPath) -> dict[int, Interval]:
+        box: dict[int, Interval] = {}
+        for name, ends in data.items():
+            with self._mistakes.at(*path, name):
+                index = key_index(name, self._scope, self._role, box)
+                box[index] = self._interval(ends)
+        return box
+
+    def _interval(self, ends: Any) -> Interval:
+        if isinstance(ends, dict) or ends is None:
+            raise InputError(f"expected an interval [low, high], found {kind_of(ends)}.")
+        texts = [text_of(end) for end in ends] if isinstance(ends, list) else [text_of(ends)] * 2
+        if len(texts) != 2:
+            example = shortened("[{}.{}, {}.{}]".format(*texts)) if len(texts) == 4 else "[0.5, 1.5]"
+            advice = f" If a comma is a decimal comma, write a point: {example}." if len(texts) > 2 else ""
+            raise InputError(f"an interval has two ends, [low, high], and this has {len(texts)}.{advice}")
+        return interval(*(Expression(text, self._scope).extended() for text in texts))
+
+    def _cuts(self, data: list[Any] | str, path: KeyPath) -> list[Polynomial]:
+        if data == []:
+            raise InputError(f"the list is empty. Give {_FORMS}.")
+        cuts: list[Polynomial] = []
+        for i, item in enumerate(data if isinstance(data, list) else [data]):
+            with self._mistakes.at(*path, *([i] if isinstance(data, list) else [])):
+                if isinstance(item, dict | list):
+                    raise InputError(
+                        "a list holds inequalities. For a union of sets write {any: [set, set]}."
+                    )
+                if not isinstance(item, str):
+                    raise InputError(f"expected an inequality, found {kind_of(item)}. {_advice(data, i)}")
+                cuts += Expression(item, self._scope, self._role).inequalities()
+            if self._inequalities + len(cuts) > limits.INEQUALITIES:
+                raise InputError(f"the set has more than the limit of {limits.INEQUALITIES} inequalities.")
+        self._inequalities += len(cuts)
+        return cuts
+
+
+def _advice(items: list[Any] | str, i: int) -> str:
+    if i and isinstance(items[i - 1], str):
+        return "If the comma before it is a decimal comma, write a point."
+    return "An interval needs its variable: {x: [0, 1]}."
+
+
+def key_index(name: str, scope: Scope, role: Role, seen: dict[int, Any]) -> int:
+    """The variable that a key names."""
+    allowed = [scope.variables.names[i] for i in role.allowed]
+    index = scope.indices.get(fold(name), -1)
+    if ":" in name:
+        raise InputError(f"put a space after the colon: {quoted(name.replace(':', ': ', 1))}.")
+    if index not in role.allowed:
+        kind = "an input" if role is scope.inputs else "a state"
+        advice = did_you_mean(name, allowed, f"The choices are: {shortened(', '.join(allowed) or 'none')}.")
+        raise InputError(f"{quoted(name)} is not {kind}. {advice}")
+    if index in seen:
+        raise InputError(f"this repeats {quoted(scope.variables.names[index])}. Keep one of the two.")
+    return index
+
+
+def set_document(region: Set, variables: Variables) -> Any:
+    """The set as data that `parse_set` reads back to the same set."""
+    cells = [_cell_document(cell, variables.names) for cell in region.cells]
+    return cells[0] if len(cells) == 1 else {"any": cells}
+
+
+def _cell_document(cell: Cell, names: tuple[str, ...]) -> Any:
+    if not cell.cuts and not any(side.empty for side in cell.box.values()):
+        return {
+            names[i]: [
+                "-inf" if side.low is None else number_document(side.low),
+                "inf" if side.high is None else number_document(side.high),
+            ]
+            for i, side in cell.box.items()
+        }
+    sides = [
+        ("" if side.low is None else f"{to_text(side.low)} <= ")
+        + names[i]
+        + ("" if side.high is None else f" <= {to_text(side.high)}")
+        for i, side in cell.box.items()
+    ]
+    return sides + [f"{expression(cut, names)} >= 0" for cut in cell.cuts]

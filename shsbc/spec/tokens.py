@@ -1,0 +1,71 @@
+"""Text → the numbers, names and operators of an expression, with typeset signs made plain."""
+
+from __future__ import annotations
+
+import re
+from itertools import islice
+from typing import NamedTuple
+
+from shsbc.errors import InputError
+from shsbc.spec.numbers import LITERAL
+from shsbc.spec.wording import fold, quoted
+
+_PLAIN = str.maketrans(
+    dict.fromkeys("−–—‐‑‒﹣－", "-")
+    | dict.fromkeys("×·⋅∙∗•✕", "*")
+    | dict.fromkeys("÷∕⁄", "/")
+    | dict.fromkeys("≤⩽≦", "<=")
+    | dict.fromkeys("≥⩾≧", ">=")
+    | dict.fromkeys("\u200b\u2060\ufeff\u00ad", "")
+    | {"∞": ".inf", "ˆ": "^", "＋": "+", "½": "(1/2)", "⅓": "(1/3)", "¼": "(1/4)", "¾": "(3/4)"}
+)
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
+_LOWERED = str.maketrans(_RAISED, "0123456789+-")
+_SUPERSCRIPT = re.compile(f"[{_RAISED}]+")
+_NAME = r"[^\W\d][\w\u0300-\u036f]*"
+_TOKEN = re.compile(
+    rf"(?P<number>{LITERAL})|(?P<name>{_NAME}|\.(?i:inf|nan)\b)"
+    r"|(?P<operator>\*\*|<=|>=|=<|=>|==|[-+*/^(),<>=√])|(?P<other>\S)"
+)
+_OPERATORS = {"**": "^", "<": "<=", "=<": "<=", ">": ">=", "=>": ">=", "==": "="}
+_ADVICE = {
+    "|": "For |x| <= 1 write -1 <= x <= 1; for a union write {any: [set, set]}.",
+    "&": "List the inequalities: [a <= b, c <= d].",
+    "%": "Write a percentage as a fraction, such as 0.05.",
+    "[": "Group with ( and ).",
+    "{": "Group with ( and ).",
+    "!": "Sets are closed, so they take <=, >= and = only.",
+    "\\": "Write plain text, such as a*x^2/2, and no LaTeX.",
+}
+
+
+class Token(NamedTuple):
+    """`kind` is `number`, `name`, `end` or the operator itself. A strict inequality is closed here."""
+
+    kind: str
+    text: str
+    start: int
+
+
+def plain(text: str) -> str:
+    return _SUPERSCRIPT.sub(lambda raised: "^" + raised[0].translate(_LOWERED), text.translate(_PLAIN))
+
+
+def is_name(text: str) -> bool:
+    return plain(text) == text and re.fullmatch(_NAME, text) is not None and fold(text).isidentifier()
+
+
+def tokenize(text: str, most: int) -> list[Token]:
+    """The first `most` tokens of plain text, and then the end."""
+    tokens = []
+    for match in islice(_TOKEN.finditer(text), most):
+        kind, word = match.lastgroup or "", match[0]
+        if kind == "other":
+            advice = _ADVICE.get(word, "Use numbers, names, + - * / ^ and parentheses.")
+            raise InputError(f"{quoted(word)} has no meaning in {quoted(text)}. {advice}")
+        tokens.append(Token(_OPERATORS.get(word, word) if kind == "operator" else kind, word, match.start()))
+    return [*tokens, Token("end", "", len(text))]
+
+
+def names_in(text: str) -> set[str]:
+    return {fold(match[0]) for match in _TOKEN.finditer(plain(text)) if match.lastgroup == "name"}

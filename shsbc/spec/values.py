@@ -1,0 +1,49 @@
+"""Single values from untrusted text, for readers of artifacts and options. Each raises InputError.
+
+`only` lists the variables that may occur; all may by default.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import Any
+
+from shsbc.model.controller import Law
+from shsbc.model.polynomial import Polynomial, Variables
+from shsbc.model.rational import Rational
+from shsbc.model.sets import Set
+from shsbc.spec import limits
+from shsbc.spec.document import json_safe
+from shsbc.spec.expression import Expression
+from shsbc.spec.mistakes import Mistakes
+from shsbc.spec.scope import Role, Scope
+from shsbc.spec.sets import SetReader, text_of
+from shsbc.spec.wording import listed
+
+
+def _context(variables: Variables, only: Collection[int] | None) -> tuple[Scope, Role]:
+    scope = Scope(variables, limits.IN_ARTIFACT)
+    if only is None:
+        return scope, scope.anything
+    return scope, Role(only, f"in terms of {listed(variables.names[i] for i in only)}")
+
+
+def parse_number(value: object) -> Rational:
+    """A number or a constant expression, exactly. A float counts as the decimal that it prints as."""
+    return Expression(text_of(value), Scope(Variables(()), limits.IN_ARTIFACT)).number()
+
+
+def parse_polynomial(text: object, variables: Variables, only: Collection[int] | None = None) -> Polynomial:
+    return Expression(text_of(text), *_context(variables, only)).polynomial()
+
+
+def parse_law(text: object, variables: Variables) -> Law:
+    """A polynomial in the states, or `clip(polynomial, low, high)`."""
+    return Expression(text_of(text), *_context(variables, variables.state_indices)).law()
+
+
+def parse_set(data: Any, variables: Variables, only: Collection[int] | None = None) -> Set:
+    mistakes = Mistakes()
+    found = SetReader(*_context(variables, only), mistakes).read(json_safe(data, "set"), ())
+    mistakes.raise_any()
+    return found
