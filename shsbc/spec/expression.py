@@ -277,10 +277,11 @@ class Expression:
 
     def _name(self, token: Token) -> Sized:
         name = token.text
-        if self._infinity(name) is not None:
+        value = self._scope.parameter(name) if fold(name) in self._scope.parameters else self._infinity(name)
+        if isinstance(value, float):
             raise InputError(f"{quoted(name)} is infinite, and only the end of an interval may be.")
-        if fold(name) in self._scope.parameters:
-            return self._algebra.constant(fmpq(self._scope.parameter(name)))
+        if value is not None:
+            return self._algebra.constant(value)
         if not self._scope.declares(name):
             if name in CONSTANTS:
                 return self._irrational(CONSTANTS[name], token)

@@ -112,7 +112,7 @@ def _respelt_section(
 
 
 def validated(data: dict[str, Any], mistakes: Mistakes) -> SpecSection:
-    """The data as models. Each round replaces the wrong values in `data` with empty ones of the right kind."""
+    """The data as models. Each round replaces wrong values in `data` with empty ones of the right kind."""
     while True:
         try:
             return SpecSection.model_validate(data)

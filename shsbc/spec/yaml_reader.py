@@ -46,7 +46,7 @@ class YamlReader:
         self._count = 0
         try:
             self._events: Iterator[Any] = yaml.parse(self._text, Loader=_LOADER)
-            self._next = next(self._events)
+            self._next: Any = next(self._events)
             self.data = self._stream()
         except yaml.MarkedYAMLError as error:
             raise self._explained(error) from None
