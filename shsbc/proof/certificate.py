@@ -63,8 +63,8 @@ class Design:
 class Squares:
     """The term g · Σ_k (row_k · m)² / 4^shift, which is ≥ 0 on a cell.
 
-    g is the product of the chart's inequalities with the indices `factors`, and m is the chart's basis
-    up to `degree`. A row that is shorter than m ends in zeros.
+    g is the product of the chart's inequalities with the indices `factors`, and m is the monomials of
+    the chart up to `degree`. A row that is shorter than m ends in zeros.
     """
 
     factors: tuple[int, ...]

@@ -1,29 +1,19 @@
 """Coordinates in which a cell's witness is written.
 
-A variable that the cell bounds runs over [−1, 1], and one that it pins to a value drops out. The others
-keep the design's frame. The basis is Chebyshev's T_k in a bounded variable, and powers in a free one.
+A variable that the cell bounds stays within [−1, 1], and one that it pins to a value drops out. The others
+keep the design's frame.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache, cached_property
-
-from flint import fmpz_poly
+from functools import cached_property
 
 from shsbc.model.box import LINE
 from shsbc.model.polynomial import Polynomial, substitute
 from shsbc.model.rational import Rational
 from shsbc.model.sets import Cell
 from shsbc.proof.certificate import Frame
-
-
-@cache
-def basis_coefficients(order: int, bounded: bool) -> tuple[int, ...]:
-    """The basis polynomial of that order in one variable, lowest power first."""
-    if bounded:
-        return tuple(map(int, fmpz_poly.chebyshev_t(order).coeffs()))
-    return (0,) * order + (1,)
 
 
 @dataclass(frozen=True)
@@ -39,9 +29,13 @@ class Chart:
         centre, scale = {}, {}
         for i in sorted({*states, *cell.box}):
             side = cell.hull.get(i, LINE)
-            # An empty cell has no points to cover, so any coordinates will do for it.
-            centre[i] = side.centre if side.bounded else frame.centre[i]
-            scale[i] = abs(side.radius) if side.bounded else frame.scale[i]
+            if not side.bounded:
+                centre[i], scale[i] = frame.centre[i], frame.scale[i]
+                continue
+            # The frame's centre is where paths spend their time. Monomials about it resolve a small risk.
+            wide = i in frame.centre and frame.centre[i] in side and 3 * side.radius > frame.scale.get(i, 0)
+            centre[i] = frame.centre[i] if wide else side.centre
+            scale[i] = max(abs(end - centre[i]) for end in side.ends)
         return Chart(cell, centre, scale)
 
     @cached_property
@@ -63,14 +57,11 @@ class Chart:
     def inequalities(self) -> tuple[Polynomial, ...]:
         """Polynomials in ξ that are ≥ 0 on the cell, with a largest coefficient of 1.
 
-        First 1 + ξ and 1 − ξ for each bounded variable, then the sides of the others, then the cuts.
+        First both sides of each bounded variable, then the sides of the others, then the cuts.
         """
-        ring = self.cell.ring
-        found = []
-        for i, bounded in zip(self.variables, self.bounded, strict=True):
-            found += [1 + ring.gen(i), 1 - ring.gen(i)] if bounded else []
-        open_sides = {i: side for i, side in self.cell.box.items() if not self.cell.hull[i].bounded}
-        for g in map(self.local, (*Cell.of(ring, box=open_sides).inequalities, *self.cell.cuts)):
-            if not g.is_zero():
-                found.append(g / max(map(abs, g.coeffs())))
-        return tuple(found)
+        ring, hull = self.cell.ring, self.cell.hull
+        closed = {i: hull[i] for i, bounded in zip(self.variables, self.bounded, strict=True) if bounded}
+        half_open = {i: side for i, side in self.cell.box.items() if not hull[i].bounded}
+        sides = (*Cell.of(ring, box=closed).inequalities, *Cell.of(ring, box=half_open).inequalities)
+        local = map(self.local, (*sides, *self.cell.cuts))
+        return tuple(g / max(map(abs, g.coeffs())) for g in local if not g.is_zero())

@@ -7,15 +7,17 @@ polynomial exactly, and what is left must be ≥ 0 term by term.
 from __future__ import annotations
 
 from collections import defaultdict
-from functools import cache, lru_cache
+from functools import lru_cache
+from itertools import product
 from math import comb, prod
+from operator import add
 
 from flint import fmpz_mat
 
 from shsbc.model.polynomial import Exponents, Polynomial, embed, monomials, terms, used
 from shsbc.model.rational import ZERO, Rational
 from shsbc.proof.certificate import Squares, Witness
-from shsbc.proof.chart import Chart, basis_coefficients
+from shsbc.proof.chart import Chart
 
 # A witness comes from an untrusted file. Past these sizes it is rejected unread; the search stays far below.
 MAX_BASIS = 1500
@@ -48,77 +50,48 @@ def _fits(squares: Squares, chart: Chart) -> bool:
 
 
 def _sum_of_squares(squares: Squares, chart: Chart) -> Polynomial:
-    """Σ_k (row_k · m)² / 4^shift, through the Gram matrix of the rows in the monomial basis."""
-    ring = chart.cell.ring
+    """Σ_k (row_k · m)² / 4^shift, through the Gram matrix of the rows."""
+    ring, count = chart.cell.ring, len(chart.variables)
     if not squares.rows:
         return ring.constant(0)
-    change, products = _basis(chart.bounded, squares.degree)
-    size = change.nrows()
-    rows = fmpz_mat([[*row, *[0] * (size - len(row))] for row in squares.rows]) * change
+    size = comb(count + squares.degree, count)
+    rows = fmpz_mat([[*row, *[0] * (size - len(row))] for row in squares.rows])
     gram = (rows.transpose() * rows).entries()
     coefficients = {
         embed(exponents, chart.variables, ring.nvars()): sum(map(gram.__getitem__, places))
-        for exponents, places in products.items()
+        for exponents, places in _products(count, squares.degree).items()
     }
     return ring.from_dict(coefficients) / Rational(4) ** squares.shift
 
 
-@lru_cache(maxsize=64)
-def _basis(bounded: tuple[bool, ...], degree: int) -> tuple[fmpz_mat, dict[Exponents, list[int]]]:
-    """The basis in terms of monomials, and for each product of two of those its places in a Gram matrix."""
-    exponents = monomials(len(bounded), degree)
-    change = []
-    for orders in exponents:
-        factors = [basis_coefficients(order, flag) for order, flag in zip(orders, bounded, strict=True)]
-        change.append(
-            [
-                prod(f[power] if power < len(f) else 0 for f, power in zip(factors, powers, strict=True))
-                for powers in exponents
-            ]
-        )
+@lru_cache(maxsize=16)
+def _products(count: int, degree: int) -> dict[Exponents, list[int]]:
+    """For each product of two monomials up to the degree, its places in a flattened Gram matrix."""
     products = defaultdict(list)
-    for place, (left, right) in enumerate((left, right) for left in exponents for right in exponents):
-        products[tuple(map(int.__add__, left, right))].append(place)
-    return fmpz_mat(change), products
-
-
-@cache
-def _power_in_chebyshev(power: int) -> list[tuple[int, Rational]]:
-    """cos^n θ = 2^−n Σ_k C(n, k) cos (n − 2k)θ."""
-    return [
-        (power - 2 * k, Rational(comb(power, k) * (1 if 2 * k == power else 2), 2**power))
-        for k in range(power // 2 + 1)
-    ]
+    for place, (left, right) in enumerate(product(monomials(count, degree), repeat=2)):
+        products[tuple(map(add, left, right))].append(place)
+    return products
 
 
 def _dominated(remainder: Polynomial, chart: Chart) -> bool:
     """Whether the remainder's even terms in the free variables outweigh all of its other terms.
 
-    Write it as Σ c · T(bounded variables) · y^a, with y the free variables. As |T| ≤ 1, a term with
-    T ≠ 1 is at least −|c| |y^a|. Where a = p + q is not even, |y^a| ≤ (y^2p + y^2q)/2. That is diagonal
-    dominance; with no free variable it says that the constant outweighs the rest.
+    Write it as Σ c · b^k · y^a, with b the bounded variables and y the free ones. As |b| ≤ 1, each term is
+    at least −|c| |y^a|. Where a = p + q is not even, |y^a| ≤ (y^2p + y^2q)/2. That is diagonal dominance;
+    with no free variable it says that the constant outweighs the rest.
     """
     bounded = [i for i, flag in zip(chart.variables, chart.bounded, strict=True) if flag]
     free = [i for i in chart.variables if i not in bounded]
-    series = dict(terms(remainder))
-    for i in bounded:
-        converted: dict[Exponents, Rational] = defaultdict(lambda: ZERO)
-        for exponents, value in series.items():
-            for order, share in _power_in_chebyshev(exponents[i]):
-                converted[(*exponents[:i], order, *exponents[i + 1 :])] += share * value
-        series = converted
-
     budget: dict[Exponents, Rational] = defaultdict(lambda: ZERO)
-    for exponents, value in series.items():
-        powers = tuple(exponents[i] for i in free)
-        left, right = even_neighbours(powers)
+    for exponents, value in terms(remainder):
+        left, right = _even_neighbours(tuple(exponents[i] for i in free))
         is_square = left == right and not any(exponents[i] for i in bounded)
         for square in (left, right):
             budget[square] += (value if is_square else -abs(value)) / 2
     return all(value >= 0 for value in budget.values())
 
 
-def even_neighbours(powers: Exponents) -> tuple[Exponents, Exponents]:
+def _even_neighbours(powers: Exponents) -> tuple[Exponents, Exponents]:
     """2p and 2q with p + q = powers, as close to each other in degree as they can be."""
     left, right, step = [], [], 1
     for power in powers:
