@@ -1,0 +1,87 @@
+"""A few paths in full, for pictures."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shsbc.model.controller import Controller
+from shsbc.model.numeric import Array
+from shsbc.model.problem import Problem
+from shsbc.simulate import starts
+from shsbc.simulate.batch import Batch, Paths, clock
+from shsbc.simulate.settings import Settings
+from shsbc.simulate.stepper import Stepper
+from shsbc.simulate.system import System
+from shsbc.simulate.target import Indices, Mask
+from shsbc.simulate.worst import PICTURE, choices, stream
+
+# A path has at least this many steps, so that its noise looks like noise.
+PICTURE_STEPS = 600
+
+
+@dataclass(frozen=True)
+class Path:
+    """One path in the user's units. It ends where it fails or is stopped.
+
+    Attributes:
+        times: When each point was reached; the number of the step if the system only jumps.
+        states: One row a state. A jump or a Poisson event gives two points at the same time.
+        inputs: One row an input: what the flow gets, or what the jump got at a point that a jump reached.
+        jumped: The points that a jump reached.
+    """
+
+    times: Array
+    states: Array
+    inputs: Array
+    jumped: Mask
+    failed: bool
+
+
+def sample_paths(
+    problem: Problem, controller: Controller, settings: Settings | None = None, count: int = 10
+) -> list[Path]:
+    """Paths that take turns among the starts and the schedules, unless the settings fix them."""
+    settings = settings or Settings()
+    system, random = System(problem, controller), stream(settings.seed, PICTURE)
+    if settings.start is not None:
+        points = starts.given(system, settings.start)
+    else:
+        inner, edge = starts.pool(system, random)
+        points = np.hstack([random.permutation(edge, axis=1)[:, : max(count - 2, 1)], inner])
+    points = points[:, np.arange(count) % points.shape[1]]
+    stepper = Stepper(system, system.field, settings.refine, PICTURE_STEPS) if system.field else None
+    recorder = _Recorder(system, points)
+    schedules = np.resize(choices(problem, settings), count)
+    fates = Batch(system, stepper, random, watch=recorder).run(points, schedules)
+    return [recorder.path(k, bool(np.isfinite(fates.failed_at[k]))) for k in range(count)]
+
+
+class _Recorder:
+    """Keeps columns of (path, time, jumped, states…, inputs…)."""
+
+    def __init__(self, system: System, points: Array):
+        self._system = system
+        count = points.shape[1]
+        self._jump_inputs = np.zeros(0)
+        self._columns = [np.vstack([np.arange(count), np.zeros((2, count)), points, system.policy(points)])]
+
+    def __call__(self, event: str, paths: Paths, chosen: Indices) -> None:
+        system, states = self._system, paths.states[:, chosen]
+        if event == "leap" and system.jump is not None:
+            self._jump_inputs = system.jump.policy(states)
+            return
+        if event == "jump":
+            inputs = self._jump_inputs
+        else:
+            inputs = paths.held[:, chosen] if system.problem.held_inputs else system.policy(states)
+        times = clock(paths, chosen, float(system.problem.period)) if system.field else paths.moves[chosen]
+        jumped = np.full(chosen.size, event == "jump")
+        self._columns.append(np.vstack([paths.number[chosen], times, jumped, states, inputs]))
+
+    def path(self, number: int, failed: bool) -> Path:
+        self._columns = [np.hstack(self._columns)]
+        _, times, jumped, *rest = self._columns[0][:, self._columns[0][0] == number]
+        states, inputs = np.split(np.array(rest), [len(self._system.units.scale)])
+        return Path(times, self._system.units.to_user(states), inputs, jumped > 0, failed)

@@ -1,0 +1,78 @@
+"""What a caller asks of the simulator, and what it gets back. Cheap to import."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+
+from shsbc.errors import InputError
+
+# Two-sided. A bound that is exactly tight is then contradicted by chance once in 200 seeds.
+CONFIDENCE = 0.99
+
+
+class Schedule(StrEnum):
+    """When the system jumps, where the timing leaves a choice."""
+
+    SHORTEST = "shortest"
+    LONGEST = "longest"
+    RANDOM = "random"
+    GREEDY = "greedy"
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A start or a schedule that is None is searched for the worst.
+
+    Attributes:
+        runs: The paths behind the estimate for a start and schedule. None picks it from the problem's size.
+        start: State name → value, a point of the initial set.
+        refine: Divides every time step, to see whether the answer depends on them.
+        report: Hears the paths done and the paths to do.
+    """
+
+    runs: int | None = None
+    seed: int = 0
+    schedule: str | None = None
+    start: Mapping[str, float] | None = None
+    refine: float = 1
+    report: Callable[[int, int], None] = lambda done, total: None
+
+    def __post_init__(self) -> None:
+        if self.runs is not None and self.runs < 1:
+            raise InputError(f"The number of runs must be at least 1, not {self.runs}.")
+        if self.seed < 0:
+            raise InputError(f"The seed must be 0 or more, not {self.seed}.")
+        if self.schedule is not None and self.schedule not in tuple(Schedule):
+            raise InputError(f"There is no schedule {self.schedule!r}. Use one of: {', '.join(Schedule)}.")
+        if not self.refine > 0:
+            raise InputError(f"The time steps must be divided by a positive number, not {self.refine}.")
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The risk from the worst start and schedule found, on runs that had no part in picking them.
+
+    Attributes:
+        failures: The paths that failed, and those that overflowed.
+        interval: Clopper-Pearson. Paths that overflowed raise its upper end only.
+        schedule: None if the system does not both flow and jump.
+        overflowed: The paths that grew too large or too fast to follow before they failed.
+        candidates: How many pairs of a start and a schedule were compared.
+    """
+
+    runs: int
+    failures: int
+    interval: tuple[float, float]
+    start: Mapping[str, float]
+    schedule: str | None
+    left_state_set: int
+    seed: int
+    overflowed: int = 0
+    candidates: int = 1
+    confidence: float = CONFIDENCE
+
+    @property
+    def risk(self) -> float:
+        return self.failures / self.runs

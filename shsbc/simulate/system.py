@@ -1,0 +1,102 @@
+"""A problem and its controller, compiled for floating point in working coordinates."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from shsbc.errors import InputError
+from shsbc.model.controller import Controller
+from shsbc.model.noise import Exponential, Noise, Normal
+from shsbc.model.numeric import Array, Evaluator, Policy
+from shsbc.model.problem import Feedback, Leaving, Problem
+from shsbc.model.sets import Set
+from shsbc.simulate.field import Field
+from shsbc.simulate.target import Target
+from shsbc.simulate.units import Units
+
+
+class JumpMap:
+    """x ← map(x, k(x), w)."""
+
+    def __init__(self, images: Evaluator, policy: Policy, noise: Mapping[int, Noise], indices: range):
+        self._images, self.policy = images, policy
+        self._noise = [noise.get(i) for i in indices]
+
+    def __call__(self, states: Array, noise: list[Array]) -> Array:
+        return self._images([*states, *self.policy(states), *noise])
+
+    def draw(self, random: np.random.Generator, count: int) -> list[Array]:
+        return [_draw(noise, random, count) for noise in self._noise]
+
+    def typical(self, deviations: float, count: int) -> list[Array]:
+        """Each noise at so many standard deviations from its mean."""
+        moments = [(w.moment(1), w.moment(2) - w.moment(1) ** 2) if w else (0, 0) for w in self._noise]
+        return [np.full(count, float(mean) + deviations * float(var) ** 0.5) for mean, var in moments]
+
+
+def _draw(noise: Noise | None, random: np.random.Generator, count: int) -> Array:
+    if noise is None:
+        return np.zeros(count)
+    if isinstance(noise, Normal):
+        return random.normal(float(noise.mean), float(noise.std), count)
+    if isinstance(noise, Exponential):
+        return random.exponential(float(1 / noise.rate), count)
+    return random.uniform(float(noise.low), float(noise.high), count)
+
+
+class System:
+    """`unsafe` is what a jump or a reset can land in, and `unsafe_in_flow` what a path can run into."""
+
+    def __init__(self, problem: Problem, controller: Controller):
+        _require_laws(problem, controller)
+        self.problem = problem
+        self.units = units = Units.of(problem)
+        variables = problem.variables
+        states = len(variables.states)
+        flow_laws = units.laws({i: controller.flow[i] for i in problem.flow_inputs})
+        self.policy = Policy(flow_laws, variables.input_indices)
+        self.field: Field | None = None
+        if problem.flow is not None:
+            continuous = problem.feedback is Feedback.CONTINUOUS
+            self.field = Field(problem.flow.transformed(units.increment), variables, flow_laws, continuous)
+        self.jump: JumpMap | None = None
+        if problem.jump is not None:
+            images = [units.increment(i, image - units.centre[i]) for i, image in enumerate(problem.jump.map)]
+            policy = Policy(
+                units.laws({i: controller.jump[i] for i in problem.jump_inputs}), variables.input_indices
+            )
+            self.jump = JumpMap(Evaluator(images), policy, problem.jump.noise, variables.noise_indices)
+
+        self.state_set, unsafe = units.set(problem.sets.state), units.set(problem.sets.unsafe)
+        self.outside = Target(self.state_set, states, outside=True)
+        self.unsafe = self.unsafe_in_flow = Target(unsafe, states)
+        if problem.leaving is Leaving.STOP:  # A continuous path is stopped before it reaches the others.
+            met = (c for c in unsafe.cells if not all((c & d).evidently_empty for d in self.state_set.cells))
+            self.unsafe_in_flow = Target(Set(tuple(met)), states)
+
+    @property
+    def duration(self) -> float:
+        """The most time that the horizon can hold."""
+        return float(self.problem.period * (self.problem.periods or self.problem.steps))
+
+    def danger(self, states: Array) -> Array:
+        """Roughly the distance to a failure."""
+        distance = self.unsafe.distance(states)
+        if self.problem.leaving is Leaving.UNSAFE:
+            return np.fmin(distance, self.outside.distance(states))
+        return distance
+
+
+def _require_laws(problem: Problem, controller: Controller) -> None:
+    parts = (("flow", problem.flow_inputs, controller.flow), ("jump", problem.jump_inputs, controller.jump))
+    names = problem.variables.names
+    missing = [
+        f"controller.{part}.{names[i]}" for part, inputs, laws in parts for i in inputs if i not in laws
+    ]
+    if missing:
+        raise InputError(
+            f"A simulation needs a controller. Give {' and '.join(missing)} in the spec, "
+            "or run `shsbc synthesize` first."
+        )

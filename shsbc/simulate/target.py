@@ -1,0 +1,166 @@
+"""A set that paths may enter: at a point, and between the two ends of a time step."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shsbc.model.numeric import Array, Evaluator, Membership, float_ends
+from shsbc.model.polynomial import Polynomial, degree, terms
+from shsbc.model.rational import Rational
+from shsbc.model.sets import Cell, Set
+from shsbc.simulate.field import Matrix
+
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+
+# A path has left a closed set once it is this far out, in working units. Rounding moves it far less.
+EDGE = Rational(1, 10**9)
+# The outside of a union has a piece for each choice of one face a cell. Past this many, the rest are
+# tested at the ends of the steps only.
+MOST_PIECES = 64
+# Close to a set, a step is so short that the gap is this many standard deviations of its noise,
+GAP_DEVIATIONS = 2.5
+# and this many times its drift.
+GAP_DRIFTS = 1.5
+
+
+@dataclass(frozen=True)
+class Motion:
+    """Where paths are, and the drift and the noise (motion, state, path) that act on them there."""
+
+    states: Array
+    drift: Array
+    noise: Array
+
+
+class Piece:
+    """One cell, {g_k ≥ 0 for all k}."""
+
+    def __init__(self, cell: Cell, states: int):
+        self._hull = [(i, *float_ends(side)) for i, side in cell.hull.items()]
+        self._values = Evaluator(cell.inequalities)
+        self._gradients = _gradients(cell.inequalities, states)
+        self._cuts = (Evaluator(cell.cuts), _gradients(cell.cuts, states)) if cell.cuts else None
+        self._curved = [k for k, g in enumerate(cell.inequalities) if degree(g) > 1]
+
+    def near(self, states: Array, low: Array, high: Array) -> Mask:
+        """The paths that may reach the cell while they stay between `low` and `high`."""
+        near = np.ones(states.shape[1], dtype=bool)
+        for i, least, most in self._hull:
+            near &= (high[i] >= least) & (low[i] <= most)
+        if self._cuts is not None and near.any():
+            values, gradients = self._cuts
+            gain = (np.abs(gradients(list(states))) * (high - states)).sum(axis=1)
+            near &= (values(states) + gain >= 0).all(axis=0)
+        return near
+
+    def distance(self, states: Array) -> Array:
+        """The distance to the farthest face, to first order."""
+        slope = np.sqrt((self._gradients(list(states)) ** 2).sum(axis=1))
+        return np.fmax.reduce(-self._values(states) / slope, axis=0, initial=0.0)
+
+    def approach(self, motion: Motion, near: Indices) -> Approach:
+        states = motion.states[:, near]
+        gradients = self._gradients(list(states))
+        noise = motion.noise if motion.noise.shape[-1] == 1 else motion.noise[:, :, near]
+        variance = (np.einsum("kin,min->kmn", gradients, noise) ** 2).sum(axis=1)
+        speed = np.abs(np.einsum("kin,in->kn", gradients, motion.drift[:, near]))
+        return Approach(self, near, states, self._values(states), speed, variance)
+
+    def crossed(self, approach: Approach, ends: Array, time: Array, chance: Array) -> Mask:
+        """Whether the chord meets the cell, or else the Brownian bridge about it does.
+
+        A bridge of variance v·time between the gaps a and b touches a face with probability
+        exp(−2ab/(v·time)). `chance` is an exponential variate.
+        """
+        before, after = approach.values, self._values(ends)
+        outside = (before < 0) & (after < 0)
+        share = before / (before - after)
+        enters = np.where(before < 0, share, 0).max(axis=0, initial=0.0)
+        leaves = np.where(after < 0, share, 1).min(axis=0, initial=1.0)
+        hit = ~outside.any(axis=0) & (enters <= leaves)
+
+        touched = outside & (2 * before * after < chance * approach.variance * time)
+        for k in np.flatnonzero(touched.any(axis=1)):
+            others = before + (after - before) * (before[k] / (before[k] + after[k]))
+            hit |= touched[k] & (np.delete(others, k, axis=0) >= 0).all(axis=0)
+
+        # A chord can pass through a ball with both ends outside it: test where each cut is highest.
+        chord = ends - approach.states
+        for k in self._curved:
+            bend = before[k] + after[k] - 2 * self._values(approach.states + chord / 2)[k]
+            peak = np.clip(0.5 + (before[k] - after[k]) / (4 * bend), 0, 1)
+            hit |= (self._values(approach.states + peak * chord) >= 0).all(axis=0)
+        return hit
+
+
+@dataclass(frozen=True)
+class Approach:
+    """The paths near a cell: each g_k, its speed, and its variance per unit of time."""
+
+    piece: Piece
+    paths: Indices
+    states: Array
+    values: Array
+    speed: Array
+    variance: Array
+
+    def clearance(self) -> Array:
+        """The longest step in which the cell is unlikely to be reached."""
+        gap = -self.values
+        times = np.fmin(gap / (GAP_DRIFTS * self.speed), gap**2 / (GAP_DEVIATIONS**2 * self.variance))
+        return np.where(gap > 0, times, 0).max(axis=0, initial=0.0)
+
+
+class Target:
+    """A set, or everything outside a set."""
+
+    def __init__(self, region: Set, states: int, outside: bool = False):
+        if outside:
+            widened = (Cell.of(c.ring, [g + EDGE * _size(g) for g in c.inequalities]) for c in region.cells)
+            region = Set(tuple(widened))
+        self._member, self._outside = Membership(region), outside
+        self._pieces = [Piece(cell, states) for cell in (_complement(region) if outside else region.cells)]
+
+    def contains(self, states: Array) -> Mask:
+        return ~self._member(states) if self._outside else self._member(states)
+
+    def distance(self, states: Array) -> Array:
+        least = np.full(states.shape[1], np.inf)
+        for piece in self._pieces:
+            least = np.fmin(least, piece.distance(states))
+        return least
+
+    def approaches(self, motion: Motion, reach: Array, among: Mask | bool = True) -> list[Approach]:
+        """Each cell that some paths have within `reach`."""
+        low, high = motion.states - reach, motion.states + reach
+        nears = (
+            (piece, np.flatnonzero(piece.near(motion.states, low, high) & among)) for piece in self._pieces
+        )
+        return [piece.approach(motion, near) for piece, near in nears if near.size]
+
+    def entered(self, approaches: list[Approach], ends: Array, time: Array, chance: Array) -> Mask:
+        """The paths that were in the set at some time of their step."""
+        hit = self.contains(ends)
+        for approach in approaches:
+            near = approach.paths
+            hit[near] |= approach.piece.crossed(approach, ends[:, near], time[near], chance[near])
+        return hit
+
+
+def _gradients(polynomials: tuple[Polynomial, ...], states: int) -> Matrix:
+    return Matrix([[g.derivative(i) for i in range(states)] for g in polynomials], states)
+
+
+def _size(polynomial: Polynomial) -> Rational:
+    return max((abs(value) for exponents, value in terms(polynomial) if any(exponents)), default=EDGE)
+
+
+def _complement(region: Set) -> list[Cell]:
+    pieces = [Cell.of(cell.ring) for cell in region.cells[:1]]
+    for cell in region.cells:
+        pieces = list(dict.fromkeys(rest for piece in pieces for rest in piece.without(cell)))[:MOST_PIECES]
+    return pieces

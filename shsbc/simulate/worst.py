@@ -1,0 +1,156 @@
+"""The risk from the worst start and schedule.
+
+Pilot runs pick the pair. The estimate comes from fresh runs, so picking the worst does not bias it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from shsbc.model.controller import Controller
+from shsbc.model.numeric import Array
+from shsbc.model.problem import Problem
+from shsbc.simulate import starts
+from shsbc.simulate.batch import Batch, Fates, nominal_steps
+from shsbc.simulate.interval import clopper_pearson
+from shsbc.simulate.schedules import SCHEDULES, SHORTEST, Counts
+from shsbc.simulate.settings import Estimate, Schedule, Settings
+from shsbc.simulate.stepper import Stepper
+from shsbc.simulate.system import System
+
+# Paths × states in a batch: enough to hide NumPy's overhead, and few enough to stay in the cache.
+BATCH_ENTRIES, LEAST_BATCH = 2**15, 2**9
+# The default number of runs is the largest of these with runs × states × nominal steps within WORK.
+DEFAULT_RUNS, WORK = (10_000, 5_000, 2_000, 1_000, 500, 200), 1_000_000
+# The first pilot compares at most this many points of the edge, with at least this many paths each.
+SCREENED, LEAST_PILOT = 32, 16
+# The second compares this many of the worst pairs, and the worst start of each schedule.
+FINALISTS = 3
+# Each pilot has this share of the runs.
+PILOT_SHARE = 0.25
+# Independent random streams of one seed.
+POOL, SCREENING, FINAL, FRESH, PICTURE = range(5)
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Starts in working coordinates, one a column, and the index of each one's schedule."""
+
+    starts: Array
+    schedules: Counts
+
+    def __len__(self) -> int:
+        return len(self.schedules)
+
+    def __getitem__(self, chosen: Counts) -> Pairs:
+        return Pairs(self.starts[:, chosen], self.schedules[chosen])
+
+
+def stream(seed: int, purpose: int) -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64([purpose, seed]))
+
+
+def estimate(problem: Problem, controller: Controller, settings: Settings | None = None) -> Estimate:
+    """Estimate the risk of the closed loop. The same settings give the same result."""
+    return Experiment(problem, controller, settings or Settings()).estimate()[0]
+
+
+class Experiment:
+    def __init__(self, problem: Problem, controller: Controller, settings: Settings):
+        self.system = system = System(problem, controller)
+        self._settings = settings
+        self._stepper = Stepper(system, system.field, settings.refine) if system.field else None
+        states = len(problem.variables.states)
+        self._batch = max(BATCH_ENTRIES // states, LEAST_BATCH)
+        affordable = WORK / (states * max(nominal_steps(system, self._stepper), 1))
+        self._runs = settings.runs or next((n for n in DEFAULT_RUNS if n <= affordable), DEFAULT_RUNS[-1])
+
+    def estimate(self, horizons: Array | None = None) -> tuple[Estimate, list[tuple[int, int]]]:
+        """The estimate, and the paths that had failed and that had overflowed by each of the horizons."""
+        problem, settings, runs = self.system.problem, self._settings, self._runs
+        worst, candidates = self._worst()
+        # Going through the user's units makes the reported start give this same result again.
+        start = self.system.units.to_user(worst.starts)
+        worst = Pairs(self.system.units.from_user(start), worst.schedules)
+        ends = np.append(() if horizons is None else horizons, np.finfo(float).max)
+        counts, left, done = np.zeros((2, len(ends)), dtype=np.int64), 0, 0
+        for owners, fates in self._follow(worst, runs, FRESH):
+            for row, times in zip(counts, (fates.failed_at, fates.failed_at[fates.overflowed]), strict=True):
+                row += np.sort(times).searchsorted(ends, side="right")
+            left, done = left + int(fates.left.sum()), done + len(owners)
+            settings.report(done, runs)
+        *earlier, (failures, overflowed) = map(tuple, counts.T.tolist())
+        result = Estimate(
+            runs=runs,
+            failures=failures,
+            interval=clopper_pearson(failures, runs, overflowed),
+            start=dict(zip(problem.variables.states, start[:, 0].tolist(), strict=True)),
+            schedule=SCHEDULES[worst.schedules[0]].value if problem.gaps else None,
+            left_state_set=left,
+            seed=settings.seed,
+            overflowed=overflowed,
+            candidates=candidates,
+        )
+        return result, earlier
+
+    def _follow(self, pairs: Pairs, each: int, purpose: int) -> Iterator[tuple[Counts, Fates]]:
+        """Batches of `each` paths a pair, with the pair that each path belongs to."""
+        batch = Batch(self.system, self._stepper, stream(self._settings.seed, purpose), rank=purpose != FRESH)
+        total = each * len(pairs)
+        for first in range(0, total, self._batch):
+            owners = np.arange(first, min(first + self._batch, total)) // each
+            yield owners, batch.run(pairs.starts[:, owners], pairs.schedules[owners])
+
+    def _pilot(self, pairs: Pairs, purpose: int) -> Counts:
+        """The pairs from worst to best: by failures, and then by how near their paths came to one."""
+        each = max(int(PILOT_SHARE * self._runs) // len(pairs), LEAST_PILOT)
+        failures, exposure = np.zeros((2, len(pairs)))
+        for owners, fates in self._follow(pairs, each, purpose):
+            failures += np.bincount(owners, np.isfinite(fates.failed_at), len(pairs))
+            exposure += np.bincount(owners, fates.exposure, len(pairs))
+        return np.lexsort((-exposure, -failures))
+
+    def _worst(self) -> tuple[Pairs, int]:
+        """The worst pair, and how many were compared."""
+        schedules = choices(self.system.problem, self._settings)
+        if self._settings.start is not None:
+            points = edge = starts.given(self.system, self._settings.start)
+        else:
+            random = stream(self._settings.seed, POOL)
+            inner, edge = starts.pool(self.system, random)
+            screened = edge[:, random.permutation(edge.shape[1])[:SCREENED]]
+            with np.errstate(all="ignore"):
+                nearest = edge[:, [self.system.danger(edge).argmin()]]
+            points = np.unique(np.hstack([inner, screened, nearest]), axis=1)
+        pairs = Pairs(np.repeat(points, len(schedules), axis=1), np.tile(schedules, points.shape[1]))
+        compared = len(pairs)
+        if compared > FINALISTS:
+            ranked = pairs[self._pilot(pairs, SCREENING)]
+            _, leaders = np.unique(ranked.schedules, return_index=True)
+            pairs = ranked[np.union1d(np.arange(FINALISTS), leaders)]
+            if edge.shape[1] > SCREENED:
+                guess = _extrapolated(ranked, edge)
+                pairs = Pairs(
+                    np.hstack([pairs.starts, guess]), np.append(pairs.schedules, ranked.schedules[0])
+                )
+                compared += 1
+        return (pairs[self._pilot(pairs, FINAL)[:1]] if len(pairs) > 1 else pairs), compared
+
+
+def choices(problem: Problem, settings: Settings) -> Counts:
+    """The schedules to compare."""
+    if settings.schedule is not None:
+        return np.array([SCHEDULES.index(Schedule(settings.schedule))])
+    if problem.gaps is None or problem.gaps[0] == problem.gaps[1]:
+        return np.array([SHORTEST])
+    return np.arange(len(SCHEDULES))
+
+
+def _extrapolated(ranked: Pairs, edge: Array) -> Array:
+    """Of more corners than can be tried, the worst according to a linear fit to the ranks of the others."""
+    centred = ranked.starts - ranked.starts.mean(axis=1, keepdims=True)
+    slope = np.linalg.lstsq(centred.T, -np.arange(len(ranked), dtype=float), rcond=None)[0]
+    return edge[:, [(slope @ edge).argmax()]]
