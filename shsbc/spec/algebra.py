@@ -39,6 +39,15 @@ def degree_too_high() -> InputError:
     return InputError(f"the degree is above the limit of {limits.DEGREE}. Lower the exponent.")
 
 
+def _dense_terms(p: Polynomial) -> int:
+    return min(comb(len(used(p)) + degree(p), degree(p)), prod(int(d) + 1 for d in p.degrees()))
+
+
+def shifted_terms(p: Polynomial) -> int:
+    """The most terms that p(x + c) can have."""
+    return min(_dense_terms(p), sum(prod(power + 1 for power in powers) for powers, _ in terms(p)))
+
+
 class Algebra:
     def __init__(self, ring: fmpq_mpoly_ctx, allowance: limits.Allowance):
         self.ring = ring
@@ -110,8 +119,7 @@ class Algebra:
         self.spend(len(p) * (self.ring.nvars() + 20))
         for coefficient in p.coeffs():
             check_range(coefficient, self.allowance)
-        dense = min(comb(len(used(p)) + degree(p), degree(p)), prod(int(d) + 1 for d in p.degrees()))
-        if dense > limits.TERMS and sum(prod(k + 1 for k in powers) for powers, _ in terms(p)) > limits.TERMS:
+        if _dense_terms(p) > limits.TERMS and shifted_terms(p) > limits.TERMS:
             raise too_many_terms()
         return p
 

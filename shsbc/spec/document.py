@@ -97,7 +97,8 @@ def parse_document(text: str, label: str = "spec", name: str = "spec") -> Docume
 
 
 def _from_json(text: str, label: str) -> dict[str, Any]:
-    if text.count("[") + text.count("{") > MOST_CONTAINERS:
+    long_spec = len(text) > limits.SPEC_BYTES and '"format"' not in text and '"certificate"' not in text
+    if long_spec or text.count("[") + text.count("{") > MOST_CONTAINERS:
         raise too_large(label)
     too_deep = InputError(f"{label}: the nesting is deeper than the limit of {limits.NESTING} levels.")
     try:

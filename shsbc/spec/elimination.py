@@ -121,7 +121,9 @@ def enclosed(cell: Cell, variables: Iterable[int]) -> Cell:
         pure = {powers for row in rows for powers in row if powers and 0 < powers[i] == sum(powers)}
         for powers in sorted(pure)[:1] + sorted(pure)[1:][-1:]:
             result = _eliminate(rows, keep=powers)
-            side = LINE if result is None else _range(powers, result.rest, {(): fmpq(1)})
+            if result is None:
+                return cell
+            side = _range(powers, result.rest, {(): fmpq(1)})
             if powers[i] == 1 and side.bounded:
                 box[i] = box.get(i, LINE) & side
             elif powers[i] % 2 == 0 and side.high is not None and side.high >= 0:

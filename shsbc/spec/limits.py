@@ -13,6 +13,7 @@ NAME_LENGTH = 100
 NOISE_SOURCES = 100  # Brownian motions, and Poisson processes.
 CELLS = 64
 INEQUALITIES = 200  # In one set, over all of its cells.
+SET_TERMS = 2000  # In one set's inequalities, expanded about any point. Reasoning on a set costs as many.
 
 DEGREE = 64
 CONTROLLER_DEGREE = 16

@@ -89,7 +89,8 @@ def scalar_document(text: str) -> int | float | str:
         return text
     if text.lstrip("+-").isdigit() and abs(int(text)) <= EXACT_INTEGERS:
         return int(text)
-    return float(text) if Decimal(repr(float(text))) == Decimal(text) else text
+    shortest = repr(float(text))
+    return float(text) if shortest == text or Decimal(shortest) == Decimal(text) else text
 
 
 def number_document(value: Rational) -> int | float | str:

@@ -10,6 +10,7 @@ from shsbc.model.polynomial import Polynomial, Variables, expression
 from shsbc.model.rational import to_text
 from shsbc.model.sets import Cell, Set
 from shsbc.spec import limits
+from shsbc.spec.algebra import shifted_terms
 from shsbc.spec.expression import Expression, interval
 from shsbc.spec.mistakes import KeyPath, Mistakes
 from shsbc.spec.numbers import number_document, scalar_text
@@ -32,7 +33,7 @@ class SetReader:
     def __init__(self, scope: Scope, role: Role, mistakes: Mistakes):
         self._scope, self._role, self._mistakes = scope, role, mistakes
         self._cells: list[Cell] = []
-        self._inequalities = 0
+        self._inequalities = self._terms = 0
 
     def read(self, data: Any, path: KeyPath) -> Set:
         with self._mistakes.at(*path):
@@ -94,15 +95,16 @@ class SetReader:
         for i, item in enumerate(data if isinstance(data, list) else [data]):
             with self._mistakes.at(*path, *([i] if isinstance(data, list) else [])):
                 if isinstance(item, dict | list):
-                    raise InputError(
-                        "a list holds inequalities. For a union of sets write {any: [set, set]}."
-                    )
+                    raise InputError("a list holds inequalities. For a union write {any: [set, set]}.")
                 if not isinstance(item, str):
                     raise InputError(f"expected an inequality, found {kind_of(item)}. {_advice(data, i)}")
                 cuts += Expression(item, self._scope, self._role).inequalities()
-            if self._inequalities + len(cuts) > limits.INEQUALITIES:
-                raise InputError(f"the set has more than the limit of {limits.INEQUALITIES} inequalities.")
         self._inequalities += len(cuts)
+        if self._inequalities > limits.INEQUALITIES:
+            raise InputError(f"the set has more than the limit of {limits.INEQUALITIES} inequalities.")
+        self._terms += sum(map(shifted_terms, cuts))
+        if self._terms > limits.SET_TERMS:
+            raise InputError(f"the set expands to more than the limit of {limits.SET_TERMS:,} terms.")
         return cuts
 
 
