@@ -1,0 +1,39 @@
+# Each target creates the virtual environment and installs what it needs.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+SHELL := bash
+.SHELLFLAGS := -eu -o pipefail -c
+
+.PHONY: run test lint paper bench
+
+# The four stages on the paper's first case.
+run: $(VENV)/.base
+	$(BIN)/shsbc synthesize specs/case-1.yaml | $(BIN)/shsbc augment | $(BIN)/shsbc bound | $(BIN)/shsbc simulate
+
+test: $(VENV)/.dev
+	$(BIN)/python -m pytest -q -n 2
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# The paper's tables and figure, in build/.
+paper: $(VENV)/.base
+	$(BIN)/python -m benchmarks.paper
+
+# Risks, times and memory, beside other solvers.
+bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.run
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	touch $@ $(VENV)/.base
