@@ -1,0 +1,233 @@
+"""Constraints with the same cone, stacked, and the factorisation of their blocks of the KKT system.
+
+With Ĝ = W⁻ᵀG for one constraint, a factorisation is Ĝ = QR. It offers R⁻¹ and products with Q.
+Symmetric matrices are packed: one triangle, with √2 on the entries off the diagonal.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from shsbc.model.numeric import Array
+from shsbc.search.basis import Indices, basis, gram_places
+from shsbc.search.cone import Block
+from shsbc.search.program import Constraint
+
+# Up to this many moments QR costs no more than Cholesky does, as call overhead dominates both.
+SMALL_CONE = 70
+# Cholesky squares the condition number. Past this estimate of cond(R), fewer than six digits are left.
+CHOLESKY_CONDITION = 1e5
+# QR needs Ĝ as a dense array. Past this many entries in a batch, stay with Cholesky.
+DENSE_ENTRIES = 40_000_000
+# The work array of the Schur complement is cut into pieces of this many entries, which fit the cache.
+CHUNK_ENTRIES = 100_000
+
+
+@lru_cache(maxsize=128)
+def triangle(side: int) -> tuple[Indices, Array]:
+    """Where the entries that CVXOPT reads are in a flattened matrix, and their weights when packed."""
+    rows, columns = np.triu_indices(side)
+    return rows * side + columns, np.where(rows == columns, 1.0, np.sqrt(2.0))
+
+
+def symmetric(matrices: Array) -> Array:
+    """Symmetric matrices from the triangle that CVXOPT keeps up to date."""
+    return np.triu(matrices) + np.triu(matrices, 1).swapaxes(-1, -2)
+
+
+class Batch:
+    """`moments` and `entries` are the batch's parts of the solver's vectors, `cones` its part of the cones.
+
+    Cones are ordered by block and then by constraint, so the matrices of one block are one array.
+    """
+
+    def __init__(self, members: list[int], constraints: Sequence[Constraint], previous: Batch | None):
+        self.members, self.cone = members, constraints[0].cone
+        self.count, self.size = len(members), len(self.cone.basis)
+        self.sides = [block.side for block in self.cone.blocks]
+        moment, entry, cone = (
+            (previous.moments.stop, previous.entries.stop, previous.cones.stop) if previous else (0, 0, 0)
+        )
+        self.moments: slice = slice(moment, moment + self.count * self.size)
+        self.starts = [
+            entry + self.count * sum(side**2 for side in self.sides[:j]) for j in range(len(self.sides) + 1)
+        ]
+        self.entries: slice = slice(entry, self.starts[-1])
+        self.cones: slice = slice(cone, cone + self.count * len(self.sides))
+        own = np.arange(self.count)[:, None]
+        self.packed = np.hstack(
+            [
+                start + own * side**2 + triangle(side)[0]
+                for start, side in zip(self.starts, self.sides, strict=False)
+            ]
+        )
+        self.weights = np.concatenate([triangle(side)[1] for side in self.sides])
+        self.matrices = np.zeros((self.count, self.size, max(len(c.columns) for c in constraints)))
+        for k, constraint in enumerate(constraints):
+            self.matrices[k, :, : len(constraint.columns)] = constraint.matrix
+        self._use_qr = self.size <= SMALL_CONE
+
+    def blocks(self, entries: Array) -> list[Array]:
+        """Views of the batch's matrices in a vector of cone entries, one stack a block."""
+        return [
+            entries[start:stop].reshape(self.count, side, side)
+            for start, stop, side in zip(self.starts, self.starts[1:], self.sides, strict=False)
+        ]
+
+    @cached_property
+    def maps(self) -> list[sparse.csr_array]:
+        """For each block, the map from its flattened Gram matrix to the coefficients of its term."""
+        return [
+            sparse.csr_array((block.entries[2], block.entries[:2]), shape=(self.size, block.side**2))
+            for block in self.cone.blocks
+        ]
+
+    @cached_property
+    def transposed_maps(self) -> list[sparse.csc_array]:
+        return [own.T for own in self.maps]
+
+    @cached_property
+    def _dense(self) -> list[Array]:
+        found = []
+        for block in self.cone.blocks:
+            monomial, entry, coefficient = block.entries
+            dense = np.zeros((self.size, block.side**2))
+            dense[monomial, entry] = -coefficient
+            found.append(dense.reshape(-1, block.side))
+        return found
+
+    def factor(self, scalings: list[Array]) -> Orthogonal | Normal:
+        """`scalings` holds CVXOPT's `rti` of each block. Cholesky serves while it is accurate."""
+        if not self._use_qr:
+            normal = Normal.of(self, scalings)
+            if normal.condition < CHOLESKY_CONDITION or self.packed.size * self.size > DENSE_ENTRIES:
+                return normal
+            self._use_qr = True
+        scaled = np.empty((self.count, self.size, len(self.weights)))
+        start = 0
+        for dense, rti, side in zip(self._dense, scalings, self.sides, strict=True):
+            half = (dense @ rti).reshape(self.count, self.size, side, side)
+            whole = (rti.swapaxes(1, 2)[:, None] @ half).reshape(self.count, self.size, side * side)
+            places = triangle(side)[0]
+            scaled[:, :, start : start + len(places)] = whole[:, :, places]
+            start += len(places)
+        scaled *= self.weights
+        q, r = np.linalg.qr(scaled.swapaxes(1, 2))
+        return Orthogonal(_inverses(r), q)
+
+
+def _inverses(triangles: Array) -> Array:
+    inverses = np.empty_like(triangles)
+    for k, upper in enumerate(triangles):
+        inverses[k], singular = lapack.dtrtri(upper)
+        if singular:
+            raise ArithmeticError("a block of the KKT system is singular")
+    return inverses
+
+
+@dataclass(frozen=True)
+class Orthogonal:
+    """By Householder's QR."""
+
+    inverse: Array
+    q: Array
+
+    def project(self, packed: Array) -> Array:
+        """Qᵀ z."""
+        return (packed[:, None, :] @ self.q)[:, 0]
+
+    def lift(self, vector: Array) -> Array:
+        """Q v."""
+        return (self.q @ vector[:, :, None])[:, :, 0]
+
+
+@dataclass(frozen=True)
+class Normal:
+    """By Cholesky of ĜᵀĜ, which is formed from the sparse Gram maps. Q = ĜR⁻¹ is never stored."""
+
+    inverse: Array
+    condition: float
+    batch: Batch
+    scalings: list[Array]
+
+    @staticmethod
+    def of(batch: Batch, scalings: list[Array]) -> Normal:
+        inverse, condition = np.empty((batch.count, batch.size, batch.size)), 0.0
+        for k in range(batch.count):
+            schur = np.zeros((batch.size, batch.size))
+            for block, rti in zip(batch.cone.blocks, scalings, strict=True):
+                _add_schur(schur, block, rti[k] @ rti[k].T)
+            diagonal = schur.diagonal().copy()
+            for shift in (0.0, 1e-14, 1e-12, 1e-10):  # The least that makes up for round-off.
+                np.fill_diagonal(schur, diagonal * (1 + shift))
+                upper, failed = lapack.dpotrf(schur.T)
+                if not failed:
+                    break
+            if failed:
+                raise ArithmeticError("a block of the KKT system is not positive definite")
+            inverse[k] = _inverses(upper[None])[0]
+            condition = max(
+                condition, np.sqrt((diagonal * np.einsum("ij,ij->i", inverse[k], inverse[k])).max())
+            )
+        return Normal(inverse, condition, batch, scalings)
+
+    def project(self, packed: Array) -> Array:
+        batch, total, start = self.batch, np.zeros((self.batch.size, self.batch.count)), 0
+        for own, side, rti in zip(batch.maps, batch.sides, self.scalings, strict=True):
+            places, weights = triangle(side)
+            # The Gram map is symmetric, so one triangle with doubled entries stands for the whole matrix.
+            half = np.zeros((batch.count, side**2))
+            half[:, places] = packed[:, start : start + len(places)] * weights
+            whole = rti @ half.reshape(rti.shape) @ rti.swapaxes(1, 2)
+            total -= own @ whole.reshape(batch.count, -1).T
+            start += len(places)
+        return (total.T[:, None, :] @ self.inverse)[:, 0]
+
+    def lift(self, vector: Array) -> Array:
+        moments = (self.inverse @ vector[:, :, None])[:, :, 0].T
+        parts = []
+        for own, side, rti in zip(self.batch.transposed_maps, self.batch.sides, self.scalings, strict=True):
+            localising = (own @ moments).T.reshape(rti.shape)
+            whole = rti.swapaxes(1, 2) @ localising @ rti
+            parts.append(whole.reshape(len(rti), -1)[:, triangle(side)[0]])
+        return -np.hstack(parts) * self.batch.weights
+
+
+@lru_cache(maxsize=32)
+def _hankel_structure(count: int, half_degree: int) -> tuple[Indices, sparse.csr_array]:
+    """For each monomial a and row i of the Gram matrix, the column j with m_i m_j = a, or the side if none.
+
+    Also the Gram map as it acts on one triangle of a symmetric matrix.
+    """
+    places, side = gram_places(count, half_degree), len(basis(count, half_degree))
+    partner = np.full((len(basis(count, 2 * half_degree)), side), side)
+    partner[places, np.arange(side * side) // side] = np.arange(side * side) % side
+    entries, weights = triangle(side)
+    return partner, sparse.csr_array((weights**2, (places[entries], np.arange(len(entries)))))
+
+
+def _add_schur(schur: Array, block: Block, omega: Array) -> None:
+    """Add the block's part of ĜᵀĜ: tr(A_a Ω A_b Ω) for the Hankel matrices A, then the multiplier on both sides."""
+    partner, folded = _hankel_structure(block.count, block.half_degree)
+    side, entries = block.side, triangle(block.side)[0]
+    padded = np.vstack([omega, np.zeros(side)])
+    core = np.empty((len(partner), len(partner)))
+    step = max(1, CHUNK_ENTRIES // side**2)
+    for start in range(0, len(partner), step):
+        congruent = omega @ padded[partner[start : start + step]]
+        core[:, start : start + step] = folded @ congruent.reshape(-1, side * side).T[entries]
+    if not block.factors:
+        schur[: len(core), : len(core)] += core
+        return
+    half = np.zeros((len(schur), len(core)))
+    for places, value in block.shifts:
+        half[places] += value * core
+    half = np.ascontiguousarray(half.T)
+    for places, value in block.shifts:
+        schur[places] += value * half

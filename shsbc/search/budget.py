@@ -1,0 +1,68 @@
+"""Time and memory: the deadline, and what a program will cost before it is built."""
+
+from __future__ import annotations
+
+import os
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from shsbc.search.batch import DENSE_ENTRIES
+from shsbc.search.parallel import OutOfTime
+from shsbc.search.program import Task
+
+# Typical of a solve to a gap of 1%.
+ITERATIONS = 30
+# The model of one core: arithmetic, and the Python around each cone and each program. Budgets use these
+# nominal seconds and not the clock, so that a result does not depend on the machine's speed or load.
+FLOPS = 1e10
+SECONDS_PER_CONE = 7e-5
+SECONDS_PER_ITERATION = 1e-3
+
+
+@dataclass(frozen=True)
+class Deadline:
+    at: float
+
+    @staticmethod
+    def after(seconds: float) -> Deadline:
+        return Deadline(time.monotonic() + seconds)
+
+    def check(self) -> None:
+        if time.monotonic() > self.at:
+            raise OutOfTime
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    memory: float
+
+
+def estimate(task: Task) -> Cost:
+    """Nominal seconds and bytes for building and solving the task."""
+    flops = kept = scratch = cones = 0.0
+    for row in task.rows:
+        moments, sides = float(row.layout.moments), row.layout.sides
+        width = sum(len(task.free[name]) for name in row.unknowns)
+        packed = sum(side * (side + 1) / 2 for side in sides)
+        schur = sum(4 * moments * side**3 for side in sides)
+        dense = packed * moments if packed * moments <= DENSE_ENTRIES else 0.0
+        flops += schur + dense * moments + moments**3 + 2 * moments * width * (moments + 2 * width)
+        kept += 2 * moments**2 + 8 * moments * width + 2 * dense + 100 * packed
+        scratch = max(scratch, 5 * moments**2 + 8 * dense)
+        cones += len(sides)
+    seconds = ITERATIONS * (flops / FLOPS + cones * SECONDS_PER_CONE + SECONDS_PER_ITERATION)
+    return Cost(seconds, 8 * (kept + scratch))
+
+
+def available_memory() -> float:
+    """Bytes that a program may take: most of the machine's memory, or of the container's."""
+    try:
+        total = float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    except (AttributeError, ValueError, OSError):
+        total = 8e9  # The system does not say.
+    limit = Path("/sys/fs/cgroup/memory.max")
+    if limit.exists() and (text := limit.read_text().strip()).isdigit():
+        total = min(total, float(text))
+    return 0.6 * total

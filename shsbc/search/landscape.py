@@ -1,0 +1,138 @@
+"""Where things are: the initial set, the safe box around it, and which of that box's sides are unsafe."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shsbc.model.numeric import Array, Evaluator, Membership, float_ends
+from shsbc.model.problem import Leaving, Problem
+from shsbc.model.sets import Cell, Set
+
+SAMPLES = 256
+# Sampling zooms in on a cell this many times, by a factor of three each: enough for one of any size.
+ZOOMS = 40
+# A side counts as a wall if this share of the points just beyond it are unsafe.
+WALL_SHARE = 0.9
+
+
+@dataclass(frozen=True)
+class Landscape:
+    """Boxes have a row of lower ends and a row of upper ends; points have one row a state.
+
+    Attributes:
+        starts: Points of the initial set.
+        safe: A finite box around the state set less the unsafe set.
+        limit: How far the region's sides may go; infinite where nothing stops them.
+        walls: The sides of `limit` beyond which a path fails.
+        movable: The sides of the region that the search chooses.
+    """
+
+    starts: Array
+    safe: Array
+    limit: Array
+    walls: NDArray[np.bool_]
+    movable: NDArray[np.bool_]
+
+    @property
+    def initial(self) -> Array:
+        return np.array([self.starts.min(axis=1), self.starts.max(axis=1)])
+
+    def around(self, point: Array) -> Array:
+        """The safe box, with each side that may move out put as far from the point as the opposite one."""
+        reach = np.abs(self.safe - point).max(axis=0)
+        return self.confine(np.array([point - reach, point + reach]))
+
+    def confine(self, box: Array) -> Array:
+        """The nearest box that holds the initial set with room to spare, and that the region may be."""
+        room = 0.01 * (box[1] - box[0])
+        low = np.maximum(np.minimum(box[0], self.initial[0] - room), self.limit[0])
+        high = np.minimum(np.maximum(box[1], self.initial[1] + room), self.limit[1])
+        return np.where(self.movable, [low, high], self.safe)
+
+
+def uniform(box: Array, count: int, seed: int = 0) -> Array:
+    """Points of a box, in pairs that mirror each other."""
+    half = np.random.default_rng(seed).random((box.shape[1], (count + 1) // 2))
+    shares = np.stack([half, 1 - half], axis=2).reshape(len(half), -1)[:, :count]
+    return box[0][:, None] + shares * (box[1] - box[0])[:, None]
+
+
+def hull(region: Set, variables: range) -> Array:
+    return np.array([float_ends(region.hull(i)) for i in variables]).T
+
+
+def points_of(cell: Cell, variables: range, outer: Array) -> Array:
+    """Points spread over the cell; or, if none is found, the one that comes nearest."""
+    box = hull(Set((cell,)), variables)
+    reach = max(1e3, float(np.abs(box[np.isfinite(box)]).max(initial=0)))
+    box = np.where(np.isfinite(box), box, np.clip(outer, -1e3 * reach, 1e3 * reach))
+    if not cell.cuts:
+        return np.hstack([box.T, uniform(box, SAMPLES)])
+    cuts, bounds = Evaluator(cell.cuts), box
+    for seed in range(ZOOMS):
+        points = uniform(box, 8 * SAMPLES, seed)
+        depth = cuts(np.vstack([np.zeros((variables.start, points.shape[1])), points])).min(axis=0)
+        best = points[:, [int(depth.argmax())]]
+        if (depth >= 0).sum() >= SAMPLES // 8:
+            break
+        box = np.clip(best.T + np.array([[-1], [1]]) * (box[1] - box[0]) / 6, bounds[0], bounds[1])
+    return points[:, depth >= 0] if (depth >= 0).any() else best
+
+
+def survey(problem: Problem) -> Landscape:
+    states, sets = problem.variables.state_indices, problem.sets
+    state = hull(sets.state, states)
+    starts = np.hstack(
+        [points_of(cell, states, state) for cell in sets.initial.cells if not cell.evidently_empty]
+    )
+    initial = np.array([starts.min(axis=1), starts.max(axis=1)])
+    middle = initial.mean(axis=0)
+
+    known = hull(_less(sets.state, sets.unsafe), states)
+    safe = np.where(
+        np.isfinite(known), known, middle + np.array([[-1], [1]]) * _natural_reach(problem, known, initial)
+    )
+    flat = safe[1] <= safe[0]
+    safe = safe + np.array([[-1], [1]]) * flat * np.maximum(np.abs(safe[0]), 1.0)
+
+    unsafe = Membership(sets.unsafe)
+    walls = np.zeros(safe.shape, dtype=bool)
+    for side, i in np.ndindex(safe.shape):
+        beyond = uniform(safe, SAMPLES)
+        beyond[i] = safe[side, i] + 1e-6 * (safe[side, i] - safe[1 - side, i])
+        walls[side, i] = unsafe(beyond).mean() >= WALL_SHARE
+    if problem.leaving is Leaving.ALLOWED:
+        limit = np.where(
+            walls, safe, hull(_less(Set((Cell.of(problem.variables.ring),)), sets.unsafe), states)
+        )
+        return Landscape(starts, safe, limit, np.isfinite(limit), np.ones_like(walls))
+    fixed = np.isfinite(known)
+    return Landscape(starts, safe, known, walls | (fixed & (problem.leaving is Leaving.UNSAFE)), ~fixed)
+
+
+def _less(region: Set, holes: Set) -> Set:
+    """A superset of the difference, with a bounded number of cells."""
+    cells = list(region.cells)
+    for hole in holes.cells:
+        rest = [piece for cell in cells for piece in cell.without(hole)]
+        cells = rest if 0 < len(rest) <= 64 else cells
+    return Set(tuple(cells))
+
+
+def _natural_reach(problem: Problem, known: Array, initial: Array) -> Array:
+    """A length for each state that no set bounds: how far off the nearest feature is."""
+    middle, states = initial.mean(axis=0), problem.variables.state_indices
+    features = [known, *(hull(Set((cell,)), states) for cell in problem.sets.unsafe.cells)]
+    distances = np.abs(np.vstack(features) - middle)
+    reach = np.where(np.isfinite(distances), distances, 0).max(axis=0)
+    unsafe, steps = Membership(problem.sets.unsafe), np.geomspace(1e-9, 1e12, 200)
+    for i in np.flatnonzero(reach == 0):
+        ray = np.repeat(middle[:, None], 2 * len(steps), axis=1)
+        ray[i] += np.column_stack([steps, -steps]).ravel()
+        hits = np.flatnonzero(unsafe(ray))
+        reach[i] = steps[hits[0] // 2] if len(hits) else 0
+    reach = np.maximum(reach, 2 * (initial[1] - initial[0]))
+    return np.where(reach > 0, reach, np.maximum(np.abs(middle), 1.0))

@@ -1,0 +1,102 @@
+"""Independent solves on several cores. The results do not depend on how many there are."""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import os
+import pickle
+import select
+import signal
+import sys
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from typing import BinaryIO, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Asks Linux to signal a worker when its parent dies, so that even a killed search leaves no process behind.
+PR_SET_PDEATHSIG = 1
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Workers:
+    """Forked processes for many small programs, and BLAS threads for one large one; never both.
+
+    A forked worker inherits the exact polynomials, which cannot be pickled. Only Linux forks safely.
+    """
+
+    def __init__(self, cores: int | None):
+        self.cores = cores or available_cores()
+        self.blas = ThreadpoolController()
+
+    def map(self, function: Callable[[Item], Result], items: Sequence[Item], most: int = 64) -> list[Result]:
+        """`function` on each item, at most `most` at a time. Its results must pickle."""
+        count = min(self.cores, most, len(items)) if sys.platform == "linux" else 1
+        if count <= 1:
+            return [function(item) for item in items]
+        children: list[tuple[int, BinaryIO]] = []
+        try:
+            for share in range(1, count):
+                children.append(_fork(function, items[share::count]))
+            shares = [[function(item) for item in items[::count]]]
+            for share, (_, pipe) in enumerate(children, start=1):
+                try:
+                    shares.append(pickle.load(pipe))
+                except (EOFError, pickle.UnpicklingError):
+                    # The worker failed or was killed. Here the same cause surfaces as an exception.
+                    shares.append([function(item) for item in items[share::count]])
+        finally:
+            for process, pipe in children:
+                _end(process, pipe)
+        return [shares[k % count][k // count] for k in range(len(items))]
+
+
+class OutOfTime(Exception):
+    """The time limit has passed."""
+
+
+def before_deadline(function: Callable[[], Result], deadline: float) -> Result:
+    """Call a function that cannot be interrupted, and give up on it at a time of `time.monotonic`."""
+    if sys.platform != "linux":
+        return function()
+    process, pipe = _fork(lambda _: function(), [None])
+    try:
+        if not select.select([pipe], [], [], min(max(deadline - time.monotonic(), 0), 1e8))[0]:
+            raise OutOfTime
+        with contextlib.suppress(EOFError, pickle.UnpicklingError):
+            return pickle.load(pipe)[0]
+    finally:
+        _end(process, pipe)
+    return function()  # The worker failed. Here the same cause surfaces as an exception.
+
+
+def _end(process: int, pipe: BinaryIO) -> None:
+    pipe.close()
+    os.kill(process, signal.SIGKILL)
+    os.waitpid(process, 0)
+
+
+def _fork(function: Callable[[Item], Result], items: Sequence[Item]) -> tuple[int, BinaryIO]:
+    reader, writer = os.pipe()
+    with warnings.catch_warnings():
+        # A progress display has a thread. The worker only computes, so it needs none of that thread's locks.
+        warnings.simplefilter("ignore", DeprecationWarning)
+        process = os.fork()
+    if process:
+        os.close(writer)
+        return process, os.fdopen(reader, "rb")
+    try:
+        os.close(reader)
+        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, int(signal.SIGKILL))
+        with os.fdopen(writer, "wb") as pipe:
+            pickle.dump([function(item) for item in items], pipe)
+    finally:
+        os._exit(0)

@@ -1,0 +1,155 @@
+"""A coarse, fast model of the closed loop, for guessing controllers and regions. It proves nothing.
+
+It works in coordinates in which a reference box is [−1, 1]ⁿ, and runs many controllers at once.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cache
+
+import numpy as np
+from scipy.linalg import expm
+
+from shsbc.model.noise import Noise, Normal, Uniform
+from shsbc.model.numeric import Array, Evaluator, float_ends
+from shsbc.model.polynomial import Polynomial, substitute
+from shsbc.model.problem import Feedback, Problem
+from shsbc.model.rational import rational
+from shsbc.search import actuators
+from shsbc.search.landscape import uniform
+
+# Paths are kept within this many radii of the reference box's centre, so that nothing overflows.
+FENCE = 30.0
+# A step of the model covers about this much of the flow's own time scale.
+STEP_ANGLE = 0.3
+MOST_SUBSTEPS = 4
+MOST_STEPS_A_GAP = 12
+
+Feedbacks = Callable[[Array], Array]
+"""States, with any number of further axes, → all inputs."""
+
+
+class Plant:
+    """`units[part]` is how much of each input moves the state by one radius, in one step or one jump."""
+
+    def __init__(self, problem: Problem, box: Array):
+        self.problem, self.centre, self.radius = problem, box.mean(axis=0), (box[1] - box[0]) / 2
+        variables = problem.variables
+        self.states, self.inputs = len(variables.states), len(variables.inputs)
+        self.origin = {i: rational(c) for i, c in enumerate(self.centre.tolist())}
+        self.scale = {i: rational(r) for i, r in enumerate(self.radius.tolist())}
+        self._unscaled = {i: self.origin[i] + self.scale[i] * variables.variable(i) for i in self.origin}
+        self.limits = {
+            "flow": actuators.limits(problem, problem.flow_inputs),
+            "jump": actuators.limits(problem, problem.jump_inputs),
+        }
+        self.units: dict[str, dict[int, float]] = {"flow": {}, "jump": {}}
+        self.step = 0.0
+        if problem.flow is not None:
+            flow = problem.flow.transformed(lambda i, entry: self.scaled(entry) / self.scale[i])
+            self._drift = Evaluator(flow.drift)
+            self._diffusion = [Evaluator(column) for column in flow.diffusion]
+            self._events = [(float(event.rate), Evaluator(event.reset)) for event in flow.poisson]
+            jacobians = self._jacobians(flow.drift, "flow", range(self.states))
+            self._linear = jacobians[0]
+            self._curvature = float(np.linalg.norm(jacobians - self._linear, axis=(1, 2)).max())
+            rate = float(np.median(np.linalg.norm(jacobians, axis=(1, 2))))
+            length = float(problem.period) * (problem.periods or problem.steps)
+            shortest = float(problem.period) if problem.timing else length / 200
+            self.step = max(shortest, min(STEP_ANGLE / max(rate, 1e-300), length / 40))
+            self._measure("flow", flow.polynomials, self.step)
+        if problem.jump is not None:
+            landing = [
+                (self.scaled(entry) - self.origin[i]) / self.scale[i]
+                for i, entry in enumerate(problem.jump.map)
+            ]
+            self._jump = Evaluator(landing)
+            self._measure("jump", landing, 1.0)
+        self._propagator = cache(self._integrated)
+
+    def scaled(self, polynomial: Polynomial) -> Polynomial:
+        return substitute(polynomial, self._unscaled)
+
+    def rest(self, part: str, index: int) -> float:
+        """The input's value with no feedback: 0, or as near as is well inside its limits."""
+        low, high = float_ends(self.limits[part][index])
+        room = 0.25 * (high - low) if np.isfinite(high - low) else 0.01 * self.units[part].get(index, 0.0)
+        return float(np.clip(0.0, low + room, high - room))
+
+    def _jacobians(self, entries: Sequence[Polynomial], part: str, variables: Sequence[int]) -> Array:
+        """One matrix a sample point of the box; the first is at its centre."""
+        points = np.zeros((len(self.problem.variables.names), 33))
+        points[: self.states, 1:] = uniform(np.array([[-1.0], [1.0]]).repeat(self.states, axis=1), 32)
+        for index in self.limits[part]:
+            points[index] = self.rest(part, index)
+        values = Evaluator([entry.derivative(i) for entry in entries for i in variables])(points)
+        return values.T.reshape(33, len(entries), len(variables))
+
+    def _measure(self, part: str, entries: Sequence[Polynomial], duration: float) -> None:
+        for index, side in self.limits[part].items():
+            effect = duration * float(
+                np.sqrt((self._jacobians(entries, part, [index]) ** 2).sum(axis=(1, 2)).mean())
+            )
+            low, high = float_ends(side)
+            unit = min(1 / effect if effect > 0 else np.inf, 4 * (high - low))
+            self.units[part][index] = unit if 0 < unit < np.inf else 1.0
+
+    def schedule(self, length: int, gaps: Sequence[int] | None = None) -> list[float | None]:
+        """The durations of about so many steps, with None for a jump. By default long and short gaps alternate."""
+        problem = self.problem
+        if problem.gaps is None:
+            total = (
+                problem.steps
+                if problem.flow is None
+                else round(float(problem.period) * problem.steps / self.step)
+            )
+            return [self.step if problem.flow else None] * min(length, max(total, 1))
+        steps: list[float | None] = []
+        while len(steps) < length:
+            for gap in gaps or problem.gaps[::-1]:
+                duration = gap * float(problem.period)
+                count = int(np.clip(round(duration / self.step), 1, MOST_STEPS_A_GAP))
+                steps += [*[duration / count] * count, None]
+        return steps
+
+    def _integrated(self, duration: float) -> Array:
+        """∫ e^(Js) ds/duration for the linear part J, which keeps a stiff flow stable."""
+        n = self.states
+        block = np.block([[self._linear * duration, np.eye(n)], [np.zeros((n, 2 * n))]])
+        return np.nan_to_num(expm(block)[:n, n:]).clip(-1e6, 1e6)
+
+    def flow(self, x: Array, feedback: Feedbacks, duration: float, random: np.random.Generator) -> Array:
+        """The last axis of x runs over paths. All other axes share one draw of the noise."""
+        substeps = int(np.clip(np.ceil(duration * self._curvature), 1, MOST_SUBSTEPS))
+        dt, u = duration / substeps, feedback(x)
+        for substep in range(substeps):
+            if substep and self.problem.feedback is Feedback.CONTINUOUS:
+                u = feedback(x)
+            point = [*x, *u]
+            change = self._drift(point) * dt
+            for column in self._diffusion:
+                change += column(point) * (np.sqrt(dt) * _mirrored(random, x.shape[-1]))
+            for rate, reset in self._events:
+                change += reset(point) * random.poisson(rate * dt, x.shape[-1])
+            change = (self._propagator(dt) @ change.reshape(self.states, -1)).reshape(x.shape)
+            x = np.minimum(np.maximum(x + change / np.sqrt(1 + change * change / 4), -FENCE), FENCE)
+        return x
+
+    def jump(self, x: Array, feedback: Feedbacks, random: np.random.Generator) -> Array:
+        noises = self.problem.jump.noise if self.problem.jump else {}
+        draws = [_draw(noises[i], random, x.shape[-1]) for i in self.problem.variables.noise_indices]
+        return np.clip(self._jump([*x, *feedback(x), *draws]), -1e6, 1e6)
+
+
+def _mirrored(random: np.random.Generator, count: int) -> Array:
+    half = random.standard_normal(count // 2)
+    return np.concatenate([half, -half])
+
+
+def _draw(noise: Noise, random: np.random.Generator, count: int) -> Array:
+    if isinstance(noise, Normal):
+        return float(noise.mean) + float(noise.std) * _mirrored(random, count)
+    if isinstance(noise, Uniform):
+        return random.uniform(float(noise.low), float(noise.high), count)
+    return random.exponential(1 / float(noise.rate), count)

@@ -1,0 +1,229 @@
+"""CVXOPT's `conelp` on the moment form, with the block KKT solver. All of its quirks live here.
+
+`conelp` returns its last iterate, which need not be its best, and an iterate's Gram side is only as
+feasible as its gap is small. So each iterate near the optimum is projected onto the equalities, using the
+factorisation that is at hand anyway, and the run is stopped from inside the KKT callback.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import cvxopt
+import numpy as np
+from cvxopt import misc, solvers
+from scipy import sparse
+
+from shsbc.model.numeric import Array
+from shsbc.search.batch import symmetric
+from shsbc.search.budget import Deadline
+from shsbc.search.kkt import Factorisation, MomentForm
+from shsbc.search.program import Program, Solution
+
+# Programs here converge in 15 to 60 iterations. One that has not by then is going nowhere.
+MAX_ITERATIONS = 90
+# The run ends when so many iterations in a row have not improved on the least gap.
+PATIENCE = 6
+# Projection is tried from this relative gap on, so that a later breakdown still leaves an answer.
+PROJECT_FROM_GAP = 0.3
+# Below this gap round-off shows in the steps, and each is refined once.
+REFINE_FROM_GAP = 1e-5
+# Each projection cuts the residual by the accuracy of one KKT solve; a few reach round-off.
+PROJECTIONS = 4
+# The share of a constraint's margin that the residual may take. The rest is for rounding.
+RESIDUAL_SHARE = 0.4
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Stop at this relative gap, or at the first feasible point if it is None."""
+
+    gap: float | None
+    deadline: Deadline
+
+
+class _Finished(Exception):
+    """Raised in the KKT callback to leave `conelp`."""
+
+
+def solve(program: Program, margins: Array, goal: Goal) -> Solution | None:
+    """The best point found, or None if the program is infeasible or the solver broke down at once."""
+    run = _Run(MomentForm(program, margins), margins, goal)
+    form = run.form
+    # The tolerances are never met: the callback decides. `feastol` still ends an infeasible program.
+    options = {
+        "show_progress": False,
+        "maxiters": MAX_ITERATIONS,
+        "abstol": 1e-300,
+        "reltol": 1e-300,
+        "feastol": 1e-9,
+        "refinement": 0,
+    }
+    try:
+        with np.errstate(all="ignore"):
+            solvers.conelp(
+                run.c,
+                run.operator("g", form.g, form.g_transposed),
+                cvxopt.matrix(0.0, (form.g.shape[0], 1)),
+                {"l": 0, "q": [], "s": form.sides},
+                run.operator("a", form.a, form.a_transposed),
+                cvxopt.matrix(form.b),
+                kktsolver=run.kktsolver,
+                xaxpy=run.axpy,
+                options=options,
+            )
+    except (_Finished, ArithmeticError, ValueError):
+        pass  # CVXOPT reports a breakdown by the last two. What was kept until then stands.
+    return run.solution()
+
+
+def _view(vector: Any) -> Array:
+    return np.asarray(vector)[:, 0]
+
+
+@dataclass(frozen=True)
+class _Point:
+    unknowns: Array
+    entries: Array
+    moments: Array
+    value: float
+    error: float
+
+
+class _Run:
+    """Watches one run. `conelp` forms its residuals just before it factors, so the operands that the
+    operators saw last are the current iterate, and the last multiple of c is its τ."""
+
+    def __init__(self, form: MomentForm, margins: Array, goal: Goal):
+        self.form, self.goal = form, goal
+        self.c = cvxopt.matrix(form.c)
+        self.seen: dict[str, Array] = {}
+        self.tau = 0.0
+        self.feasible: _Point | None = None
+        self.closest: _Point | None = None
+        self.least_gap, self.stalled = np.inf, 0
+        self.starts = np.cumsum([0, *(batch.size for batch in form.batches for _ in batch.members)])[:-1]
+        self.allowed = RESIDUAL_SHARE * margins[form.order]
+
+    def operator(self, name: str, forward: sparse.sparray, backward: sparse.sparray) -> Callable[..., None]:
+        def apply(u: Any, v: Any, alpha: float = 1.0, beta: float = 0.0, trans: str = "N") -> None:
+            operand, result = _view(u), _view(v)
+            self.seen[name + trans] = operand
+            product = (forward if trans == "N" else backward) @ operand
+            result[:] = alpha * product + beta * result if beta else alpha * product
+
+        return apply
+
+    def axpy(self, u: Any, v: Any, alpha: float = 1.0) -> None:
+        if u is self.c and alpha < 0:
+            self.tau = -alpha
+        cvxopt.blas.axpy(u, v, alpha)
+
+    def kktsolver(self, scaling: dict[str, Any]) -> Callable[[Any, Any, Any], None]:
+        self.goal.deadline.check()
+        system = Factorisation(self.form, scaling["rti"])
+        gap = self._inspect(system, scaling) if self.tau else np.inf
+
+        def solve(x: Any, y: Any, z: Any) -> None:
+            misc.scale(z, scaling, trans="T", inverse="I")
+            if gap > REFINE_FROM_GAP:
+                system.solve(_view(x), _view(y), _view(z))
+            else:
+                self._refined(system, scaling, _view(x), _view(y), _view(z))
+
+        return solve
+
+    def _refined(self, system: Factorisation, scaling: dict[str, Any], x: Array, y: Array, z: Array) -> None:
+        """Solve, and solve again for what the two sets of equalities are still short of."""
+        form, right_x, right_y = self.form, x.copy(), y.copy()
+        system.solve(x, y, z)
+        right_x -= form.a_transposed @ y + form.g_transposed @ _unscaled(z, scaling)
+        right_y -= form.a @ x
+        correction = np.zeros_like(z)
+        system.solve(right_x, right_y, correction)
+        x += right_x
+        y += right_y
+        z += correction
+
+    def _inspect(self, system: Factorisation, scaling: dict[str, Any]) -> float:
+        """Keep the iterate if it is the best so far, stop if it will do, and return its gap."""
+        form = self.form
+        moments, unknowns, entries = (self.seen[name] / self.tau for name in ("gN", "aT", "gT"))
+        upper, lower = float(unknowns[-1]), -float(form.c @ moments)
+        gap = -float(moments @ (form.g_transposed @ entries))
+        residual = form.c + form.a_transposed @ unknowns + form.g_transposed @ entries
+        # What each side's infeasibility is worth in the objective, to first order.
+        slip = np.abs(np.add.reduceat(residual * moments, self.starts)).sum()
+        slip += np.abs((form.a @ moments - form.b) * unknowns).sum()
+        spread = max(abs(gap), abs(upper - lower), slip)
+        error = spread / upper if upper > 0 else np.inf
+        if os.environ.get("DBG"):
+            print(
+                f"{upper:.3e} {lower:.3e} gap {gap:.1e} slip {slip:.1e} res {np.abs(residual).max():.1e} pres {np.abs(form.a @ moments - form.b).max():.1e} tau {self.tau:.1e} Q {np.abs(entries).max():.1e}"
+            )
+        if not np.isfinite(spread):
+            raise _Finished
+        point = _Point(unknowns, entries, moments, (upper + lower) / 2, error)
+        if self.closest is None or error < self.closest.error:
+            self.closest = point
+        wanted = self.goal.gap
+        if wanted is None or error <= wanted or (error <= PROJECT_FROM_GAP and gap < REFINE_FROM_GAP):
+            projected = self._project(point, system, scaling)
+            if projected and (self.feasible is None or projected.unknowns[-1] < self.feasible.unknowns[-1]):
+                self.feasible = projected
+            if projected and (wanted is None or error <= wanted):
+                raise _Finished
+        self.stalled = 0 if spread < 0.9 * self.least_gap else self.stalled + 1
+        self.least_gap = min(self.least_gap, spread)
+        if (
+            (self.stalled >= PATIENCE and self.closest.error < 1)
+            or self.stalled >= 4 * PATIENCE
+            or (wanted and error < wanted / 100)
+        ):
+            raise _Finished
+        return gap
+
+    def _project(self, point: _Point, system: Factorisation, scaling: dict[str, Any]) -> _Point | None:
+        """The nearest point, in the solver's own metric, that meets the Gram side's equalities."""
+        form, unknowns, entries = self.form, point.unknowns.copy(), point.entries.copy()
+        for _ in range(PROJECTIONS + 1):
+            residual = form.c + form.a_transposed @ unknowns + form.g_transposed @ entries
+            sizes = np.add.reduceat(np.abs(residual), self.starts)
+            if (sizes <= self.allowed).all():
+                break
+            step, scaled = np.zeros_like(unknowns), np.zeros_like(entries)
+            system.solve(-residual, step, scaled)
+            unknowns += step
+            entries += _unscaled(scaled, scaling)
+        else:
+            if os.environ.get("DBG"):
+                print(
+                    "   residual", (sizes / self.allowed).max(), form.order[(sizes / self.allowed).argmax()]
+                )
+            return None
+        try:
+            for batch in form.batches:
+                for stack in batch.blocks(entries):
+                    np.linalg.cholesky(symmetric(stack))
+        except np.linalg.LinAlgError:
+            if os.environ.get("DBG"):
+                print("   not PD")
+            return None
+        return _Point(unknowns, entries, point.moments, point.value, point.error)
+
+    def solution(self) -> Solution | None:
+        point = self.feasible or self.closest
+        if point is None or (self.feasible is None and not point.error < 1):
+            return None
+        grams, moments = self.form.grams(point.entries), self.form.moments(point.moments)
+        return Solution(point.unknowns, grams, moments, point.value, self.feasible is not None)
+
+
+def _unscaled(entries: Array, scaling: dict[str, Any]) -> Array:
+    """W⁻¹ entries."""
+    copy = cvxopt.matrix(entries)
+    misc.scale(copy, scaling, inverse="I")
+    return _view(copy)

@@ -1,0 +1,160 @@
+"""The search as a whole: start, tune, prove; then vary the barrier and raise degrees as far as is asked."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from shsbc.errors import InputError
+from shsbc.model.problem import Problem, Shape
+from shsbc.search import picos_solver
+from shsbc.search.family import Candidate
+from shsbc.search.ladder import Ladder, Position, first_rung
+from shsbc.search.options import DEFAULT_SOLVER, Options, Outcome
+from shsbc.search.parallel import OutOfTime, Workers
+from shsbc.search.starts import Starts, first_family
+from shsbc.search.tune import tune
+from shsbc.search.workshop import HOPELESS, Setting, Trial, Workshop
+
+# Under `shape: auto` and with no target, a single barrier that proves this much is enough.
+SINGLE_ENOUGH = 0.01
+# A start below this needs no rivals, and a single barrier that starts above it is not worth tuning.
+GOOD_START = 0.05
+# Nominal seconds for one wave of starts, and for one spell of tuning.
+WAVE_SECONDS, TUNING_SECONDS = 30.0, 20.0
+# If no start proves anything, the horizon is shortened by these factors, and then let out again.
+PATIENCES = (0.02, 0.15, 1.0)
+
+
+def search(problem: Problem, options: Options | None = None) -> Outcome:
+    """The best certificate found. Time running out and Ctrl-C both end the search with what it has."""
+    options = options or Options()
+    if options.solver != DEFAULT_SOLVER:
+        picos_solver.require(options.solver)
+    workers = Workers(options.cores)
+    run = _Search(Workshop(problem, options, workers))
+    try:
+        with workers.blas.limit(limits=1):
+            ended = run.go()
+    except OutOfTime:
+        ended = "time"
+    except KeyboardInterrupt:
+        ended = "interrupted"
+    shop = run.shop
+    if shop.certificate is not None:
+        order = max(int(barrier.total_degree()) for barrier in shop.certificate.barriers)
+        return Outcome(shop.certificate, shop.risk, shop.certificate.design.controller, order, ended)
+    controller = run.family.controller(run.starts.safest.gains) if run.starts else None
+    broke_down = ended == "finished" and shop.rejected
+    return Outcome(None, None, controller, run.ladder.highest_degree, "breakdown" if broke_down else ended)
+
+
+class _Search:
+    def __init__(self, shop: Workshop):
+        self.shop, self.problem = shop, shop.problem
+        self.family = first_family(self.problem)
+        self.starts: Starts | None = None
+        self.ladder = Ladder(shop)
+
+    def go(self) -> str:
+        shop, problem, target = self.shop, self.problem, self.shop.options.target
+        setting = Setting(self.family, first_rung(problem, problem.shape is Shape.VARYING))
+        self._require_memory(setting)
+        shop.report("fitting first controllers")
+        starts = self.starts = Starts(self.family, shop.workers)
+        varying = replace(setting, rung=first_rung(problem, True))
+        may_vary = problem.shape is Shape.AUTO and self.ladder.affordable(varying, self._plain())
+
+        position = self._settle(starts, setting, last_chance=not may_vary)
+        if may_vary and not float(shop.risk) <= (target or SINGLE_ENOUGH):
+            starts.restart()
+            single = position
+            if position.trial.value < GOOD_START:
+                position = self.ladder.solved(position, varying)
+                if target is None:
+                    position = self._tuned(position.setting, position.trial)
+            else:
+                position = self._settle(starts, varying, last_chance=True)
+            position = self.ladder.choose(single, position)
+        if starts.safest.outlook.failing > 0.5 and shop.certificate is None:
+            return "finished"  # Most paths fail, so no degree will help.
+        return self.ladder.climb(position, may_vary)
+
+    def _plain(self) -> Candidate:
+        """A candidate that gives a program of the usual size."""
+        family, centre = self.family, self.family.plant.centre
+        return family.rounded(Candidate(family.resting() + 0.5, family.landscape.around(centre), centre))
+
+    def _require_memory(self, setting: Setting) -> None:
+        shop, plain, rung = self.shop, self._plain(), setting.rung
+        needed = shop.cost(setting, plain).memory
+        if needed <= shop.memory:
+            return
+        lower = (
+            replace(setting, rung=replace(rung, degree=order)) for order in range(rung.degree - 2, 0, -2)
+        )
+        fitting = next((s.rung.degree for s in lower if shop.cost(s, plain).memory <= shop.memory), None)
+        advice = (
+            f"degree {fitting} would fit: --set degrees.barrier={fitting}"
+            if fitting
+            else "no degree would fit: use fewer states or inputs"
+        )
+        raise InputError(
+            f"a barrier of degree {rung.degree} needs about {needed / 1e9:.3g} GB of memory, "
+            f"and {shop.memory / 1e9:.3g} GB can be used here; {advice}"
+        )
+
+    def _settle(self, starts: Starts, setting: Setting, last_chance: bool) -> Position:
+        """The best start, tuned and proven. Only the last shape to be tried gets every effort."""
+        best = self._best_start(starts, setting, last_chance)
+        if last_chance and self.problem.shape is Shape.SINGLE and best.value > SINGLE_ENOUGH:
+            best = self.ladder.other_kappas(setting, best)
+        if last_chance and best.value > HOPELESS and starts.safest.outlook.failing < 0.5:
+            best = self._by_continuation(starts, setting, best)
+        self.shop.prove(setting, best)
+        if last_chance or best.value < GOOD_START:
+            return self._tuned(setting, best)
+        return Position(setting, best)
+
+    def _best_start(self, starts: Starts, setting: Setting, thorough: bool) -> Trial:
+        trials: list[Trial] = []
+
+        def wave(candidates: list[Candidate]) -> Candidate | None:
+            """Try them, and return the best so far if it proves anything."""
+            if candidates:
+                affordable = max(2, int(WAVE_SECONDS / self.shop.cost(setting, candidates[0]).seconds))
+                self.shop.report(f"trying {len(candidates[:affordable])} starts, {setting.rung}")
+                trials.extend(self.shop.run([(setting, candidate) for candidate in candidates[:affordable]]))
+                trials.sort(key=lambda trial: min(trial.value, HOPELESS))
+            return trials[0].candidate if trials and trials[0].value < HOPELESS else None
+
+        leader = wave(starts.first() + (starts.regions(None, (1.0,)) if not self.family.slots else []))
+        if trials[0].value > SINGLE_ENOUGH:
+            leader = wave(starts.regions(leader, (1.0, 1.5)))
+        if thorough and trials[0].value > GOOD_START:
+            leader = wave(starts.further())
+            leader = wave(starts.regions(leader, (1.0, 0.7, 2.2)) + starts.inner(leader))
+        return trials[0]
+
+    def _by_continuation(self, starts: Starts, setting: Setting, best: Trial) -> Trial:
+        if not self.family.vector(best.candidate).size:
+            return best
+        starts.restart()
+        trial = self._best_start(starts, replace(setting, patience=PATIENCES[0]), thorough=True)
+        for patience, longer in zip(PATIENCES, PATIENCES[1:], strict=False):
+            if trial.value > HOPELESS:
+                return best
+            short = replace(setting, patience=patience)
+            trial = tune(
+                self.shop, short, trial, self._rounds(setting, trial) // 2, enough=0.3 * patience / longer
+            )
+            (trial,) = self.shop.run([(replace(setting, patience=longer), trial.candidate)])
+        return trial
+
+    def _rounds(self, setting: Setting, trial: Trial) -> int:
+        seconds = self.shop.cost(setting, trial.candidate).seconds
+        most = 5 if trial.value < SINGLE_ENOUGH else 25
+        return min(most, int(TUNING_SECONDS / seconds))
+
+    def _tuned(self, setting: Setting, trial: Trial) -> Position:
+        position = self.ladder.sharpened(Position(setting, trial))
+        return self.ladder.tuned(position, self._rounds(setting, trial))

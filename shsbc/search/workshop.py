@@ -1,0 +1,171 @@
+"""Trying candidates, and keeping the best certificate that the exact checker has passed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from shsbc.model.numeric import Array
+from shsbc.model.problem import Problem
+from shsbc.model.rational import ONE, Rational
+from shsbc.proof.bound import risk
+from shsbc.proof.certificate import Certificate, constants
+from shsbc.proof.check import check
+from shsbc.search import rounding
+from shsbc.search.budget import Cost, Deadline, available_memory, estimate
+from shsbc.search.family import Candidate, Family
+from shsbc.search.options import DEFAULT_SOLVER, Options, Progress
+from shsbc.search.parallel import Workers
+from shsbc.search.program import Program, Solution, Task, build, residual
+from shsbc.search.prove import LEAST_MARGIN, MOST_MARGIN, RETRY_FACTOR, USUAL_MARGIN, Engine, margins
+from shsbc.search.rung import Rung, task
+
+# B = 1 is always a certificate, of a risk of 1. A value above this is that one, or no better.
+HOPELESS = 0.97
+# The margin may cost about this share of the risk.
+MARGIN_SHARE = 0.003
+# The step of the finite differences of the program's data, in the candidate's own unit-free coordinates.
+DIFFERENCE = 1e-6
+# A program that takes more nominal seconds than this gains from threads in BLAS, when it is solved alone.
+THREADED_SECONDS = 15.0
+
+
+@dataclass(frozen=True)
+class Setting:
+    """All that a solve needs besides the candidate."""
+
+    family: Family
+    rung: Rung
+    margin: float = USUAL_MARGIN
+    patience: float = 1.0
+
+    def task(self, candidate: Candidate, short: bool = True) -> Task:
+        return task(self.family, self.rung, candidate, self.patience, short)
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """`value` is the solver's idea of the risk, and `price` what a unit of margin adds to it."""
+
+    candidate: Candidate
+    value: float
+    solution: Solution | None = None
+    price: float = 1.0
+    gradient: Array | None = None
+
+
+class Workshop:
+    def __init__(self, problem: Problem, options: Options, workers: Workers):
+        self.problem, self.options, self.workers = problem, options, workers
+        self.engine = Engine(options.solver, Deadline.after(options.time_limit))
+        self.memory = available_memory()
+        self.certificate: Certificate | None = None
+        self.risk: Rational = ONE
+        self.rejected = False
+
+    @property
+    def satisfied(self) -> bool:
+        return (
+            self.options.target is not None
+            and self.certificate is not None
+            and float(self.risk) * (1 + 1e-9) <= self.options.target
+        )
+
+    def report(self, activity: str) -> None:
+        self.options.report(Progress(activity, float(self.risk) if self.certificate else None))
+
+    def cost(self, setting: Setting, candidate: Candidate) -> Cost:
+        return estimate(setting.task(candidate))
+
+    def run(self, jobs: Sequence[tuple[Setting, Candidate]], gradients: bool = False) -> list[Trial]:
+        """Solve for each job, side by side as far as memory allows."""
+        cost = self.cost(*jobs[0])
+        most = max(1, int(self.memory // max(cost.memory, 1)))
+        if min(len(jobs), most) == 1 and cost.seconds > THREADED_SECONDS:
+            with self.workers.blas.limit(limits=self.workers.cores):
+                return [self.attempt(*job, gradients) for job in jobs]
+        return self.workers.map(lambda job: self.attempt(*job, gradients), jobs, most)
+
+    def attempt(self, setting: Setting, candidate: Candidate, gradient: bool = False) -> Trial:
+        self.engine.deadline.check()
+        own = setting.task(candidate)
+        program, own_margins = build(own), margins(own, setting.margin)
+        solution = self.engine.solve(program, own_margins)
+        if solution is None:
+            return Trial(candidate, np.inf)
+        masses = [
+            abs(float(y @ c.cone.margin)) for y, c in zip(solution.moments, program.constraints, strict=True)
+        ]
+        trial = Trial(
+            candidate, max(solution.value, 1e-300), solution, float(own_margins @ masses) / setting.margin
+        )
+        return self.with_gradient(setting, trial, program) if gradient else trial
+
+    def with_gradient(self, setting: Setting, trial: Trial, program: Program | None = None) -> Trial:
+        """The slope of the value, by the envelope theorem: only the program's data move, not its solution.
+
+        A step that changes the program's shape gives no slope, and that coordinate stays as it is.
+        """
+        family, candidate, solution = setting.family, trial.candidate, trial.solution
+        gradient = np.zeros(len(family.vector(candidate)))
+        if solution is None or trial.value > HOPELESS:
+            return replace(trial, gradient=gradient)
+        program = program or build(setting.task(candidate))
+        base = _slack(program, solution)
+        for k, step in enumerate(DIFFERENCE * family.inwards(candidate)):
+            self.engine.deadline.check()
+            moved = build(setting.task(family.moved(candidate, step * np.eye(len(gradient))[k]), short=False))
+            if _shape(moved) == _shape(program):
+                gradient[k] = (base - _slack(moved, solution)) / step
+        return replace(trial, gradient=gradient)
+
+    def margin_for(self, expected: float, trial: Trial) -> float:
+        """The margin that a risk of about `expected` can afford."""
+        least = 10 * LEAST_MARGIN if self.engine.name == DEFAULT_SOLVER else USUAL_MARGIN
+        return float(
+            np.clip(MARGIN_SHARE * expected / max(trial.price, 1.0), least, max(least, USUAL_MARGIN))
+        )
+
+    def prove(self, setting: Setting, trial: Trial) -> None:
+        """Round and check the trial if it promises to beat the best so far."""
+        while trial.solution is not None and trial.value < 3 and setting.patience == 1:
+            # The value is the bound to first order. The bound itself is no lower than 1 − e^−value.
+            if -np.expm1(-trial.value) > min(0.995 * float(self.risk), -np.expm1(-0.9999)):
+                return
+            if trial.solution.feasible and self._passes(setting, trial.candidate, trial.solution):
+                return
+            if setting.margin * RETRY_FACTOR > MOST_MARGIN:
+                break
+            self.report(f"solving again with a wider margin, {setting.rung}")
+            setting = replace(setting, margin=setting.margin * RETRY_FACTOR)
+            (trial,) = self.run([(setting, trial.candidate)])
+        self.rejected |= trial.solution is None or trial.value < HOPELESS
+
+    def _passes(self, setting: Setting, candidate: Candidate, solution: Solution) -> bool:
+        own = setting.task(candidate)
+        found = rounding.certificate(own, build(own), solution, margins(own, setting.margin))
+        if not check(self.problem, found).passed:
+            return False
+        bound = risk(self.problem, constants(found, self.problem.period))
+        if bound < self.risk:
+            self.certificate, self.risk = found, bound
+            self.report(f"proved with {setting.rung}")
+        return True
+
+
+def _slack(program: Program, solution: Solution) -> float:
+    """The part of the Lagrangian that depends on the data."""
+    parts = zip(program.constraints, solution.grams, solution.moments, strict=True)
+    return sum(
+        float(moments @ residual(constraint, solution.unknowns, grams))
+        for constraint, grams, moments in parts
+    )
+
+
+def _shape(program: Program) -> list[object]:
+    return [
+        (c.cone.bounded, c.matrix.shape, [(b.factors, b.side) for b in c.cone.blocks])
+        for c in program.constraints
+    ]
