@@ -1,0 +1,1 @@
+"""Results for people and for other programs: summaries, plots, the report and exported code."""

@@ -1,0 +1,40 @@
+"""What whoever deploys a controller must know, as lines for a comment."""
+
+from __future__ import annotations
+
+from textwrap import wrap
+
+from shsbc.model.problem import Feedback
+from shsbc.model.rational import to_text
+from shsbc.present.standing import Standing
+from shsbc.present.words import printable, set_text
+
+WIDTH = 96
+
+
+def header(standing: Standing) -> list[str]:
+    """No line holds a line break or a control character, and the first two hold none of the user's text."""
+    artifact = standing.artifact
+    problem, names = artifact.problem, artifact.problem.variables.names
+    facts = {"Problem": problem.name, "Status": standing.status, "Claim": standing.claim()}
+    if artifact.bound is not None:
+        facts["Risk"] = f"at most {artifact.bound.risk!r} ({standing.status})"
+    if problem.timing is None:
+        facts["Sampling period"] = "none" if problem.flow else "none; the system jumps at every step"
+    else:
+        facts["Sampling period"] = to_text(problem.timing.tau)
+    if artifact.region is not None:
+        facts["Region"] = set_text(artifact.region, names)
+    facts["Initial set"] = set_text(problem.sets.initial, names)
+    facts["Unsafe set"] = set_text(problem.sets.unsafe, names)
+    notes = standing.assumptions()
+    if problem.flow_inputs and problem.feedback is Feedback.CONTINUOUS:
+        notes.append("Code that samples the flow controller is not covered: prove it with `feedback: held`.")
+
+    lines = ["Controllers exported by shsbc.", ""]
+    for label, fact in facts.items():
+        lines += wrap(printable(fact), WIDTH, initial_indent=f"{label}:".ljust(17), subsequent_indent=" " * 17)
+    lines.append("")
+    for note in notes:
+        lines += wrap(printable(note), WIDTH, initial_indent="- ", subsequent_indent="  ")
+    return lines

@@ -1,0 +1,36 @@
+"""The controllers and the barrier as a LaTeX fragment, to `\\input` into a document that uses amsmath."""
+
+from __future__ import annotations
+
+from shsbc.present.export.header import header
+from shsbc.present.formulas import Formula, Formulas
+from shsbc.present.notation import Latex
+from shsbc.present.standing import Standing
+
+# About as many characters of source as fill a line of an article.
+LINE = 88
+
+
+def latex_source(standing: Standing) -> str:
+    formulas = Formulas(standing, Latex())
+    lines = [f"% {line}".rstrip() for line in [*header(standing), "", "Needs \\usepackage{amsmath}."]]
+    groups = {
+        "The controllers, exactly.": formulas.controllers(),
+        f"The barrier. {standing.barrier_note()}": formulas.barriers(),
+        "Its constants.": formulas.constants(),
+        "The region.": formulas.region(),
+    }
+    for title, group in groups.items():
+        if group:
+            body = " \\\\\n".join(map(_aligned, group))
+            lines += ["", f"% {title}", "{\\allowdisplaybreaks", "\\begin{align*}", body, "\\end{align*}}"]
+    return "\n".join(lines) + "\n"
+
+
+def _aligned(formula: Formula) -> str:
+    rows = [""]
+    for chunk in formula.chunks:
+        if rows[-1] and len(rows[-1]) + len(chunk) > LINE:
+            rows.append("")
+        rows[-1] += f" {chunk}"
+    return f"  {formula.left} &" + " \\\\\n    &\\quad".join(rows)
