@@ -1,0 +1,54 @@
+"""An artifact's controllers and barrier on NumPy arrays, whose last axis runs over the states."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from math import comb
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shsbc.errors import InputError
+from shsbc.model.numeric import Array, Evaluator, Policy
+from shsbc.model.rational import Rational
+
+if TYPE_CHECKING:
+    from shsbc.artifact.document import Artifact
+
+
+def inputs(artifact: Artifact, part: Literal["flow", "jump"], states: ArrayLike) -> Array:
+    """An input that the part does not use is 0."""
+    problem, laws = artifact.problem, getattr(artifact.controller, part)
+    if not set(getattr(problem, f"{part}_inputs")) <= set(laws):
+        raise InputError(f"there is no {part} controller yet. Call `synthesize`, or give one in the spec.")
+    policy = Policy(laws, problem.variables.input_indices, _origin(artifact))
+    return np.moveaxis(policy(_points(artifact, states)), 0, -1)
+
+
+def barrier(artifact: Artifact, states: ArrayLike, at: int) -> Array:
+    problem, barriers = artifact.problem, artifact.barriers
+    if not barriers:
+        raise InputError("there is no barrier yet. Call `synthesize`, or give a `certificate` in the spec.")
+    d, last = len(barriers) - 1, problem.gaps[1] if problem.gaps else problem.steps
+    if not 0 <= at <= last or d > last:
+        raise InputError(f"`at` is the {'counter' if problem.gaps else 'step'}, from 0 to {last}.")
+    # With one barrier for each counter or step, these weights pick that one.
+    shares = [Rational(comb(at, i) * comb(last - at, d - i), comb(last, d)) for i in range(d + 1)]
+    mixed = sum((share * part for share, part in zip(shares, barriers, strict=True)), 0 * barriers[0])
+    return Evaluator([mixed], _origin(artifact))(_points(artifact, states))[0]
+
+
+def _origin(artifact: Artifact) -> Mapping[int, Rational]:
+    proof = artifact.certificate.proof if artifact.certificate else None
+    return proof.design.frame.centre if proof else {}
+
+
+def _points(artifact: Artifact, states: ArrayLike) -> Array:
+    """One row a state. With a single state, a number or a flat array lists its values."""
+    names, array = artifact.problem.variables.states, np.asarray(states, dtype=float)
+    if len(names) == 1 and (array.ndim < 2 or array.shape[-1] != 1):
+        array = array[..., None]
+    if array.shape[-1:] != (len(names),):
+        raise InputError(f"the last axis must hold {', '.join(names)}, but the shape is {array.shape}.")
+    return np.moveaxis(array, -1, 0)

@@ -1,0 +1,91 @@
+"""A problem, with the sections that the stages have added so far."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict, dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from shsbc.artifact.sections import Augmented, Bound, CertificateSection, Simulation, Verification
+from shsbc.artifact.writing import FORMAT, certificate_document
+from shsbc.model.controller import Controller
+from shsbc.model.polynomial import Polynomial
+from shsbc.model.problem import Problem
+from shsbc.model.sets import Set
+from shsbc.spec import Spec
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from shsbc.model.numeric import Array
+
+
+@dataclass(frozen=True)
+class Artifact:
+    """A spec, and what the stages have found. `notes` are their remarks, which no file keeps."""
+
+    spec: Spec
+    certificate: CertificateSection | None = None
+    augmented: Augmented | None = None
+    bound: Bound | None = None
+    simulation: Simulation | None = None
+    verification: Verification | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def problem(self) -> Problem:
+        return self.spec.problem
+
+    @property
+    def controller(self) -> Controller:
+        """The certificate's controller, or else the spec's."""
+        return self.certificate.controller if self.certificate else self.problem.controller
+
+    @property
+    def barriers(self) -> tuple[Polynomial, ...]:
+        """The certificate's barriers, or else the spec's own, if any."""
+        if self.certificate:
+            return self.certificate.barrier
+        return (self.problem.claim.barrier,) if self.problem.claim else ()
+
+    @property
+    def region(self) -> Set | None:
+        """Where the certificate's conditions are imposed."""
+        holder = self.certificate or self.problem.claim
+        return holder.region if holder else None
+
+    def noting(self, *notes: str) -> Artifact:
+        return replace(self, notes=tuple(dict.fromkeys((*self.notes, *notes))))
+
+    def to_json(self) -> str:
+        """The artifact as strict JSON in ASCII, with a newline at its end."""
+        document: dict[str, Any] = {"format": FORMAT, "spec": self.spec.document}
+        if self.certificate:
+            document["certificate"] = certificate_document(self.certificate, self.problem)
+        for name in ("augmented", "bound", "simulation", "verification"):
+            if section := getattr(self, name):
+                document[name] = asdict(section)
+        return json.dumps(document, indent=2, allow_nan=False) + "\n"
+
+    def flow_input(self, states: ArrayLike) -> Array:
+        """The flow controller, saturation included: shape (…, states) → (…, inputs)."""
+        from shsbc.artifact.arrays import inputs
+
+        return inputs(self, "flow", states)
+
+    def jump_input(self, states: ArrayLike) -> Array:
+        """The jump controller, saturation included: shape (…, states) → (…, inputs)."""
+        from shsbc.artifact.arrays import inputs
+
+        return inputs(self, "jump", states)
+
+    def barrier(self, states: ArrayLike, at: int = 0) -> Array:
+        """The barrier: shape (…, states) → (…). For a varying one, `at` is the counter or else the step."""
+        from shsbc.artifact.arrays import barrier
+
+        return barrier(self, states, at)
+
+    def __repr__(self) -> str:
+        # A proof has up to millions of numbers, which a notebook should not print.
+        status = self.certificate.status.value if self.certificate else None
+        return f"Artifact({self.problem.name!r}, certificate={status}, bound={self.bound})"

@@ -1,0 +1,107 @@
+"""A spec or an artifact, from a file or a dict → an Artifact in which nothing counts as proven yet."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import TypeAdapter, ValidationError
+
+from shsbc.artifact.decoding import decode
+from shsbc.artifact.document import Artifact
+from shsbc.artifact.layout import CertificateLayout
+from shsbc.artifact.sections import Augmented, Bound, Simulation, Status, Verification
+from shsbc.artifact.writing import FORMAT
+from shsbc.errors import InputError
+from shsbc.spec import Document, Spec, load_spec, read_document
+from shsbc.spec.wording import quoted, shortened
+
+Source = str | Path | Mapping[str, Any] | Document | Spec | Artifact
+"""A path (`-` is standard input), a dict, or what was read from one."""
+
+_Section = TypeVar("_Section")
+
+
+def load(source: Source, overrides: Sequence[str] = ()) -> Artifact:
+    """Read a spec or an artifact. Each override is `PATH=VALUE`, and changes the spec.
+
+    A file's word is not taken: its `proven` reads as `unknown` until a stage has checked the proof again.
+    """
+    if isinstance(source, Spec):
+        source = Artifact(source)
+    if isinstance(source, Artifact):
+        if not overrides:
+            return source
+        source = json.loads(source.to_json())
+    if isinstance(source, str | Path):
+        source = read_document(source)
+    document = source if isinstance(source, Document) else Document(source)
+    if not isinstance(document.data, Mapping) or "format" not in document.data:
+        return Artifact(load_spec(document, overrides))
+
+    _require_format(document)
+    spec = load_spec(document.section("spec"), overrides)
+    outdated = _outdated(load_spec(document.section("spec")), spec) if overrides else set()
+    data = {key: value for key, value in document.data.items() if key not in outdated and value is not None}
+    try:
+        return _sections(data, spec)
+    except InputError as error:
+        raise InputError(f"{document.label}: {error}") from None
+
+
+def _require_format(document: Document) -> None:
+    found = document.data["format"]
+    if found != FORMAT:
+        newer = isinstance(found, str) and found.startswith("shsbc/")
+        advice = "It may come from a newer shsbc: upgrade." if newer else "A spec has no key `format`."
+        raise InputError(f"{document.label}: the format is {quoted(found)}, and not `{FORMAT}`. {advice}")
+    if not isinstance(document.data.get("spec"), Mapping):
+        raise InputError(
+            f"{document.label}: the artifact has no `spec`. Write it again with `shsbc synthesize`."
+        )
+
+
+def _outdated(before: Spec, after: Spec) -> set[str]:
+    """The sections that a change of the spec voids. A proof stays, to be checked against the new problem."""
+    keys = {*before.document, *after.document} - {"name"}
+    changed = {key for key in keys if before.document.get(key) != after.document.get(key)}
+    if not changed:
+        return set()
+    # The user's own certificate is in the spec, so it can be verified afresh.
+    own = (before.problem.claim or after.problem.claim) and changed != {"horizon"}
+    return {"bound", "simulation", "verification"} | ({"certificate", "augmented"} if own else set())
+
+
+def _sections(data: Mapping[str, Any], spec: Spec) -> Artifact:
+    layout = _validated(CertificateLayout, data, "certificate")
+    verification = _validated(Verification, data, "verification")
+    if verification is not None:
+        verification = replace(verification, conditions=tuple(map(_doubted, verification.conditions)))
+    return Artifact(
+        spec,
+        _doubted(layout and decode(layout, spec.problem)),
+        _doubted(_validated(Augmented, data, "augmented")),
+        _doubted(_validated(Bound, data, "bound")),
+        _validated(Simulation, data, "simulation"),
+        _doubted(verification),
+    )
+
+
+def _doubted(section: Any) -> Any:
+    return replace(section, status=Status.UNKNOWN) if section and section.status is Status.PROVEN else section
+
+
+def _validated(kind: type[_Section], data: Mapping[str, Any], key: str) -> _Section | None:
+    if key not in data:
+        return None
+    try:
+        return TypeAdapter(kind).validate_python(data[key])
+    except ValidationError as error:
+        first = error.errors(include_url=False, include_input=False)[0]
+        place = shortened(".".join(map(str, (key, *first["loc"]))))
+        cause = "expected a mapping" if first["type"] in ("model_type", "dataclass_type") else first["msg"]
+        advice = "Write the artifact again with the command that made it."
+        raise InputError(f"{place}: {cause[0].lower()}{cause[1:]}. {advice}") from None

@@ -1,0 +1,109 @@
+"""Where a certificate gets its status. This is the only place that calls one `proven`."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import replace
+
+from shsbc.artifact import Artifact, CertificateSection, Finding, Status, Verification
+from shsbc.errors import InputError
+from shsbc.model.problem import Problem
+from shsbc.proof.certificate import Certificate
+from shsbc.proof.check import Fault, Verdict, check
+from shsbc.spec.limits import DECAY
+from shsbc.spec.wording import printable
+from shsbc.stages.constants import claim_section, overstatements, proof_section, stated_by, stated_by_proof
+
+CONDITIONS = ("nonnegative", "initial", "unsafe", "exit", "flow", "hold", "jump", "input")
+
+# Stages in one process pass the same objects along. What is read from a file is always a new object.
+_recent: deque[tuple[Problem, Certificate, Verdict]] = deque(maxlen=2)
+
+
+def verdict(problem: Problem, proof: Certificate) -> Verdict:
+    for known_problem, known_proof, known in tuple(_recent):
+        if known_problem is problem and known_proof is proof:
+            return known
+    found = check(problem, proof)
+    _recent.append((problem, proof, found))
+    return found
+
+
+def judged(artifact: Artifact) -> tuple[Artifact, CertificateSection]:
+    """The artifact with the status that its certificate has earned, and that certificate."""
+    problem, section = artifact.problem, artifact.certificate
+    if section is None:
+        if problem.claim is None:
+            raise InputError(
+                "there is no certificate yet. Run `shsbc synthesize` first, or give your own under "
+                "`certificate` in the spec."
+            )
+        section = claim_section(problem, problem.claim)
+    faults = tuple(_faults(problem, section))
+    if faults:
+        status = Status.REFUTED
+        more = f" (and {len(faults) - 1} more; `shsbc verify` lists them)" if faults[1:] else ""
+        artifact = artifact.noting(f"The certificate is refuted: {printable(faults[0].reason)}{more}.")
+    elif section.proof is not None:
+        status = Status.PROVEN
+    else:
+        # What `verify` found against the user's own certificate stands until it is run again.
+        earlier = {section.status, artifact.verification.status if artifact.verification else Status.ASSUMED}
+        status = next((s for s in (Status.REFUTED, Status.UNKNOWN) if s in earlier), Status.ASSUMED)
+        status = Status.UNKNOWN if Status.PROVEN in earlier else status
+    section = replace(section, status=status, faults=faults)
+    artifact = replace(artifact, certificate=section)
+    if artifact.verification is not None and (faults or section.proof is not None):
+        artifact = replace(artifact, verification=verification_of(problem, section))
+    return artifact, section
+
+
+def verification_of(problem: Problem, section: CertificateSection) -> Verification:
+    """Each condition's status, for a judged certificate that has a proof or a fault."""
+    names = {name for fault in section.faults for name in fault.names}
+    if section.proof is not None:
+        names |= set(verdict(problem, section.proof).names)
+    findings = []
+    for name in sorted(names, key=CONDITIONS.index):
+        reasons = [printable(fault.reason) for fault in section.faults if name in fault.names]
+        detail = reasons[0] + (f", and {len(reasons) - 1} more" if reasons[1:] else "") if reasons else None
+        findings.append(Finding(name, Status.REFUTED if reasons else Status.PROVEN, detail=detail))
+    return Verification(section.status, tuple(findings))
+
+
+def _faults(problem: Problem, section: CertificateSection) -> Iterator[Fault]:
+    proof, claim = section.proof, problem.claim
+    if proof is None:
+        if claim is None:
+            yield Fault(("nonnegative", "initial", "unsafe"), "the certificate has no proof")
+            return
+        yield from _differences(section, claim_section(problem, claim), "the spec's certificate")
+        yield from overstatements(stated_by(section), stated_by(claim), "certificate", "the spec")
+        return
+    found = verdict(problem, proof)
+    yield from found.failures
+    if not found.names:
+        return
+    if proof.design.kappa1 is None and proof.design.kappa_flow > 2**DECAY:
+        yield Fault(("flow",), "κ_f is too large to state")
+        return
+    backed = stated_by_proof(problem, proof)
+    yield from _differences(section, proof_section(problem, proof), "the proof")
+    yield from overstatements(stated_by(section), backed, "certificate", "the proof")
+    if claim is not None:
+        yield from _differences(section, claim_section(problem, claim), "the spec's certificate")
+        yield from overstatements(stated_by(claim), backed, "spec.certificate", "the proof")
+        if problem.flow is not None and proof.design.kappa1 is None:
+            yield Fault(("flow",), "the proof leaves out the generator condition of the spec's certificate")
+
+
+def _differences(section: CertificateSection, other: CertificateSection, source: str) -> Iterator[Fault]:
+    for key, name in (
+        ("shape", "nonnegative"),
+        ("barrier", "nonnegative"),
+        ("region", "exit"),
+        ("controller", "flow"),
+    ):
+        if getattr(section, key) != getattr(other, key):
+            yield Fault((name,), f"certificate.{key} is not that of {source}")

@@ -1,0 +1,28 @@
+"""Numbers that a caller passes to a stage."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+from shsbc.artifact.sections import LARGEST
+from shsbc.errors import InputError
+from shsbc.model.rational import Rational, rational
+from shsbc.spec import parse_number
+
+Number = int | float | str | Fraction | Rational
+"""A float counts as the decimal that it prints as, and text may be a constant expression."""
+
+
+def exact(name: str, value: Number) -> Rational:
+    try:
+        number = rational(value) if isinstance(value, Fraction | Rational) else parse_number(value)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    if abs(number) > LARGEST:
+        raise InputError(f"{name} is above 1e300 in size.")
+    return number
+
+
+def require_time_limit(seconds: float) -> None:
+    if not seconds > 0:
+        raise InputError(f"the time limit is a number of seconds above 0, and not {seconds}.")

@@ -1,0 +1,55 @@
+"""`simulate`: a second opinion on the bound."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from shsbc.artifact import Artifact, Simulation, Source, Status
+from shsbc.simulate import Settings
+from shsbc.stages.bounding import bound, checked
+
+
+def simulate(
+    source: Source,
+    *,
+    runs: int | None = None,
+    seed: int = 0,
+    schedule: str | None = None,
+    start: Mapping[str, float] | None = None,
+    refine: float = 1,
+    report: Callable[[int, int], None] = lambda done, total: None,
+) -> Artifact:
+    """Estimate the closed loop's risk by Monte Carlo, and compare it with the bound if that is proven.
+
+    Args:
+        runs: Paths for each start and schedule. By default this follows from the problem's size.
+        schedule: `shortest`, `longest`, `random` or `greedy`. By default the worst is searched for.
+        start: State name → value, in the initial set. By default the worst is searched for.
+        refine: Divides every time step.
+        report: Hears the paths done and the paths to do.
+    """
+    from shsbc.simulate import estimate
+
+    settings = Settings(runs=runs, seed=seed, schedule=schedule, start=start, refine=refine, report=report)
+    artifact = checked(source)
+    found = estimate(artifact.problem, artifact.controller, settings)
+    proven = _proven_risk(artifact)
+    exceeds = proven is not None and found.interval[0] > proven
+    if exceeds:
+        artifact = artifact.noting(
+            f"THE SIMULATION CONTRADICTS THE PROOF: the simulated risk is at least {found.interval[0]:.3g}, "
+            f"and the proven bound is {proven:.3g}. Do not rely on either. Try another seed; if this stays, "
+            "report it with the artifact."
+        )
+    return replace(artifact, simulation=Simulation(**vars(found), exceeds_bound=exceeds))
+
+
+def _proven_risk(artifact: Artifact) -> float | None:
+    """The bound that the checked proof gives, whatever formulas the artifact records."""
+    if artifact.certificate is None or artifact.certificate.status is not Status.PROVEN:
+        return None
+    found = artifact.bound
+    if found is None or found.status is not Status.PROVEN:
+        found = bound(replace(artifact, augmented=None)).bound
+    return found.risk if found else None

@@ -1,0 +1,47 @@
+"""`verify`: check an artifact's proof, or decide the conditions of the user's own certificate."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from shsbc.artifact import Artifact, Source, Status, Verification, load
+from shsbc.model.problem import Claim
+from shsbc.search.options import DEFAULT_SOLVER, DEFAULT_TIME_LIMIT, Options
+from shsbc.stages.bounding import checked
+from shsbc.stages.checking import CONDITIONS, judged, verdict, verification_of
+from shsbc.stages.constants import claim_section, proof_section
+from shsbc.stages.numbers import require_time_limit
+
+
+def verify(
+    source: Source, *, time_limit: float = DEFAULT_TIME_LIMIT, solver: str = DEFAULT_SOLVER
+) -> Artifact:
+    """Give each condition a status: `proven`, `refuted` or `unknown`.
+
+    A proof is checked exactly, with no solver. For the spec's own certificate the time limit and the
+    solver serve to find a proof, which the artifact then carries.
+    """
+    require_time_limit(time_limit)
+    artifact, section = judged(load(source))
+    problem = artifact.problem
+    if problem.claim is not None and section.proof is None and not section.faults:
+        return checked(_decided(artifact, problem.claim, Options(time_limit=time_limit, solver=solver)))
+    artifact, found = checked(artifact), verification_of(problem, section)
+    if section.proof is not None and section.faults and verdict(problem, section.proof).names:
+        from shsbc.verify import located
+
+        found = replace(found, conditions=tuple(located(problem, section.proof, f) for f in found.conditions))
+    return replace(artifact, verification=found)
+
+
+def _decided(artifact: Artifact, claim: Claim, options: Options) -> Artifact:
+    from shsbc.verify import decide
+
+    problem = artifact.problem
+    decision = decide(problem, claim, options)
+    findings = tuple(sorted(decision.findings, key=lambda finding: CONDITIONS.index(finding.name)))
+    status = Status.REFUTED if any(f.status is Status.REFUTED for f in findings) else Status.UNKNOWN
+    # With a proof, the exact check of it all has the last word, and writes the section anew.
+    section = proof_section(problem, decision.proof) if decision.proof else claim_section(problem, claim)
+    verification = Verification(status, findings, decision.notes)
+    return replace(artifact, certificate=replace(section, status=status), verification=verification)
