@@ -44,7 +44,9 @@ class Formulas:
                 if vector[i] != 0:
                     factor = self._sum(vector[i], follows=bool(chunks) and len(vector[i]) == 1)
                     if len(factor) > 1:
-                        factor = _wrap((write.sign("+") if chunks else "") + write.sign("("), factor, write.sign(")"))
+                        factor = _wrap(
+                            (write.sign("+") if chunks else "") + write.sign("("), factor, write.sign(")")
+                        )
                     chunks += _wrap("", factor, write.sign(" ") + write.word("d") + driver)
             found.append(self._formula(write.word("d") + self._names[i], "=", chunks or [write.digits("0")]))
         for count, event in zip(counts, flow.poisson, strict=True):
@@ -79,8 +81,14 @@ class Formulas:
         found = []
         for k, barrier in enumerate(barriers):
             exact = shift(barrier, origin)
-            short = exact.context().from_dict({exponents: _rounded(value) for exponents, value in terms(exact)})
-            left = write.indexed(write.letters("B"), write.digits(str(k))) if barriers[1:] else write.letters("B")
+            short = exact.context().from_dict(
+                {exponents: _rounded(value) for exponents, value in terms(exact)}
+            )
+            left = (
+                write.indexed(write.letters("B"), write.digits(str(k)))
+                if barriers[1:]
+                else write.letters("B")
+            )
             found.append(self._formula(left, "=" if short == exact else "≈", self._sum(short, origin=origin)))
         return found
 
@@ -91,7 +99,9 @@ class Formulas:
         values = {"α": holder.alpha, "η": holder.eta}
         values |= {"κ1": holder.kappa1, "γ1": holder.gamma1} if problem.flow else {}
         values |= {"κ2": holder.kappa2, "γ2": holder.gamma2} if problem.jump else {}
-        return [self._formula(write.name(name), "=", [write.number(rational(v))]) for name, v in values.items()]
+        return [
+            self._formula(write.name(name), "=", [write.number(rational(v))]) for name, v in values.items()
+        ]
 
     def _formula(self, left: str, relation: str, chunks: list[str]) -> Formula:
         return Formula(left, _wrap(self._write.sign(relation), chunks, ""))
@@ -127,7 +137,9 @@ class Formulas:
         write, chunks = self._write, self._sum(law.polynomial)
         if law.limits == LINE:
             return chunks
-        low = write.prefix("−") + write.prefix("∞") if law.limits.low is None else write.number(law.limits.low)
+        low = (
+            write.prefix("−") + write.prefix("∞") if law.limits.low is None else write.number(law.limits.low)
+        )
         high = write.prefix("∞") if law.limits.high is None else write.number(law.limits.high)
         limits = write.sign(",") + low + write.sign(",") + high
         return _wrap(write.word("clip") + write.sign("("), chunks, limits + write.sign(")"))

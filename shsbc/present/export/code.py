@@ -21,14 +21,23 @@ TERMS_A_LINE = 4
 def c_source(standing: Standing) -> str:
     """One file with no includes. It defines `flow_controller` and `jump_controller`, where they exist."""
     variables, origin = standing.artifact.problem.variables, standing.origin
-    lines = ["/*", *(f" * {_c_comment(line)}".rstrip() for line in header(standing) + _layout(standing)), " */", ""]
-    lines.append(f"enum {{ SHSBC_STATES = {len(variables.states)}, SHSBC_INPUTS = {len(variables.inputs)} }};")
+    lines = [
+        "/*",
+        *(f" * {_c_comment(line)}".rstrip() for line in header(standing) + _layout(standing)),
+        " */",
+        "",
+    ]
+    lines.append(
+        f"enum {{ SHSBC_STATES = {len(variables.states)}, SHSBC_INPUTS = {len(variables.inputs)} }};"
+    )
     for part, laws, purpose in _parts(standing):
         signature = f"void {part}_controller(const double state[SHSBC_STATES], double input[SHSBC_INPUTS])"
         lines += ["", f"/* {purpose} */", f"{signature};", "", signature, "{"]
         needed = sorted(used(*(law.polynomial for law in laws.values())))
         for i in needed:
-            lines.append(f"    const double x{i} = state[{i}]{_offset(origin, i)}; /* {variables.names[i]} */")
+            lines.append(
+                f"    const double x{i} = state[{i}]{_offset(origin, i)}; /* {variables.names[i]} */"
+            )
         lines += [] if needed else ["    (void)state;"]
         for k, i in enumerate(variables.input_indices):
             lines += ["", f"    /* {variables.names[i]} */"]
@@ -38,7 +47,9 @@ def c_source(standing: Standing) -> str:
             lines += [f"    {statement};" for statement in _sum(f"input[{k}]", laws[i].polynomial, origin)]
             for sign, limit in (("<", laws[i].limits.low), (">", laws[i].limits.high)):
                 if limit is not None:
-                    lines.append(f"    if (input[{k}] {sign} {_double(limit)}) input[{k}] = {_double(limit)};")
+                    lines.append(
+                        f"    if (input[{k}] {sign} {_double(limit)}) input[{k}] = {_double(limit)};"
+                    )
         lines.append("}")
     return "\n".join(lines) + "\n"
 
@@ -46,15 +57,30 @@ def c_source(standing: Standing) -> str:
 def python_source(standing: Standing) -> str:
     """One module. Its functions take states of shape (…, states) to inputs of shape (…, inputs)."""
     variables, origin = standing.artifact.problem.variables, standing.origin
-    lines = [*(f"# {line}".rstrip() for line in header(standing) + _layout(standing)), "", "import numpy as np", ""]
+    lines = [
+        *(f"# {line}".rstrip() for line in header(standing) + _layout(standing)),
+        "",
+        "import numpy as np",
+        "",
+    ]
     lines += [f"STATES = {variables.states!a}", f"INPUTS = {variables.inputs!a}", _PYTHON_STATES]
     for part, laws, purpose in _parts(standing):
-        lines += ["", "", f"def {part}_controller(state):", f'    """{purpose}"""', "    state = _states(state)"]
+        lines += [
+            "",
+            "",
+            f"def {part}_controller(state):",
+            f'    """{purpose}"""',
+            "    state = _states(state)",
+        ]
         for i in sorted(used(*(law.polynomial for law in laws.values()))):
             lines.append(f"    x{i} = state[..., {i}]{_offset(origin, i)}  # {variables.names[i]}")
         lines.append("    inputs = np.zeros(state.shape[:-1] + (len(INPUTS),))")
         for i, law in sorted(laws.items()):
-            lines += ["", f"    # {variables.names[i]}", *(f"    {line}" for line in _sum("u", law.polynomial, origin))]
+            lines += [
+                "",
+                f"    # {variables.names[i]}",
+                *(f"    {line}" for line in _sum("u", law.polynomial, origin)),
+            ]
             for function, limit in (("maximum", law.limits.low), ("minimum", law.limits.high)):
                 if limit is not None:
                     lines.append(f"    u = np.{function}(u, {_double(limit)})")

@@ -33,7 +33,9 @@ def header(standing: Standing) -> list[str]:
 
     lines = ["Controllers exported by shsbc.", ""]
     for label, fact in facts.items():
-        lines += wrap(printable(fact), WIDTH, initial_indent=f"{label}:".ljust(17), subsequent_indent=" " * 17)
+        lines += wrap(
+            printable(fact), WIDTH, initial_indent=f"{label}:".ljust(17), subsequent_indent=" " * 17
+        )
     lines.append("")
     for note in notes:
         lines += wrap(printable(note), WIDTH, initial_indent="- ", subsequent_indent="  ")

@@ -27,6 +27,8 @@ def image_format(path: str | PurePath) -> str:
 def plot(artifact: Artifact, format: str = "png", options: PlotOptions | None = None) -> bytes:
     """The image file. A curve is labelled proven only if the proof has just passed the check again."""
     from shsbc.present.plots.figure import draw
+    from shsbc.present.plots.scene import Scene
     from shsbc.present.standing import Standing
 
-    return draw(Standing.of(artifact), image_format(f"image.{format}"), options or PlotOptions())
+    format, options = image_format(f"image.{format}"), options or PlotOptions()
+    return draw(Scene(Standing.of(artifact), options), options.kind, format)

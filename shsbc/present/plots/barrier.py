@@ -1,0 +1,198 @@
+"""The barrier with its levels α and η: a curve over one state, or contours over two."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import SubFigure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from shsbc.errors import InputError
+from shsbc.model.box import Interval
+from shsbc.model.numeric import Array, Membership
+from shsbc.model.polynomial import used
+from shsbc.model.rational import rational
+from shsbc.model.sets import Cell, Set
+from shsbc.present.plots import style
+from shsbc.present.plots.scene import Scene
+
+# Points along an axis of a curve, and of contours.
+CURVE_POINTS, GRID_POINTS = 1200, 300
+# A varying barrier is shown at this many counters or steps: as curves, and as panels of contours.
+MOST_CURVES, MOST_PANELS = 8, 3
+# The scale runs from this far below α to this far above η.
+BELOW, ABOVE = 30.0, 30.0
+
+
+@dataclass(frozen=True)
+class Cut:
+    """The states along the axes, a grid over them of shape (…, states), and where the others are."""
+
+    axes: list[int]
+    points: Array
+    caption: str
+
+    def inside(self, region: Set) -> Array:
+        return Membership(region)(np.moveaxis(self.points, -1, 0)).astype(float)
+
+    def along(self, k: int) -> Array:
+        return self.points[..., self.axes[k]]
+
+
+def height(scene: Scene) -> float:
+    return 3.2 if len(_axes(scene)) == 1 or len(_moments(scene, MOST_PANELS)) > 1 else 4.8
+
+
+def draw(figure: SubFigure, scene: Scene) -> None:
+    holder = scene.artifact.certificate or scene.problem.claim
+    if holder is None:
+        raise InputError("There is no barrier to draw. Run `shsbc synthesize` first.")
+    cut, levels = _cut(scene), (float(holder.alpha), float(holder.eta))
+    if not levels[1] > 0:
+        raise InputError("The certificate's eta is not positive, so its barrier separates nothing.")
+    floor = (levels[0] if 0 < levels[0] < levels[1] else levels[1] / 1e3) / BELOW
+    entries = (_curves if len(cut.axes) == 1 else _contours)(figure, scene, cut, levels, floor)
+    figure.suptitle(
+        f"Barrier ({scene.standing.status}){cut.caption}", x=0.08, ha="left", fontsize=10, wrap=True
+    )
+    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=6, columnspacing=1.2)
+
+
+def _axes(scene: Scene) -> list[int]:
+    names, options = scene.problem.variables.states, scene.options
+    for name in (*options.axes, *options.slice):
+        if name not in names:
+            raise InputError(f"{name!r} is not a state. The states are {', '.join(names)}.")
+        if name in options.axes and name in options.slice:
+            raise InputError(f"{name!r} cannot be both an axis and fixed by the slice.")
+    if not np.isfinite(list(options.slice.values())).all():
+        raise InputError("A slice fixes each state at a finite number.")
+    if options.axes:
+        return [names.index(name) for name in options.axes]
+    critical = used(*(g for cell in scene.problem.sets.unsafe.cells for g in cell.inequalities))
+    free = [i for i, name in enumerate(names) if name not in options.slice]
+    if not free:
+        raise InputError("The slice fixes every state. Leave one or two free, to draw the barrier over.")
+    return sorted(sorted(free, key=lambda i: i not in critical)[:2])
+
+
+def _cut(scene: Scene) -> Cut:
+    names, axes = scene.problem.variables.states, _axes(scene)
+    count = CURVE_POINTS if len(axes) == 1 else GRID_POINTS
+    grids = np.meshgrid(*(np.linspace(*scene.window(i, with_region=True), count) for i in axes))
+    fixed = {
+        i: scene.options.slice.get(name, scene.middle(i)) for i, name in enumerate(names) if i not in axes
+    }
+    columns = fixed | dict(zip(axes, grids, strict=True))
+    points = np.stack(np.broadcast_arrays(*(columns[i] for i in range(len(names)))), axis=-1)
+    where = ", ".join(f"{names[i]} = {value:g}" for i, value in fixed.items())
+    return Cut(axes, points, f" at {where}" if where else "")
+
+
+def _moments(scene: Scene, most: int) -> dict[int, str]:
+    """The counters or steps to show, each with its label."""
+    problem, at = scene.problem, scene.options.at
+    if len(scene.artifact.barriers) == 1:
+        return {0: "B"}
+    last = problem.gaps[1] if problem.gaps else problem.steps
+    chosen = [at] if at is not None else np.unique(np.linspace(0, last, most).round().astype(int)).tolist()
+    if problem.gaps or problem.flow is None:
+        return {k: f"{'counter' if problem.gaps else 'step'} {k}" for k in chosen}
+    return {k: f"time {float(k * problem.period):g}" for k in chosen}
+
+
+def _curves(figure: SubFigure, scene: Scene, cut: Cut, levels: tuple[float, float], floor: float) -> dict:
+    axes, x, sets = figure.add_subplot(), cut.along(0), scene.problem.sets
+    moments, least = _moments(scene, MOST_CURVES), np.inf
+    shades = colormaps["viridis"](np.linspace(0, 0.85, len(moments))) if len(moments) > 1 else [style.PROOF]
+    for (at, label), colour in zip(moments.items(), shades, strict=True):
+        values = scene.artifact.barrier(cut.points, at)
+        axes.plot(x, values, color=colour, linewidth=1.3, label=label)
+        least = min(least, values.min())
+    axes.axhline(levels[0], color=style.INITIAL, linestyle="--", linewidth=1, label=f"α = {levels[0]:.3g}")
+    axes.axhline(levels[1], color=style.UNSAFE, linestyle="--", linewidth=1, label=f"η = {levels[1]:.3g}")
+    span = {"y1": 0, "y2": 1, "transform": axes.get_xaxis_transform(), "alpha": 0.25}
+    for region, colour, label in (
+        (sets.initial, style.INITIAL, "initial"),
+        (sets.unsafe, style.UNSAFE, "unsafe"),
+    ):
+        inside = cut.inside(_thickened(region, cut)) > 0
+        if inside.any():
+            axes.fill_between(x, where=inside, color=colour, label=f"{label} set", **span)
+    if scene.artifact.region is not None:
+        for k in np.flatnonzero(np.diff(cut.inside(scene.artifact.region))):
+            axes.axvline((x[k] + x[k + 1]) / 2, color=style.INK, linestyle=":", linewidth=1, label="region")
+    if least > 0:
+        axes.set_yscale("log")
+        axes.set_ylim(min(max(least / 2, floor / BELOW), floor * BELOW / 2), ABOVE * levels[1])
+    else:  # A barrier that is not positive must be seen to be so.
+        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(floor)))
+        axes.set_ylim(2 * least - floor / 10, ABOVE * levels[1])
+    style.label_powers(axes)
+    axes.set(xlim=(x[0], x[-1]), xlabel=scene.problem.variables.names[cut.axes[0]], ylabel="B")
+    return style.legend_entries([axes])
+
+
+def _contours(figure: SubFigure, scene: Scene, cut: Cut, levels: tuple[float, float], floor: float) -> dict:
+    moments, names = _moments(scene, MOST_PANELS), scene.problem.variables.names
+    panels = list(figure.subplots(1, len(moments), sharey=True, squeeze=False)[0])
+    x, y, top = cut.along(0), cut.along(1), ABOVE * levels[1]
+    entries: dict = {}
+    for axes, (at, label) in zip(panels, moments.items(), strict=True):
+        values = scene.artifact.barrier(cut.points, at)
+        bands = np.geomspace(floor, top, 17)
+        clipped = np.clip(values, 1.001 * floor, top / 1.001)
+        filled = axes.contourf(x, y, clipped, bands, norm=LogNorm(floor, top * 1e2), cmap="Blues")
+        for level, colour, name in zip(levels, (style.INITIAL, style.UNSAFE), "αη", strict=True):
+            axes.contour(x, y, values, [level], colors=colour, linestyles="--", linewidths=1.4)
+            entries[f"B = {name} = {level:.3g}"] = Line2D([], [], color=colour, linestyle="--")
+        entries |= _sets(axes, scene, cut)
+        for path in scene.paths:
+            near = np.clip(path.states[cut.axes], -1e30, 1e30)
+            axes.plot(*near, color=style.INK, linewidth=0.4, alpha=0.45, scalex=False, scaley=False)
+        axes.set(xlabel=names[cut.axes[0]], title=label if len(scene.artifact.barriers) > 1 else "")
+    entries["paths, projected" if cut.caption else "paths"] = Line2D([], [], color=style.INK, linewidth=0.6)
+    panels[0].set_ylabel(names[cut.axes[1]])
+    decades = np.arange(np.ceil(np.log10(floor)), np.log10(top))
+    bar = figure.colorbar(filled, ax=panels, ticks=10 ** decades[:: len(decades) // 8 + 1], label="B")
+    style.label_powers(bar.ax)
+    bar.minorticks_off()
+    return entries
+
+
+def _sets(axes: Axes, scene: Scene, cut: Cut) -> dict:
+    x, y, sets, entries = cut.along(0), cut.along(1), scene.problem.sets, {}
+    for region, colour, label in (
+        (sets.initial, style.INITIAL, "initial"),
+        (sets.unsafe, style.UNSAFE, "unsafe"),
+    ):
+        if (inside := cut.inside(_thickened(region, cut))).any():
+            axes.contourf(x, y, inside, [0.5, 1.5], colors=colour, alpha=0.5)
+            axes.contour(x, y, inside, [0.5], colors=colour, linewidths=0.8)
+            entries[f"{label} set"] = Patch(color=colour, alpha=0.5)
+    if scene.artifact.region is not None:
+        axes.contour(
+            x, y, cut.inside(scene.artifact.region), [0.5], colors=style.INK, linestyles=":", linewidths=1
+        )
+        entries["region"] = Line2D([], [], color=style.INK, linestyle=":", linewidth=1)
+    return dict(entries)
+
+
+def _thickened(region: Set, cut: Cut) -> Set:
+    """The set with each box widened to hold a point of the grid, so that a single point shows."""
+    from_grid = {
+        i: rational(float(np.ptp(cut.along(k))) / (max(cut.points.shape) - 1)) for k, i in enumerate(cut.axes)
+    }
+    cells = []
+    for cell in region.cells:
+        box = dict(cell.box)
+        for i, step in from_grid.items():
+            if i in box and box[i].bounded and box[i].radius < step:
+                box[i] = Interval(box[i].centre - step, box[i].centre + step)
+        cells.append(Cell.of(cell.ring, cell.cuts, box))
+    return Set(tuple(cells))

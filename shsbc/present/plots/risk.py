@@ -1,0 +1,62 @@
+"""The bound and the simulated risk against the horizon."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.figure import SubFigure
+
+from shsbc import stages
+from shsbc.artifact import Status
+from shsbc.present.plots import style
+from shsbc.present.plots.scene import Scene
+
+
+def height(scene: Scene) -> float:
+    return 3.2
+
+
+def draw(figure: SubFigure, scene: Scene) -> None:
+    axes, curve, standing = figure.add_subplot(), scene.simulated, scene.standing
+    estimate, (low, high) = curve.estimate, np.array(curve.intervals).T
+    shown = [*high, *low, *curve.risks]
+    if standing.artifact.bound is not None:
+        horizons, risks = np.array(stages.risk_curve(standing.artifact), dtype=float).T
+        proven = standing.status is Status.PROVEN
+        label = "proven bound" if proven else "assumed bound, not checked"
+        # A bound for one horizon holds for every shorter one.
+        line = {"marker": "o", "markersize": 2.5} if len(risks) < 30 else {}
+        axes.plot(
+            np.append(0, horizons),
+            np.append(risks[0], risks),
+            "-" if proven else "--",
+            drawstyle="steps-pre",
+            color=style.PROOF,
+            label=label,
+            markevery=slice(1, None),
+            **line,
+        )
+        shown += list(risks)
+    floor = min(value for value in shown if value > 0) / 5
+    label = f"{estimate.confidence:.0%} interval from {estimate.runs:,} runs"
+    step = "post" if scene.problem.periods is None else None
+    band = {"color": style.SIMULATED, "alpha": 0.25, "linewidth": 0}
+    axes.fill_between(curve.horizons, np.maximum(low, floor), high, step=step, label=label, **band)
+    risks = np.where(np.array(curve.risks) > 0, curve.risks, np.nan)
+    label = "simulated risk" if estimate.failures else "simulated risk: no run failed"
+    label += f" ({estimate.overflowed:,} overflowed)" if estimate.overflowed else ""
+    axes.plot(
+        curve.horizons,
+        risks,
+        drawstyle="steps-post" if step else "default",
+        color=style.SIMULATED,
+        label=label,
+    )
+    axes.set_yscale("log")
+    style.label_powers(axes)
+    unit = "steps" if scene.problem.periods is None else "time"
+    axes.set(
+        xlim=(0, 1.01 * curve.horizons[-1] or 1), ylim=(floor, max(min(5 * max(shown), 1.5), 20 * floor))
+    )
+    axes.set(xlabel=f"horizon ({unit})", ylabel="risk", title="Risk against the horizon")
+    axes.grid(axis="y", linewidth=0.4, alpha=0.5)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)

@@ -1,0 +1,60 @@
+"""What the panels of a picture share: the checked artifact, its paths, and the window on each state."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from shsbc.model.numeric import Array, float_ends
+from shsbc.present.plots.options import PlotOptions
+from shsbc.present.standing import Standing
+from shsbc.simulate import Path, Settings, sample_paths
+from shsbc.simulate.curve import RiskCurve, risk_curve
+
+# A window reaches this share of its width past what it must show.
+MARGIN = 0.06
+# An artifact's own simulation is repeated with at most this many runs.
+MOST_RUNS = 100_000
+
+
+class Scene:
+    def __init__(self, standing: Standing, options: PlotOptions):
+        self.standing, self.options = standing, options
+        self.artifact, self.problem = standing.artifact, standing.artifact.problem
+
+    @cached_property
+    def paths(self) -> list[Path]:
+        recorded = self.artifact.simulation
+        settings = self.options.settings or Settings(seed=recorded.seed if recorded else 0)
+        return sample_paths(self.problem, self.artifact.controller, settings, self.options.paths)
+
+    @cached_property
+    def simulated(self) -> RiskCurve:
+        """Simulated here and now: the figures in a file are only its word."""
+        settings, recorded = self.options.settings, self.artifact.simulation
+        if settings is None and recorded is not None:
+            schedule = recorded.schedule if self.problem.gaps else None
+            settings = Settings(min(recorded.runs, MOST_RUNS), recorded.seed, schedule, recorded.start)
+        return risk_curve(self.problem, self.artifact.controller, settings or Settings())
+
+    def window(
+        self, state: int, with_region: bool = False, values: Array | None = None
+    ) -> tuple[float, float]:
+        """Holds the sets' edges, and the `values` as far as one more width on each side."""
+        sets, region = self.problem.sets, self.artifact.region
+        shown = [sets.state, sets.initial, sets.unsafe, *([region] if with_region and region else [])]
+        sides = (cell.hull[state] for part in shown for cell in part.cells if state in cell.hull)
+        ends = [end for side in sides for end in float_ends(side) if np.isfinite(end)] or [0.0]
+        low, high = min(ends), max(ends)
+        if values is not None and (values := values[np.isfinite(values)]).size:
+            room = high - low or np.inf
+            low, high = min(low, max(values.min(), low - room)), max(high, min(values.max(), high + room))
+        margin = MARGIN * (high - low) or MARGIN * abs(high) or 1.0
+        return low - margin, high + margin
+
+    def middle(self, state: int) -> float:
+        """The middle of the first part of the initial set."""
+        side = self.problem.sets.initial.cells[0].hull.get(state)
+        ends = [end for end in float_ends(side) if np.isfinite(end)] if side else []
+        return float(np.mean(ends or self.window(state)))

@@ -1,0 +1,53 @@
+"""The look that all plots share."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from matplotlib.axes import Axes
+
+# From Okabe and Ito's palette, which readers with colour blindness can tell apart.
+UNSAFE, INITIAL, PROOF, SIMULATED = "#D55E00", "#009E73", "#0072B2", "#E69F00"
+PATHS = ("#0072B2", "#56B4E9", "#332288", "#CC79A7", "#44AA99")
+INK, FAINT = "#222222", "#777777"
+# Inches: the text width of an article, and the height of one panel.
+WIDTH, ROW = 7.0, 1.7
+
+SETTINGS: Any = {
+    "text.parse_math": False,  # A `$` in a name is a dollar sign.
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "savefig.dpi": 160,
+    "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
+    "svg.hashsalt": "shsbc",  # The same picture gives the same file.
+}
+
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def power_label(value: float, position: int | None = None) -> str:
+    """A tick of a logarithmic axis. Matplotlib's own need mathtext, which is off."""
+    if value == 0 or 0.01 <= abs(value) <= 100:
+        return f"{value:g}".replace("-", "−")
+    mantissa, exponent = f"{abs(value):.0e}".split("e")
+    factor = "" if mantissa == "1" else f"{mantissa}×"
+    return f"{'−' if value < 0 else ''}{factor}10{str(int(exponent)).translate(_RAISED)}"
+
+
+def label_powers(axes: Axes) -> None:
+    axes.yaxis.set_major_formatter(power_label)
+    axes.yaxis.set_minor_formatter("")
+
+
+def legend_entries(all_axes: list[Axes]) -> dict[str, Any]:
+    """Each label once, with something that it labels."""
+    found: dict[str, Any] = {}
+    for axes in all_axes:
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+            found.setdefault(label, handle)
+    return found

@@ -1,0 +1,75 @@
+"""Fill the template. Jinja escapes every value; only our own MathML is marked as markup."""
+
+from __future__ import annotations
+
+import shlex
+from base64 import b64encode
+from dataclasses import replace
+from importlib.resources import files
+from pathlib import PurePath
+
+from jinja2 import Environment, StrictUndefined
+
+from shsbc import stages
+from shsbc.artifact import Artifact, Status
+from shsbc.model.rational import to_text
+from shsbc.present.formulas import Formulas
+from shsbc.present.notation import MathML
+from shsbc.present.plots import PlotOptions, figure
+from shsbc.present.plots.scene import Scene
+from shsbc.present.standing import Standing
+from shsbc.present.words import horizon_text, printable, short_risk
+
+# An artifact up to this many bytes travels inside the page. Browsers refuse much longer links.
+MOST_ENCLOSED = 1_500_000
+
+MEANINGS = {
+    "nonnegative": "B ≥ 0 everywhere.",
+    "initial": "B ≤ α on the initial set.",
+    "unsafe": "B ≥ η on the unsafe set.",
+    "exit": "B ≥ η outside the region.",
+    "flow": "During the flow, the mean of B grows no faster than κ₁ and γ₁ allow.",
+    "hold": "The same is true when the input is held for a period.",
+    "jump": "A jump takes B to at most κ₂ B + γ₂ on average.",
+    "input": "The controllers stay in the input set.",
+}
+CAPTIONS = {
+    "paths": "Paths of the closed loop, from several starts and under each kind of jump timing.",
+    "barrier": "The barrier is at most α on the initial set, and at least η where a path fails.",
+    "risk": "The risk against the horizon.",
+}
+
+
+def page(artifact: Artifact, source: str | None) -> str:
+    verified = stages.verify(artifact) if artifact.barriers else artifact
+    standing = Standing.of(replace(verified, simulation=artifact.simulation))
+    standing.require_controller()
+    scene, bound = Scene(standing, PlotOptions()), standing.artifact.bound
+    estimate, proven = scene.simulated.estimate, standing.status is Status.PROVEN
+    text = standing.artifact.to_json().encode()
+    name = PurePath(source).name if source and source != "-" else "artifact.json"
+    command = f"shsbc verify {shlex.quote(printable(f'./{name}' if name.startswith('-') else name))}"
+    if proven and bound is not None:
+        command += f" | shsbc bound --require {to_text(1 - short_risk(bound.risk))}"
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
+    return template.render(
+        name=printable(artifact.problem.name),
+        standing=standing,
+        bound=bound,
+        horizon=horizon_text(artifact.problem),
+        formulas=Formulas(standing, MathML()),
+        verification=verified.verification if artifact.barriers else None,
+        meanings=MEANINGS,
+        estimate=estimate,
+        contradicted=proven and bound is not None and estimate.interval[0] > bound.risk,
+        plots={
+            CAPTIONS[kind]: b64encode(figure.draw(scene, kind, "svg")).decode()
+            for kind in figure.kinds(scene)
+        },
+        command=command,
+        file=name,
+        enclosed=b64encode(text).decode() if len(text) <= MOST_ENCLOSED else None,
+    )

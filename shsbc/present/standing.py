@@ -1,0 +1,114 @@
+"""What may be said of an artifact, once its proof has been checked again."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from shsbc import stages
+from shsbc.artifact import Artifact, Status
+from shsbc.errors import InputError, NoCertificate
+from shsbc.model.problem import Leaving
+from shsbc.model.rational import Rational, to_text
+from shsbc.present.words import horizon_text, short_risk
+from shsbc.simulate.units import Units
+
+# A barrier is shown to this many significant digits. Its exact coefficients can have dozens.
+BARRIER_DIGITS = 10
+
+_LEAVING = {
+    Leaving.ALLOWED: "The dynamics go on outside the state set. Leaving the region counts towards the risk.",
+    Leaving.UNSAFE: "Leaving the state set counts as a failure.",
+    Leaving.STOP: "A path that leaves the state set is stopped, and counts as safe.",
+}
+
+
+@dataclass(frozen=True)
+class Standing:
+    """`artifact.bound` has just been computed, and is None unless `status` is proven or assumed."""
+
+    artifact: Artifact
+    status: Status
+    reason: str = ""
+
+    @staticmethod
+    def of(artifact: Artifact) -> Standing:
+        bare = replace(artifact, bound=None)
+        if not artifact.barriers:
+            return Standing(bare, Status.UNKNOWN, "There is no certificate.")
+        try:
+            checked = replace(stages.bound(artifact), simulation=artifact.simulation)
+        except NoCertificate as refusal:
+            return Standing(bare, Status.UNKNOWN, str(refusal))
+        status = checked.bound.status if checked.bound else Status.REFUTED
+        if status in (Status.PROVEN, Status.ASSUMED):
+            return Standing(checked, status)
+        return Standing(replace(checked, bound=None), status, "The certificate does not pass the check.")
+
+    @cached_property
+    def origin(self) -> Mapping[int, Rational]:
+        """The states that are far from 0, with a value near them. Powers of x − origin do not cancel."""
+        return {i: centre for i, centre in enumerate(Units.of(self.artifact.problem).centre) if centre}
+
+    def require_controller(self) -> None:
+        problem, controller = self.artifact.problem, self.artifact.controller
+        if set(problem.flow_inputs) - set(controller.flow) or set(problem.jump_inputs) - set(controller.jump):
+            raise InputError("There is no controller yet. Run `shsbc synthesize`, or give one in the spec.")
+
+    def claim(self) -> str:
+        """The result in a sentence."""
+        problem, bound = self.artifact.problem, self.artifact.bound
+        if bound is None:
+            return f"No bound on the risk is established. {self.reason}"
+        risk = short_risk(bound.risk)
+        event = "enters the unsafe set"
+        event += " or leaves the state set" if problem.leaving is Leaving.UNSAFE else ""
+        event += " before it leaves the state set," if problem.leaving is Leaving.STOP else ""
+        sentence = (
+            f"from any initial state, the probability that the system {event} {horizon_text(problem)} "
+            f"is at most {to_text(risk)}, so it stays safe with probability at least {to_text(1 - risk)}."
+        )
+        if self.status is Status.PROVEN:
+            return f"It is proven that, {sentence}"
+        return f"If the certificate and the formulas hold, which has not been shown, then {sentence}"
+
+    def assumptions(self) -> list[str]:
+        problem = self.artifact.problem
+        found = ["The model is exact, the noises are independent, and the state is measured without error."]
+        if problem.held_inputs:
+            found.append(f"The flow inputs are read every {to_text(problem.period)} time units, and held.")
+        elif problem.flow_inputs:
+            found.append("The flow inputs follow the state continuously, with no sampling and no delay.")
+        if problem.gaps is not None:
+            least, most = problem.gaps
+            gap = f"{least} to {most}" if least < most else str(least)
+            found.append(
+                f"A jump comes after every {gap} periods of length {to_text(problem.period)}, and takes no "
+                "time. The count starts at 0. Any such timing is covered, even one chosen by an adversary."
+            )
+            if problem.periods is None:
+                found.append("A step is a period or a jump, so jumps shorten the time that is covered.")
+        if problem.flow is not None:
+            found.append("The risk counts every instant, between samples too.")
+        found.append(_LEAVING[problem.leaving])
+        found.append(
+            "A proof is for exact arithmetic, and holds only inside its region. It does not cover rounding "
+            "in floating point, or the time that the controller takes to run."
+        )
+        return found
+
+    def barrier_note(self) -> str:
+        """How to read the barriers."""
+        count, problem = len(self.artifact.barriers), self.artifact.problem
+        note = f"Long coefficients are rounded to {BARRIER_DIGITS} digits; the artifact has the exact ones."
+        if count <= 1:
+            return note
+        if problem.gaps is not None:
+            return f"B_z applies z periods after the last jump. {note}"
+        if problem.steps == 1 and count == 2:
+            return f"B_0 applies at the start and B_1 at the end. {note}"
+        d, steps = count - 1, problem.steps
+        return (
+            f"At step t it is the sum over i of B_i C(t, i) C({steps} - t, {d} - i) / C({steps}, {d}). {note}"
+        )
