@@ -74,21 +74,24 @@ def _products(count: int, degree: int) -> dict[Exponents, list[int]]:
 
 
 def _dominated(remainder: Polynomial, chart: Chart) -> bool:
-    """Whether the remainder's even terms in the free variables outweigh all of its other terms.
+    """Whether the remainder's squares of monomials outweigh all of its other terms.
 
-    Write it as Σ c · b^k · y^a, with b the bounded variables and y the free ones. As |b| ≤ 1, each term is
-    at least −|c| |y^a|. Where a = p + q is not even, |y^a| ≤ (y^2p + y^2q)/2. That is diagonal dominance;
-    with no free variable it says that the constant outweighs the rest.
+    Each other term is charged to two squares by |ξ^(p+q)| ≤ (ξ^2p + ξ^2q)/2, which is diagonal dominance.
+    A square that is left short passes that on to a lower one by ξ_i² ≤ 1, if it has a confined variable.
     """
-    bounded = [i for i, flag in zip(chart.variables, chart.bounded, strict=True) if flag]
-    free = [i for i in chart.variables if i not in bounded]
-    budget: dict[Exponents, Rational] = defaultdict(lambda: ZERO)
+    budgets: dict[int, dict[Exponents, Rational]] = defaultdict(lambda: defaultdict(lambda: ZERO))
     for exponents, value in terms(remainder):
-        left, right = _even_neighbours(tuple(exponents[i] for i in free))
-        is_square = left == right and not any(exponents[i] for i in bounded)
+        left, right = _even_neighbours(exponents)
         for square in (left, right):
-            budget[square] += (value if is_square else -abs(value)) / 2
-    return all(value >= 0 for value in budget.values())
+            budgets[sum(square)][square] += (value if left == right else -abs(value)) / 2
+    for order in range(max(budgets, default=0), -1, -2):
+        for square, budget in budgets[order].items():
+            if budget < 0:
+                i = max((i for i in sorted(chart.confined) if square[i]), key=square.__getitem__, default=None)
+                if i is None:
+                    return False
+                budgets[order - 2][(*square[:i], square[i] - 2, *square[i + 1 :])] += budget
+    return True
 
 
 def _even_neighbours(powers: Exponents) -> tuple[Exponents, Exponents]:

@@ -10,7 +10,7 @@ from math import comb, prod
 import numpy as np
 
 from shsbc.model.numeric import Array
-from shsbc.model.polynomial import Polynomial, degree
+from shsbc.model.polynomial import Polynomial, degree, used
 from shsbc.proof.chart import Chart
 from shsbc.search.basis import Basis, Indices, basis, gram_places, shifted_places
 
@@ -18,6 +18,9 @@ from shsbc.search.basis import Basis, Indices, basis, gram_places, shifted_place
 ROUND_UP_MOMENTS = 250
 # Products of pairs of linear cuts are added for at most this many cuts, as their number is quadratic.
 PAIRED_CUTS = 4
+# Under a small risk the high moments are small and the high coefficients large. So a small margin grows
+# by this factor every two degrees, until it is clear of round-off.
+MARGIN_GROWTH, GROWN_MARGIN = 6.0, 1e-10
 
 Terms = tuple[tuple[tuple[int, ...], float], ...]
 
@@ -54,8 +57,9 @@ def layout(chart: Chart, needed: int) -> Layout:
         factors |= {(k,): 1, (k + 1,): 1} if total % 2 else {(k, k + 1): 2}
     factors |= {(k,): order for k, order in cuts.items()}
     linear = [k for k, order in cuts.items() if order == 1]
-    if len(linear) <= PAIRED_CUTS and total % 2 == 0:
-        factors |= dict.fromkeys(combinations(linear, 2), 2)
+    for first, second in combinations(linear, 2) if total % 2 == 0 else ():
+        if len(linear) <= PAIRED_CUTS or len(used(chart.inequalities[first], chart.inequalities[second])) == 1:
+            factors[first, second] = 2
     return Layout(
         count, total, tuple((key, (total - order) // 2) for key, order in factors.items() if order <= total)
     )
@@ -103,11 +107,14 @@ class Cone:
     bounded: tuple[bool, ...]
     blocks: tuple[Block, ...]
 
-    @cached_property
-    def margin(self) -> Array:
-        """The sum of the even monomials in the free variables, which the checker spends on the residual."""
-        exponents, bounded = self.basis.exponents, np.array(self.bounded, dtype=bool)
-        return ((exponents % 2 == 0).all(axis=1) & (exponents[:, bounded] == 0).all(axis=1)).astype(float)
+    def resolution(self, margin: float) -> Array:
+        """For each monomial, the margin at its degree."""
+        orders = self.basis.exponents.sum(axis=1) // 2
+        return np.minimum(margin * MARGIN_GROWTH ** np.minimum(orders, 20), max(margin, GROWN_MARGIN))
+
+    def margin(self, margin: float) -> Array:
+        """The squares of monomials that are set aside, for the checker to spend on the residual."""
+        return self.resolution(margin) * (self.basis.exponents % 2 == 0).all(axis=1)
 
 
 def float_terms(polynomial: Polynomial, variables: tuple[int, ...]) -> Terms:

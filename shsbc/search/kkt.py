@@ -23,7 +23,7 @@ from shsbc.search.program import Program
 
 
 class MomentForm:
-    """`margins[k]` times the cone's margin polynomial is set aside from constraint k, for the checker."""
+    """The cone's margin polynomial for `margins[k]` is set aside from constraint k, for the checker."""
 
     def __init__(self, program: Program, margins: Array):
         self.program = program
@@ -37,7 +37,7 @@ class MomentForm:
         self.order = [k for batch in self.batches for k in batch.members]
         ordered = [program.constraints[k] for k in self.order]
         self.c = np.concatenate(
-            [c.constant - margins[k] * c.cone.margin for k, c in zip(self.order, ordered, strict=True)]
+            [c.constant - c.cone.margin(margins[k]) for k, c in zip(self.order, ordered, strict=True)]
         )
         self.b = np.zeros(program.size)
         self.b[-1] = 1.0

@@ -8,6 +8,7 @@ from math import exp, log
 import numpy as np
 
 from shsbc.model.problem import Problem
+from shsbc.proof.cover import running_cells
 from shsbc.search.family import Candidate, Family
 from shsbc.search.rung import Rung
 from shsbc.search.starts import recentred
@@ -18,10 +19,10 @@ MOST_DEGREE, MOST_CLOCK, MOST_TIME_DEGREE, MOST_CONTROLLER_DEGREE = 32, 32, 24, 
 # A step is kept if it lowers the logarithm of the risk by this much.
 KEPT_GAIN = 0.03
 # What each kind of step is expected to gain before it has been tried.
-FIRST_GAINS = {"barrier": 1.5, "clock": 1.0, "time": 0.7, "vary": 0.3, "tune": 1.0, "controller": 0.3}
+FIRST_GAINS = {"barrier": 1.5, "clock": 1.0, "time": 0.7, "vary": 0.3, "tune": 1.0, "controller": 0.3, "carve": 0.3}
 # A kind of step is given up after this many in a row that gained nothing.
 MOST_MISSES = 2
-TUNING_ROUNDS = 6
+TUNING_ROUNDS = 4
 # With no target, the degrees in time are raised while that gains this much and costs this little.
 UNASKED_GAIN, UNASKED_SECONDS = 0.15, 20.0
 
@@ -51,21 +52,32 @@ class Ladder:
     def __init__(self, shop: Workshop):
         self.shop, self.problem = shop, shop.problem
         self.highest_degree = shop.problem.degrees.barrier
+        self.visited: set[Rung] = set()
         self.gains = dict(FIRST_GAINS)
         self.misses = dict.fromkeys(FIRST_GAINS, 0)
 
     def affordable(self, setting: Setting, candidate: Candidate) -> bool:
         return self.shop.cost(setting, candidate).memory <= self.shop.memory
 
+    def carving_matters(self, setting: Setting, candidate: Candidate) -> bool:
+        design = setting.task(candidate).design
+        return running_cells(self.problem, replace(design, carve=True)) != running_cells(self.problem, replace(design, carve=False))
+
     def choose(self, old: Position, new: Position) -> Position:
-        """The newer position, which costs more, if it is worth that or if neither proves anything."""
-        return new if _gain(old, new) > KEPT_GAIN or old.trial.value > HOPELESS else old
+        """The newer position if it is worth what it adds to the cost of all later steps, or if neither proves anything."""
+        if old.trial.value > HOPELESS:
+            return new
+        before, after = (self.shop.cost(p.setting, p.trial.candidate).seconds for p in (old, new))
+        # Spent on the barrier's degree instead, the same factor in cost would buy about this much.
+        forgone = 0.5 * min(self.gains["barrier"], 1.0) * log(after / before) if new.setting.rung.degree == old.setting.rung.degree else 0.0
+        return new if _gain(old, new) > max(KEPT_GAIN, forgone if self.shop.options.target else 0.0) else old
 
     def solved(self, position: Position, setting: Setting, gain: float = 0.0) -> Position:
         """The position's candidate under another setting, proven if that is an improvement."""
         shop, trial = self.shop, position.trial
         setting = replace(setting, margin=shop.margin_for(min(trial.value, 1.0) * exp(-2 - gain), trial))
         shop.report(f"solving with {setting.rung}")
+        self.visited.add(setting.rung)
         self.highest_degree = max(self.highest_degree, setting.rung.degree)
         (trial,) = shop.run([(setting, trial.candidate)])
         shop.prove(setting, trial)
@@ -148,8 +160,10 @@ class Ladder:
             rungs["barrier"] = replace(rung, degree=rung.degree + 2 * stride["barrier"])
         if asked and may_vary and rung.barriers == 1:
             varying = first_rung(problem, True)
-            rungs["vary"] = replace(varying, degree=rung.degree, clock=max(rung.clock, varying.clock))
-        steps = {kind: replace(setting, rung=raised) for kind, raised in rungs.items()}
+            rungs["vary"] = replace(varying, degree=rung.degree, clock=max(rung.clock, varying.clock), carve=rung.carve)
+        if not rung.carve and self.carving_matters(setting, position.trial.candidate):
+            rungs["carve"] = replace(rung, carve=True)
+        steps = {kind: replace(setting, rung=raised) for kind, raised in rungs.items() if raised not in self.visited}
         if asked and hopeful and family.vector(position.trial.candidate).size:
             steps["tune"] = setting
         if asked and hopeful and family.slots and family.degree < MOST_CONTROLLER_DEGREE:
@@ -182,11 +196,12 @@ class Ladder:
         if kind == "tune":
             self.misses[kind] *= MOST_MISSES
             return after
-        if gain > KEPT_GAIN:
+        chosen = self.choose(position, after)
+        if chosen is after and gain > KEPT_GAIN:
             # Another degree has another best controller and region, and more to gain from the clock.
             self.gains["tune"] = max(self.gains["tune"], 0.3 * gain)
             self.misses["tune"] = 0
             if kind == "barrier":
-                for other in ("clock", "time", "vary"):
+                for other in ("clock", "time", "vary", "carve"):
                     self.gains[other], self.misses[other] = max(self.gains[other], 0.1), 0
-        return self.choose(position, after)
+        return chosen

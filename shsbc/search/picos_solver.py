@@ -49,7 +49,7 @@ def state(program: Program, margins: Array) -> tuple[Any, Any, list[Any], list[l
             values, constraint.columns[columns].tolist(), rows.tolist(), (program.size, count)
         )
         sides.append(picos.Constant(transposed) * y)
-        costs.append(picos.Constant(constraint.constant - margin * constraint.cone.margin).T * y)
+        costs.append(picos.Constant(constraint.constant - constraint.cone.margin(margin)).T * y)
         moments.append(y)
         cones.append(own)
     wanted = np.zeros(program.size)

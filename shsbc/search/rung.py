@@ -16,19 +16,18 @@ from shsbc.proof.cover import running_cells
 from shsbc.search.family import Candidate, Family
 from shsbc.search.program import Task
 
-# The unsafe set is cut out of S while that leaves at most this many cells: each repeats most conditions.
-CARVED_CELLS = 4
 # The objective follows a schedule for at most this many steps, and is scaled up for the rest.
 WEIGHED_STEPS = 2000
 
 
 @dataclass(frozen=True)
 class Rung:
-    """The barrier's degree, how many barriers there are, and V's degree in the clock (0 for no V)."""
+    """The barrier's degree; and `barriers`, `clock` and `carve` as in a `Design`."""
 
     degree: int
     barriers: int = 1
     clock: int = 0
+    carve: bool = False
 
     def __str__(self) -> str:
         shape = "single" if self.barriers == 1 else f"varying ({self.barriers} barriers)"
@@ -39,13 +38,8 @@ def task(family: Family, rung: Rung, candidate: Candidate, patience: float = 1.0
     """With `patience` below 1 the horizon counts as that much shorter, which gives a hopeless start a slope."""
     problem, kappas = family.problem, candidate.kappas
     controller, region = family.controller(candidate.gains, short), family.region(candidate.box)
-    design = Design(controller, region, Frame({}, {}), barriers=rung.barriers, clock=rung.clock)
+    design = Design(controller, region, Frame({}, {}), barriers=rung.barriers, clock=rung.clock, carve=rung.carve)
     running = running_cells(problem, design)
-    if (
-        len(running) > max(CARVED_CELLS, len(region.cells))
-        or len(running) * 3 ** len(problem.flow_inputs + problem.jump_inputs) > 27
-    ):
-        design = replace(design, carve=False)
     held = {i: _values(controller, i, running or list(region.cells)) for i in problem.held_inputs}
     around = Set(tuple(running)) if running else region
     sides = {i: around.hull(i) for i in problem.variables.state_indices} | held

@@ -34,7 +34,7 @@ REFINE_FROM_GAP = 1e-5
 # Each projection cuts the residual by the accuracy of one KKT solve; a few reach round-off.
 PROJECTIONS = 4
 # The share of a constraint's margin that the residual may take. The rest is for rounding.
-RESIDUAL_SHARE = 0.4
+RESIDUAL_SHARE = 0.3
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ class _Run:
         self.closest: _Point | None = None
         self.least_gap, self.stalled = np.inf, 0
         self.starts = np.cumsum([0, *(batch.size for batch in form.batches for _ in batch.members)])[:-1]
-        self.allowed = RESIDUAL_SHARE * margins[form.order]
+        self.allowed = RESIDUAL_SHARE * np.concatenate([form.program.constraints[k].cone.resolution(margins[k]) for k in form.order])
 
     def operator(self, name: str, forward: sparse.sparray, backward: sparse.sparray) -> Callable[..., None]:
         def apply(u: Any, v: Any, alpha: float = 1.0, beta: float = 0.0, trans: str = "N") -> None:
@@ -191,8 +191,8 @@ class _Run:
         form, unknowns, entries = self.form, point.unknowns.copy(), point.entries.copy()
         for _ in range(PROJECTIONS + 1):
             residual = form.c + form.a_transposed @ unknowns + form.g_transposed @ entries
-            sizes = np.add.reduceat(np.abs(residual), self.starts)
-            if (sizes <= self.allowed).all():
+            sizes = np.add.reduceat(np.abs(residual) / self.allowed, self.starts)
+            if (sizes <= 1).all():
                 break
             step, scaled = np.zeros_like(unknowns), np.zeros_like(entries)
             system.solve(-residual, step, scaled)
@@ -201,7 +201,7 @@ class _Run:
         else:
             if os.environ.get("DBG"):
                 print(
-                    "   residual", (sizes / self.allowed).max(), form.order[(sizes / self.allowed).argmax()]
+                    "   residual", sizes.max(), form.order[sizes.argmax()]
                 )
             return None
         try:

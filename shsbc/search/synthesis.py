@@ -21,6 +21,8 @@ SINGLE_ENOUGH = 0.01
 GOOD_START = 0.05
 # Nominal seconds for one wave of starts, and for one spell of tuning.
 WAVE_SECONDS, TUNING_SECONDS = 30.0, 20.0
+# Rounds of tuning after a start that is good enough already, and after one that is not.
+FEW_ROUNDS, MOST_ROUNDS = 4, 25
 # If no start proves anything, the horizon is shortened by these factors, and then let out again.
 PATIENCES = (0.02, 0.15, 1.0)
 
@@ -65,7 +67,7 @@ class _Search:
         may_vary = problem.shape is Shape.AUTO and self.ladder.affordable(varying, self._plain())
 
         position = self._settle(starts, setting, last_chance=not may_vary)
-        if may_vary and not float(shop.risk) <= (target or SINGLE_ENOUGH):
+        if may_vary and not shop.satisfied and float(shop.risk) > SINGLE_ENOUGH:
             starts.restart()
             single = position
             if position.trial.value < GOOD_START:
@@ -152,7 +154,10 @@ class _Search:
 
     def _rounds(self, setting: Setting, trial: Trial) -> int:
         seconds = self.shop.cost(setting, trial.candidate).seconds
-        most = 5 if trial.value < SINGLE_ENOUGH else 25
+        most = MOST_ROUNDS
+        if trial.value < SINGLE_ENOUGH:
+            # A target is chased with higher degrees, and tuning for this one would be thrown away.
+            most = FEW_ROUNDS if self.shop.options.target is None else 0
         return min(most, int(TUNING_SECONDS / seconds))
 
     def _tuned(self, setting: Setting, trial: Trial) -> Position:

@@ -95,12 +95,9 @@ class Workshop:
         solution = self.engine.solve(program, own_margins)
         if solution is None:
             return Trial(candidate, np.inf)
-        masses = [
-            abs(float(y @ c.cone.margin)) for y, c in zip(solution.moments, program.constraints, strict=True)
-        ]
-        trial = Trial(
-            candidate, max(solution.value, 1e-300), solution, float(own_margins @ masses) / setting.margin
-        )
+        parts = zip(solution.moments, program.constraints, own_margins, strict=True)
+        price = sum(abs(float(y @ constraint.cone.margin(margin))) for y, constraint, margin in parts) / setting.margin
+        trial = Trial(candidate, max(solution.value, 1e-300), solution, price)
         return self.with_gradient(setting, trial, program) if gradient else trial
 
     def with_gradient(self, setting: Setting, trial: Trial, program: Program | None = None) -> Trial:
@@ -123,7 +120,7 @@ class Workshop:
 
     def margin_for(self, expected: float, trial: Trial) -> float:
         """The margin that a risk of about `expected` can afford."""
-        least = 10 * LEAST_MARGIN if self.engine.name == DEFAULT_SOLVER else USUAL_MARGIN
+        least = LEAST_MARGIN if self.engine.name == DEFAULT_SOLVER else USUAL_MARGIN
         return float(
             np.clip(MARGIN_SHARE * expected / max(trial.price, 1.0), least, max(least, USUAL_MARGIN))
         )
