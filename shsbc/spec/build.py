@@ -125,7 +125,7 @@ def _read_laws(part: str, texts: dict[str, str], problem: Problem, reader: Reade
 
 
 def _clipped(law: Law, side: Interval) -> Law:
-    """Two clips in a row are one. If their intervals miss each other, it gives the nearer end of the outer."""
+    """Two clips in a row are one. If their intervals do not meet, it gives an end of the outer one."""
     both = law.limits & side
     if not both.empty:
         return Law(law.polynomial, both)

@@ -1,0 +1,35 @@
+"""Arguments, streams and exit codes. No mathematics, and no slow import before a command needs it."""
+
+import sys
+
+from shsbc.errors import InputError, ShsbcError, SolverFailure
+
+# What a shell reports for a process that SIGINT or SIGPIPE ended.
+INTERRUPTED = 130
+PIPE_CLOSED = 141
+
+
+def main() -> None:
+    """The `shsbc` command."""
+    try:
+        _run()
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+
+
+def _run() -> None:
+    from shsbc.cli.app import app
+
+    try:
+        app(prog_name="shsbc")
+    except ShsbcError as error:
+        _fail(error)
+    except MemoryError:
+        _fail(SolverFailure("memory ran out. Lower `degrees.barrier`."))
+
+
+def _fail(error: ShsbcError) -> None:
+    from shsbc.cli.streams import say
+
+    say("error" if isinstance(error, InputError) else "failed", str(error))
+    sys.exit(error.exit_code)

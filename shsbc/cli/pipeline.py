@@ -1,0 +1,237 @@
+"""The commands that add to an artifact. Each imports the stages late, so that `--help` stays quick."""
+
+from __future__ import annotations
+
+import json
+import sys
+from dataclasses import asdict
+from typing import Annotated
+
+from typer import Option
+
+from shsbc.cli import options as o
+from shsbc.errors import InputError
+from shsbc.search.options import DEFAULT_SOLVER
+
+
+def synthesize(
+    spec: o.SpecFile = "-",
+    target: o.Target = None,
+    time_limit: o.TimeLimit = o.TIME_LIMIT,
+    solver: o.Solver = DEFAULT_SOLVER,
+    cores: o.Cores = None,
+    overrides: o.Overrides = None,
+    output: o.Output = None,
+    as_json: o.Json = False,
+) -> None:
+    """Find controllers and a proven certificate.
+
+    At the time limit, or on Ctrl-C, the best proven artifact so far is written.
+
+    \b
+    Example:
+      shsbc synthesize plant.yaml --target 1e-4 -o plant.json
+    """
+    from shsbc.cli import session, work
+
+    chosen, delivery = (
+        work.search_options(target, time_limit, solver, cores),
+        session.Delivery(output, as_json),
+    )
+    artifact = session.opened(session.read(spec, replacing=delivery.file), overrides)
+    artifact = work.synthesized(artifact, chosen)
+    delivery.send(artifact)
+    session.conclude(artifact, target=chosen.target)
+
+
+def augment(
+    file: o.File = "-",
+    formulas: o.Formulas = "sound",
+    epsilon1: o.Epsilon1 = None,
+    epsilon2: o.Epsilon2 = None,
+    overrides: o.Overrides = None,
+    output: o.Output = None,
+    as_json: o.Json = False,
+) -> None:
+    """Extend the certificate to the counter between jumps.
+
+    Without an epsilon, the weights are chosen for the least bound.
+
+    \b
+    Example:
+      shsbc synthesize plant.yaml | shsbc augment | shsbc bound
+    """
+    from shsbc import stages
+    from shsbc.cli import session
+
+    delivery = session.Delivery(output, as_json)
+    artifact = session.opened(session.read(file, replacing=delivery.file), overrides)
+    artifact = stages.augment(artifact, formulas=formulas, epsilon1=epsilon1, epsilon2=epsilon2)
+    delivery.send(artifact)
+    session.conclude(artifact)
+
+
+def bound(
+    file: o.File = "-",
+    require: o.Require = None,
+    alpha: Annotated[str | None, Option(metavar="A", help="The barrier is at most A at the start.")] = None,
+    eta: Annotated[str | None, Option(metavar="E", help="It is at least E on the unsafe set.")] = None,
+    kappa: Annotated[str | None, Option(metavar="K", help="A step takes it from B to K*B + G.")] = None,
+    gamma: Annotated[str | None, Option(metavar="G", help="The G of that step, in expectation.")] = None,
+    steps: Annotated[str | None, Option(metavar="T", help="The number of steps.")] = None,
+    overrides: o.Overrides = None,
+    output: o.Output = None,
+    as_json: o.Json = False,
+) -> None:
+    """Check the proof and bound the risk.
+
+    With five plain numbers in place of a file, evaluate the theorem on those.
+
+    \b
+    Examples:
+      shsbc bound plant.json --require 0.999
+      shsbc bound --alpha 0.13 --eta 4.4 --kappa 0.99 --gamma 0.0012 --steps 100
+    """
+    from shsbc import stages
+    from shsbc.cli import files, session, streams
+
+    safety, delivery = o.required_safety(require), session.Delivery(output, as_json)
+    numbers = {"--alpha": alpha, "--eta": eta, "--kappa": kappa, "--gamma": gamma, "--steps": steps}
+    missing = [name for name, text in numbers.items() if text is None]
+    if len(missing) == len(numbers):
+        artifact = stages.bound(session.opened(session.read(file, replacing=delivery.file), overrides))
+        delivery.send(artifact)
+        session.conclude(artifact, safety=safety)
+        return
+    if file != "-" or overrides:
+        raise InputError("`bound` takes a file or five plain numbers, not both.")
+    if missing:
+        raise InputError(f"the theorem on plain numbers also needs {', '.join(missing)}.")
+    from shsbc.artifact import FORMAT
+    from shsbc.present.style import Style
+    from shsbc.present.summary import theorem_summary
+
+    result = stages.theorem(
+        alpha or "", eta or "", kappa or "", gamma or "", o.count("--steps", steps, 0) or 0
+    )
+    content = (json.dumps({"format": FORMAT, "bound": asdict(result)}, indent=2) + "\n").encode()
+    if delivery.file:
+        files.write(delivery.file, content)
+    streams.emit(content if delivery.piped else theorem_summary(result, Style.of(sys.stdout)) + "\n")
+    session.require(result, safety)
+
+
+def simulate(
+    file: o.File = "-",
+    runs: o.Runs = None,
+    seed: o.Seed = 0,
+    schedule: o.ScheduleName = None,
+    start: o.Start = None,
+    image: o.Image = None,
+    time_limit: Annotated[str, Option(metavar="SECONDS", help="Give up then, with exit 3.")] = "inf",
+    overrides: o.Overrides = None,
+    output: o.Output = None,
+    as_json: o.Json = False,
+) -> None:
+    """Estimate the risk by Monte Carlo, as a second opinion.
+
+    It takes an artifact, or a spec with a controller. It exits 1 if the estimate lies above a proven bound.
+
+    \b
+    Example:
+      shsbc simulate plant.json --runs 1e5 --plot paths.png
+    """
+    from shsbc.cli import session, work
+
+    limit, delivery = o.seconds(time_limit), session.Delivery(output, as_json)
+    work.check_image(image)
+    artifact = session.opened(session.read(file, image, replacing=delivery.file), overrides)
+    artifact = work.simulated(
+        artifact, work.simulation_settings(artifact.problem, runs, seed, schedule, start), limit
+    )
+    try:
+        delivery.send(artifact)
+    finally:  # A reader that has closed the pipe is no reason to lose the picture.
+        work.draw_simulation(artifact, image)
+    session.conclude(artifact)
+
+
+def verify(
+    file: o.File = "-",
+    time_limit: o.TimeLimit = o.TIME_LIMIT,
+    solver: o.Solver = DEFAULT_SOLVER,
+    overrides: o.Overrides = None,
+    output: o.Output = None,
+    as_json: o.Json = False,
+) -> None:
+    """Check a proof, or your own certificate, exactly.
+
+    Each condition ends as proven, refuted or unknown. A solver is used only for a certificate in a spec.
+
+    \b
+    Examples:
+      shsbc verify plant.json
+      shsbc examples printed/case-1 | shsbc verify
+    """
+    from shsbc import stages
+    from shsbc.cli import session
+    from shsbc.present.progress import ProgressLine
+
+    limit, delivery = o.seconds(time_limit), session.Delivery(output, as_json)
+    artifact = session.opened(session.read(file, replacing=delivery.file), overrides)
+    with ProgressLine() as line:
+        line.show("checking the certificate")
+        artifact = stages.verify(artifact, time_limit=limit, solver=solver)
+    delivery.send(artifact)
+    session.conclude(artifact)
+
+
+def run(
+    spec: o.SpecFile = "-",
+    target: o.Target = None,
+    require: o.Require = None,
+    time_limit: o.TimeLimit = o.TIME_LIMIT,
+    solver: o.Solver = DEFAULT_SOLVER,
+    cores: o.Cores = None,
+    formulas: o.Formulas = "sound",
+    epsilon1: o.Epsilon1 = None,
+    epsilon2: o.Epsilon2 = None,
+    runs: o.Runs = None,
+    seed: o.Seed = 0,
+    schedule: o.ScheduleName = None,
+    start: o.Start = None,
+    image: o.Image = None,
+    overrides: o.Overrides = None,
+    output: o.Output = None,
+    as_json: o.Json = False,
+) -> None:
+    """Synthesize, augment, bound and simulate.
+
+    \b
+    Example:
+      shsbc examples case-1 > plant.yaml
+      shsbc run plant.yaml --set degrees.barrier=8 -o plant.json
+    """
+    from shsbc import stages
+    from shsbc.cli import session, work
+
+    chosen, safety = work.search_options(target, time_limit, solver, cores), o.required_safety(require)
+    delivery = session.Delivery(output, as_json)
+    work.check_weights(formulas, epsilon1, epsilon2)
+    work.check_image(image)
+    artifact = session.opened(session.read(spec, image, replacing=delivery.file), overrides)
+    settings = work.simulation_settings(artifact.problem, runs, seed, schedule, start)
+    artifact = work.synthesized(artifact, chosen)
+    try:
+        artifact = stages.bound(
+            stages.augment(artifact, formulas=formulas, epsilon1=epsilon1, epsilon2=epsilon2)
+        )
+        artifact = work.simulated(artifact, settings)
+    except KeyboardInterrupt:
+        delivery.send(artifact.noting("Interrupted. What was proven is kept, without a simulation."))
+        raise
+    try:
+        delivery.send(artifact)
+    finally:
+        work.draw_simulation(artifact, image)
+    session.conclude(artifact, chosen.target, safety)

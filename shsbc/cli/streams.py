@@ -1,0 +1,66 @@
+"""Standard input, output and error. Data goes to standard output, and every message to standard error."""
+
+from __future__ import annotations
+
+import os
+import stat
+import sys
+from contextlib import suppress
+from typing import TextIO
+
+from shsbc.cli import PIPE_CLOSED
+from shsbc.errors import InputError
+from shsbc.present.style import Style
+
+
+def is_terminal(stream: TextIO | None) -> bool:
+    return stream is not None and stream.isatty()
+
+
+def output_is_file() -> bool:
+    """Whether standard output goes to a file, as with `>`, and so to no later stage."""
+    try:
+        return stat.S_ISREG(os.fstat(sys.stdout.fileno()).st_mode)
+    except (OSError, AttributeError):
+        return False
+
+
+def tell(text: str) -> None:
+    """Write a line to standard error. If that is closed, the result must still be delivered."""
+    if sys.stderr is not None:
+        with suppress(OSError):
+            print(text, file=sys.stderr, flush=True)
+
+
+def say(kind: str, message: str) -> None:
+    style = Style.of(sys.stderr)
+    first, *rest = message.split("\n")
+    label = style.bold(f"{kind}:") if kind == "note" else style.bad(f"{kind}:")
+    tell("\n  ".join([f"{label} {style.plain(first)}", *map(style.plain, rest)]))
+
+
+def emit(content: str | bytes) -> None:
+    """Write to standard output: bytes as they are, and text in the terminal's encoding."""
+    if sys.stdout is None:
+        return
+    if isinstance(content, str):
+        content = content.encode(sys.stdout.encoding, "backslashreplace")
+    try:
+        rest = memoryview(content)
+        while rest:  # An unbuffered stream may take only a part.
+            rest = rest[sys.stdout.buffer.write(rest) :]
+        sys.stdout.buffer.flush()
+    except OSError as error:
+        # Python flushes once more as it exits, which would fail again, and aloud.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):
+            sys.exit(PIPE_CLOSED)
+        raise InputError(f"cannot write to standard output: {error.strerror}.") from None
+
+
+def announce_waiting(source: str) -> None:
+    if source == "-" and is_terminal(sys.stdin):
+        say(
+            "note",
+            "waiting for a spec or an artifact on standard input. Name a file instead, or end with Ctrl-D.",
+        )

@@ -1,0 +1,60 @@
+"""The `sweep` command's options."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from shsbc.cli import options as o
+from shsbc.search.options import DEFAULT_SOLVER
+
+
+def sweep(
+    vary: Annotated[
+        list[str], Option(metavar="PATH=V1,V2", help="A place in the spec, and its values. May be repeated.")
+    ],
+    spec: o.SpecFile = "-",
+    target: o.Target = None,
+    time_limit: Annotated[str, Option(metavar="SECONDS", help="The limit for each point.")] = o.TIME_LIMIT,
+    solver: o.Solver = DEFAULT_SOLVER,
+    cores: o.Cores = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster, in place of the local cores.")
+    ] = None,
+    image: o.Image = None,
+    overrides: o.Overrides = None,
+    folder: Annotated[
+        Path | None,
+        Option(
+            "--output", "-o", metavar="FOLDER", help="Keep each artifact here, and resume from those kept."
+        ),
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Synthesize for each combination of some values.
+
+    Piped, it prints JSON Lines. A point that fails costs its own row only.
+
+    \b
+    Example:
+      shsbc sweep plant.yaml --vary timing.tau=0.1,0.2 --vary timing.q2=4,7 --plot risk.png
+    """
+    from shsbc.cli import files, session, work
+    from shsbc.cli.sweep_session import Sweep
+    from shsbc.sweep.grid import Axis
+
+    chosen = work.search_options(target, time_limit, solver, cores)
+    axes = [Axis.parse(option) for option in vary]
+    work.check_image(image)
+    if folder is not None:
+        files.make_folder(folder)
+    run = Sweep(session.read(spec, image), tuple(overrides or ()), axes, chosen, folder)
+    try:
+        run.solve(scheduler, session.Delivery(None, as_json).piped)
+    finally:
+        run.show()
+    if image is not None:
+        run.draw(image)
+    run.conclude()

@@ -1,0 +1,141 @@
+"""What a command prints on a terminal: first the claim, then the controllers, then the details.
+
+It shows the statuses that it is given, so the artifact must come from a stage.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+from shsbc.artifact import Artifact, Augmented, Bound, CertificateSection, Finding, Simulation, Status
+from shsbc.model.polynomial import degree
+from shsbc.model.problem import Leaving, Problem
+from shsbc.model.rational import to_text
+from shsbc.present.style import Style
+from shsbc.present.words import horizon_text, set_text, short_risk
+
+LABEL_WIDTH = 13
+
+Rows = Iterator[tuple[str, str]]
+
+_STANDING = {
+    Status.PROVEN: "proven",
+    Status.ASSUMED: "NOT proven, but assumed",
+    Status.UNKNOWN: "NOT proven; if the certificate held, it would be",
+}
+_LEAVING = {
+    Leaving.ALLOWED: "",
+    Leaving.UNSAFE: ", nor leave the state set,",
+    Leaving.STOP: ", before it leaves the state set,",
+}
+
+
+def risk_text(risk: float) -> str:
+    """Rounded up, so that it is still a bound."""
+    return f"{float(short_risk(risk)):g}"
+
+
+def system_text(problem: Problem) -> str:
+    counts = {"state": len(problem.variables.states), "input": len(problem.variables.inputs)}
+    sizes = ", ".join(f"{count} {word}{'s' * (count > 1)}" for word, count in counts.items() if count)
+    parts = " and ".join(word for word, part in (("flow", problem.flow), ("jump", problem.jump)) if part)
+    return f"{sizes}; {parts}{'; with a certificate to verify' if problem.claim else ''}"
+
+
+def summary(artifact: Artifact, style: Style) -> str:
+    rows = [*_controller_rows(artifact), *_detail_rows(artifact)]
+    lines = [*_headline(artifact, style), ""]
+    lines += [f"  {label:{LABEL_WIDTH}}{style.plain(text)}" for label, text in rows]
+    if artifact.verification:
+        lines += ["", *(_finding_line(finding, style) for finding in artifact.verification.conditions)]
+        lines += [f"  {style.plain(note)}" for note in artifact.verification.notes]
+    return "\n".join(lines).rstrip()
+
+
+def theorem_summary(bound: Bound, style: Style) -> str:
+    claim = f"safe with probability at least {bound.safety!r} (risk at most {bound.risk!r})"
+    return style.status(bound.status, f"Assuming these numbers: {claim}")
+
+
+def _headline(artifact: Artifact, style: Style) -> list[str]:
+    problem, bound, certificate = artifact.problem, artifact.bound, artifact.certificate
+    if bound is not None and bound.status in _STANDING:
+        status, safety = bound.status, to_text(1 - short_risk(bound.risk))
+        claim = f"{_STANDING[status]} safe with probability at least {safety}"
+        claim += f" (risk at most {risk_text(bound.risk)})"
+    elif certificate is not None:
+        status = certificate.status
+        claim = f"the certificate is {'undecided' if status is Status.UNKNOWN else status}"
+    else:
+        status, claim = Status.UNKNOWN, "simulated only, and nothing is proven"
+    unsafe = set_text(problem.sets.unsafe, problem.variables.names)
+    meaning = (
+        f"Safe means that a path does not reach {unsafe}{_LEAVING[problem.leaving]} {horizon_text(problem)}."
+    )
+    return [style.bold(f"{problem.name}: ") + style.status(status, claim), style.plain(meaning)]
+
+
+def _controller_rows(artifact: Artifact) -> Rows:
+    problem, names = artifact.problem, artifact.problem.variables.names
+    manner = f"held for {to_text(problem.period)}" if problem.held_inputs else "continuous"
+    for i, law in sorted(artifact.controller.flow.items()):
+        yield "flow input", f"{names[i]} = {law.expression(names)}  ({manner})"
+    for i, law in sorted(artifact.controller.jump.items()):
+        yield "jump input", f"{names[i]} = {law.expression(names)}"
+
+
+def _detail_rows(artifact: Artifact) -> Rows:
+    if artifact.certificate:
+        yield from _certificate_rows(artifact.certificate, artifact.problem)
+    if artifact.augmented and artifact.augmented.status is not Status.REFUTED:
+        yield from _augmented_rows(artifact.augmented, artifact.bound)
+    if artifact.simulation:
+        yield from _simulation_rows(artifact.simulation)
+
+
+def _certificate_rows(certificate: CertificateSection, problem: Problem) -> Rows:
+    yield "barrier", f"{certificate.shape}, degree {max(map(degree, certificate.barrier))}"
+    yield "region", set_text(certificate.region, problem.variables.names)
+
+
+def _augmented_rows(augmented: Augmented, bound: Bound | None) -> Rows:
+    constants = ", ".join(
+        f"{name} = {getattr(augmented, name):.7g}" for name in ("alpha", "eta", "kappa", "gamma")
+    )
+    yield "augmented", constants
+    if bound is not None:
+        regime = f" in regime {augmented.regime}" if augmented.regime else ""
+        yield "theorem", f"risk at most {risk_text(bound.theorem_risk)} by Kushner's bound{regime}"
+
+
+def _simulation_rows(simulation: Simulation) -> Rows:
+    low, high = simulation.interval
+    counted = f"{simulation.failures:,} of {simulation.runs:,} paths fail"
+    yield "simulation", f"{counted}: risk {low:.3g} to {high:.3g} at {simulation.confidence:.0%} confidence"
+    timing = f", {simulation.schedule} gaps between jumps" if simulation.schedule else ""
+    chosen = f" (the worst of {simulation.candidates})" if simulation.candidates > 1 else ""
+    yield "", f"from {_point_text(simulation.start)}{timing}{chosen}"
+    if simulation.left_state_set:
+        yield "", f"{simulation.left_state_set:,} paths left the state set"
+    if simulation.overflowed:
+        yield "", f"{simulation.overflowed:,} paths overflowed, and count as failures"
+
+
+def _point_text(point: Mapping[str, float | str], digits: int = 6) -> str:
+    return ", ".join(
+        f"{name} = {x if isinstance(x, str) else f'{x:.{digits}g}'}" for name, x in point.items()
+    )
+
+
+def _finding_line(finding: Finding, style: Style) -> str:
+    facts = []
+    if finding.point is not None:
+        size = "" if finding.excess is None else f" by {finding.excess:.3g}"
+        facts.append(f"fails{size} at {_point_text(finding.point, 15)}")
+    elif finding.detail:
+        facts.append(finding.detail)
+    if finding.suggestion:
+        facts.append(f"provable with {_point_text(finding.suggestion, 15)}")
+    padding = " " * (len("refuted  ") - len(finding.status))
+    name = style.plain(f"{finding.name:{LABEL_WIDTH}}")
+    return f"  {name}{style.status(finding.status)}{padding}{style.plain('; '.join(facts))}".rstrip()

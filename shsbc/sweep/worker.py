@@ -1,0 +1,76 @@
+"""The process behind one point. It reads a Job on standard input, and writes a Result on standard output."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import signal
+import sys
+from threading import Thread
+
+from shsbc import stages
+from shsbc.artifact import Status, load
+from shsbc.errors import InputError, ShsbcError
+from shsbc.spec import Spec, load_spec, parse_document
+from shsbc.spec.decoding import decode
+from shsbc.sweep.job import Job, Result
+
+
+def answer(job: Job) -> Result:
+    try:
+        spec = load_spec(job.document, job.overrides)
+        kept = _kept(job.kept, spec) if job.kept else None
+        if kept is not None and (job.target is None or kept <= job.target):
+            return Result("proven", kept, reused=True)
+        found = _synthesized(job, spec)
+    except InputError as error:
+        return Result("error", message=str(error))
+    if kept is not None and (found.risk is None or kept <= found.risk):
+        return Result("proven", kept, found.message, reused=True)
+    return found
+
+
+def _synthesized(job: Job, spec: Spec) -> Result:
+    try:
+        found = stages.synthesize(
+            spec, target=job.target, time_limit=job.time_limit, solver=job.solver, cores=1
+        )
+    except InputError:
+        raise
+    except ShsbcError as error:
+        return Result("unknown", message=str(error))
+    artifact = stages.bound(found)
+    risk = artifact.bound.risk if artifact.bound else None
+    return Result("proven", risk, " ".join(artifact.notes) or None, artifact.to_json().encode())
+
+
+def _kept(content: bytes, spec: Spec) -> float | None:
+    """The risk that a kept artifact proves, if it is about this very spec and its proof passes the check."""
+    if spec.problem.claim is not None:  # A synthesis leaves the spec's own certificate out.
+        spec = load_spec(spec.document, ["certificate=null"])
+    try:
+        artifact = load(parse_document(decode(content, "kept")))
+        bound = stages.bound(artifact).bound if artifact.problem == spec.problem else None
+    except ShsbcError:
+        return None
+    return bound.risk if bound and bound.status is Status.PROVEN and bound.risk < 1 else None
+
+
+def _end_with_parent() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
+
+
+def main() -> None:
+    # The sweep decides what Ctrl-C means. A search that it cut short must not pass for a finished one.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    channel = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # A solver may print.
+    job = pickle.load(sys.stdin.buffer)
+    Thread(target=_end_with_parent, daemon=True).start()
+    with channel:
+        pickle.dump(answer(job), channel)
+
+
+if __name__ == "__main__":
+    main()
