@@ -99,6 +99,8 @@ def _design(
         _index(name, variables, movable, "a state or an input"): pair for name, pair in proof.frame.items()
     }
     frame = Frame(*({i: _moderate(pair[k]) for i, pair in sides.items()} for k in (0, 1)))
+    if any(scale <= 0 for scale in frame.scale.values()):
+        raise InputError("every scale of the frame must be positive.")
     held = {
         _index(name, variables, variables.input_indices, "an input"): Interval(*map(_moderate, ends))
         for name, ends in proof.held.items()

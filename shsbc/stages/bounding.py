@@ -20,13 +20,14 @@ from shsbc.stages.checking import judged
 from shsbc.stages.constants import assumed_constants, stated_by, stated_by_proof
 from shsbc.stages.numbers import Number, exact
 
-# All that a refuted certificate is good for: a risk of at most 1.
+# All that a refuted or undecided certificate is good for: a risk of at most 1.
 VACUOUS = Constants(ONE, ONE, ONE, ZERO, ONE, ZERO)
+USABLE = (Status.PROVEN, Status.ASSUMED)
 CURVE_POINTS = 24
 
 CAVEATS = {
     Status.ASSUMED: "The certificate in the spec is assumed, not checked. `shsbc verify` checks it.",
-    Status.UNKNOWN: "The certificate is undecided, so its numbers prove nothing. `shsbc verify` says why.",
+    Status.UNKNOWN: "The certificate is undecided, so it bounds nothing. `shsbc verify` says why.",
     Status.REFUTED: "The certificate is refuted, so it bounds nothing. `shsbc verify` says why.",
 }
 
@@ -145,17 +146,17 @@ def _augmented(artifact: Artifact, formulas: Formulas, first: float | None, seco
         artifact = artifact.noting(CAVEATS[status])
     epsilon1, epsilon2 = (None if value is None else rational(value) for value in (first, second))
     raw: Constants | None = None
-    if formulas is Formulas.PAPER and status is not Status.REFUTED:
+    if formulas is Formulas.PAPER and status in USABLE:
         built = paper.construct(problem, _stated(problem, certificate), epsilon1, epsilon2)
         weighted, beta_eta, beta_alpha = built.augmentation, built.beta_eta, built.beta_alpha
         first, second = float(built.epsilon1), None if built.epsilon2 is None else float(built.epsilon2)
-        status = Status.ASSUMED if status is Status.PROVEN else status
+        status = Status.ASSUMED
         artifact = artifact.noting("The paper's formulas can give too low a risk, so they prove nothing.")
     else:
         raw = _constants(problem, certificate)
         weighted = weighting.augment(problem, raw, epsilon1, epsilon2)
         beta_eta, beta_alpha = min(weighted.beta), weighted.beta[0]
-        if status is not Status.REFUTED:
+        if status in USABLE:
             artifact = artifact.noting(*_remarks(weighted, first, second))
     section = Augmented(
         status=status,
@@ -190,7 +191,7 @@ def _stated(problem: Problem, section: CertificateSection) -> paper.Stated:
 
 
 def _constants(problem: Problem, section: CertificateSection) -> Constants:
-    if section.status is Status.REFUTED:
+    if section.status not in USABLE:
         return VACUOUS
     if section.proof is not None:
         return constants(section.proof, problem.period)

@@ -42,8 +42,11 @@ def claim_design(problem: Problem, claim: Claim) -> Design:
     )
 
 
-def with_hold(problem: Problem, claim: Claim, design: Design, clock: int) -> Design:
-    """The design with a V of that degree in the clock. The region must be bounded."""
+def with_hold(problem: Problem, design: Design, clock: int, level: Rational) -> Design:
+    """The design with a V of that degree in the clock, which reaches `level` on failure.
+
+    The region must be bounded.
+    """
     pieces = saturation_pieces(running_cells(problem, design), design.controller.flow)
     held = {}
     for i in problem.held_inputs:
@@ -54,11 +57,17 @@ def with_hold(problem: Problem, claim: Claim, design: Design, clock: int) -> Des
         {**design.frame.centre, **{i: side.centre for i, side in held.items()}},
         {**design.frame.scale, **{i: side.radius for i, side in held.items()}},
     )
-    return replace(design, frame=frame, held=held, clock=clock, level=dropped_level(problem, claim))
+    return replace(design, frame=frame, held=held, clock=clock, level=level)
 
 
 def dropped_level(problem: Problem, claim: Claim) -> Rational:
     return PeriodFactors.of(claim.kappa1, problem.period).dropped_level(claim.eta, claim.gamma1)
+
+
+def clipped(value: Rational, side: Interval) -> Rational:
+    if side.low is not None and value < side.low:
+        return side.low
+    return side.high if side.high is not None and value > side.high else value
 
 
 def _require_controller(problem: Problem) -> None:

@@ -21,6 +21,8 @@ CLOCKS = (2, 4, 6)
 SUGGESTED_DIGITS, ROOM = 4, Rational(1001, 1000)
 # The shares by which η is lowered, until a proof is found, and the halvings of the last step that follow.
 ETA_CUTS, ETA_HALVINGS = tuple(Rational(1, n) for n in (10**6, 10**4, 100, 10, 2)), 3
+# How far ahead of γ1 the level is set in each further solve.
+GAMMA_GROWTHS = (Rational(21, 20), Rational(3, 2), Rational(10), ONE)
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,9 @@ class Prover:
     def prove(self, name: str) -> Certificate | None:
         if name != "hold":
             return self._complete(self.design, name)
-        attempts = (self._complete(with_hold(self.problem, self.claim, self.design, d), name) for d in CLOCKS)
+        levels = dropped_level(self.problem, self.claim), self._level_with_room(self.claim.gamma1)
+        tried = dict.fromkeys([(CLOCKS[0], levels[0]), *((clock, levels[1]) for clock in CLOCKS)])
+        attempts = (self._complete(with_hold(self.problem, self.design, *each), name) for each in tried)
         return next(filter(None, attempts), None)
 
     def suggestion(self, name: str) -> dict[str, float] | None:
@@ -80,19 +84,25 @@ class Prover:
             too_little, enough = (too_little, middle) if provable(middle) else (middle, enough)
         return lowered(enough)
 
+    def _level_with_room(self, gamma1: Rational) -> Rational:
+        """Where B = η at the edge of S, V starts at no more than κ_f η + γ_f. If it must also reach
+        that level there, no margin is left."""
+        level = dropped_level(self.problem, replace(self.claim, gamma1=gamma1))
+        return level if level == self.claim.eta else round_down(level / ROOM, 2 * SUGGESTED_DIGITS)
+
     def _gamma_for_hold(self) -> dict[str, float] | None:
-        """A larger γ1 also raises the level that V must reach, so it is sought at a level with room."""
-        design = with_hold(self.problem, self.claim, self.design, CLOCKS[1])
-        for _ in range(len(CLOCKS)):
-            found = self._complete(design, "hold", free=GAMMA1)
-            if found is None or design.level is None:
+        """A larger γ1 also raises the level that V must reach, so the level is raised until it fits."""
+        level = self._level_with_room(self.claim.gamma1)
+        for growth in GAMMA_GROWTHS:
+            found = self._complete(
+                with_hold(self.problem, self.design, CLOCKS[1], level), "hold", free=GAMMA1
+            )
+            if found is None:
                 return None
             gamma1 = _with_room(max(found.scalar(GAMMA1), self.claim.gamma1))
-            if dropped_level(self.problem, replace(self.claim, gamma1=gamma1)) <= design.level:
+            if self._level_with_room(gamma1) <= level:
                 return {GAMMA1: double_up(gamma1)}
-            design = replace(
-                design, level=dropped_level(self.problem, replace(self.claim, gamma1=2 * gamma1))
-            )
+            level = self._level_with_room(growth * gamma1)
         return None
 
 

@@ -20,6 +20,7 @@ from shsbc.proof.chart import Chart
 from shsbc.proof.conditions import Condition, conditions
 from shsbc.proof.univariate import as_univariate, negative_point, rational_roots, separators
 from shsbc.spec import number_document
+from shsbc.verify.design import clipped
 
 Point = dict[int, Rational]
 
@@ -29,7 +30,7 @@ RESOLUTION = Rational(1, 10**9)
 KEPT_EXCESS = Rational(9999, 10000)
 MOST_DIGITS = 15
 # How far an unbounded set is searched, in sizes of the region: nearby first, where a point tells more.
-REACHES = (10.0, 1e6)
+REACHES = (10.0, 1e4, 1e12)
 # A broken proof is refuted already. Only this many of its conditions are searched for a point.
 MOST_LOCATED = 20
 
@@ -76,7 +77,8 @@ def refutation(
         for c in suspects
         if not c.cell.evidently_empty
     ]
-    for reach in REACHES:
+    near = len(states) == 1 or all(target.chart.cell.evidently_bounded(states) for target in targets)
+    for reach in REACHES[:1] if near else REACHES:
         tried = [
             (t.excess(point), t, point) for t in targets for point in _candidates(problem, design, t, reach)
         ]
@@ -120,16 +122,7 @@ def _true_set(problem: Problem, design: Design, name: str, condition: Condition)
     def misses_inputs(point: Point) -> bool:
         """The condition tries one cell of the input set, and the controller may be in another."""
         laws = design.controller.flow if condition.label.startswith("input flow") else design.controller.jump
-        inputs = {}
-        for i, law in laws.items():
-            value, low, high = evaluate(law.polynomial, point), law.limits.low, law.limits.high
-            inputs[i] = (
-                low
-                if low is not None and value < low
-                else high
-                if high is not None and value > high
-                else value
-            )
+        inputs = {i: clipped(evaluate(law.polynomial, point), law.limits) for i, law in laws.items()}
         cells = sets.input.cells if sets.input else ()
         return running(point) and not any(
             all(

@@ -5,16 +5,18 @@ from __future__ import annotations
 import numpy as np
 from scipy.optimize import minimize
 
-from shsbc.model.box import LINE
+from shsbc.model.box import LINE, Interval
 from shsbc.model.numeric import Array, Evaluator
 from shsbc.model.polynomial import Polynomial
 from shsbc.model.rational import Rational, rational
 from shsbc.proof.chart import Chart
+from shsbc.verify.design import clipped
 
 SAMPLES = 4096
 DESCENTS, ITERATIONS = 6, 60
 # A minimum often lies on an edge that the true set leaves out, so it is also pulled in by these shares.
 PULLS = (0.0, 1e-9, 1e-6, 1e-3, 0.1)
+DOUBLES = Interval(-(Rational(10) ** 300), Rational(10) ** 300)
 
 
 def low_points(polynomial: Polynomial, chart: Chart, reach: float) -> list[dict[int, Rational]]:
@@ -44,19 +46,23 @@ def low_points(polynomial: Polynomial, chart: Chart, reach: float) -> list[dict[
         ]
         ends = [_descend(value, slack, start, low, high) for start in starts]
     found = [end + pull * (inner - end) for end in ends for pull in PULLS] + starts
-    return [
-        {i: chart.centre[i] + chart.scale[i] * rational(xi) for i, xi in zip(chart.scale, point, strict=True)}
-        for point in found
-        if np.isfinite(point).all()
-    ]
+    return [_in_user_units(point, chart) for point in found if np.isfinite(point).all()]
+
+
+def _in_user_units(point: Array, chart: Chart) -> dict[int, Rational]:
+    """Round-off may have put the point just outside the cell's box, so it is moved back exactly."""
+    return {
+        i: clipped(chart.centre[i] + chart.scale[i] * rational(xi), chart.cell.box.get(i, LINE))
+        for i, xi in zip(chart.scale, point, strict=True)
+    }
 
 
 def _range(chart: Chart, variable: int, reach: float) -> tuple[float, float]:
-    side = chart.cell.hull.get(variable, LINE)
-    if side.bounded:
-        return -1.0, 1.0
+    side, scale = chart.cell.hull.get(variable, LINE), chart.scale[variable]
+    if scale == 0:
+        return 0.0, 0.0
     low, high = (
-        None if end is None else float((end - chart.centre[variable]) / chart.scale[variable])
+        None if end is None else float(clipped((end - chart.centre[variable]) / scale, DOUBLES))
         for end in (side.low, side.high)
     )
     return (
