@@ -59,7 +59,8 @@ class Field:
         drift = list(flow.drift)
         for column in columns:
             for i, row in enumerate(self._jacobian(column)):
-                drift[i] = drift[i] - sum(slope * entry for slope, entry in zip(row, column, strict=True)) / 2
+                for slope, entry in zip(row, column, strict=True):
+                    drift[i] = drift[i] - slope * entry / 2
         self._states = states
         self.motions = len(columns)
         self.drift = Evaluator(drift)

@@ -1,7 +1,7 @@
 """One time step of many paths, each with its own length.
 
 Over a step the Brownian motions are replaced by straight lines, and the ODE that results is solved
-(Wong and Zakai). That has weak order 2 when the noises are constant or there is only one, and 1 otherwise.
+(Wong and Zakai). The weak order is 2 when the noise is constant, and at least 1 otherwise.
 """
 
 from __future__ import annotations
@@ -19,26 +19,42 @@ Velocity = Callable[[Array], Array]
 GAMMA = 1 - 0.5**0.5
 
 
-def driven(field: Field, states: Array, held: Array, motion: Array, drift: Array) -> tuple[Velocity, Array]:
-    """The velocity when the Brownian motions have the slopes `motion`, and its value at `states`."""
-    push = field.forcing(field.point(states, held), motion)
+class Driven:
+    """The velocity when the Brownian motions have the slopes `motion`. `first` is its value at `states`."""
 
-    def velocity(at: Array) -> Array:
-        point = field.point(at, held)
-        total = field.drift(point)
-        total += push if field.noise.constant else field.forcing(point, motion)
+    def __init__(self, field: Field, states: Array, held: Array, motion: Array, drift: Array):
+        self._field, self._held, self._motion = field, held, motion
+        self._point = field.point(states, held)
+        self._push = field.forcing(self._point, motion)
+        self.first = drift + self._push
+
+    def sway(self, length: Array) -> Array | None:
+        """One standard deviation of the path about its chord, halfway. None if the drift cannot feel it."""
+        if self._field.linear or not self._field.motions:
+            return None
+        return self._field.forcing(self._point, np.copysign(np.sqrt(length) / 2, self._motion))
+
+    def __call__(self, at: Array, offset: Array | None = None) -> Array:
+        """The `offset` moves only the point at which the drift is read."""
+        field = self._field
+        total = field.drift(field.point(at if offset is None else at + offset, self._held))
+        total += (
+            self._push if field.noise.constant else field.forcing(field.point(at, self._held), self._motion)
+        )
         return total
 
-    return velocity, drift + push
 
+def runge_kutta(velocity: Driven, states: Array, length: Array) -> Array:
+    """The classical method of order 4. Lower orders feed energy into oscillators.
 
-def runge_kutta(velocity: Velocity, states: Array, first: Array, length: Array) -> Array:
-    """The classical method of order 4. Lower orders feed energy into oscillators."""
-    half = length / 2
-    second = velocity(states + half * first)
-    third = velocity(states + half * second)
+    Halfway, a Brownian path is spread about its chord with the variance h/4, and a curved drift feels that.
+    The two middle stages lean either way by as much, without which the weak order would be 1.
+    """
+    half, sway = length / 2, velocity.sway(length)
+    second = velocity(states + half * velocity.first, None if sway is None else -sway)
+    third = velocity(states + half * second, sway)
     fourth = velocity(states + length * third)
-    return states + (length / 6) * (first + 2 * (second + third) + fourth)
+    return states + (length / 6) * (velocity.first + 2 * (second + third) + fourth)
 
 
 class Rosenbrock:

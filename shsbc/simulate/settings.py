@@ -10,6 +10,8 @@ from shsbc.errors import InputError
 
 # Two-sided. A bound that is exactly tight is then contradicted by chance once in 200 seeds.
 CONFIDENCE = 0.99
+# The error falls with the square of this, so a finer step shows nothing that any number of runs could see.
+MOST_REFINED = 1000
 
 
 class Schedule(StrEnum):
@@ -46,8 +48,10 @@ class Settings:
             raise InputError(f"The seed must be 0 or more, not {self.seed}.")
         if self.schedule is not None and self.schedule not in tuple(Schedule):
             raise InputError(f"There is no schedule {self.schedule!r}. Use one of: {', '.join(Schedule)}.")
-        if not self.refine > 0:
-            raise InputError(f"The time steps must be divided by a positive number, not {self.refine}.")
+        if not 1 <= self.refine <= MOST_REFINED:
+            raise InputError(
+                f"The time steps are divided by a number from 1 to {MOST_REFINED}, not {self.refine}."
+            )
 
 
 @dataclass(frozen=True)

@@ -75,7 +75,8 @@ def _cell_points(system: System, cell: Cell, random: np.random.Generator) -> tup
         upper = (np.arange(2**states) >> np.arange(states)[:, None]) & 1
     else:
         upper = random.integers(2, size=(states, 2**ALL_CORNERS))
-    corners, middle = np.where(upper, high, low), (low + high) / 2
+    corners = np.where(upper == 1, high, low)
+    middle = (low + high) / 2
     draws = np.hstack([middle, low + (high - low) * random.random((states, DRAWS))])
     if not cell.cuts:
         return draws[:, :INNER], corners
@@ -88,7 +89,7 @@ def _cell_points(system: System, cell: Cell, random: np.random.Generator) -> tup
         aims = np.hstack([draws[:, :INNER], aims[:, random.permutation(aims.shape[1])[:16]]])
         projected = [point for aim in aims.T if _shortfall(cell, point := _project(cell, aim)) <= SLACK / 2]
         return (projected[0], np.hstack(projected)) if projected else None
-    near = np.where(inside(aims), aims, inner[:, :1])
+    near: Array = np.where(inside(aims), aims, inner[:, :1])
     for _ in range(HALVINGS):
         halfway = (near + aims) / 2
         within = inside(halfway)
@@ -100,5 +101,6 @@ def _project(cell: Cell, aim: Array) -> Array:
     from scipy.optimize import least_squares
 
     values = Evaluator(cell.inequalities)
-    fit = least_squares(lambda x: np.minimum(values(x[:, None])[:, 0], 0), aim, gtol=None, xtol=1e-14)
+    with np.errstate(all="ignore"):  # It divides by the slope, which is 0 once the point is inside.
+        fit = least_squares(lambda x: np.minimum(values(x[:, None])[:, 0], 0), aim, gtol=None, xtol=1e-14)
     return np.asarray(fit.x)[:, None]

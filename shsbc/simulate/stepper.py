@@ -12,7 +12,7 @@ import numpy as np
 from shsbc.model.numeric import Array
 from shsbc.model.problem import Leaving
 from shsbc.simulate.field import Field, radius
-from shsbc.simulate.methods import Rosenbrock, driven, runge_kutta
+from shsbc.simulate.methods import Driven, Rosenbrock, runge_kutta
 from shsbc.simulate.system import System
 from shsbc.simulate.target import Approach, Indices, Mask, Motion
 
@@ -36,6 +36,10 @@ TOLERANCE, TRANSIENT = 1e-3, 3e-2
 DAMPED, RINGING = 0.3, 0.1
 # A smaller pivot means that a mode grows by more than a third within the step.
 LEAST_PIVOT = 0.9
+# The usual step control: aim a little below the tolerance, and change the step by at most these factors.
+SAFETY, STRIDE_CHANGE = 0.8, (0.2, 2.5)
+# While explicit steps are taken, the implicit one grows by this factor until it is worth trying again.
+RECOVERY = 1.25
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,17 @@ class Step:
     stride: Array
     unsafe: Mask
     outside: Mask
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """The explicit step, the implicit one that the `stiff` paths try first, and the cells within reach."""
+
+    length: Array
+    hopeful: Array
+    stiff: Mask
+    unsafe: list[Approach]
+    outside: list[Approach]
 
 
 class Stepper:
@@ -68,53 +83,54 @@ class Stepper:
         field, system = self._field, self._system
         point = field.point(states, held)
         motion = Motion(states, field.drift(point), field.noise(point))
-        speed, spread = np.abs(motion.drift), np.sqrt((motion.noise**2).sum(axis=0))
         jacobian = field.jacobian(point)
-        ceiling = np.minimum(limit, self.longest)
-        ceiling = np.fmin(ceiling, RESOLVED / self._refine / field.noise_rate(point, self.longest))
+        plan = self._plan(point, motion, jacobian, limit, stride, inside)
+        length, draws = plan.length, random.standard_normal((field.motions, len(limit)))
+        ends, explicit = np.empty_like(states), np.ones(len(limit), dtype=bool)
+        stride = np.minimum(RECOVERY * stride, self.longest)
+
+        if (tried := np.flatnonzero(plan.stiff)).size:
+            local = jacobian if field.linear else jacobian[:, :, tried]
+            hopeful = np.minimum(plan.hopeful[tried], _ringing(local) / self._refine)
+            ends[:, tried], error = self._implicit(motion, held, local, tried, hopeful, draws)
+            # The error goes with the square of the step. One that something else cut short keeps its stride.
+            proposed = hopeful * np.clip(SAFETY / np.sqrt(error), *STRIDE_CHANGE)
+            kept = np.where(error < SAFETY**2, stride[tried] / RECOVERY, 0)
+            stride[tried] = np.maximum(proposed, kept)
+            good = (error <= 1) & (hopeful > length[tried])
+            length[tried[good]], explicit[tried[good]] = hopeful[good], False
+        if explicit.any():
+            velocity = Driven(field, states, held, draws / np.sqrt(length), motion.drift)
+            np.copyto(ends, runge_kutta(velocity, states, length), where=explicit)
+
+        # Over an implicit step the noise of a fast mode is no Brownian bridge, so only the chord is tested.
+        bridged = length * explicit
+        # One variate serves both sets, so that a face which they share is touched in both or in neither.
+        chance = random.standard_exponential(len(length)) if plan.unsafe or plan.outside else length
+        unsafe = system.unsafe_in_flow.entered(plan.unsafe, ends, bridged, chance)
+        return Step(ends, length, stride, unsafe, system.outside.entered(plan.outside, ends, bridged, chance))
+
+    def _plan(
+        self, point: list[Array], motion: Motion, jacobian: Array, limit: Array, stride: Array, inside: Mask
+    ) -> _Plan:
+        field, system = self._field, self._system
+        speed, spread = np.abs(motion.drift), np.sqrt((motion.noise**2).sum(axis=0))
         resolved = RESOLVED / self._refine / radius(np.abs(jacobian), self.longest)
+        ceiling = np.fmin(self.longest, RESOLVED / self._refine / field.noise_rate(point, self.longest))
+        ceiling = np.minimum(limit, ceiling)
         length = self._explicit(point, motion, speed, spread, np.fmin(ceiling, resolved))
         hopeful = np.minimum(stride, ceiling)
-        stiff = hopeful > STIFF * resolved
 
-        widest = np.where(stiff, hopeful, length)
+        widest = np.where(hopeful > STIFF * resolved, hopeful, length)
         reach = 2 * speed * widest + REACH * spread * np.sqrt(widest)
         unsafe = system.unsafe_in_flow.approaches(motion, reach)
         outside = system.outside.approaches(motion, reach, inside)
-        decisive = unsafe if system.problem.leaving is Leaving.ALLOWED else unsafe + outside
-        if decisive:
+        if decisive := (unsafe if system.problem.leaving is Leaving.ALLOWED else unsafe + outside):
             clearance = _clearance(decisive, len(length)) / self._refine
             finest = np.fmin(FINEST * self.longest, FINEST_RESOLVED * resolved)
             length = np.minimum(length, np.fmax(clearance, finest))
             hopeful = np.minimum(hopeful, np.fmax(clearance, FINEST * self.longest))
-            stiff &= hopeful > STIFF * resolved
-
-        draws = random.standard_normal((field.motions, len(length)))
-        stride = np.minimum(stride * 1.25, self.longest)
-        ends, bridged, taken = None, length, np.zeros(0, dtype=np.intp)
-        if stiff.any():
-            tried = np.flatnonzero(stiff)
-            local = jacobian if field.linear else jacobian[:, :, tried]
-            lengths = np.minimum(hopeful[tried], _ringing(local) / self._refine)
-            stiff_ends, error = self._implicit(motion, held, local, tried, lengths, draws)
-            scaled = lengths * np.clip(0.8 / np.sqrt(error), 0.2, 2.5)
-            stride[tried] = np.where(error <= 1, np.maximum(scaled, 0.8 * stride[tried] / 1.25), scaled)
-            good = (error <= 1) & (lengths > length[tried])
-            taken = tried[good]
-            length[taken] = lengths[good]
-            bridged = length.copy()
-            bridged[taken] = 0  # The noise of a fast mode is no Brownian bridge over so long a step.
-            ends = stiff_ends[:, good]
-        if ends is None or taken.size < len(length):
-            velocity, first = driven(field, states, held, draws / np.sqrt(length), motion.drift)
-            stiff_ends, ends = ends, runge_kutta(velocity, states, first, length)
-            if stiff_ends is not None:
-                ends[:, taken] = stiff_ends
-
-        # One variate serves both sets, so that a face which they share is touched in both or in neither.
-        chance = random.standard_exponential(len(length)) if unsafe or outside else length
-        hit = system.unsafe_in_flow.entered(unsafe, ends, bridged, chance)
-        return Step(ends, length, stride, hit, system.outside.entered(outside, ends, bridged, chance))
+        return _Plan(length, hopeful, hopeful > STIFF * resolved, unsafe, outside)
 
     def _explicit(
         self, point: list[Array], motion: Motion, speed: Array, spread: Array, length: Array
@@ -147,8 +163,8 @@ class Stepper:
             rate = radius(np.abs(jacobian), self.longest)
             trusted &= radius(change, self.longest) < RESOLVED * rate
         if field.motions:
-            velocity, first = driven(field, states, held, draws[:, paths] / np.sqrt(length), drift)
-            calm, _ = method.step(velocity, states, first)
+            velocity = Driven(field, states, held, draws[:, paths] / np.sqrt(length), drift)
+            calm, _ = method.step(velocity, states, velocity.first)
         return calm, np.where(trusted & np.isfinite(worst), worst, np.inf)
 
 

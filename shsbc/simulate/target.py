@@ -25,6 +25,8 @@ MOST_PIECES = 64
 GAP_DEVIATIONS = 2.5
 # and this many times its drift.
 GAP_DRIFTS = 1.5
+# A gradient shorter than this counts as this long, so that every distance is finite.
+FLAT = 1e-30
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Piece:
         self._values = Evaluator(cell.inequalities)
         self._gradients = _gradients(cell.inequalities, states)
         self._cuts = (Evaluator(cell.cuts), _gradients(cell.cuts, states)) if cell.cuts else None
-        self._curved = [k for k, g in enumerate(cell.inequalities) if degree(g) > 1]
+        self._curved = {k: Evaluator([g]) for k, g in enumerate(cell.inequalities) if degree(g) > 1}
 
     def near(self, states: Array, low: Array, high: Array) -> Mask:
         """The paths that may reach the cell while they stay between `low` and `high`."""
@@ -58,17 +60,29 @@ class Piece:
         return near
 
     def distance(self, states: Array) -> Array:
-        """The distance to the farthest face, to first order."""
-        slope = np.sqrt((self._gradients(list(states)) ** 2).sum(axis=1))
-        return np.fmax.reduce(-self._values(states) / slope, axis=0, initial=0.0)
+        return np.fmax.reduce(-self._depths(states)[0], axis=0, initial=0.0)
+
+    def _depths(self, states: Array) -> tuple[Array, Array]:
+        """The signed distance to each face, positive on the cell's side, and the face's normal.
+
+        A curved g is followed along its gradient to second order, which is exact for a ball.
+        """
+        gradients = self._gradients(list(states))
+        slopes = np.maximum(np.sqrt((gradients**2).sum(axis=1)), FLAT)
+        values, normals = self._values(states), gradients / slopes[:, None]
+        depths = values / slopes
+        for k, g in self._curved.items():
+            overshoot = g(states - depths[k] * normals[k])[0] / values[k]
+            depths[k] *= 2 / (1 + np.sqrt(np.clip(np.nan_to_num(1 - 4 * overshoot), 0, 1 / FLAT)))
+        return depths, normals
 
     def approach(self, motion: Motion, near: Indices) -> Approach:
         states = motion.states[:, near]
-        gradients = self._gradients(list(states))
+        depths, normals = self._depths(states)
         noise = motion.noise if motion.noise.shape[-1] == 1 else motion.noise[:, :, near]
-        variance = (np.einsum("kin,min->kmn", gradients, noise) ** 2).sum(axis=1)
-        speed = np.abs(np.einsum("kin,in->kn", gradients, motion.drift[:, near]))
-        return Approach(self, near, states, self._values(states), speed, variance)
+        variance = (np.einsum("kin,min->kmn", normals, noise) ** 2).sum(axis=1)
+        speed = np.abs(np.einsum("kin,in->kn", normals, motion.drift[:, near]))
+        return Approach(self, near, states, depths, speed, variance)
 
     def crossed(self, approach: Approach, ends: Array, time: Array, chance: Array) -> Mask:
         """Whether the chord meets the cell, or else the Brownian bridge about it does.
@@ -76,7 +90,7 @@ class Piece:
         A bridge of variance v·time between the gaps a and b touches a face with probability
         exp(−2ab/(v·time)). `chance` is an exponential variate.
         """
-        before, after = approach.values, self._values(ends)
+        before, after = approach.depths, self._depths(ends)[0]
         outside = (before < 0) & (after < 0)
         share = before / (before - after)
         enters = np.where(before < 0, share, 0).max(axis=0, initial=0.0)
@@ -84,33 +98,33 @@ class Piece:
         hit = ~outside.any(axis=0) & (enters <= leaves)
 
         touched = outside & (2 * before * after < chance * approach.variance * time)
-        for k in np.flatnonzero(touched.any(axis=1)):
+        for k in np.flatnonzero(touched.any(axis=1)).tolist():
             others = before + (after - before) * (before[k] / (before[k] + after[k]))
             hit |= touched[k] & (np.delete(others, k, axis=0) >= 0).all(axis=0)
 
         # A chord can pass through a ball with both ends outside it: test where each cut is highest.
         chord = ends - approach.states
-        for k in self._curved:
-            bend = before[k] + after[k] - 2 * self._values(approach.states + chord / 2)[k]
-            peak = np.clip(0.5 + (before[k] - after[k]) / (4 * bend), 0, 1)
+        for g in self._curved.values():
+            first, middle, last = (g(approach.states + along * chord)[0] for along in (0, 0.5, 1))
+            peak = np.clip(0.5 + (first - last) / (4 * (first + last - 2 * middle)), 0, 1)
             hit |= (self._values(approach.states + peak * chord) >= 0).all(axis=0)
         return hit
 
 
 @dataclass(frozen=True)
 class Approach:
-    """The paths near a cell: each g_k, its speed, and its variance per unit of time."""
+    """The paths near a cell: their depth past each face, its speed, and its variance per unit of time."""
 
     piece: Piece
     paths: Indices
     states: Array
-    values: Array
+    depths: Array
     speed: Array
     variance: Array
 
     def clearance(self) -> Array:
         """The longest step in which the cell is unlikely to be reached."""
-        gap = -self.values
+        gap = -self.depths
         times = np.fmin(gap / (GAP_DRIFTS * self.speed), gap**2 / (GAP_DEVIATIONS**2 * self.variance))
         return np.where(gap > 0, times, 0).max(axis=0, initial=0.0)
 

@@ -68,7 +68,7 @@ class Experiment:
         affordable = WORK / (states * max(nominal_steps(system, self._stepper), 1))
         self._runs = settings.runs or next((n for n in DEFAULT_RUNS if n <= affordable), DEFAULT_RUNS[-1])
 
-    def estimate(self, horizons: Array | None = None) -> tuple[Estimate, list[tuple[int, int]]]:
+    def estimate(self, horizons: Array | None = None) -> tuple[Estimate, list[list[int]]]:
         """The estimate, and the paths that had failed and that had overflowed by each of the horizons."""
         problem, settings, runs = self.system.problem, self._settings, self._runs
         worst, candidates = self._worst()
@@ -82,7 +82,7 @@ class Experiment:
                 row += np.sort(times).searchsorted(ends, side="right")
             left, done = left + int(fates.left.sum()), done + len(owners)
             settings.report(done, runs)
-        *earlier, (failures, overflowed) = map(tuple, counts.T.tolist())
+        *earlier, (failures, overflowed) = counts.T.tolist()
         result = Estimate(
             runs=runs,
             failures=failures,
