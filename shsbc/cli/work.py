@@ -3,9 +3,14 @@
 from __future__ import annotations
 
 import math
+import signal
 import time
+from _thread import interrupt_main
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from threading import TIMEOUT_MAX, Timer
 
 from shsbc import stages
 from shsbc.artifact import Artifact, Formulas
@@ -54,15 +59,33 @@ def simulation_settings(
 
 
 def simulated(artifact: Artifact, settings: Settings, time_limit: float = math.inf) -> Artifact:
-    deadline = time.monotonic() + time_limit
-    with ProgressLine() as line:
+    with ProgressLine() as line, _within(time_limit, "the simulation ran out of time. Ask for fewer --runs."):
 
         def report(done: int, total: int) -> None:
-            if done < total and time.monotonic() > deadline:
-                raise SolverFailure(f"time ran out after {done:,} of {total:,} paths. Ask for fewer --runs.")
             line.show(f"simulating: {done:,} of {total:,} paths")
 
+        line.show("simulating: looking for the worst start and timing")
         return stages.simulate(artifact, **vars(replace(settings, report=report)))
+
+
+@contextmanager
+def _within(seconds: float, failure: str) -> Iterator[None]:
+    """Interrupt the block after some time, as Ctrl-C would, which works on every platform."""
+    deadline, timer = time.monotonic() + seconds, Timer(seconds, interrupt_main)
+    handler = signal.getsignal(signal.SIGINT)
+    try:
+        try:
+            if seconds < TIMEOUT_MAX:
+                signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
+                timer.start()
+            yield
+        finally:
+            timer.cancel()
+            signal.signal(signal.SIGINT, handler)
+    except KeyboardInterrupt:
+        if time.monotonic() < deadline:
+            raise
+        raise SolverFailure(failure) from None
 
 
 def check_weights(formulas: str, epsilon1: str | None, epsilon2: str | None) -> None:

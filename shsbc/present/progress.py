@@ -11,8 +11,6 @@ import sys
 import time
 from contextlib import suppress
 
-# Work that ends sooner than this, in seconds, needs no display.
-QUIET_START = 0.5
 # A log gets a line for each milestone, and otherwise one at this interval, in seconds.
 LOG_INTERVAL = 30.0
 
@@ -34,11 +32,11 @@ class ProgressLine:
     def show(self, text: str, milestone: bool = False) -> None:
         now = time.monotonic()
         line = f"[{now - self._start:.0f} s] {text}"
-        if self._live and now - self._start >= QUIET_START:
+        if self._live:
             line = line[: self._columns() - 1]
             self._write("\r" + line.ljust(self._width))
             self._width = len(line)
-        elif not self._live and (milestone or now - self._logged >= LOG_INTERVAL):
+        elif milestone or now - self._logged >= LOG_INTERVAL:
             self._write(line + "\n")
             self._logged = now
 

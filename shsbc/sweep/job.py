@@ -9,6 +9,7 @@ import sys
 from contextlib import suppress
 from dataclasses import dataclass
 from tempfile import TemporaryFile
+from threading import Lock
 
 from shsbc.spec import Document
 
@@ -49,43 +50,43 @@ class Result:
 
 
 class Process:
-    """A worker. It ends itself when its standard input closes, so it never outlives whoever started it."""
+    """A worker. It ends itself when its standard input closes, so it never outlives whoever started it.
+
+    One thread calls `solve`. Another may call `kill` at any time, even before.
+    """
 
     def __init__(self) -> None:
-        self._log = TemporaryFile()  # noqa: SIM115 (`solve` closes it)
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "shsbc.sweep.worker"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=self._log,
-            env=os.environ | ONE_THREAD,
-        )
+        self._lock, self._killed = Lock(), False
+        self._process: subprocess.Popen[bytes] | None = None
 
     def solve(self, job: Job) -> Result:
-        process = self._process
-        assert process.stdin is not None and process.stdout is not None
-        with self._log, process.stdout:
-            try:
+        with TemporaryFile() as log:
+            with self._lock:
+                process = self._process = subprocess.Popen(
+                    [sys.executable, "-P", "-m", "shsbc.sweep.worker"],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=log,
+                    env=os.environ | ONE_THREAD,
+                )
+                if self._killed:
+                    process.kill()
+            assert process.stdin is not None and process.stdout is not None
+            with suppress(OSError, EOFError, pickle.UnpicklingError), process:
                 process.stdin.write(pickle.dumps(job))
                 process.stdin.flush()
                 return pickle.load(process.stdout)
-            except (OSError, EOFError, pickle.UnpicklingError):
-                return self._death()
-            finally:
-                self.kill()
-                with suppress(OSError):
-                    process.stdin.close()
-
-    def kill(self) -> None:
-        self._process.kill()
-        self._process.wait()
-
-    def _death(self) -> Result:
-        code = self._process.wait()
-        self._log.seek(0)
-        last_words = self._log.read().decode(errors="replace").strip().rpartition("\n")[2]
+            log.seek(0)
+            last_words = log.read().decode(errors="replace").strip().rpartition("\n")[2]
+        code = process.wait()
         cause = f"signal {-code}" if code < 0 else last_words or f"exit code {code}"
         return Result("error", message=f"the worker died ({cause}).")
+
+    def kill(self) -> None:
+        with self._lock:
+            self._killed = True
+            if self._process is not None:
+                self._process.kill()
 
 
 def solve(job: Job) -> Result:

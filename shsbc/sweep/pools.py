@@ -18,19 +18,20 @@ CONNECT_SECONDS = 10
 
 def locally(jobs: Iterable[Job], cores: int) -> Results:
     waiting = enumerate(jobs)
-    running: dict[Future[Result], tuple[int, Process]] = {}
+    processes: dict[int, Process] = {}
+    running: dict[Future[Result], int] = {}
     with ThreadPoolExecutor(cores) as threads:
         try:
             while True:
                 for index, job in islice(waiting, cores - len(running)):
-                    process = Process()
-                    running[threads.submit(process.solve, job)] = index, process
+                    processes[index] = Process()
+                    running[threads.submit(processes[index].solve, job)] = index
                 if not running:
                     return
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    yield running.pop(future)[0], future.result()
+                    yield running.pop(future), future.result()
         finally:
-            for _, process in running.values():
+            for process in processes.values():
                 process.kill()
 
 
