@@ -5,8 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from math import comb, lcm
 
 from shsbc.artifact import limits
@@ -22,8 +21,10 @@ from shsbc.model.rational import Rational, rational
 from shsbc.model.sets import Set
 from shsbc.proof.certificate import Certificate, Design, Frame, Squares, barrier_name
 from shsbc.proof.witness import MAX_BASIS
-from shsbc.spec import parse_law, parse_polynomial, parse_set
-from shsbc.spec.limits import DECAY, DEGREE
+from shsbc.spec import parse_law, parse_set
+from shsbc.spec.expression import Expression
+from shsbc.spec.limits import DECAY, DEGREE, TERMS
+from shsbc.spec.scope import Scope
 from shsbc.spec.wording import quoted, shortened
 
 _NUMBER = re.compile(r"-?[0-9]+(?:/[1-9][0-9]*|(?:\.[0-9]+)?(?:e[-+]?[0-9]{1,4})?)")
@@ -44,9 +45,10 @@ def _at(key: str) -> Iterator[None]:
 def decode(layout: CertificateLayout, problem: Problem) -> CertificateSection:
     """The section as the file states it, status and all."""
     variables, states = problem.variables, problem.variables.state_indices
+    texts = [layout.barrier] if isinstance(layout.barrier, str) else layout.barrier
+    scope = Scope(variables, limits.allowance(texts))
     with _at("certificate.barrier"):
-        texts = [layout.barrier] if isinstance(layout.barrier, str) else layout.barrier
-        barriers = tuple(parse_polynomial(text, variables, states) for text in texts)
+        barriers = tuple(Expression(text, scope, scope.states).polynomial() for text in texts)
     with _at("certificate.controller"):
         controller = Controller(
             _laws(layout.controller.flow, variables), _laws(layout.controller.jump, variables)
@@ -132,13 +134,13 @@ def _certificate(
     variables = (*states, *design.held)
     coefficients = {name: _coefficients(text, len(variables)) for name, text in proof.values.items()}
     witnesses = {label: tuple(map(_squares, witness)) for label, witness in proof.witnesses.items()}
-    limits.require_witnesses(witnesses.values(), len(states))
-
-    bits = _substituted_bits(design)
-    limits.require_conditions(problem, design.controller, max(map(degree, barriers)), len(states), bits)
-    if order := max((own for own, _ in coefficients.values()), default=0):
-        # V meets the flow alone.
-        limits.require_conditions(replace(problem, jump=None), design.controller, order, len(variables), bits)
+    squares = [each for witness in witnesses.values() for each in witness]
+    integers = sum(len(row) for each in squares for row in each.rows)
+    limits.require_witnesses(squares, len(states), integers)
+    of_barrier = cache(partial(limits.barrier_size, problem, design.controller))
+    of_clock = cache(partial(limits.flow_size, problem, design.controller, variables=len(variables)))
+    sizes = [*map(of_barrier, map(degree, barriers)), *(of_clock(d) for d, _ in coefficients.values() if d)]
+    limits.require_conditions(sizes, integers, _substituted_bits(design))
 
     back = {i: -centre for i, centre in design.frame.centre.items()}
     powers = cache(
@@ -166,7 +168,7 @@ def _substituted_bits(design: Design) -> int:
 def _coefficients(text: str, count: int) -> tuple[int, list[Rational]]:
     """The degree, which follows from how many coefficients there are, and the coefficients."""
     size = text.count(" ") + 1
-    limits.require(size <= limits.CONDITION_TERMS, "the number of coefficients")
+    limits.require(size <= TERMS, "the number of coefficients")
     order = next((d for d in range(DEGREE + 1) if comb(count + d, d) == size), None)
     if order is None:
         raise InputError(f"no polynomial in {count} variables has {size} coefficients.")

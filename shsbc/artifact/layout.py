@@ -46,7 +46,7 @@ class ControllerLayout(Layout):
 class CertificateLayout(Layout):
     status: Status
     shape: Shape
-    barrier: str | Annotated[list[str], Field(min_length=1, max_length=limits.FUNCTIONS)]
+    barrier: str | Annotated[list[str], Field(min_length=1, max_length=limits.BARRIERS)]
     controller: ControllerLayout
     alpha: float
     eta: float

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from shsbc.artifact import Finding, Status
+from shsbc.artifact.limits import barrier_size, require_conditions
+from shsbc.model.polynomial import degree
 from shsbc.model.problem import Claim, Problem
 from shsbc.proof.certificate import Certificate, Witness
 from shsbc.proof.chart import Chart
@@ -33,6 +35,7 @@ class Decision:
 
 def decide(problem: Problem, claim: Claim, options: Options) -> Decision:
     design = claim_design(problem, claim)
+    require_conditions([barrier_size(problem, design.controller, degree(claim.barrier))])
     prover = Prover(problem, claim, design, options)
     # What is wrong with the flow here is only that V is still to come.
     region_faults = [fault.reason for fault in design_faults(problem, design) if fault.names == ("exit",)]

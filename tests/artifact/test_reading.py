@@ -1,0 +1,176 @@
+import json
+import shutil
+import subprocess
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from shsbc import InputError, ShsbcError, Status, artifact, load, stages
+from shsbc.artifact.sections import double_down, double_up
+from shsbc.model.rational import rational
+from shsbc.spec import load_spec, parse_document
+
+STORED = sorted(Path("tests/fixtures").glob("*.json"))
+stored = pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
+
+
+def document(name="hybrid"):
+    return json.loads(Path(f"tests/fixtures/{name}.json").read_text())
+
+
+@stored
+def test_a_stored_artifact_opens_and_verifies(path):
+    result = stages.verify(path)
+    assert {finding.status for finding in result.verification.conditions} == {Status.PROVEN}
+    assert result.bound.status is Status.PROVEN
+    assert result.bound.risk == pytest.approx(document(path.stem)["bound"]["risk"], rel=1e-9)
+    assert load_spec(path.with_suffix(".yaml")).problem == result.problem
+
+
+@stored
+def test_writing_loses_nothing(path):
+    first = load(path)
+    second = load(parse_document(first.to_json()))
+    assert second == first
+    assert second.to_json() == first.to_json()
+
+
+def test_reading_alone_proves_nothing():
+    assert '"proven"' not in artifact.load("tests/fixtures/hybrid.json").to_json()
+
+
+@stored
+@pytest.mark.skipif(not shutil.which("jq"), reason="needs jq")
+def test_it_survives_jq(path):
+    rewritten = subprocess.check_output(
+        ["jq", "-S", "-c", 'walk(if type == "number" then . + 0 else . end)', path]
+    )
+    assert load(parse_document(rewritten.decode())).bound == load(path).bound
+
+
+@stored
+def test_it_survives_sorted_keys_long_numbers_and_utf16(path, tmp_path):
+    data = json.loads(path.read_text())
+    data["certificate"] = json.loads(json.dumps(data["certificate"]), parse_int=float)
+    for name in ("alpha", "eta", "gamma1", "gamma2"):
+        data["certificate"][name] = f"<{data['certificate'][name]:.17g}>"
+    text = json.dumps(data, sort_keys=True, indent=1).replace('"<', "").replace('>"', "")
+    (tmp_path / "a.json").write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
+    assert load(tmp_path / "a.json").bound == load(path).bound
+
+
+@pytest.mark.parametrize("text", ["1/3", "-2/3", "0.1", "1e-400", "-1e-400", "123456789012345678901", "0"])
+def test_doubles_are_rounded_to_the_safe_side(text):
+    value = rational(text)
+    assert rational(double_down(value)) <= value <= rational(double_up(value))
+
+
+def proof_with(**changes):
+    return lambda data: data["certificate"]["proof"].update(changes)
+
+
+def squares(**changes):
+    return proof_with(witnesses={"w": [{"factors": "", "degree": 1, "shift": 0, "rows": "1"} | changes]})
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda data: data.update(format="shsbc/2"), "newer"),
+        (lambda data: data.pop("spec"), "no `spec`"),
+        (lambda data: data.update(certificate=[]), "certificate: expected a mapping"),
+        (lambda data: data["certificate"].pop("alpha"), "certificate.alpha: field required"),
+        (lambda data: data["certificate"].update(alpha="NaN"), "finite"),
+        (lambda data: data["certificate"].update(barrier="level^99999999"), "certificate.barrier"),
+        (lambda data: data["certificate"].update(barrier="valve"), "certificate.barrier"),
+        (lambda data: data["certificate"]["controller"]["jump"].update(valve="level^64", level="1"), "input"),
+        (
+            lambda data: data["certificate"].update(barrier=["(level + 1e-99)^40"] * 1000),
+            "certificate.barrier",
+        ),
+        (lambda data: data["augmented"].update(formulas="mine"), "augmented.formulas"),
+        (proof_with(kappa1="1e200"), "kappa1"),
+        (proof_with(eta="1e999999999"), "exact number"),
+        (proof_with(eta="1/0"), "exact number"),
+        (proof_with(clock=10**9), "clock"),
+        (proof_with(values={"V0.0": "1 2"}), "2 coefficients"),
+        (proof_with(values={"V0.0": " ".join(f"1/{10**900 + k}" for k in range(21))}), "length"),
+        (squares(shift=10**12), "shift"),
+        (squares(degree=10**6), "degree"),
+        (squares(rows="9" * 10**5), "digits"),
+        (squares(rows="1;" * 10**6), "rows"),
+    ],
+)
+def test_a_bad_artifact_gets_one_clear_error(change, message):
+    data = document()
+    change(data)
+    with pytest.raises(InputError, match=message):
+        artifact.load(data)
+
+
+def test_a_composition_too_large_to_check_is_refused():
+    data = document("steps")
+    data["spec"]["jump"]["map"]["x"] = "(x + y + v)^20"
+    data["certificate"]["barrier"] = "(x + y + 1)^60"
+    with pytest.raises(InputError, match="degree 1200"):
+        artifact.load(data)
+
+
+def places(data, path=()):
+    yield path
+    children = data.items() if isinstance(data, dict) else enumerate(data) if isinstance(data, list) else ()
+    for key, value in children:
+        yield from places(value, (*path, key))
+
+
+HONEST = {path.stem: json.loads(path.read_text()) for path in STORED}
+PLACES = [(name, path) for name, data in HONEST.items() for path in places(data) if path]
+ODD = [
+    None,
+    True,
+    -1,
+    0,
+    3,
+    10**400,
+    1e308,
+    -1e-320,
+    "",
+    "0",
+    "-1",
+    "1e299",
+    "1e-299",
+    "x",
+    "1 2 3",
+    "\ud800",
+]
+values = st.sampled_from(ODD) | st.text(max_size=6) | st.sampled_from([[], {}, [[]], ["0", "0"], {"x": "x"}])
+# The witnesses are most of the places, so the rest get a share of their own.
+targets = st.sampled_from(PLACES) | st.sampled_from([p for p in PLACES if "witnesses" not in p[1]])
+
+
+@settings(derandomize=True, deadline=None, max_examples=250)
+@given(targets, values)
+def test_any_edit_gives_a_result_or_a_clear_error(target, value):
+    name, path = target
+    holder = data = document(name)
+    for key in path[:-1]:
+        holder = holder[key]
+    holder[path[-1]] = value
+    with suppress(ShsbcError):
+        result = stages.bound(stages.verify(parse_document(json.dumps(data))))
+        assert json.loads(result.to_json())["format"] == "shsbc/1"
+        if path[0] != "spec" and path[:3] != ("certificate", "proof", "values"):
+            assert result.bound.risk >= HONEST[name]["bound"]["risk"] * (1 - 1e-9)
+
+
+@settings(derandomize=True, deadline=None, max_examples=100)
+@given(st.data())
+def test_any_cut_or_splice_gives_a_result_or_a_clear_error(data):
+    text = Path("tests/fixtures/own.json").read_text()
+    start = data.draw(st.integers(0, len(text)))
+    text = text[:start] + data.draw(st.text(max_size=3)) + text[start + data.draw(st.integers(0, 9000)) :]
+    with suppress(ShsbcError):
+        assert load(parse_document(text)).problem.variables.states
