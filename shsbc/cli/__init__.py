@@ -1,5 +1,7 @@
 """Arguments, streams and exit codes. No mathematics, and no slow import before a command needs it."""
 
+import atexit
+import gc
 import sys
 
 from shsbc.errors import InputError, ShsbcError, SolverFailure
@@ -18,8 +20,13 @@ def main() -> None:
 
 
 def _run() -> None:
+    # Modules are no garbage. Searching them for it, now and at exit, is a sixth of a quick command's time.
+    gc.disable()
     from shsbc.cli.app import app
 
+    gc.freeze()
+    gc.enable()
+    atexit.register(gc.freeze)
     try:
         app(prog_name="shsbc")
     except ShsbcError as error:

@@ -183,6 +183,9 @@ class YamlReader:
         problem, context = error.problem or "", error.context or ""
         if "\t" in rows[at][: len(rows[at]) - len(rows[at].lstrip())]:
             return Unreadable(at + 1, "a tab is used as indentation, which YAML forbids. Indent with spaces.")
+        for number, row in enumerate(rows[: at + 1], start=1):
+            if row.lstrip().startswith(("```", "//")):
+                return Unreadable(number, "this line is no YAML or JSON. Remove it, or start it with `#`.")
         advice = "Check the indentation, and put a space after each `:`."
         if error.context_mark and ("flow" in context or "quoted" in context or "simple key" in context):
             at = min(error.context_mark.line, at)

@@ -164,6 +164,7 @@ def test_the_name_is_the_file_s_by_default(tmp_path):
         (("tau: 0.1", "tau: 0,1"), "15: timing.tau", "Write `0.1`"),
         (("{x: [7, .inf]}", "[x >= 7,5]"), "19: sets.unsafe.1", "decimal comma"),
         (("  drift", "\tdrift"), "6", "a tab"),
+        (("name: plant", "```yaml"), "1", "Remove it"),
         (("{x: [0, 8]}", "{x: [0, 8}"), "17", "not closed"),
         (("a*x^3", "sin(x)"), "6: flow.drift.x", "must be polynomial"),
         (("q1: 1", "q1: 11"), "15: timing.q1", "above q2"),
