@@ -82,7 +82,7 @@ class MathML(Notation):
         return f"<msup><mrow>{base}</mrow><mrow>{exponent}</mrow></msup>"
 
     def indexed(self, base: str, index: str) -> str:
-        return f"<msub><mrow>{base}</mrow><mrow>{index}</mrow></msub>"
+        return f"<msub>{base}<mrow>{index}</mrow></msub>"
 
     def fraction(self, above: str, below: str) -> str:
         return f"<mfrac><mrow>{above}</mrow><mrow>{below}</mrow></mfrac>"

@@ -26,6 +26,8 @@ FAR, FAR_SHARE = 1e4, 20
 PERIOD_END = 1e-12
 # Exposure adds up (distance to a failure + SOFTENING)^−SHARPNESS, which ranks paths that all stay safe.
 SOFTENING, SHARPNESS = 0.1, 8
+# Steps between two signs of life.
+PULSE = 256
 
 
 @dataclass
@@ -81,7 +83,8 @@ class Batch:
         self._period = float(system.problem.period)
         self._event_rate = float(system.field.event_rates.sum()) if system.field else 0.0
 
-    def run(self, starts: Array, schedule: Counts) -> Fates:
+    def run(self, starts: Array, schedule: Counts, pulse: Callable[[], None] = lambda: None) -> Fates:
+        """`pulse` is called now and then, to show that the work goes on."""
         size = len(schedule)
         self._fates = Fates(np.full(size, np.inf), np.zeros(size, bool), np.zeros(size, bool), np.zeros(size))
         self._paths = paths = Paths(
@@ -102,6 +105,8 @@ class Batch:
         with np.errstate(all="ignore"):  # Infinities and NaNs are looked for where they matter.
             self._land(np.arange(size), starts)
             for taken in count():
+                if taken % PULSE == 0:
+                    pulse()
                 due = np.flatnonzero((paths.remaining <= PERIOD_END * self._period) & ~paths.done)
                 if due.size:
                     self._decide(due)
@@ -126,7 +131,12 @@ class Batch:
         if system.jump is not None:
             last = self._over(due) if problem.periods is not None else np.zeros(due.size, bool)
             chosen = schedules.jumps(
-                system, paths.schedule[due], paths.counter[due], paths.states[:, due], last, self._random
+                system,
+                paths.schedule[due],
+                paths.counter[due],
+                paths.states.take(due, axis=1),
+                last,
+                self._random,
             )
             leaping = due[chosen & (paths.moves[due] < problem.steps)]
             if leaping.size:
@@ -134,7 +144,7 @@ class Batch:
                 paths.counter[leaping] = 0
                 paths.moves[leaping] += 1
                 noise = system.jump.draw(self._random, leaping.size)
-                self._land(leaping, system.jump(paths.states[:, leaping], noise))
+                self._land(leaping, system.jump(paths.states.take(leaping, axis=1), noise))
                 self._tell("jump", leaping)
         paths.done[due] |= self._over(due)
         if system.field is not None:
@@ -143,7 +153,7 @@ class Batch:
                 counts[due] += 1
             paths.remaining[due] = self._period
             if problem.held_inputs:
-                paths.held[:, due] = system.policy(paths.states[:, due])
+                _put(paths.held, due, system.policy(paths.states.take(due, axis=1)))
             self._tell("sample", due)
 
     def _over(self, due: Indices) -> Mask:
@@ -181,7 +191,7 @@ class Batch:
 
     def _land(self, moved: Indices, states: Array) -> None:
         """Put paths somewhere at once. They pass through nothing on the way."""
-        self._paths.states[:, moved] = states
+        _put(self._paths.states, moved, states)
         self._judge(
             moved, states, self._system.unsafe.contains(states), self._system.outside.contains(states), 1.0
         )
@@ -219,6 +229,12 @@ class Batch:
     def _tell(self, event: str, concerned: Indices) -> None:
         if self._watch is not None:
             self._watch(event, self._paths, concerned)
+
+
+def _put(array: Array, columns: Indices, values: Array) -> None:
+    """array[:, columns] = values, which NumPy does several times faster a row at a time."""
+    for row, new in zip(array, values, strict=True):
+        row[columns] = new
 
 
 def clock(paths: Paths, chosen: Indices, period: float) -> Array:

@@ -16,7 +16,7 @@ ALL_CORNERS = 12
 # Draws from the box around a cell, to find points inside it.
 DRAWS = 2048
 # Inner points of each cell in the pool.
-INNER = 3
+INNER = 6
 # Halvings along a ray to the edge of a cell: as many as a double has bits.
 HALVINGS = 52
 # A point this close to the initial set, in working units, is in it up to rounding.

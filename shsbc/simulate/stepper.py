@@ -36,6 +36,8 @@ TOLERANCE, TRANSIENT = 1e-3, 3e-2
 DAMPED, RINGING = 0.3, 0.1
 # A smaller pivot means that a mode grows by more than a third within the step.
 LEAST_PIVOT = 0.9
+# A fast mode strays this many standard deviations about once in 10^13 of its time constants.
+JITTER = 8.0
 # The usual step control: aim a little below the tolerance, and change the step by at most these factors.
 SAFETY, STRIDE_CHANGE = 0.8, (0.2, 2.5)
 # While explicit steps are taken, the implicit one grows by this factor until it is worth trying again.
@@ -153,12 +155,14 @@ class Stepper:
         states, held, drift = motion.states[:, paths], held[:, paths], motion.drift[:, paths]
         method = Rosenbrock(jacobian, length)
         calm, error = method.step(lambda at: field.drift(field.point(at, held)), states, drift)
-        worst = np.maximum(np.abs(method.damp(error)) / TOLERANCE, np.abs(error) / TRANSIENT)
-        worst = (worst / np.maximum(self._grain, np.abs(states))).max(axis=0) * self._refine**2
+        point = field.point(states, held)
+        spread = np.sqrt((field.noise(point) ** 2).sum(axis=0) * length)
+        room = np.maximum(self._grain, np.abs(states)) / self._refine**2
+        jitter = self._harmless_jitter(states, spread, np.einsum("iin->in", jacobian) * length)
+        damped = np.abs(method.damp(error)) / (TOLERANCE * room + jitter)
+        worst = np.maximum(damped, np.abs(error) / (TRANSIENT * room + JITTER * jitter)).max(axis=0)
         trusted = method.least_pivot > LEAST_PIVOT
         if not field.linear:
-            point = field.point(states, held)
-            spread = np.sqrt((field.noise(point) ** 2).sum(axis=0) * length)
             change = field.envelope(point, np.abs(calm - states) + 3 * spread) - field.envelope(point, 0.0)
             rate = radius(np.abs(jacobian), self.longest)
             trusted &= radius(change, self.longest) < RESOLVED * rate
@@ -166,6 +170,17 @@ class Stepper:
             velocity = Driven(field, states, held, draws[:, paths] / np.sqrt(length), drift)
             calm, _ = method.step(velocity, states, velocity.first)
         return calm, np.where(trusted & np.isfinite(worst), worst, np.inf)
+
+    def _harmless_jitter(self, states: Array, spread: Array, decay: Array) -> Array:
+        """The standard deviation of each noisy state that settles within the step, where no set is near.
+
+        An implicit step smooths such jitter away, which is no error unless it could have reached a set.
+        """
+        jitter = np.where(decay < -STIFF * RESOLVED, spread / np.sqrt(-2 * decay), 0)
+        distance = self._system.unsafe_in_flow.distance(states)
+        if self._system.problem.leaving is not Leaving.ALLOWED:
+            distance = np.fmin(distance, self._system.outside.distance(states))
+        return jitter * (distance > JITTER * np.sqrt((jitter**2).sum(axis=0)))
 
 
 def _clearance(approaches: list[Approach], count: int) -> Array:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from shsbc.model.controller import Controller
 from shsbc.model.numeric import Array
 from shsbc.model.problem import Problem
 from shsbc.simulate import starts
-from shsbc.simulate.batch import Batch, Fates, nominal_steps
+from shsbc.simulate.batch import Batch, Fates
+from shsbc.simulate.effort import default_runs
 from shsbc.simulate.interval import clopper_pearson
 from shsbc.simulate.schedules import SCHEDULES, SHORTEST, Counts
 from shsbc.simulate.settings import Estimate, Schedule, Settings
@@ -23,16 +25,14 @@ from shsbc.simulate.system import System
 
 # Paths × states in a batch: enough to hide NumPy's overhead, and few enough to stay in the cache.
 BATCH_ENTRIES, LEAST_BATCH = 2**15, 2**9
-# The default number of runs is the largest of these with runs × states × nominal steps within WORK.
-DEFAULT_RUNS, WORK = (10_000, 5_000, 2_000, 1_000, 500, 200), 1_000_000
 # The first pilot compares at most this many points of the edge, with at least this many paths each.
 SCREENED, LEAST_PILOT = 32, 16
 # The second compares this many of the worst pairs, and the worst start of each schedule.
 FINALISTS = 3
-# Each pilot has this share of the runs.
+# A pilot has this share of the runs. After a failure in the first, the second has a full set more.
 PILOT_SHARE = 0.25
 # Independent random streams of one seed.
-POOL, SCREENING, FINAL, FRESH, PICTURE = range(5)
+POOL, SCREENING, FINAL, FRESH, PICTURE, PROBE = range(6)
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,14 @@ class Experiment:
         self._stepper = Stepper(system, system.field, settings.refine) if system.field else None
         states = len(problem.variables.states)
         self._batch = max(BATCH_ENTRIES // states, LEAST_BATCH)
-        affordable = WORK / (states * max(nominal_steps(system, self._stepper), 1))
-        self._runs = settings.runs or next((n for n in DEFAULT_RUNS if n <= affordable), DEFAULT_RUNS[-1])
+        self._random = stream(settings.seed, POOL)
+        if settings.start is None:
+            self._inner, self._edge = starts.pool(system, self._random)
+        else:
+            self._inner = self._edge = starts.given(system, settings.start)
+        self._runs = settings.runs or default_runs(
+            system, self._stepper, self._inner[:, :1], stream(0, PROBE)
+        )
 
     def estimate(self, horizons: Array | None = None) -> tuple[Estimate, list[list[int]]]:
         """The estimate, and the paths that had failed and that had overflowed by each of the horizons."""
@@ -76,12 +82,12 @@ class Experiment:
         start = self.system.units.to_user(worst.starts)
         worst = Pairs(self.system.units.from_user(start), worst.schedules)
         ends = np.append(() if horizons is None else horizons, np.finfo(float).max)
-        counts, left, done = np.zeros((2, len(ends)), dtype=np.int64), 0, 0
-        for owners, fates in self._follow(worst, runs, FRESH):
+        counts, left = np.zeros((2, len(ends)), dtype=np.int64), 0
+        for _, fates in self._follow(worst, runs, FRESH):
             for row, times in zip(counts, (fates.failed_at, fates.failed_at[fates.overflowed]), strict=True):
                 row += np.sort(times).searchsorted(ends, side="right")
-            left, done = left + int(fates.left.sum()), done + len(owners)
-            settings.report(done, runs)
+            left += int(fates.left.sum())
+        settings.report(runs, runs)
         *earlier, (failures, overflowed) = counts.T.tolist()
         result = Estimate(
             runs=runs,
@@ -102,33 +108,29 @@ class Experiment:
         total = each * len(pairs)
         for first in range(0, total, self._batch):
             owners = np.arange(first, min(first + self._batch, total)) // each
-            yield owners, batch.run(pairs.starts[:, owners], pairs.schedules[owners])
+            pulse = partial(self._settings.report, first if purpose == FRESH else 0, self._runs)
+            yield owners, batch.run(pairs.starts.take(owners, axis=1), pairs.schedules[owners], pulse)
 
-    def _pilot(self, pairs: Pairs, purpose: int) -> Counts:
-        """The pairs from worst to best: by failures, and then by how near their paths came to one."""
-        each = max(int(PILOT_SHARE * self._runs) // len(pairs), LEAST_PILOT)
+    def _pilot(self, pairs: Pairs, purpose: int, share: float) -> tuple[Pairs, bool]:
+        """The pairs from worst to best, by failures and then by nearness to one; and whether any failed."""
+        each = max(int(share * self._runs) // len(pairs), LEAST_PILOT)
         failures, exposure = np.zeros((2, len(pairs)))
         for owners, fates in self._follow(pairs, each, purpose):
             failures += np.bincount(owners, np.isfinite(fates.failed_at), len(pairs))
             exposure += np.bincount(owners, fates.exposure, len(pairs))
-        return np.lexsort((-exposure, -failures))
+        return pairs[np.lexsort((-exposure, -failures))], bool(failures.any())
 
     def _worst(self) -> tuple[Pairs, int]:
         """The worst pair, and how many were compared."""
-        schedules = choices(self.system.problem, self._settings)
-        if self._settings.start is not None:
-            points = edge = starts.given(self.system, self._settings.start)
-        else:
-            random = stream(self._settings.seed, POOL)
-            inner, edge = starts.pool(self.system, random)
-            screened = edge[:, random.permutation(edge.shape[1])[:SCREENED]]
-            with np.errstate(all="ignore"):
-                nearest = edge[:, [self.system.danger(edge).argmin()]]
-            points = np.unique(np.hstack([inner, screened, nearest]), axis=1)
+        schedules, edge = choices(self.system.problem, self._settings), self._edge
+        screened = edge[:, self._random.permutation(edge.shape[1])[:SCREENED]]
+        with np.errstate(all="ignore"):
+            nearest = edge[:, [self.system.danger(edge).argmin()]]
+        points = np.unique(np.hstack([self._inner, screened, nearest]), axis=1)
         pairs = Pairs(np.repeat(points, len(schedules), axis=1), np.tile(schedules, points.shape[1]))
-        compared = len(pairs)
+        compared, failed = len(pairs), True
         if compared > FINALISTS:
-            ranked = pairs[self._pilot(pairs, SCREENING)]
+            ranked, failed = self._pilot(pairs, SCREENING, PILOT_SHARE)
             _, leaders = np.unique(ranked.schedules, return_index=True)
             pairs = ranked[np.union1d(np.arange(FINALISTS), leaders)]
             if edge.shape[1] > SCREENED:
@@ -137,7 +139,9 @@ class Experiment:
                     np.hstack([pairs.starts, guess]), np.append(pairs.schedules, ranked.schedules[0])
                 )
                 compared += 1
-        return (pairs[self._pilot(pairs, FINAL)[:1]] if len(pairs) > 1 else pairs), compared
+        if len(pairs) > 1:
+            pairs, _ = self._pilot(pairs, FINAL, PILOT_SHARE + failed)
+        return pairs[np.arange(1)], compared
 
 
 def choices(problem: Problem, settings: Settings) -> Counts:

@@ -107,6 +107,12 @@ def test_a_fast_oscillator_keeps_its_amplitude(system, simulate, radius, failure
     assert simulate(problem, 5).failures == failures
 
 
+def test_fast_jitter_far_from_any_set_needs_no_small_steps(system):
+    problem = system(flow={"drift": {"x": "-1e6*x"}, "diffusion": [{"x": 50}]}, sets={"unsafe": ["x >= 9"]})
+    (path,) = sample_paths(problem, problem.controller, count=1)
+    assert not path.failed and len(path.times) < 1000
+
+
 def test_a_fast_unstable_mode_is_not_damped(system, simulate):
     problem = system(
         flow={"drift": {"x": "1000*x"}, "diffusion": [{"x": 1e-9}]}, sets={"unsafe": ["x^2 >= 1"]}

@@ -152,6 +152,11 @@ def test_a_seed_and_the_reported_start_repeat_the_result(system, simulate):
     assert simulate(problem, 2000, seed=8).failures != first.failures
 
 
+def test_the_default_runs_follow_the_steps_that_the_dynamics_need(system, simulate):
+    slow, fast = (system(flow={"drift": {"x": f"-{k}*x"}, "diffusion": [{"x": 0.1}]}) for k in (1, 80))
+    assert simulate(slow, None).runs > simulate(fast, None).runs
+
+
 def test_the_risk_at_each_horizon(system):
     problem = system(jump=COIN, horizon={"steps": 4})
     curve = risk_curve(problem, problem.controller, Settings(runs=50_000))

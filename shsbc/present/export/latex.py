@@ -8,7 +8,7 @@ from shsbc.present.notation import Latex
 from shsbc.present.standing import Standing
 
 # About as many characters of source as fill a line of an article.
-LINE = 88
+LINE = 72
 
 
 def latex_source(standing: Standing) -> str:

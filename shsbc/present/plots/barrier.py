@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LogNorm, to_rgb
 from matplotlib.figure import SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -16,7 +17,7 @@ from shsbc.errors import InputError
 from shsbc.model.box import Interval
 from shsbc.model.numeric import Array, Membership
 from shsbc.model.polynomial import used
-from shsbc.model.rational import rational
+from shsbc.model.rational import Rational, rational
 from shsbc.model.sets import Cell, Set
 from shsbc.present.plots import style
 from shsbc.present.plots.scene import Scene
@@ -36,9 +37,10 @@ class Cut:
     axes: list[int]
     points: Array
     caption: str
+    origin: Mapping[int, Rational]
 
     def inside(self, region: Set) -> Array:
-        return Membership(region)(np.moveaxis(self.points, -1, 0)).astype(float)
+        return Membership(region, self.origin)(np.moveaxis(self.points, -1, 0)).astype(float)
 
     def along(self, k: int) -> Array:
         return self.points[..., self.axes[k]]
@@ -91,7 +93,7 @@ def _cut(scene: Scene) -> Cut:
     columns = fixed | dict(zip(axes, grids, strict=True))
     points = np.stack(np.broadcast_arrays(*(columns[i] for i in range(len(names)))), axis=-1)
     where = ", ".join(f"{names[i]} = {value:g}" for i, value in fixed.items())
-    return Cut(axes, points, f" at {where}" if where else "")
+    return Cut(axes, points, f" at {where}" if where else "", scene.standing.origin)
 
 
 def _moments(scene: Scene, most: int) -> dict[int, str]:
@@ -116,7 +118,7 @@ def _curves(figure: SubFigure, scene: Scene, cut: Cut, levels: tuple[float, floa
         least = min(least, values.min())
     axes.axhline(levels[0], color=style.INITIAL, linestyle="--", linewidth=1, label=f"α = {levels[0]:.3g}")
     axes.axhline(levels[1], color=style.UNSAFE, linestyle="--", linewidth=1, label=f"η = {levels[1]:.3g}")
-    span = {"y1": 0, "y2": 1, "transform": axes.get_xaxis_transform(), "alpha": 0.25}
+    span: dict = {"y1": 0, "y2": 1, "transform": axes.get_xaxis_transform(), "alpha": 0.25}
     for region, colour, label in (
         (sets.initial, style.INITIAL, "initial"),
         (sets.unsafe, style.UNSAFE, "unsafe"),
@@ -147,14 +149,17 @@ def _contours(figure: SubFigure, scene: Scene, cut: Cut, levels: tuple[float, fl
         values = scene.artifact.barrier(cut.points, at)
         bands = np.geomspace(floor, top, 17)
         clipped = np.clip(values, 1.001 * floor, top / 1.001)
-        filled = axes.contourf(x, y, clipped, bands, norm=LogNorm(floor, top * 1e2), cmap="Blues")
+        # Only the lighter shades are used, so that lines stay visible on them.
+        filled = axes.contourf(
+            x, y, clipped, bands, norm=LogNorm(floor, top * (top / floor) ** 0.6), cmap="Blues"
+        )
         for level, colour, name in zip(levels, (style.INITIAL, style.UNSAFE), "αη", strict=True):
-            axes.contour(x, y, values, [level], colors=colour, linestyles="--", linewidths=1.4)
+            axes.contour(x, y, values, [level], colors=colour, linestyles="--", linewidths=1.4, zorder=3)
             entries[f"B = {name} = {level:.3g}"] = Line2D([], [], color=colour, linestyle="--")
         entries |= _sets(axes, scene, cut)
         for path in scene.paths:
             near = np.clip(path.states[cut.axes], -1e30, 1e30)
-            axes.plot(*near, color=style.INK, linewidth=0.4, alpha=0.45, scalex=False, scaley=False)
+            axes.plot(*near, color=style.INK, linewidth=0.35, alpha=0.35, scalex=False, scaley=False)
         axes.set(xlabel=names[cut.axes[0]], title=label if len(scene.artifact.barriers) > 1 else "")
     entries["paths, projected" if cut.caption else "paths"] = Line2D([], [], color=style.INK, linewidth=0.6)
     panels[0].set_ylabel(names[cut.axes[1]])
@@ -166,21 +171,23 @@ def _contours(figure: SubFigure, scene: Scene, cut: Cut, levels: tuple[float, fl
 
 
 def _sets(axes: Axes, scene: Scene, cut: Cut) -> dict:
-    x, y, sets, entries = cut.along(0), cut.along(1), scene.problem.sets, {}
+    x, y, sets = cut.along(0), cut.along(1), scene.problem.sets
+    entries: dict = {}
     for region, colour, label in (
         (sets.initial, style.INITIAL, "initial"),
         (sets.unsafe, style.UNSAFE, "unsafe"),
     ):
         if (inside := cut.inside(_thickened(region, cut))).any():
-            axes.contourf(x, y, inside, [0.5, 1.5], colors=colour, alpha=0.5)
-            axes.contour(x, y, inside, [0.5], colors=colour, linewidths=0.8)
-            entries[f"{label} set"] = Patch(color=colour, alpha=0.5)
+            tint = (np.array(to_rgb(colour)) + 1) / 2  # Opaque: orange over blue would be brown.
+            axes.contourf(x, y, inside, [0.5, 1.5], colors=[tint])
+            axes.contour(x, y, inside, [0.5], colors=colour, linewidths=1, zorder=3)
+            entries[f"{label} set"] = Patch(facecolor=tint, edgecolor=colour)
     if scene.artifact.region is not None:
         axes.contour(
             x, y, cut.inside(scene.artifact.region), [0.5], colors=style.INK, linestyles=":", linewidths=1
         )
         entries["region"] = Line2D([], [], color=style.INK, linestyle=":", linewidth=1)
-    return dict(entries)
+    return entries
 
 
 def _thickened(region: Set, cut: Cut) -> Set:

@@ -20,6 +20,8 @@ ONE_COLUMN = 4
 # A set that is no box is shaded from this many values of one state, each with this many of the others.
 LEVELS, OTHERS = 600, 300
 
+_OUTLINED: dict = {"markeredgecolor": style.INK, "markeredgewidth": 0.3, "zorder": 3}
+
 
 def height(scene: Scene) -> float:
     rows, _ = _grid(scene)
@@ -45,7 +47,13 @@ def draw(figure: SubFigure, scene: Scene) -> None:
     count = len(scene.paths)
     panels[0].set_title(f"{count} closed-loop path{'s' if count > 1 else ''}")
     entries = style.legend_entries(panels)
-    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=4)
+    figure.legend(
+        entries.values(),
+        entries.keys(),
+        loc="outside lower center",
+        ncols=5 if len(entries) == 5 else 4,
+        columnspacing=1.2,
+    )
 
 
 def _inputs(scene: Scene) -> list[int]:
@@ -66,9 +74,9 @@ def _state(axes: Axes, scene: Scene, state: int) -> None:
     for path, colour in zip(scene.paths, cycle(style.PATHS)):
         values = np.clip(path.states[state], *near)
         axes.plot(path.times, values, color=colour, linewidth=0.6, alpha=0.85)
-        if path.jumped.any():
+        if problem.flow and path.jumped.any():
             where = path.times[path.jumped], values[path.jumped]
-            axes.plot(*where, "o", color=style.INK, markersize=1.6, zorder=3, label="after a jump")
+            axes.plot(*where, "o", color=colour, markersize=2.4, **_OUTLINED, label="after a jump")
         if path.failed:
             where = path.times[-1:], np.clip(values[-1:], low, high)
             axes.plot(*where, "X", color=style.UNSAFE, markersize=6, zorder=4, clip_on=False, label="failure")
@@ -82,21 +90,21 @@ def _state(axes: Axes, scene: Scene, state: int) -> None:
 
 
 def _shade_unsafe(axes: Axes, scene: Scene, state: int, window: tuple[float, float]) -> None:
-    """Solid where the value is unsafe whatever the other states are, and hatched where that depends on them."""
+    """Solid where a value is unsafe whatever the other states are, and hatched where it depends on them."""
     sets, states = scene.problem.sets, scene.problem.variables.state_indices
     for cell in sets.unsafe.cells:
         if cell.cuts:
             levels, random = np.linspace(*window, LEVELS), np.random.default_rng(0)
             others = [random.uniform(*scene.window(i), OTHERS) for i in states]
             points = np.broadcast_arrays(*others[:state], levels[:, None], *others[state + 1 :])
-            inside = Membership(Set((cell,)))(points)
+            inside = Membership(Set((cell,)), scene.standing.origin)(points)
             always, sometimes = inside.all(axis=1), inside.any(axis=1)
         else:
             levels = np.clip(float_ends(cell.box.get(state, LINE)), *window)
             alone = all(sets.state.hull(i).within(side) for i, side in cell.box.items() if i != state)
             binds = not sets.state.hull(state).within(cell.box.get(state, LINE))
             always, sometimes = np.full(2, alone), np.full(2, binds)
-        span = {"x1": 0, "x2": 1, "transform": axes.get_yaxis_transform(), "edgecolor": style.UNSAFE}
+        span: dict = {"x1": 0, "x2": 1, "transform": axes.get_yaxis_transform(), "edgecolor": style.UNSAFE}
         if always.any():
             axes.fill_betweenx(
                 levels, where=always, facecolor=style.UNSAFE, alpha=0.3, label="unsafe set", **span
@@ -119,7 +127,7 @@ def _input(axes: Axes, scene: Scene, variable: int) -> None:
             axes.plot(path.times[flowing], path.inputs[row, flowing], color=colour, linewidth=0.6, alpha=0.85)
         if variable in problem.jump_inputs:
             where = path.times[path.jumped], path.inputs[row, path.jumped]
-            axes.plot(*where, "D", color=style.INK, markersize=1.8, zorder=3, label="input at a jump")
+            axes.plot(*where, "D", color=colour, markersize=2.2, **_OUTLINED, label="input at a jump")
     limits = [laws[variable].limits for laws in (controller.flow, controller.jump) if variable in laws]
     limits += [problem.sets.input.hull(variable)] if problem.sets.input else []
     for end in sorted({end for side in limits for end in float_ends(side) if np.isfinite(end)}):

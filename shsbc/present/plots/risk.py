@@ -24,7 +24,6 @@ def draw(figure: SubFigure, scene: Scene) -> None:
         proven = standing.status is Status.PROVEN
         label = "proven bound" if proven else "assumed bound, not checked"
         # A bound for one horizon holds for every shorter one.
-        line = {"marker": "o", "markersize": 2.5} if len(risks) < 30 else {}
         axes.plot(
             np.append(0, horizons),
             np.append(risks[0], risks),
@@ -33,27 +32,28 @@ def draw(figure: SubFigure, scene: Scene) -> None:
             color=style.PROOF,
             label=label,
             markevery=slice(1, None),
-            **line,
+            marker="o",
+            markersize=2.5,
         )
         shown += list(risks)
     floor = min(value for value in shown if value > 0) / 5
-    label = f"{estimate.confidence:.0%} interval from {estimate.runs:,} runs"
-    step = "post" if scene.problem.periods is None else None
-    band = {"color": style.SIMULATED, "alpha": 0.25, "linewidth": 0}
-    axes.fill_between(curve.horizons, np.maximum(low, floor), high, step=step, label=label, **band)
+    stepped = scene.problem.periods is None
     risks = np.where(np.array(curve.risks) > 0, curve.risks, np.nan)
     label = "simulated risk" if estimate.failures else "simulated risk: no run failed"
     label += f" ({estimate.overflowed:,} overflowed)" if estimate.overflowed else ""
-    axes.plot(
-        curve.horizons,
-        risks,
-        drawstyle="steps-post" if step else "default",
-        color=style.SIMULATED,
-        label=label,
-    )
+    drawstyle = "steps-post" if stepped else "default"
+    axes.plot(curve.horizons, risks, drawstyle=drawstyle, color=style.SIMULATED, label=label)
+    label = f"its {estimate.confidence:.0%} interval, {estimate.runs:,} runs"
+    band: dict = {
+        "color": style.SIMULATED,
+        "alpha": 0.25,
+        "linewidth": 0,
+        "step": "post" if stepped else None,
+    }
+    axes.fill_between(curve.horizons, np.maximum(low, floor), high, label=label, **band)
     axes.set_yscale("log")
     style.label_powers(axes)
-    unit = "steps" if scene.problem.periods is None else "time"
+    unit = "steps" if stepped else "time"
     axes.set(
         xlim=(0, 1.01 * curve.horizons[-1] or 1), ylim=(floor, max(min(5 * max(shown), 1.5), 20 * floor))
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from shsbc.model.numeric import Array, float_ends
 from shsbc.present.plots.options import PlotOptions
 from shsbc.present.standing import Standing
-from shsbc.simulate import Path, Settings, sample_paths
+from shsbc.simulate import Path, Schedule, Settings, sample_paths
 from shsbc.simulate.curve import RiskCurve, risk_curve
 
 # A window reaches this share of its width past what it must show.
@@ -25,25 +26,30 @@ class Scene:
 
     @cached_property
     def paths(self) -> list[Path]:
-        recorded = self.artifact.simulation
-        settings = self.options.settings or Settings(seed=recorded.seed if recorded else 0)
+        """Under the recorded simulation's schedule, and from its start if it had no other to try."""
+        settings, recorded = self._settings, self.artifact.simulation
+        if self.options.settings is None and recorded is not None and recorded.candidates > len(Schedule):
+            settings = replace(settings, start=None)
         return sample_paths(self.problem, self.artifact.controller, settings, self.options.paths)
 
     @cached_property
     def simulated(self) -> RiskCurve:
         """Simulated here and now: the figures in a file are only its word."""
-        settings, recorded = self.options.settings, self.artifact.simulation
-        if settings is None and recorded is not None:
-            schedule = recorded.schedule if self.problem.gaps else None
-            settings = Settings(min(recorded.runs, MOST_RUNS), recorded.seed, schedule, recorded.start)
-        return risk_curve(self.problem, self.artifact.controller, settings or Settings())
+        return risk_curve(self.problem, self.artifact.controller, self._settings)
+
+    @property
+    def _settings(self) -> Settings:
+        recorded = self.artifact.simulation
+        if self.options.settings is not None or recorded is None:
+            return self.options.settings or Settings()
+        return Settings(min(recorded.runs, MOST_RUNS), recorded.seed, recorded.schedule, recorded.start)
 
     def window(
         self, state: int, with_region: bool = False, values: Array | None = None
     ) -> tuple[float, float]:
         """Holds the sets' edges, and the `values` as far as one more width on each side."""
         sets, region = self.problem.sets, self.artifact.region
-        shown = [sets.state, sets.initial, sets.unsafe, *([region] if with_region and region else [])]
+        shown = [region if with_region and region else sets.state, sets.initial, sets.unsafe]
         sides = (cell.hull[state] for part in shown for cell in part.cells if state in cell.hull)
         ends = [end for side in sides for end in float_ends(side) if np.isfinite(end)] or [0.0]
         low, high = min(ends), max(ends)

@@ -30,7 +30,7 @@ SETTINGS: Any = {
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def power_label(value: float, position: int | None = None) -> str:
+def power_label(value: float, position: float | None = None) -> str:
     """A tick of a logarithmic axis. Matplotlib's own need mathtext, which is off."""
     if value == 0 or 0.01 <= abs(value) <= 100:
         return f"{value:g}".replace("-", "−")

@@ -34,7 +34,7 @@ MEANINGS = {
     "input": "The controllers stay in the input set.",
 }
 CAPTIONS = {
-    "paths": "Paths of the closed loop, from several starts and under each kind of jump timing.",
+    "paths": "Simulated paths of the closed loop.",
     "barrier": "The barrier is at most α on the initial set, and at least η where a path fails.",
     "risk": "The risk against the horizon.",
 }

@@ -1,0 +1,48 @@
+"""How many runs are affordable by default. It follows from a count of steps, and never from a clock."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+
+from shsbc.model.numeric import Array
+from shsbc.simulate.batch import Batch, Paths, clock, nominal_steps
+from shsbc.simulate.schedules import LONGEST
+from shsbc.simulate.stepper import Stepper
+from shsbc.simulate.system import System
+from shsbc.simulate.target import Indices
+
+# The default is the largest of these with runs × states × steps within WORK, about a third of a second.
+DEFAULT_RUNS, WORK = (10_000, 5_000, 2_000), 1_000_000
+# The pace is that of so many paths between these two steps, by when a fast transient is over.
+PROBES, SETTLED, MEASURED = 16, 50, 70
+
+
+class _Measured(Exception):
+    """Ends the probe."""
+
+
+def default_runs(system: System, stepper: Stepper | None, start: Array, random: np.random.Generator) -> int:
+    steps = max(nominal_steps(system, stepper), _probed_steps(system, stepper, start, random), 1)
+    return next((runs for runs in DEFAULT_RUNS if runs * len(start) * steps <= WORK), DEFAULT_RUNS[-1])
+
+
+def _probed_steps(
+    system: System, stepper: Stepper | None, start: Array, random: np.random.Generator
+) -> float:
+    """The steps that the horizon takes at the pace of a few paths; 0 if most of them end sooner."""
+    times: list[float] = []
+
+    def watch(event: str, paths: Paths, chosen: Indices) -> None:
+        if event == "flow":
+            if len(times) > MEASURED or 2 * chosen.size < PROBES:
+                raise _Measured
+            times.append(float(clock(paths, chosen, float(system.problem.period)).mean()))
+
+    if stepper is not None:
+        with suppress(_Measured):
+            Batch(system, stepper, random, watch=watch).run(np.tile(start, PROBES), np.full(PROBES, LONGEST))
+    if len(times) <= MEASURED or times[MEASURED] <= times[SETTLED]:
+        return 0.0
+    return system.duration * (MEASURED - SETTLED) / (times[MEASURED] - times[SETTLED])
