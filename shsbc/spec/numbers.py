@@ -24,6 +24,8 @@ EXACT_INTEGERS = 2**53
 IRRATIONAL_DIGITS = 17
 # Bits enough to get those digits of sin(1e300).
 WORKING_BITS = 2048
+# A result is trusted with this many correct bits: twice what those digits take.
+ACCURATE_BITS = 113
 
 CONSTANTS: dict[str, Callable[[], arb]] = {"pi": arb.pi, "π": arb.pi, "e": arb.const_e}
 FUNCTIONS: dict[str, Callable[[arb], arb]] = {
@@ -73,6 +75,8 @@ def nearest_decimal(compute: Callable[[], arb], text: str, allowance: Allowance)
         ball = compute()
         if not ball.is_finite():
             raise InputError(f"{quoted(text)} is not a finite real number.")
+        if not ball.is_exact() and ball.rel_accuracy_bits() < ACCURATE_BITS:
+            raise InputError(f"{quoted(text)} cannot be computed accurately. Write its value as a decimal.")
         mantissa, exponent = ball.mid().man_exp()
     if mantissa == 0:
         return ZERO

@@ -77,6 +77,6 @@ def _heat_map(figure: Figure, panel: Axes, axes: Sequence[Axis], risks: Array) -
     if max(grid.shape) <= MOST_LABELLED:
         for (row, column), risk in np.ndenumerate(grid):
             dark = not np.isnan(risk) and scale(risk) < 0.6
-            text = "none" if np.isnan(risk) else risk_text(float(risk))
+            text = "no proof" if np.isnan(risk) else risk_text(float(risk))
             colour = "white" if dark else "black"
             panel.text(column, row, text, ha="center", va="center", color=colour, fontsize="small")

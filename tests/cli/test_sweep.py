@@ -131,4 +131,4 @@ def test_each_point_has_a_file_of_its_own_inside_the_folder():
 def test_a_heat_map_shows_each_risk_and_keeps_names_as_text():
     axes = [Axis.parse("a=1,2"), Axis.parse("b=3,4")]
     image = picture("$\\broken{$", axes, [1e-3, 0.0251, None, 0.5], "svg").decode()
-    assert all(f"<!-- {text} -->" in image for text in ("0.001", "0.0251", "none", "0.5"))
+    assert all(f"<!-- {text} -->" in image for text in ("0.001", "0.0251", "no proof", "0.5"))

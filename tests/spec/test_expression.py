@@ -42,7 +42,7 @@ FRACTIONS = st.fractions(-1000, 1000, max_denominator=1000).map(rational)
         ("(-1)^99999999999", "-1"),
         ("sqrt(1/9)", "1/3"),
         ("(8/27)^(2/3)", "4/9"),
-        ("abs(-3) + log(1) + exp(0) + log10(1000)", "7"),
+        ("abs(-3) + log(1) + exp(0) + log10(1000) + log10(1) + acos(1) + sin(0)", "7"),
         ("0.10000000000000000000001", "10000000000000000000001/100000000000000000000000"),
     ],
 )
@@ -106,6 +106,7 @@ def test_any_name_is_a_variable(name):
         ("x/(1 - 1)", "divides by zero"),
         ("0^-1", "divides by zero"),
         ("sqrt(-1)", "not a finite real number"),
+        ("sin(1e3999)", "cannot be computed accurately"),
         ("log(0)", "not a finite real number"),
         (".nan", "not a number"),
         ("inf*x", "infinite"),
