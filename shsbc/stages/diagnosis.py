@@ -37,6 +37,10 @@ def diagnose(problem: Problem, options: Options, outcome: Outcome) -> Diagnosis:
     if low > (TOLERABLE_RISK if options.target is None else options.target):
         verdict = "really is unsafe" if low > TOLERABLE_RISK else "really is too unsafe for this target"
         return Diagnosis(True, f"{subject} {verdict}: {evidence}. {_for_the_system(problem, searched)}")
+    if found.overflowed > TOLERABLE_RISK * found.runs:
+        # The interval's lower end leaves these paths out, as they need not have met the unsafe set.
+        cause = f"{found.overflowed:,} of {found.runs:,} simulated paths overflow, and no region holds those"
+        return Diagnosis(True, f"{subject} really is unsafe: {cause}. {_for_the_system(problem, searched)}")
     lacking = f"but no {'sharper ' if outcome.certificate else ''}proof was found at degree {outcome.degree}"
     advice = _for_the_proof(problem, options, outcome)
     return Diagnosis(False, f"{subject} may well be safe enough, {lacking}: {evidence}. {advice}")

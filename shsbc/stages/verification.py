@@ -7,7 +7,7 @@ from dataclasses import replace
 from shsbc.artifact import Artifact, Source, Status, Verification, load
 from shsbc.model.problem import Claim
 from shsbc.search.options import DEFAULT_SOLVER, DEFAULT_TIME_LIMIT, Options
-from shsbc.stages.bounding import checked
+from shsbc.stages.bounding import CAVEATS, checked
 from shsbc.stages.checking import CONDITIONS, judged, verdict, verification_of
 from shsbc.stages.constants import claim_section, proof_section
 from shsbc.stages.numbers import require_time_limit
@@ -44,4 +44,6 @@ def _decided(artifact: Artifact, claim: Claim, options: Options) -> Artifact:
     # With a proof, the exact check of it all has the last word, and writes the section anew.
     section = proof_section(problem, decision.proof) if decision.proof else claim_section(problem, claim)
     verification = Verification(status, findings, decision.notes)
-    return replace(artifact, certificate=replace(section, status=status), verification=verification)
+    notes = tuple(note for note in artifact.notes if note not in CAVEATS.values())
+    section = replace(section, status=status)
+    return replace(artifact, certificate=section, verification=verification, notes=notes)

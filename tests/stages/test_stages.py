@@ -13,7 +13,7 @@ OWN = "tests/fixtures/own.json"
 
 
 def walk(drift):
-    """From 0, a walk with noise 0.5 reaches 1 within a time of 1 nearly surely at drift 3, and seldom at −3."""
+    """A walk from 0 that nearly surely reaches 1 in time at drift 3, and hardly ever at −3."""
     return {
         "states": ["x"],
         "flow": {"drift": {"x": drift}, "diffusion": [{"x": 0.5}]},
@@ -73,6 +73,7 @@ def test_a_simulation_above_the_bound_is_flagged(monkeypatch):
     ("drift", "ended", "error", "message"),
     [
         (3, "finished", NoCertificate, r"really is unsafe: .* estimated risk of (1|0\.99)"),
+        ("-9 - 9*x^2", "finished", NoCertificate, "really is unsafe: .* overflow"),
         (3, "breakdown", NoCertificate, "really is unsafe"),
         (-3, "finished", NoCertificate, r"no proof was found at degree 4: 0 of .*degrees\.barrier=6"),
         (-3, "breakdown", SolverFailure, "broke down"),

@@ -128,6 +128,13 @@ def test_the_input_set_is_checked():
     assert all(finding.status is not Status.REFUTED for finding in found.values())
 
 
+def test_a_verdict_replaces_the_warning_that_there_is_none():
+    assumed = stages.bound(HELD)
+    assert "not checked" in assumed.notes[0]
+    result = stages.verify(assumed)
+    assert (result.notes, result.bound.status) == ((), Status.PROVEN)
+
+
 def test_a_certificate_needs_its_controller():
     with pytest.raises(InputError, match="controller.flow.u"):
         verified(HELD, "controller=null")
