@@ -70,7 +70,7 @@ class Standing:
             f"is at most {to_text(risk)}, so it stays safe with probability at least {to_text(1 - risk)}."
         )
         if self.status is Status.PROVEN:
-            return f"It is proven that, {sentence}"
+            return sentence[0].upper() + sentence[1:]
         return f"If the certificate and the formulas hold, which has not been shown, then {sentence}"
 
     def assumptions(self) -> list[str]:

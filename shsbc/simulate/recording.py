@@ -10,7 +10,7 @@ from shsbc.model.controller import Controller
 from shsbc.model.numeric import Array
 from shsbc.model.problem import Problem
 from shsbc.simulate import starts
-from shsbc.simulate.batch import Batch, Paths, clock
+from shsbc.simulate.batch import Batch, Fates, Paths, clock
 from shsbc.simulate.settings import Settings
 from shsbc.simulate.stepper import Stepper
 from shsbc.simulate.system import System
@@ -37,6 +37,7 @@ class Path:
     inputs: Array
     jumped: Mask
     failed: bool
+    overflowed: bool
 
 
 def sample_paths(
@@ -55,7 +56,7 @@ def sample_paths(
     recorder = _Recorder(system, points)
     schedules = np.resize(choices(problem, settings), count)
     fates = Batch(system, stepper, random, watch=recorder).run(points, schedules)
-    return [recorder.path(k, bool(np.isfinite(fates.failed_at[k]))) for k in range(count)]
+    return [recorder.path(k, fates) for k in range(count)]
 
 
 class _Recorder:
@@ -80,8 +81,9 @@ class _Recorder:
         jumped = np.full(chosen.size, event == "jump")
         self._columns.append(np.vstack([paths.number[chosen], times, jumped, states, inputs]))
 
-    def path(self, number: int, failed: bool) -> Path:
+    def path(self, number: int, fates: Fates) -> Path:
         self._columns = [np.hstack(self._columns)]
         _, times, jumped, *rest = self._columns[0][:, self._columns[0][0] == number]
         states, inputs = np.split(np.array(rest), [len(self._system.units.scale)])
-        return Path(times, self._system.units.to_user(states), inputs, jumped > 0, failed)
+        failed, overflowed = bool(np.isfinite(fates.failed_at[number])), bool(fates.overflowed[number])
+        return Path(times, self._system.units.to_user(states), inputs, jumped > 0, failed, overflowed)

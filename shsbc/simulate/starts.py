@@ -75,7 +75,7 @@ def _cell_points(system: System, cell: Cell, random: np.random.Generator) -> tup
         upper = (np.arange(2**states) >> np.arange(states)[:, None]) & 1
     else:
         upper = random.integers(2, size=(states, 2**ALL_CORNERS))
-    corners = np.where(upper == 1, high, low)
+    corners = upper * high + (1 - upper) * low
     middle = (low + high) / 2
     draws = np.hstack([middle, low + (high - low) * random.random((states, DRAWS))])
     if not cell.cuts:

@@ -50,7 +50,11 @@ def statuses(page):
 def test_a_proven_artifact(stored):
     page = report(stored("hybrid"), "my plant.json")
     text = words(page)
-    assert "It is proven that" in text and "within 30 steps" in text and "every 0.1 time units" in text
+    assert (
+        "Proven. From any initial state" in text
+        and "within 30 steps" in text
+        and "every 0.1 time units" in text
+    )
     assert "dlevel=2valvedt+0.3dW+0.1dP" in "".join(text.split()) and "clip(" in text
     assert statuses(page) == dict.fromkeys(
         ["nonnegative", "initial", "unsafe", "exit", "flow", "jump", "input"], "proven"
@@ -64,7 +68,7 @@ def test_a_proven_artifact(stored):
 
 def test_the_file_s_word_proves_nothing(forged):
     page = report(replace(forged, bound=Bound(Status.PROVEN, 1.23e-9, 1, 1.23e-9)))
-    assert "No bound on the risk" in page and "It is proven" not in page and "1.23e-09" not in words(page)
+    assert "No bound on the risk" in page and "Proven." not in page and "1.23e-09" not in words(page)
     assert statuses(page)["flow"] == "refuted"
 
 

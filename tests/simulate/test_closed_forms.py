@@ -148,7 +148,7 @@ def test_each_kind_of_jump_noise(system, simulate):
 def test_a_steep_cubic_drift(system, simulate):
     flow = {"drift": {"x": "-1000*x^3"}, "diffusion": [{"x": 1}]}
     risk = backward_equation(lambda x: -1000 * x**3, np.ones_like, -0.5, 0.3, 0, 1)
-    assert holds(simulate(system(flow=flow, sets={"unsafe": ["x >= 0.3"]}), 10_000), risk)
+    assert holds(simulate(system(flow=flow, sets={"unsafe": ["x >= 0.3"]}), 40_000), risk)
     assert simulate(system(flow=flow, sets={"unsafe": ["x^2 >= 25"]}), 2000).failures == 0
 
 

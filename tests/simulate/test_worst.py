@@ -199,6 +199,6 @@ def test_a_missing_controller_is_named(system, simulate):
 def test_it_shares_nothing_with_the_proof_and_is_cheap_to_import():
     script = (
         "import sys, shsbc.simulate; assert 'numpy' not in sys.modules; import shsbc.simulate.curve;"
-        "assert not [name for name in sys.modules if name.startswith(('shsbc.proof', 'shsbc.search', 'scipy'))]"
+        "assert not [m for m in sys.modules if m.startswith(('shsbc.proof', 'shsbc.search', 'scipy'))]"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import re
+
 from shsbc.present.export.header import header
 from shsbc.present.formulas import Formula, Formulas
 from shsbc.present.notation import Latex
 from shsbc.present.standing import Standing
 
-# About as many characters of source as fill a line of an article.
-LINE = 72
+# About as many printed characters as fill a line of an article.
+LINE = 60
 
 
 def latex_source(standing: Standing) -> str:
@@ -30,7 +32,7 @@ def latex_source(standing: Standing) -> str:
 def _aligned(formula: Formula) -> str:
     rows = [""]
     for chunk in formula.chunks:
-        if rows[-1] and len(rows[-1]) + len(chunk) > LINE:
+        if rows[-1] and len(re.sub(r"\\[a-zA-Z]+|[{}^_\\]", "", rows[-1] + chunk)) > LINE:
             rows.append("")
         rows[-1] += f" {chunk}"
     return f"  {formula.left} &" + " \\\\\n    &\\quad".join(rows)

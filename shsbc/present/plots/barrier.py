@@ -153,6 +153,7 @@ def _contours(figure: SubFigure, scene: Scene, cut: Cut, levels: tuple[float, fl
         filled = axes.contourf(
             x, y, clipped, bands, norm=LogNorm(floor, top * (top / floor) ** 0.6), cmap="Blues"
         )
+        filled.set_rasterized(True)  # As outlines, these bands take megabytes.
         for level, colour, name in zip(levels, (style.INITIAL, style.UNSAFE), "αη", strict=True):
             axes.contour(x, y, values, [level], colors=colour, linestyles="--", linewidths=1.4, zorder=3)
             entries[f"B = {name} = {level:.3g}"] = Line2D([], [], color=colour, linestyle="--")

@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from shsbc.model.box import LINE
 from shsbc.model.numeric import Membership, float_ends
+from shsbc.model.problem import Leaving
 from shsbc.model.sets import Set
 from shsbc.present.plots import style
 from shsbc.present.plots.scene import Scene
@@ -79,13 +80,16 @@ def _state(axes: Axes, scene: Scene, state: int) -> None:
             axes.plot(*where, "o", color=colour, markersize=2.4, **_OUTLINED, label="after a jump")
         if path.failed:
             where = path.times[-1:], np.clip(values[-1:], low, high)
-            axes.plot(*where, "X", color=style.UNSAFE, markersize=6, zorder=4, clip_on=False, label="failure")
+            marker, label = ("^", "overflow") if path.overflowed else ("X", "failure")
+            axes.plot(*where, marker, color=style.UNSAFE, markersize=6, zorder=4, clip_on=False, label=label)
     for cell in problem.sets.initial.cells:
         ends = np.clip(float_ends(cell.hull.get(state, LINE)), low, high)
         axes.axhspan(*ends, color=style.INITIAL, alpha=0.2, linewidth=1, label="initial set")
     _shade_unsafe(axes, scene, state, (low, high))
+    fatal = problem.leaving is Leaving.UNSAFE
+    colour, label = (style.UNSAFE, "unsafe edge") if fatal else (style.FAINT, "edge")
     for end in filter(np.isfinite, float_ends(problem.sets.state.hull(state))):
-        axes.axhline(end, color=style.FAINT, linewidth=0.7, linestyle=":", label="edge of the state set")
+        axes.axhline(end, color=colour, linewidth=0.8, linestyle=":", label=f"{label} of the state set")
     axes.set_ylim(low, high)
 
 

@@ -70,6 +70,6 @@ def page(artifact: Artifact, source: str | None) -> str:
             for kind in figure.kinds(scene)
         },
         command=command,
-        file=name,
+        file=f"{PurePath(name).stem}.json",
         enclosed=b64encode(text).decode() if len(text) <= MOST_ENCLOSED else None,
     )
