@@ -37,7 +37,7 @@ class Chart:
         centre, scale, confined = {}, {}, set()
         for i in sorted({*states, *cell.box}):
             side = cell.hull.get(i, LINE)
-            if i in frame.centre and i in frame.scale:
+            if i in frame.centre and frame.scale.get(i, 0) > 0:
                 centre[i], scale[i] = frame.centre[i], frame.scale[i]
                 if not side.bounded or (side.radius > scale[i] / 2 and _reach(side, centre[i]) > NEAR * scale[i]):
                     continue

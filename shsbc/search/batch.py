@@ -6,7 +6,7 @@ Symmetric matrices are packed: one triangle, with √2 on the entries off the di
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -17,10 +17,11 @@ from scipy.linalg import lapack
 from shsbc.model.numeric import Array
 from shsbc.search.basis import Indices, basis, gram_places
 from shsbc.search.cone import Block
+from shsbc.search.frontal import PANEL
 from shsbc.search.program import Constraint
 
 # Up to this many moments QR costs no more than Cholesky does, as call overhead dominates both.
-SMALL_CONE = 70
+SMALL_CONE = 60
 # Cholesky squares the condition number. Past this estimate of cond(R), fewer than six digits are left.
 CHOLESKY_CONDITION = 1e5
 # QR needs Ĝ as a dense array. Past this many entries in a batch, stay with Cholesky.
@@ -102,13 +103,14 @@ class Batch:
             found.append(dense.reshape(-1, block.side))
         return found
 
-    def factor(self, scalings: list[Array]) -> Orthogonal | Normal:
+    def factor(self, scalings: list[Array], checkpoint: Callable[[], None]) -> Orthogonal | Reflected | Normal:
         """`scalings` holds CVXOPT's `rti` of each block. Cholesky serves while it is accurate."""
         if not self._use_qr:
-            normal = Normal.of(self, scalings)
+            normal = Normal.of(self, scalings, checkpoint)
             if normal.condition < CHOLESKY_CONDITION or self.packed.size * self.size > DENSE_ENTRIES:
                 return normal
             self._use_qr = True
+        checkpoint()
         scaled = np.empty((self.count, self.size, len(self.weights)))
         start = 0
         for dense, rti, side in zip(self._dense, scalings, self.sides, strict=True):
@@ -118,8 +120,12 @@ class Batch:
             scaled[:, :, start : start + len(places)] = whole[:, :, places]
             start += len(places)
         scaled *= self.weights
-        q, r = np.linalg.qr(scaled.swapaxes(1, 2))
-        return Orthogonal(_inverses(r), q)
+        if self.size <= SMALL_CONE:
+            q, r = np.linalg.qr(scaled.swapaxes(1, 2))
+            return Orthogonal(_inverses(r), q)
+        # LAPACK's recursive QR is several times faster on a large matrix, the more so if Q stays implicit.
+        parts = [lapack.dgeqrt(PANEL, own.T, overwrite_a=True)[:2] for own in scaled]
+        return Reflected(_inverses(np.array([np.triu(reflectors[: self.size]) for reflectors, _ in parts])), parts)
 
 
 def _inverses(triangles: Array) -> Array:
@@ -148,6 +154,24 @@ class Orthogonal:
 
 
 @dataclass(frozen=True)
+class Reflected:
+    """By Householder's QR, with Q kept as its reflectors."""
+
+    inverse: Array
+    parts: list[tuple[Array, Array]]
+
+    def project(self, packed: Array) -> Array:
+        return self._rotated(packed, "T")[:, : self.inverse.shape[1]]
+
+    def lift(self, vector: Array) -> Array:
+        return self._rotated(np.pad(vector, ((0, 0), (0, len(self.parts[0][0]) - vector.shape[1]))), "N")
+
+    def _rotated(self, vectors: Array, trans: str) -> Array:
+        pairs = zip(self.parts, vectors, strict=True)
+        return np.array([lapack.dgemqrt(*part, vector[:, None], trans=trans)[0][:, 0] for part, vector in pairs])
+
+
+@dataclass(frozen=True)
 class Normal:
     """By Cholesky of ĜᵀĜ, which is formed from the sparse Gram maps. Q = ĜR⁻¹ is never stored."""
 
@@ -157,11 +181,12 @@ class Normal:
     scalings: list[Array]
 
     @staticmethod
-    def of(batch: Batch, scalings: list[Array]) -> Normal:
+    def of(batch: Batch, scalings: list[Array], checkpoint: Callable[[], None]) -> Normal:
         inverse, condition = np.empty((batch.count, batch.size, batch.size)), 0.0
         for k in range(batch.count):
             schur = np.zeros((batch.size, batch.size))
             for block, rti in zip(batch.cone.blocks, scalings, strict=True):
+                checkpoint()
                 _add_schur(schur, block, rti[k] @ rti[k].T)
             diagonal = schur.diagonal().copy()
             for shift in (0.0, 1e-14, 1e-12, 1e-10):  # The least that makes up for round-off.

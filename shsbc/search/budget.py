@@ -12,11 +12,12 @@ from shsbc.search.parallel import OutOfTime
 from shsbc.search.program import Task
 
 # Typical of a solve to a gap of 1%.
-ITERATIONS = 30
+ITERATIONS = 22
 # The model of one core: arithmetic, and the Python around each cone and each program. Budgets use these
 # nominal seconds and not the clock, so that a result does not depend on the machine's speed or load.
-FLOPS = 1e10
-SECONDS_PER_CONE = 7e-5
+FLOPS = 4e10
+FULL_SPEED_SIZE = 400
+SECONDS_PER_CONE = 1.3e-4
 SECONDS_PER_ITERATION = 1e-3
 
 
@@ -46,12 +47,14 @@ def estimate(task: Task) -> Cost:
         moments, sides = float(row.layout.moments), row.layout.sides
         width = sum(len(task.free[name]) for name in row.unknowns)
         packed = sum(side * (side + 1) / 2 for side in sides)
-        schur = sum(4 * moments * side**3 for side in sides)
+        # Moving an entry through memory costs about as much as 60 operations.
+        schur = sum(moments * side**2 * (2 * side + 60) for side in sides) / (1 + row.layout.degree % 2)
         dense = packed * moments if packed * moments <= DENSE_ENTRIES else 0.0
-        flops += schur + dense * moments + moments**3 + 2 * moments * width * (moments + 2 * width)
-        kept += 2 * moments**2 + 8 * moments * width + 2 * dense + 100 * packed
-        scratch = max(scratch, 5 * moments**2 + 8 * dense)
-        cones += len(sides)
+        work = schur + dense * moments / 2 + moments**3 + 2 * moments * width * (moments + 2 * width)
+        flops += work * (1 + FULL_SPEED_SIZE / moments)
+        kept += 2 * moments**2 + 8 * moments * width + dense + 100 * packed
+        scratch = max(scratch, 4 * moments**2 + 5 * dense)
+        cones += sum(1 + side**2 / 300 for side in sides)
     seconds = ITERATIONS * (flops / FLOPS + cones * SECONDS_PER_CONE + SECONDS_PER_ITERATION)
     return Cost(seconds, 8 * (kept + scratch))
 

@@ -7,9 +7,10 @@ Eliminating a few unknowns at a time keeps the cost linear in the length of a ch
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from heapq import heapify, heappop, heappush
+from itertools import accumulate, pairwise
 
 import numpy as np
 from scipy.linalg import lapack
@@ -21,6 +22,8 @@ from shsbc.search.basis import Indices
 FRONT_WIDTH = 48
 # LAPACK's block size for the recursive QR.
 PANEL = 32
+# A front of its own costs about as much in calls as this many multiplications.
+WORTH_A_FRONT = 1e6
 
 
 @dataclass(frozen=True)
@@ -38,54 +41,79 @@ class Front:
     children: list[tuple[int, int, Indices]]
 
 
+@dataclass(frozen=True)
+class _Rows:
+    """Rows that wait for a front: a group of F, or what a child leaves."""
+
+    child: bool
+    index: int
+    slots: Indices
+    columns: Indices
+
+
 class Elimination:
     """The plan, which depends only on where F is not zero."""
 
     def __init__(self, heights: Sequence[int], columns: Sequence[Indices], unknowns: Sequence[slice]):
-        self.size = max(part.stop for part in unknowns)
-        owner = np.repeat(np.arange(len(unknowns)), [part.stop - part.start for part in unknowns])
-        order = _minimum_degree([set(owner[touched].tolist()) for touched in columns], len(unknowns))
+        widths = [part.stop - part.start for part in unknowns]
+        owner = np.repeat(np.arange(len(unknowns)), widths)
+        order = _elimination_order([set(owner[touched].tolist()) for touched in columns], len(unknowns))
         self.order = np.concatenate([np.arange(unknowns[u].start, unknowns[u].stop) for u in order])
         rank = np.argsort(self.order)
         edges = [0]
-        for stop in np.cumsum([unknowns[u].stop - unknowns[u].start for u in order]).tolist():
-            if self.size - stop >= FRONT_WIDTH and stop - edges[-1] >= FRONT_WIDTH:
+        for stop in accumulate(widths[u] for u in order):
+            if min(len(owner) - stop, stop - edges[-1]) >= FRONT_WIDTH:
                 edges.append(stop)
-        edges.append(self.size)
-
-        # Rows wait at the front that eliminates their first column: (is a child, index, slots, columns).
-        waiting: list[list[tuple[bool, int, Indices, Indices]]] = [[] for _ in edges[1:]]
-
-        def wait(child: bool, index: int, slots: Indices, touched: Indices) -> None:
-            if len(touched):
-                waiting[bisect_right(edges, touched.min()) - 1].append((child, index, slots, touched))
+        edges.append(len(owner))
 
         self.slots = 0
-        for index, (height, touched) in enumerate(zip(heights, columns, strict=True)):
-            wait(False, index, self._new_slots(height), rank[touched])
         self.fronts: list[Front] = []
-        for index, (start, stop) in enumerate(pairwise(edges)):
-            own = np.unique(np.concatenate([np.arange(start, stop), *(item[3] for item in waiting[index])]))
-            placed: dict[bool, list[tuple[int, int, Indices]]] = {False: [], True: []}
-            top = 0
-            for child, source, slots, touched in waiting[index]:
-                placed[child].append((source, top, np.searchsorted(own, touched)))
-                top += len(slots)
-            slots = np.concatenate(
-                [*(item[2] for item in waiting[index]), self._new_slots(max(len(own) - top, 0))]
-            )
-            self.fronts.append(Front(own, stop - start, slots, placed[False], placed[True]))
-            wait(True, index, slots[stop - start : len(own)], own[stop - start :])
+        waiting: list[list[_Rows]] = [[] for _ in edges[1:]]
+
+        def wait(rows: _Rows) -> None:
+            if len(rows.columns):
+                waiting[bisect_right(edges, rows.columns.min()) - 1].append(rows)
+
+        for index, (height, touched) in enumerate(zip(heights, columns, strict=True)):
+            wait(_Rows(False, index, self._new_slots(height), rank[touched]))
+        for items, (start, stop) in zip(waiting, pairwise(edges), strict=True):
+            wait(self._front(self._compressed(items), np.arange(start, stop)))
+
+    def _compressed(self, items: list[_Rows]) -> list[_Rows]:
+        """Many rows over the same few columns are reduced to a triangle before they join a wide front."""
+        width = len(np.unique(np.concatenate([np.zeros(0), *(item.columns for item in items)])))
+        alike: dict[bytes, list[_Rows]] = {}
+        for item in items:
+            alike.setdefault(np.sort(item.columns).tobytes(), []).append(item)
+        found = []
+        for group in alike.values():
+            height, own = sum(len(item.slots) for item in group), len(group[0].columns)
+            saved = (height - own) * width**2 - height * own**2
+            found += [self._front(group, np.zeros(0, dtype=np.int64))] if saved > WORTH_A_FRONT else group
+        return found
+
+    def _front(self, items: list[_Rows], pivots: Indices) -> _Rows:
+        """Add the front that eliminates these columns, and return the rows that it leaves."""
+        own = np.unique(np.concatenate([pivots, *(item.columns for item in items)]))
+        placed: dict[bool, list[tuple[int, int, Indices]]] = {False: [], True: []}
+        top = 0
+        for item in items:
+            placed[item.child].append((item.index, top, np.searchsorted(own, item.columns)))
+            top += len(item.slots)
+        slots = np.concatenate([*(item.slots for item in items), self._new_slots(max(len(own) - top, 0))])
+        self.fronts.append(Front(own, len(pivots), slots, placed[False], placed[True]))
+        return _Rows(True, len(self.fronts) - 1, slots[len(pivots) : len(own)], own[len(pivots) :])
 
     def _new_slots(self, count: int) -> Indices:
         self.slots += count
         return np.arange(self.slots - count, self.slots)
 
-    def factor(self, groups: Sequence[Array]) -> Factors:
+    def factor(self, groups: Sequence[Array], checkpoint: Callable[[], None]) -> Factors:
         """`groups[k]` may have columns of padding after its own."""
         uppers: list[Array] = []
         parts = []
         for front in self.fronts:
+            checkpoint()
             width, count = len(front.columns), front.pivots
             transposed = np.zeros((width, len(front.slots)))
             for index, top, places in front.groups:
@@ -131,6 +159,8 @@ class Factors:
         wanted, unknowns = right[self.plan.order], np.empty_like(right)
         for part in self.parts:
             part.rotate(work, "T")
+            if not part.front.pivots:
+                continue
             count, columns, slots = part.front.pivots, part.front.columns, part.front.slots
             own = lapack.dtrtrs(part.pivot, wanted[columns[:count]], trans=1)[0]
             wanted[columns[count:]] -= own @ part.coupling
@@ -138,6 +168,8 @@ class Factors:
             work[slots[:count]] = own
         for part in reversed(self.parts):
             part.rotate(work, "N")
+            if not part.front.pivots:
+                continue
             own, rest = part.front.columns[: part.front.pivots], part.front.columns[part.front.pivots :]
             unknowns[own] = lapack.dtrtrs(part.pivot, unknowns[own] - part.coupling @ unknowns[rest])[0]
         result = np.empty_like(unknowns)
@@ -145,17 +177,31 @@ class Factors:
         return result, work[: len(rows)]
 
 
-def _minimum_degree(cliques: list[set[int]], count: int) -> list[int]:
-    neighbours: dict[int, set[int]] = {u: set() for u in range(count)}
+def _elimination_order(cliques: list[set[int]], count: int) -> list[int]:
+    """Minimum degree, rearranged so that each subtree of the elimination tree is contiguous."""
+    neighbours: list[set[int]] = [{u} for u in range(count)]
     for clique in cliques:
         for u in clique:
             neighbours[u] |= clique
-    order = []
-    while neighbours:
-        chosen = min(neighbours, key=lambda u: len(neighbours[u]))
-        joined = neighbours.pop(chosen) - {chosen}
-        for u in joined:
-            neighbours[u] |= joined
+    heap = [(len(joined), u) for u, joined in enumerate(neighbours)]
+    heapify(heap)
+    step: dict[int, int] = {}
+    while heap:
+        size, chosen = heappop(heap)
+        if chosen in step or size != len(neighbours[chosen]):
+            continue
+        step[chosen] = len(step)
+        neighbours[chosen].discard(chosen)
+        for u in neighbours[chosen]:
+            neighbours[u] |= neighbours[chosen]
             neighbours[u].discard(chosen)
-        order.append(chosen)
-    return order
+            heappush(heap, (len(neighbours[u]), u))
+
+    children: dict[int | None, list[int]] = {}
+    for u in step:
+        children.setdefault(min(neighbours[u], key=step.__getitem__, default=None), []).append(u)
+    order, stack = [], list(children[None])
+    while stack:
+        order.append(stack.pop())
+        stack += children.get(order[-1], [])
+    return order[::-1]

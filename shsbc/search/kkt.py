@@ -9,7 +9,7 @@ diagonal, so each constraint is factored alone, and only the small system in the
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -94,9 +94,12 @@ class MomentForm:
 
 
 class Factorisation:
-    """The KKT system at one scaling, given as CVXOPT's `W["rti"]`. Raises ArithmeticError if singular."""
+    """The KKT system at one scaling, given as CVXOPT's `W["rti"]`. Raises ArithmeticError if singular.
 
-    def __init__(self, form: MomentForm, rti: Sequence[Any]):
+    `checkpoint` is called often, and may raise to stop the work.
+    """
+
+    def __init__(self, form: MomentForm, rti: Sequence[Any], checkpoint: Callable[[], None]):
         self.form = form
         self.factors, groups = [], []
         for batch in form.batches:
@@ -104,9 +107,9 @@ class Factorisation:
             scalings = [
                 np.array(own[start : start + batch.count]) for start in range(0, len(own), batch.count)
             ]
-            self.factors.append(batch.factor(scalings))
+            self.factors.append(batch.factor(scalings, checkpoint))
             groups += list(self.factors[-1].inverse.swapaxes(1, 2) @ batch.matrices)
-        self.outer = form.elimination.factor(groups)
+        self.outer = form.elimination.factor(groups, checkpoint)
 
     def solve(self, x: Array, y: Array, z: Array) -> None:
         """In place: (bx, by, W⁻ᵀbz) → (ux, uy, W·uz), where Aᵀuy + Gᵀuz = bx, A·ux = by, G·ux − WᵀW·uz = bz."""

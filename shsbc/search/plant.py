@@ -24,7 +24,7 @@ FENCE = 30.0
 # A step of the model covers about this much of the flow's own time scale.
 STEP_ANGLE = 0.3
 MOST_SUBSTEPS = 4
-MOST_STEPS_A_GAP = 12
+MOST_STEPS_A_GAP = 16
 
 Feedbacks = Callable[[Array], Array]
 """States, with any number of further axes, → all inputs."""
@@ -109,6 +109,8 @@ class Plant:
         while len(steps) < length:
             for gap in gaps or problem.gaps[::-1]:
                 duration = gap * float(problem.period)
+                if problem.flow_inputs:  # Longer steps would misstate the hold, so cut the gap short instead.
+                    duration = min(duration, MOST_STEPS_A_GAP * self.step)
                 count = int(np.clip(round(duration / self.step), 1, MOST_STEPS_A_GAP))
                 steps += [*[duration / count] * count, None]
         return steps

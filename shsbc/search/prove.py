@@ -21,7 +21,7 @@ from shsbc.search.parallel import OutOfTime
 from shsbc.search.program import OBJECTIVE, Program, Solution, Task, build
 
 # The risk is then within this share of the program's optimum. Going on costs time and accuracy.
-GAP = 0.005
+GAP = 0.01
 # In units of η. Below the least, round-off in a polynomial of size 1 eats the margin.
 LEAST_MARGIN, USUAL_MARGIN, MOST_MARGIN = 1e-15, 1e-9, 1e-5
 # Paths rarely fail, so a margin on the failure set costs little. It is also where the polynomials are large.

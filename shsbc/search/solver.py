@@ -7,7 +7,6 @@ factorisation that is at hand anyway, and the run is stopped from inside the KKT
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -26,7 +25,9 @@ from shsbc.search.program import Program, Solution
 # Programs here converge in 15 to 60 iterations. One that has not by then is going nowhere.
 MAX_ITERATIONS = 90
 # The run ends when so many iterations in a row have not improved on the least gap.
-PATIENCE = 6
+PATIENCE = 8
+# The iterates often pass close by the trivial certificate B = 1 with a small gap, and then move on.
+PLATEAU_WIDTH, PLATEAU_GAP = 0.05, 1e-4
 # Projection is tried from this relative gap on, so that a later breakdown still leaves an answer.
 PROJECT_FROM_GAP = 0.3
 # Below this gap round-off shows in the steps, and each is refined once.
@@ -35,6 +36,9 @@ REFINE_FROM_GAP = 1e-5
 PROJECTIONS = 4
 # The share of a constraint's margin that the residual may take. The rest is for rounding.
 RESIDUAL_SHARE = 0.3
+# `conelp` starts from Gram matrices near the identity, and does best if they exceed the optimal ones.
+# So it works with Gram matrices in units of this size.
+GRAM_SCALE = 200.0
 
 
 @dataclass(frozen=True)
@@ -99,12 +103,12 @@ class _Run:
 
     def __init__(self, form: MomentForm, margins: Array, goal: Goal):
         self.form, self.goal = form, goal
-        self.c = cvxopt.matrix(form.c)
+        self.c = cvxopt.matrix(form.c / GRAM_SCALE)
         self.seen: dict[str, Array] = {}
         self.tau = 0.0
         self.feasible: _Point | None = None
         self.closest: _Point | None = None
-        self.least_gap, self.stalled = np.inf, 0
+        self.least, self.stalled = np.inf, 0
         self.starts = np.cumsum([0, *(batch.size for batch in form.batches for _ in batch.members)])[:-1]
         self.allowed = RESIDUAL_SHARE * np.concatenate([form.program.constraints[k].cone.resolution(margins[k]) for k in form.order])
 
@@ -123,8 +127,7 @@ class _Run:
         cvxopt.blas.axpy(u, v, alpha)
 
     def kktsolver(self, scaling: dict[str, Any]) -> Callable[[Any, Any, Any], None]:
-        self.goal.deadline.check()
-        system = Factorisation(self.form, scaling["rti"])
+        system = Factorisation(self.form, scaling["rti"], self.goal.deadline.check)
         gap = self._inspect(system, scaling) if self.tau else np.inf
 
         def solve(x: Any, y: Any, z: Any) -> None:
@@ -151,38 +154,38 @@ class _Run:
     def _inspect(self, system: Factorisation, scaling: dict[str, Any]) -> float:
         """Keep the iterate if it is the best so far, stop if it will do, and return its gap."""
         form = self.form
-        moments, unknowns, entries = (self.seen[name] / self.tau for name in ("gN", "aT", "gT"))
+        moments = self.seen["gN"] / self.tau
+        unknowns, entries = (self.seen[name] * (GRAM_SCALE / self.tau) for name in ("aT", "gT"))
         upper, lower = float(unknowns[-1]), -float(form.c @ moments)
-        gap = -float(moments @ (form.g_transposed @ entries))
+        # The slack is WᵀW z, so its inner product with z is |W z|².
+        scaled = cvxopt.matrix(entries)
+        misc.scale(scaled, scaling)
+        gap = misc.sdot(scaled, scaled, {"l": 0, "q": [], "s": form.sides}) / GRAM_SCALE
         residual = form.c + form.a_transposed @ unknowns + form.g_transposed @ entries
         # What each side's infeasibility is worth in the objective, to first order.
         slip = np.abs(np.add.reduceat(residual * moments, self.starts)).sum()
         slip += np.abs((form.a @ moments - form.b) * unknowns).sum()
-        spread = max(abs(gap), abs(upper - lower), slip)
+        spread = max(gap, abs(upper - lower), slip)
         error = spread / upper if upper > 0 else np.inf
-        if os.environ.get("DBG"):
-            print(
-                f"{upper:.3e} {lower:.3e} gap {gap:.1e} slip {slip:.1e} res {np.abs(residual).max():.1e} pres {np.abs(form.a @ moments - form.b).max():.1e} tau {self.tau:.1e} Q {np.abs(entries).max():.1e}"
-            )
         if not np.isfinite(spread):
             raise _Finished
         point = _Point(unknowns, entries, moments, (upper + lower) / 2, error)
-        if self.closest is None or error < self.closest.error:
+        if self.closest is None or error < self.closest.error or upper + spread < self.closest.value / 2:
             self.closest = point
         wanted = self.goal.gap
+        if wanted is not None and abs(upper - 1) < PLATEAU_WIDTH:
+            wanted = min(wanted, PLATEAU_GAP)
         if wanted is None or error <= wanted or (error <= PROJECT_FROM_GAP and gap < REFINE_FROM_GAP):
             projected = self._project(point, system, scaling)
             if projected and (self.feasible is None or projected.unknowns[-1] < self.feasible.unknowns[-1]):
                 self.feasible = projected
             if projected and (wanted is None or error <= wanted):
                 raise _Finished
-        self.stalled = 0 if spread < 0.9 * self.least_gap else self.stalled + 1
-        self.least_gap = min(self.least_gap, spread)
-        if (
-            (self.stalled >= PATIENCE and self.closest.error < 1)
-            or self.stalled >= 4 * PATIENCE
-            or (wanted and error < wanted / 100)
-        ):
+        # The gap grows while the iterates head for a far optimum, but in the homogeneous model it must fall.
+        progress = spread * self.tau**2
+        self.stalled = 0 if progress < 0.9 * self.least else self.stalled + 1
+        self.least = min(self.least, progress)
+        if self.stalled >= PATIENCE or (wanted and error < wanted / 100):
             raise _Finished
         return gap
 
@@ -199,18 +202,12 @@ class _Run:
             unknowns += step
             entries += _unscaled(scaled, scaling)
         else:
-            if os.environ.get("DBG"):
-                print(
-                    "   residual", sizes.max(), form.order[sizes.argmax()]
-                )
             return None
         try:
             for batch in form.batches:
                 for stack in batch.blocks(entries):
                     np.linalg.cholesky(symmetric(stack))
         except np.linalg.LinAlgError:
-            if os.environ.get("DBG"):
-                print("   not PD")
             return None
         return _Point(unknowns, entries, point.moments, point.value, point.error)
 

@@ -19,8 +19,8 @@ from shsbc.search.workshop import HOPELESS, Setting, Trial, Workshop
 SINGLE_ENOUGH = 0.01
 # A start below this needs no rivals, and a single barrier that starts above it is not worth tuning.
 GOOD_START = 0.05
-# Nominal seconds for one wave of starts, and for one spell of tuning.
-WAVE_SECONDS, TUNING_SECONDS = 30.0, 20.0
+# Nominal seconds for one wave of starts, for one spell of tuning, and for trying a varying barrier.
+WAVE_SECONDS, TUNING_SECONDS, VARYING_SECONDS = 30.0, 20.0, 60.0
 # Rounds of tuning after a start that is good enough already, and after one that is not.
 FEW_ROUNDS, MOST_ROUNDS = 4, 25
 # If no start proves anything, the horizon is shortened by these factors, and then let out again.
@@ -67,7 +67,9 @@ class _Search:
         may_vary = problem.shape is Shape.AUTO and self.ladder.affordable(varying, self._plain())
 
         position = self._settle(starts, setting, last_chance=not may_vary)
-        if may_vary and not shop.satisfied and float(shop.risk) > SINGLE_ENOUGH:
+        # With a proof in hand and no target, a modest gain is not worth minutes.
+        worth_it = shop.certificate is None or shop.cost(varying, position.trial.candidate).seconds < VARYING_SECONDS
+        if may_vary and worth_it and not shop.satisfied and float(shop.risk) > SINGLE_ENOUGH:
             starts.restart()
             single = position
             if position.trial.value < GOOD_START:
