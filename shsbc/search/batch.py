@@ -103,7 +103,9 @@ class Batch:
             found.append(dense.reshape(-1, block.side))
         return found
 
-    def factor(self, scalings: list[Array], checkpoint: Callable[[], None]) -> Orthogonal | Reflected | Normal:
+    def factor(
+        self, scalings: list[Array], checkpoint: Callable[[], None]
+    ) -> Orthogonal | Reflected | Normal:
         """`scalings` holds CVXOPT's `rti` of each block. Cholesky serves while it is accurate."""
         if not self._use_qr:
             normal = Normal.of(self, scalings, checkpoint)
@@ -124,8 +126,10 @@ class Batch:
             q, r = np.linalg.qr(scaled.swapaxes(1, 2))
             return Orthogonal(_inverses(r), q)
         # LAPACK's recursive QR is several times faster on a large matrix, the more so if Q stays implicit.
-        parts = [lapack.dgeqrt(PANEL, own.T, overwrite_a=True)[:2] for own in scaled]
-        return Reflected(_inverses(np.array([np.triu(reflectors[: self.size]) for reflectors, _ in parts])), parts)
+        parts = [lapack.dgeqrt(min(PANEL, self.size), own.T, overwrite_a=True)[:2] for own in scaled]
+        return Reflected(
+            _inverses(np.array([np.triu(reflectors[: self.size]) for reflectors, _ in parts])), parts
+        )
 
 
 def _inverses(triangles: Array) -> Array:
@@ -168,7 +172,9 @@ class Reflected:
 
     def _rotated(self, vectors: Array, trans: str) -> Array:
         pairs = zip(self.parts, vectors, strict=True)
-        return np.array([lapack.dgemqrt(*part, vector[:, None], trans=trans)[0][:, 0] for part, vector in pairs])
+        return np.array(
+            [lapack.dgemqrt(*part, vector[:, None], trans=trans)[0][:, 0] for part, vector in pairs]
+        )
 
 
 @dataclass(frozen=True)

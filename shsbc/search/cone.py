@@ -58,7 +58,10 @@ def layout(chart: Chart, needed: int) -> Layout:
     factors |= {(k,): order for k, order in cuts.items()}
     linear = [k for k, order in cuts.items() if order == 1]
     for first, second in combinations(linear, 2) if total % 2 == 0 else ():
-        if len(linear) <= PAIRED_CUTS or len(used(chart.inequalities[first], chart.inequalities[second])) == 1:
+        if (
+            len(linear) <= PAIRED_CUTS
+            or len(used(chart.inequalities[first], chart.inequalities[second])) == 1
+        ):
             factors[first, second] = 2
     return Layout(
         count, total, tuple((key, (total - order) // 2) for key, order in factors.items() if order <= total)

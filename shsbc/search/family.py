@@ -55,7 +55,7 @@ class Family:
     def resting(self) -> Array:
         """The gains of no feedback at all."""
         gains = np.zeros((len(self.slots), len(self.powers)))
-        gains[:, 0] = [self.plant.rest(part, i) / self.plant.units[part][i] for part, i in self.slots]
+        gains[:, 0] = [self.plant.rest[part][i] / self.plant.units[part][i] for part, i in self.slots]
         return gains
 
     def features(self, x: Array) -> Array:

@@ -19,7 +19,15 @@ MOST_DEGREE, MOST_CLOCK, MOST_TIME_DEGREE, MOST_CONTROLLER_DEGREE = 32, 32, 24, 
 # A step is kept if it lowers the logarithm of the risk by this much.
 KEPT_GAIN = 0.03
 # What each kind of step is expected to gain before it has been tried.
-FIRST_GAINS = {"barrier": 1.5, "clock": 1.0, "time": 0.7, "vary": 0.3, "tune": 1.0, "controller": 0.3, "carve": 0.3}
+FIRST_GAINS = {
+    "barrier": 1.5,
+    "clock": 1.0,
+    "time": 0.7,
+    "vary": 0.3,
+    "tune": 1.0,
+    "controller": 0.3,
+    "carve": 0.3,
+}
 # A kind of step is given up after this many in a row that gained nothing.
 MOST_MISSES = 2
 TUNING_ROUNDS = 4
@@ -61,7 +69,9 @@ class Ladder:
 
     def carving_matters(self, setting: Setting, candidate: Candidate) -> bool:
         design = setting.task(candidate).design
-        return running_cells(self.problem, replace(design, carve=True)) != running_cells(self.problem, replace(design, carve=False))
+        return running_cells(self.problem, replace(design, carve=True)) != running_cells(
+            self.problem, replace(design, carve=False)
+        )
 
     def choose(self, old: Position, new: Position) -> Position:
         """The newer position if it is worth what it adds to the cost of all later steps, or if neither proves anything."""
@@ -69,7 +79,11 @@ class Ladder:
             return new
         before, after = (self.shop.cost(p.setting, p.trial.candidate).seconds for p in (old, new))
         # Spent on the barrier's degree instead, the same factor in cost would buy about this much.
-        forgone = 0.5 * min(self.gains["barrier"], 1.0) * log(after / before) if new.setting.rung.degree == old.setting.rung.degree else 0.0
+        forgone = (
+            0.5 * min(self.gains["barrier"], 1.0) * log(after / before)
+            if new.setting.rung.degree == old.setting.rung.degree
+            else 0.0
+        )
         return new if _gain(old, new) > max(KEPT_GAIN, forgone if self.shop.options.target else 0.0) else old
 
     def solved(self, position: Position, setting: Setting, gain: float = 0.0) -> Position:
@@ -160,10 +174,16 @@ class Ladder:
             rungs["barrier"] = replace(rung, degree=rung.degree + 2 * stride["barrier"])
         if asked and may_vary and rung.barriers == 1:
             varying = first_rung(problem, True)
-            rungs["vary"] = replace(varying, degree=rung.degree, clock=max(rung.clock, varying.clock), carve=rung.carve)
+            rungs["vary"] = replace(
+                varying, degree=rung.degree, clock=max(rung.clock, varying.clock), carve=rung.carve
+            )
         if not rung.carve and self.carving_matters(setting, position.trial.candidate):
             rungs["carve"] = replace(rung, carve=True)
-        steps = {kind: replace(setting, rung=raised) for kind, raised in rungs.items() if raised not in self.visited}
+        steps = {
+            kind: replace(setting, rung=raised)
+            for kind, raised in rungs.items()
+            if raised not in self.visited
+        }
         if asked and hopeful and family.vector(position.trial.candidate).size:
             steps["tune"] = setting
         if asked and hopeful and family.slots and family.degree < MOST_CONTROLLER_DEGREE:

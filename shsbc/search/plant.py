@@ -31,7 +31,10 @@ Feedbacks = Callable[[Array], Array]
 
 
 class Plant:
-    """`units[part]` is how much of each input moves the state by one radius, in one step or one jump."""
+    """`units[part]` is how much of each input moves the state by one radius, in one step or one jump.
+
+    `rest[part]` is each input's value with no feedback. The part is `flow` or `jump`.
+    """
 
     def __init__(self, problem: Problem, box: Array):
         self.problem, self.centre, self.radius = problem, box.mean(axis=0), (box[1] - box[0]) / 2
@@ -45,12 +48,14 @@ class Plant:
             "jump": actuators.limits(problem, problem.jump_inputs),
         }
         self.units: dict[str, dict[int, float]] = {"flow": {}, "jump": {}}
+        self.rest: dict[str, dict[int, float]] = {"flow": {}, "jump": {}}
         self.step = 0.0
         if problem.flow is not None:
             flow = problem.flow.transformed(lambda i, entry: self.scaled(entry) / self.scale[i])
             self._drift = Evaluator(flow.drift)
             self._diffusion = [Evaluator(column) for column in flow.diffusion]
             self._events = [(float(event.rate), Evaluator(event.reset)) for event in flow.poisson]
+            self._find_rest("flow", flow.drift)
             jacobians = self._jacobians(flow.drift, "flow", range(self.states))
             self._linear = jacobians[0]
             self._curvature = float(np.linalg.norm(jacobians - self._linear, axis=(1, 2)).max())
@@ -65,26 +70,44 @@ class Plant:
                 for i, entry in enumerate(problem.jump.map)
             ]
             self._jump = Evaluator(landing)
+            self._find_rest("jump", landing)
             self._measure("jump", landing, 1.0)
         self._propagator = cache(self._integrated)
 
     def scaled(self, polynomial: Polynomial) -> Polynomial:
         return substitute(polynomial, self._unscaled)
 
-    def rest(self, part: str, index: int) -> float:
-        """The input's value with no feedback: 0, or as near as is well inside its limits."""
-        low, high = float_ends(self.limits[part][index])
-        room = 0.25 * (high - low) if np.isfinite(high - low) else 0.01 * self.units[part].get(index, 0.0)
-        return float(np.clip(0.0, low + room, high - room))
-
-    def _jacobians(self, entries: Sequence[Polynomial], part: str, variables: Sequence[int]) -> Array:
-        """One matrix a sample point of the box; the first is at its centre."""
+    def _samples(self, part: str) -> Array:
+        """Points of the box, the first at its centre, with the inputs at rest and the noises at their means."""
         points = np.zeros((len(self.problem.variables.names), 33))
         points[: self.states, 1:] = uniform(np.array([[-1.0], [1.0]]).repeat(self.states, axis=1), 32)
-        for index in self.limits[part]:
-            points[index] = self.rest(part, index)
+        for index, value in self.rest[part].items():
+            points[index] = value
+        for index, noise in self.problem.jump.noise.items() if self.problem.jump else ():
+            points[index] = float(noise.moment(1))
+        return points
+
+    def _jacobians(self, entries: Sequence[Polynomial], part: str, variables: Sequence[int]) -> Array:
+        """One matrix for each sample."""
+        points = self._samples(part)
         values = Evaluator([entry.derivative(i) for entry in entries for i in variables])(points)
-        return values.T.reshape(33, len(entries), len(variables))
+        return values.T.reshape(points.shape[1], len(entries), len(variables))
+
+    def _find_rest(self, part: str, entries: Sequence[Polynomial]) -> None:
+        """The constant inputs, well inside their limits, that bring the entries nearest to 0 over the box."""
+        inputs = list(self.limits[part])
+        if not inputs:
+            return
+        low, high = np.array([float_ends(side) for side in self.limits[part].values()]).T
+        room = np.where(np.isfinite(high - low), 0.25 * (high - low), 0.0)
+        values = np.clip(0.0, low + room, high - room)
+        for _ in range(3):  # Gauss-Newton, which needs one step where the inputs enter linearly.
+            self.rest[part] = dict(zip(inputs, values.tolist(), strict=True))
+            slopes = self._jacobians(entries, part, inputs).reshape(-1, len(inputs))
+            norms = np.maximum(np.linalg.norm(slopes, axis=0), 1e-300)
+            step = np.linalg.lstsq(slopes / norms, Evaluator(entries)(self._samples(part)).T.ravel())[0]
+            values = np.clip(values - step / norms, low + room, high - room)
+        self.rest[part] = dict(zip(inputs, values.tolist(), strict=True))
 
     def _measure(self, part: str, entries: Sequence[Polynomial], duration: float) -> None:
         for index, side in self.limits[part].items():
@@ -93,7 +116,10 @@ class Plant:
             )
             low, high = float_ends(side)
             unit = min(1 / effect if effect > 0 else np.inf, 4 * (high - low))
-            self.units[part][index] = unit if 0 < unit < np.inf else 1.0
+            self.units[part][index] = unit = unit if 0 < unit < np.inf else 1.0
+            # On a one-sided limit the clipped law would have no slope to be fitted by.
+            room = min(0.01 * unit, (high - low) / 4)
+            self.rest[part][index] = float(np.clip(self.rest[part][index], low + room, high - room))
 
     def schedule(self, length: int, gaps: Sequence[int] | None = None) -> list[float | None]:
         """The durations of about so many steps, with None for a jump. By default long and short gaps alternate."""

@@ -38,7 +38,9 @@ def task(family: Family, rung: Rung, candidate: Candidate, patience: float = 1.0
     """With `patience` below 1 the horizon counts as that much shorter, which gives a hopeless start a slope."""
     problem, kappas = family.problem, candidate.kappas
     controller, region = family.controller(candidate.gains, short), family.region(candidate.box)
-    design = Design(controller, region, Frame({}, {}), barriers=rung.barriers, clock=rung.clock, carve=rung.carve)
+    design = Design(
+        controller, region, Frame({}, {}), barriers=rung.barriers, clock=rung.clock, carve=rung.carve
+    )
     running = running_cells(problem, design)
     held = {i: _values(controller, i, running or list(region.cells)) for i in problem.held_inputs}
     around = Set(tuple(running)) if running else region

@@ -110,7 +110,9 @@ class _Run:
         self.closest: _Point | None = None
         self.least, self.stalled = np.inf, 0
         self.starts = np.cumsum([0, *(batch.size for batch in form.batches for _ in batch.members)])[:-1]
-        self.allowed = RESIDUAL_SHARE * np.concatenate([form.program.constraints[k].cone.resolution(margins[k]) for k in form.order])
+        self.allowed = RESIDUAL_SHARE * np.concatenate(
+            [form.program.constraints[k].cone.resolution(margins[k]) for k in form.order]
+        )
 
     def operator(self, name: str, forward: sparse.sparray, backward: sparse.sparray) -> Callable[..., None]:
         def apply(u: Any, v: Any, alpha: float = 1.0, beta: float = 0.0, trans: str = "N") -> None:

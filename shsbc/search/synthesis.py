@@ -68,7 +68,9 @@ class _Search:
 
         position = self._settle(starts, setting, last_chance=not may_vary)
         # With a proof in hand and no target, a modest gain is not worth minutes.
-        worth_it = shop.certificate is None or shop.cost(varying, position.trial.candidate).seconds < VARYING_SECONDS
+        worth_it = (
+            shop.certificate is None or shop.cost(varying, position.trial.candidate).seconds < VARYING_SECONDS
+        )
         if may_vary and worth_it and not shop.satisfied and float(shop.risk) > SINGLE_ENOUGH:
             starts.restart()
             single = position

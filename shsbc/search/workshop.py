@@ -96,7 +96,10 @@ class Workshop:
         if solution is None:
             return Trial(candidate, np.inf)
         parts = zip(solution.moments, program.constraints, own_margins, strict=True)
-        price = sum(abs(float(y @ constraint.cone.margin(margin))) for y, constraint, margin in parts) / setting.margin
+        price = (
+            sum(abs(float(y @ constraint.cone.margin(margin))) for y, constraint, margin in parts)
+            / setting.margin
+        )
         trial = Trial(candidate, max(solution.value, 1e-300), solution, price)
         return self.with_gradient(setting, trial, program) if gradient else trial
 

@@ -1,0 +1,92 @@
+"""The block solver against dense linear algebra and stock CVXOPT, and the gradient against differences."""
+
+import cvxopt
+import numpy as np
+import pytest
+from scipy.linalg import block_diag
+
+from shsbc.search import batch, frontal
+from shsbc.search.budget import Deadline
+from shsbc.search.family import Candidate
+from shsbc.search.kkt import Factorisation, MomentForm
+from shsbc.search.options import Options
+from shsbc.search.parallel import Workers
+from shsbc.search.program import build
+from shsbc.search.prove import Engine, margins
+from shsbc.search.rung import Rung
+from shsbc.search.starts import Starts, first_family
+from shsbc.search.workshop import Setting, Workshop
+
+
+@pytest.fixture
+def start(problem_of):
+    def prepared(name, rung):
+        problem, workers = problem_of(name), Workers(1)
+        family = first_family(problem)
+        return (
+            Workshop(problem, Options(), workers),
+            Setting(family, rung),
+            Starts(family, workers).first()[0],
+        )
+
+    return prepared
+
+
+@pytest.mark.parametrize(
+    ("small_cone", "condition"), [(10**6, 0), (0, np.inf), (0, 0)], ids=["QR", "Cholesky", "reflectors"]
+)
+def test_each_factorisation_solves_the_kkt_system(start, monkeypatch, small_cone, condition):
+    monkeypatch.setattr(batch, "SMALL_CONE", small_cone)
+    monkeypatch.setattr(batch, "CHOLESKY_CONDITION", condition)
+    monkeypatch.setattr(frontal, "FRONT_WIDTH", 10)
+    monkeypatch.setattr(frontal, "WORTH_A_FRONT", 0)
+    _, setting, candidate = start("peer/duffing", Rung(4, 2, 3))
+    task = setting.task(candidate)
+    form, random = MomentForm(build(task), margins(task, 1e-9)), np.random.default_rng(0)
+    rti = [np.eye(side) + 0.1 * random.standard_normal((side, side)) for side in form.sides]
+    scaled = block_diag(*(np.kron(r.T, r.T) for r in rti)) @ form.g.toarray()
+    halves = [random.standard_normal((side, side)) for side in form.sides]
+    bx, by = random.standard_normal(len(form.c)), random.standard_normal(len(form.b))
+    bz = np.concatenate([(half + half.T).ravel() for half in halves])
+
+    x, y, z = bx.copy(), by.copy(), bz.copy()
+    Factorisation(form, [cvxopt.matrix(r) for r in rti], lambda: None).solve(x, y, z)
+
+    a = form.a.toarray()
+    system = np.block([[scaled.T @ scaled, a.T], [a, np.zeros((len(by), len(by)))]])
+    expected = np.linalg.solve(system, np.concatenate([bx + scaled.T @ bz, by]))
+    assert np.concatenate([x, y]) == pytest.approx(expected, rel=1e-6, abs=1e-7)
+    read = np.concatenate([part.packed.ravel() for part in form.batches])
+    assert z[read] == pytest.approx((scaled @ expected[: len(x)] - bz)[read], rel=1e-6, abs=1e-7)
+
+
+def test_stock_cvxopt_through_picos_proves_the_same_risk(start):
+    shop, setting, candidate = start("case-1", Rung(4, 1, 2))
+    risks = []
+    for name in ("block", "cvxopt"):
+        shop = Workshop(shop.problem, Options(solver=name), shop.workers)
+        shop.prove(setting, shop.attempt(setting, candidate))
+        risks.append(float(shop.risk))
+    assert risks[0] < 0.012 and risks[1] == pytest.approx(risks[0], rel=0.02)
+
+
+def test_the_gradient_from_the_duals_matches_differences(start):
+    shop, setting, candidate = start("case-3", Rung(4, 1, 2))
+    family, engine = setting.family, Engine("block", Deadline.after(60))
+
+    def value(step):
+        task = setting.task(family.moved(candidate, step), short=False)
+        return engine.solve(build(task), margins(task, 1e-9), 1e-5).value
+
+    direction = family.scales(candidate) * family.inwards(candidate) * 2e-3
+    gradient = shop.attempt(setting, candidate, gradient=True).gradient
+    differences = [value(step) - value(0 * step) for step in np.diag(direction)]
+    assert gradient * direction == pytest.approx(differences, abs=0.15 * max(map(abs, differences)))
+
+
+def test_the_solver_goes_on_past_the_trivial_certificate(start):
+    """The optimum has large Gram matrices, and the path to it lingers at a risk of 1."""
+    shop, setting, candidate = start("pulse-vaccination", Rung(6, 4, 2))
+    wide = Candidate(candidate.gains, np.array([[-0.69, -0.016], [1.308, 0.1]]), np.array([0.3, 0.003]))
+    shop.prove(setting, shop.attempt(setting, wide))
+    assert float(shop.risk) < 0.2
