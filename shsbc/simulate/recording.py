@@ -49,7 +49,7 @@ def sample_paths(
     if settings.start is not None:
         points = starts.given(system, settings.start)
     else:
-        inner, edge = starts.pool(system, random)
+        inner, edge, _ = starts.pool(system, random)
         points = np.hstack([random.permutation(edge, axis=1)[:, : max(count - 2, 1)], inner])
     points = points[:, np.arange(count) % points.shape[1]]
     stepper = Stepper(system, system.field, settings.refine, PICTURE_STEPS) if system.field else None

@@ -23,14 +23,16 @@ HALVINGS = 52
 SLACK = 1e-7
 
 
-def pool(system: System, random: np.random.Generator) -> tuple[Array, Array]:
-    """Inner points, and points of the edge, in working coordinates."""
+def pool(system: System, random: np.random.Generator) -> tuple[Array, Array, Array]:
+    """A few inner points, points of the edge, and many inner points, in working coordinates."""
     cells = system.units.set(system.problem.sets.initial).cells
     found = [points for cell in cells if (points := _cell_points(system, cell, random)) is not None]
     if not found:
         raise InputError("The simulator found no point of the initial set. Give one with --start.")
-    inner, edge = (np.unique(np.hstack(part), axis=1) for part in zip(*found, strict=True))
-    return inner, edge
+    many, edge = zip(*found, strict=True)
+    few = [points[:, :INNER] for points in many]
+    inner, edges, scouts = (np.unique(np.hstack(part), axis=1) for part in (few, edge, many))
+    return inner, edges, scouts
 
 
 def given(system: System, start: Mapping[str, float]) -> Array:
@@ -79,10 +81,10 @@ def _cell_points(system: System, cell: Cell, random: np.random.Generator) -> tup
     middle = (low + high) / 2
     draws = np.hstack([middle, low + (high - low) * random.random((states, DRAWS))])
     if not cell.cuts:
-        return draws[:, :INNER], corners
+        return draws, corners
 
     inside = Membership(region)
-    inner = draws[:, inside(draws)][:, :INNER]
+    inner = draws[:, inside(draws)]
     axes = np.eye(states, dtype=bool)
     aims = np.hstack([corners, np.where(axes, low, middle), np.where(axes, high, middle)])
     if not inner.size:  # The cell is thin, such as a segment or a circle.

@@ -27,6 +27,9 @@ from shsbc.simulate.system import System
 BATCH_ENTRIES, LEAST_BATCH = 2**15, 2**9
 # The first pilot compares at most this many points of the edge, with at least this many paths each.
 SCREENED, LEAST_PILOT = 32, 16
+# It also follows one path from each of many inner points, as the worst starts can lie in a narrow band.
+# They are this share of the runs, and no fewer than this many. So many of the worst go on.
+SCOUT_SHARE, LEAST_SCOUTS, SCOUTS_KEPT = 0.1, 512, 3
 # The second compares this many of the worst pairs, and the worst start of each schedule.
 FINALISTS = 3
 # A pilot has this share of the runs. After a failure in the first, the second has a full set more.
@@ -48,6 +51,9 @@ class Pairs:
     def __getitem__(self, chosen: Counts) -> Pairs:
         return Pairs(self.starts[:, chosen], self.schedules[chosen])
 
+    def __add__(self, other: Pairs) -> Pairs:
+        return Pairs(np.hstack([self.starts, other.starts]), np.append(self.schedules, other.schedules))
+
 
 def stream(seed: int, purpose: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64([purpose, seed]))
@@ -67,9 +73,9 @@ class Experiment:
         self._batch = max(BATCH_ENTRIES // states, LEAST_BATCH)
         self._random = stream(settings.seed, POOL)
         if settings.start is None:
-            self._inner, self._edge = starts.pool(system, self._random)
+            self._inner, self._edge, self._scouts = starts.pool(system, self._random)
         else:
-            self._inner = self._edge = starts.given(system, settings.start)
+            self._inner = self._edge = self._scouts = starts.given(system, settings.start)
         self._runs = settings.runs or default_runs(
             system, self._stepper, self._inner[:, :1], stream(0, PROBE)
         )
@@ -83,7 +89,7 @@ class Experiment:
         worst = Pairs(self.system.units.from_user(start), worst.schedules)
         ends = np.append(() if horizons is None else horizons, np.finfo(float).max)
         counts, left = np.zeros((2, len(ends)), dtype=np.int64), 0
-        for _, fates in self._follow(worst, runs, FRESH):
+        for _, fates in self._follow(worst, np.array([runs]), FRESH):
             for row, times in zip(counts, (fates.failed_at, fates.failed_at[fates.overflowed]), strict=True):
                 row += np.sort(times).searchsorted(ends, side="right")
             left += int(fates.left.sum())
@@ -102,23 +108,38 @@ class Experiment:
         )
         return result, earlier
 
-    def _follow(self, pairs: Pairs, each: int, purpose: int) -> Iterator[tuple[Counts, Fates]]:
-        """Batches of `each` paths a pair, with the pair that each path belongs to."""
+    def _follow(self, pairs: Pairs, each: Counts, purpose: int) -> Iterator[tuple[Counts, Fates]]:
+        """Batches of `each[k]` paths from pair k, with the pair that each path belongs to."""
         batch = Batch(self.system, self._stepper, stream(self._settings.seed, purpose), rank=purpose != FRESH)
-        total = each * len(pairs)
+        ends = np.cumsum(each)
+        total = int(ends[-1])
         for first in range(0, total, self._batch):
-            owners = np.arange(first, min(first + self._batch, total)) // each
+            owners = ends.searchsorted(np.arange(first, min(first + self._batch, total)), side="right")
             pulse = partial(self._settings.report, first if purpose == FRESH else 0, self._runs)
             yield owners, batch.run(pairs.starts.take(owners, axis=1), pairs.schedules[owners], pulse)
 
-    def _pilot(self, pairs: Pairs, purpose: int, share: float) -> tuple[Pairs, bool]:
-        """The pairs from worst to best, by failures and then by nearness to one; and whether any failed."""
-        each = max(int(share * self._runs) // len(pairs), LEAST_PILOT)
-        failures, exposure = np.zeros((2, len(pairs)))
-        for owners, fates in self._follow(pairs, each, purpose):
-            failures += np.bincount(owners, np.isfinite(fates.failed_at), len(pairs))
-            exposure += np.bincount(owners, fates.exposure, len(pairs))
-        return pairs[np.lexsort((-exposure, -failures))], bool(failures.any())
+    def _pilot(self, pairs: Pairs, scouts: Pairs, purpose: int, share: float) -> tuple[Pairs, Pairs, bool]:
+        """Each group from worst to best, by failures and then by nearness to one; and whether any failed.
+
+        The pairs share their part of the runs, and a scout has one path.
+        """
+        count = len(pairs)
+        each = max(int(share * self._runs) // count, LEAST_PILOT)
+        everyone = pairs + scouts
+        failures, exposure = np.zeros((2, len(everyone)))
+        paths = np.where(np.arange(len(everyone)) < count, each, 1)
+        for owners, fates in self._follow(everyone, paths, purpose):
+            failures += np.bincount(owners, np.isfinite(fates.failed_at), len(everyone))
+            exposure += np.bincount(owners, fates.exposure, len(everyone))
+        order = np.lexsort((-exposure, -failures))
+        return everyone[order[order < count]], everyone[order[order >= count]], bool(failures.any())
+
+    def _scouting(self, schedules: Counts) -> Pairs:
+        """Inner points that take turns among the schedules. There are none for a single start."""
+        found = self._scouts.shape[1]
+        wanted = max(int(SCOUT_SHARE * self._runs), LEAST_SCOUTS) if found > self._inner.shape[1] else 0
+        points = self._scouts[:, self._random.permutation(found)[:wanted]]
+        return Pairs(points, np.resize(schedules, points.shape[1]))
 
     def _worst(self) -> tuple[Pairs, int]:
         """The worst pair, and how many were compared."""
@@ -128,19 +149,18 @@ class Experiment:
             nearest = edge[:, [self.system.danger(edge).argmin()]]
         points = np.unique(np.hstack([self._inner, screened, nearest]), axis=1)
         pairs = Pairs(np.repeat(points, len(schedules), axis=1), np.tile(schedules, points.shape[1]))
-        compared, failed = len(pairs), True
+        scouts = self._scouting(schedules)
+        compared, failed = len(pairs) + min(SCOUTS_KEPT, len(scouts)), True
         if compared > FINALISTS:
-            ranked, failed = self._pilot(pairs, SCREENING, PILOT_SHARE)
+            ranked, scouts, failed = self._pilot(pairs, scouts, SCREENING, PILOT_SHARE)
             _, leaders = np.unique(ranked.schedules, return_index=True)
-            pairs = ranked[np.union1d(np.arange(FINALISTS), leaders)]
+            pairs = ranked[np.union1d(np.arange(min(FINALISTS, len(ranked))), leaders)]
+            pairs += scouts[np.arange(min(SCOUTS_KEPT, len(scouts)))]
             if edge.shape[1] > SCREENED:
-                guess = _extrapolated(ranked, edge)
-                pairs = Pairs(
-                    np.hstack([pairs.starts, guess]), np.append(pairs.schedules, ranked.schedules[0])
-                )
+                pairs += Pairs(_extrapolated(ranked, edge), ranked.schedules[:1])
                 compared += 1
         if len(pairs) > 1:
-            pairs, _ = self._pilot(pairs, FINAL, PILOT_SHARE + failed)
+            pairs, _, _ = self._pilot(pairs, pairs[np.arange(0)], FINAL, PILOT_SHARE + failed)
         return pairs[np.arange(1)], compared
 
 

@@ -101,6 +101,14 @@ def test_the_worst_start_can_be_an_inner_point(system, simulate):
     assert found.failures == 100 and abs(found.start["x"]) < 0.04
 
 
+@pytest.mark.parametrize("initial", [{"x": [-0.5, 0.5]}, ["x^2 <= 0.25"]])
+def test_the_worst_start_can_lie_in_a_narrow_band(system, simulate, initial):
+    """Only a start within 0.005 of 0.3 fails: a hundredth of the initial set."""
+    image = "1.01 - 400*(x - 0.3)^2"
+    found = simulate(system(jump={"map": {"x": image}}, sets={"initial": initial}), 100)
+    assert (found.runs, found.failures) == (100, 100) and abs(found.start["x"] - 0.3) <= 0.005
+
+
 def test_the_worst_of_a_thousand_corners(system, simulate):
     names = [f"x{k}" for k in range(10)]
     total = " + ".join(f"{(-1) ** k}*{name}" for k, name in enumerate(names))
