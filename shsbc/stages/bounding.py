@@ -193,6 +193,20 @@ def _stated(problem: Problem, section: CertificateSection) -> paper.Stated:
 def _constants(problem: Problem, section: CertificateSection) -> Constants:
     if section.status not in USABLE:
         return VACUOUS
-    if section.proof is not None:
-        return constants(section.proof, problem.period)
-    return assumed_constants(problem, _stated(problem, section))
+    proof = section.proof
+    if proof is None:
+        stated = _stated(problem, section)
+        choices = [assumed_constants(problem, stated)]
+    else:
+        choices = [constants(proof, problem.period)]
+    # Without timing the horizon is one period, over which a κ1 > 0 drops the level almost to nothing.
+    # As B ≥ 0, the generator condition also holds with κ1 = 0, which keeps the level.
+    if problem.timing is None and problem.flow is not None:
+        if proof is None and stated.kappa1 > 0:
+            choices.append(assumed_constants(problem, replace(stated, kappa1=ZERO)))
+        elif proof and (proof.design.kappa1 or 0) > 0 and not proof.design.clock and len(proof.barriers) == 1:
+            choices.append(
+                constants(replace(proof, design=replace(proof.design, kappa1=ZERO)), problem.period)
+            )
+        return min(choices, key=lambda choice: risk(problem, choice))
+    return choices[0]

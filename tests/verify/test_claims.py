@@ -138,3 +138,11 @@ def test_a_verdict_replaces_the_warning_that_there_is_none():
 def test_a_certificate_needs_its_controller():
     with pytest.raises(InputError, match="controller.flow.u"):
         verified(HELD, "controller=null")
+
+
+def test_a_decay_rate_does_not_spoil_the_bound_of_a_flow_without_timing():
+    """Over 20 time units the level would drop to 0.04. Without the rate, the risk is (α + γ1 T)/η."""
+    result, _ = verified(PLANE, "horizon.time=20")
+    assumed = stages.bound(load(PLANE, ["horizon.time=20"])).bound
+    assert (piped_bound(result).status, assumed.status) == (Status.PROVEN, Status.ASSUMED)
+    assert piped_bound(result).risk == assumed.risk == pytest.approx((0.013 + 0.021 * 20) / 5)
