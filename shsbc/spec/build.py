@@ -92,7 +92,9 @@ def _read_sets(sets: SetsSection, reader: Reader) -> Sets:
     path = ("sets", "initial")
     if initial and (free := [reader.variables.names[i] for i in states if not initial.hull(i).bounded]):
         advice = "Give each state an interval, or add bounds such as `-1 <= x <= 1` to the inequalities."
-        mistakes.add(path, f"the initial set must be bounded, but {listed(free)} seems free. {advice}")
+        mistakes.add(
+            path, f"the initial set must be bounded, but nothing seems to bound {listed(free)}. {advice}"
+        )
     if initial and unsafe and (point := common_point(initial, unsafe, states)):
         advice = "Sets are closed, so they must not even touch. Shrink one of them."
         mistakes.add(

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from shsbc.errors import InputError
 from shsbc.spec import limits
-from shsbc.spec.wording import did_you_mean
+from shsbc.spec.wording import closest, quoted
 
 STANDARD_INPUT = "standard input"
 _UNDECODED = re.compile("[\udc80-\udcff]+")
@@ -27,9 +27,15 @@ def read_bytes(path: str | Path, label: str) -> bytes:
         else:
             content = sys.stdin.buffer.read(limits.ARTIFACT_BYTES + 1) if sys.stdin else b""
     except FileNotFoundError:
-        folder = Path(path).parent
-        nearby = [str(other) for other in folder.glob("*.*")]
-        advice = did_you_mean(str(path), nearby, "`shsbc examples` lists specs to start from.")
+        wanted = Path(path)
+        others = sorted(wanted.parent.glob("*.*"), key=lambda other: other.suffix == wanted.suffix)
+        nearby = {other.stem: other for other in others}  # A shared ending alone is no likeness.
+        match = closest(wanted.stem, nearby)
+        advice = (
+            f"Did you mean {quoted(nearby[match])}?"
+            if match
+            else "`shsbc examples` lists specs to start from."
+        )
         raise InputError(f"{label}: there is no such file. {advice}") from None
     except OSError as error:
         raise InputError(f"{label}: cannot be read: {error.strerror}.") from None

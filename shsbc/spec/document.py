@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import json
 import numbers
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +21,10 @@ from shsbc.spec.mistakes import KeyPath, Mistake, Mistakes
 from shsbc.spec.numbers import EXACT_INTEGERS, scalar_document, scalar_text
 from shsbc.spec.wording import printable, quoted
 
-# An artifact's lists and objects. Millions of empty ones would fill the memory from a small file.
-MOST_CONTAINERS = 2_000_000
+# An artifact keeps its long rows of numbers in strings. Millions of values would only fill the memory.
+MOST_VALUES = 1_000_000
+# Decimals are slow to read exactly. An artifact has those of its spec, and one for each counter.
+MOST_DECIMALS = 2 * limits.VALUES
 
 
 @dataclass(frozen=True)
@@ -98,11 +102,20 @@ def parse_document(text: str, label: str = "spec", name: str = "spec") -> Docume
 
 def _from_json(text: str, label: str) -> dict[str, Any]:
     long_spec = len(text) > limits.SPEC_BYTES and '"format"' not in text and '"certificate"' not in text
-    if long_spec or text.count("[") + text.count("{") > MOST_CONTAINERS:
+    if long_spec:
         raise too_large(label)
+    if sum(map(text.count, ",[{")) > MOST_VALUES:
+        raise _TooMany(f"{MOST_VALUES:,} values")
+    decimals = count(1)
+
+    def decimal(literal: str) -> int | float | str:
+        if next(decimals) > MOST_DECIMALS:
+            raise _TooMany(f"{MOST_DECIMALS:,} decimal numbers")
+        return scalar_document(literal)
+
     too_deep = InputError(f"{label}: the nesting is deeper than the limit of {limits.NESTING} levels.")
     try:
-        data = json.loads(text, parse_float=scalar_document, parse_constant=str, object_pairs_hook=_unique)
+        data = json.loads(text, parse_float=decimal, parse_constant=str, object_pairs_hook=_unique)
     except RecursionError:
         raise too_deep from None
     if "format" not in data and len(text) > limits.SPEC_BYTES:
@@ -117,7 +130,7 @@ def _from_json(text: str, label: str) -> dict[str, Any]:
 
 def _containers(outer: dict[str, Any] | list[Any]) -> list[Any]:
     values = outer.values() if isinstance(outer, dict) else outer
-    if {dict, list}.isdisjoint(map(type, values)):  # Quick on a proof's long rows of integers.
+    if {dict, list}.isdisjoint(map(type, values)):
         return []
     return [value for value in values if isinstance(value, dict | list)]
 
@@ -126,12 +139,14 @@ class _Repeated(ValueError):
     pass
 
 
+class _TooMany(ValueError):
+    pass
+
+
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in found:
-            raise _Repeated(key)
-        found[key] = value
+    found = dict(pairs)
+    if len(found) < len(pairs):
+        raise _Repeated(Counter(key for key, _ in pairs).most_common(1)[0][0])
     return found
 
 
@@ -139,11 +154,14 @@ def _broken_artifact(error: ValueError, text: str, label: str) -> InputError:
     advice = "Write it again with the command that made it."
     if isinstance(error, _Repeated):
         return InputError(f"{label}: the key {quoted(error)} is repeated. {advice}")
+    unclosed = text.count("{") > text.count("}")
+    if isinstance(error, _TooMany):
+        cause = "cut short, and " if unclosed else ""
+        return InputError(f"{label}: the artifact is {cause}too large. The limit is {error}.")
     if not isinstance(error, json.JSONDecodeError):
         return InputError(f"{label}: a number has too many digits. {advice}")
     if error.msg == "Extra data":
         return InputError(f"{label}:{error.lineno}: more text follows the artifact. Keep one in a file.")
-    unclosed = text.count("{") > text.count("}")
     cause = "the artifact is cut short" if unclosed else f"the artifact is not valid JSON ({error.msg})"
     return InputError(f"{label}:{error.lineno}: {cause}. {advice}")
 

@@ -173,6 +173,8 @@ class YamlReader:
     def _mended_comma(self, whole: Any, fraction: str, place: Mistake) -> Any:
         if isinstance(whole, dict | list):
             raise Unreadable(place.line or 1, f"{quoted(fraction)} has no key.")
+        if str(whole).count("(") > str(whole).count(")") and not re.fullmatch(r".*[^(]\d|\d", str(whole)):
+            return f"{whole}, {fraction}"  # As in max(x, 0) or (0, 1), which the value's own reader explains.
         cause = f"{quoted(f'{whole},{fraction}')} has a decimal comma. Write {quoted(f'{whole}.{fraction}')}."
         self.mistakes.append(place._replace(cause=cause))
         return f"{whole}.{fraction}"
@@ -186,6 +188,8 @@ class YamlReader:
         for number, row in enumerate(rows[: at + 1], start=1):
             if row.lstrip().startswith(("```", "//")):
                 return Unreadable(number, "this line is no YAML or JSON. Remove it, or start it with `#`.")
+        if "nesting depth" in problem:
+            return Unreadable(at + 1, f"the nesting is deeper than the limit of {limits.NESTING} levels.")
         advice = "Check the indentation, and put a space after each `:`."
         if error.context_mark and ("flow" in context or "quoted" in context or "simple key" in context):
             at = min(error.context_mark.line, at)

@@ -163,6 +163,7 @@ def test_the_name_is_the_file_s_by_default(tmp_path):
         (("[0, 1.5]", "[0,5, 1,5]"), "18: sets.initial.x", "[0.5, 1.5]"),
         (("tau: 0.1", "tau: 0,1"), "15: timing.tau", "Write `0.1`"),
         (("{x: [7, .inf]}", "[x >= 7,5]"), "19: sets.unsafe.1", "decimal comma"),
+        (("a*x^3 + b*u", "max(x, 0)"), "6: flow.drift.x", "`max` is no function"),
         (("  drift", "\tdrift"), "6", "a tab"),
         (("name: plant", "```yaml"), "1", "Remove it"),
         (("{x: [0, 8]}", "{x: [0, 8}"), "17", "not closed"),
@@ -222,6 +223,8 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i}: &a{i} [*a{i - 1}, *a{i - 1}]\n" for 
         (b'{"a": ' + b"[" * 100_000, "nesting"),
         (b"a: " + b"x" * 1_000_001, "too large"),
         (b'{"format": "shsbc/1", "spec": {"states": ["x', "cut short"),
+        (b'{"format": "shsbc/1", "x": [' + b"0.5," * 200_000, "is cut short, and too large"),
+        (b'{"format": "shsbc/1", "x": [' + b"1," * 1_000_000 + b"1]}", "1,000,000 values"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
