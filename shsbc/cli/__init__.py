@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 
 from shsbc.errors import InputError, ShsbcError, SolverFailure
@@ -22,6 +23,8 @@ def main() -> None:
 def _run() -> None:
     # Modules are no garbage. Searching them for it, now and at exit, is a sixth of a quick command's time.
     gc.disable()
+    # Pydantic would otherwise read the metadata of every installed package, in search of plugins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     from shsbc.cli.app import app
 
     gc.freeze()

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import json
-import sys
 from dataclasses import asdict
 from typing import Annotated
 
 from typer import Option
 
 from shsbc.cli import options as o
-from shsbc.errors import InputError
+from shsbc.errors import InputError, ShsbcError
 from shsbc.search.options import DEFAULT_SOLVER
 
 
@@ -108,8 +107,6 @@ def bound(
     if missing:
         raise InputError(f"the theorem on plain numbers also needs {', '.join(missing)}.")
     from shsbc.artifact import FORMAT
-    from shsbc.present.style import Style
-    from shsbc.present.summary import theorem_summary
 
     result = stages.theorem(
         alpha or "", eta or "", kappa or "", gamma or "", o.count("--steps", steps, 0) or 0
@@ -117,7 +114,12 @@ def bound(
     content = (json.dumps({"format": FORMAT, "bound": asdict(result)}, indent=2) + "\n").encode()
     if delivery.file:
         files.write(delivery.file, content)
-    streams.emit(content if delivery.piped else theorem_summary(result, Style.of(sys.stdout)) + "\n")
+    if delivery.piped:
+        streams.emit(content)
+    else:
+        from shsbc.present.summary import theorem_summary
+
+        streams.show(theorem_summary(result))
     session.require(result, safety)
 
 
@@ -229,6 +231,9 @@ def run(
         artifact = work.simulated(artifact, settings)
     except KeyboardInterrupt:
         delivery.send(artifact.noting("Interrupted. What was proven is kept, without a simulation."))
+        raise
+    except ShsbcError:  # Such as a premise of the paper's formulas, which is no reason to lose the search.
+        delivery.send(artifact)
         raise
     try:
         delivery.send(artifact)

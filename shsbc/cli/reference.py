@@ -30,7 +30,7 @@ def examples(
     """
     from shsbc import shipped
     from shsbc.cli import streams
-    from shsbc.present.summary import system_text
+    from shsbc.present.words import system_text
     from shsbc.spec import load_spec
 
     known = shipped.examples()

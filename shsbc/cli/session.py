@@ -12,7 +12,6 @@ from shsbc.artifact import Artifact, Bound, Status, load
 from shsbc.cli import files, streams
 from shsbc.errors import InputError, NoCertificate
 from shsbc.model.rational import Rational, to_text
-from shsbc.present.style import Style
 from shsbc.spec import Document, read_document
 
 
@@ -65,18 +64,12 @@ class Delivery:
             files.write(self.file, content)
         if self.piped:
             streams.emit(content)
-        if not self.piped:
-            streams.emit(_summary(artifact, Style.of(sys.stdout)) + "\n")
-        elif streams.output_is_file() and streams.is_terminal(sys.stderr):
-            streams.tell(_summary(artifact, Style.of(sys.stderr)))
+        if not self.piped or (streams.output_is_file() and streams.is_terminal(sys.stderr)):
+            from shsbc.present.summary import summary
+
+            streams.show(*summary(replace(artifact, bound=bound_of(artifact))))
         for note in artifact.notes:
             streams.say("note", note)
-
-
-def _summary(artifact: Artifact, style: Style) -> str:
-    from shsbc.present.summary import summary
-
-    return summary(replace(artifact, bound=bound_of(artifact)), style)
 
 
 def bound_of(artifact: Artifact) -> Bound | None:
@@ -94,6 +87,8 @@ def conclude(artifact: Artifact, target: float | None = None, safety: Rational |
     if status in (Status.REFUTED, Status.UNKNOWN):
         findings = artifact.verification.conditions if artifact.verification else ()
         names = ", ".join(finding.name for finding in findings if finding.status is status)
+        if all(finding.status is Status.UNKNOWN for finding in findings):
+            names = ""  # Without a proof to check, nothing tells one condition from another.
         verdict = "refuted" if status is Status.REFUTED else "undecided"
         raise NoCertificate(f"the certificate is {verdict}{f' ({names})' if names else ''}.")
     if artifact.bound and artifact.bound.status is Status.PROVEN and artifact.bound.risk >= 1:

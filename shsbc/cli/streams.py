@@ -6,11 +6,14 @@ import os
 import stat
 import sys
 from contextlib import suppress
-from typing import TextIO
+from typing import TYPE_CHECKING, TextIO
 
 from shsbc.cli import PIPE_CLOSED
 from shsbc.errors import InputError
-from shsbc.present.style import Style
+from shsbc.spec.wording import printable
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
 
 
 def is_terminal(stream: TextIO | None) -> bool:
@@ -33,10 +36,22 @@ def tell(text: str) -> None:
 
 
 def say(kind: str, message: str) -> None:
-    style = Style.of(sys.stderr)
-    first, *rest = message.split("\n")
-    label = style.bold(f"{kind}:") if kind == "note" else style.bad(f"{kind}:")
-    tell("\n  ".join([f"{label} {style.plain(first)}", *map(style.plain, rest)]))
+    label, text = f"{kind}:", "\n  ".join(map(printable, message.split("\n")))
+    if is_terminal(sys.stderr):
+        from shsbc.present.terminal import drawn, marked
+
+        label = drawn(sys.stderr, marked(kind, label))
+    tell(f"{label} {text}")
+
+
+def show(*parts: RenderableType) -> None:
+    """Draw on standard output if that is a terminal, and otherwise on standard error."""
+    from shsbc.present.terminal import drawn
+
+    if is_terminal(sys.stdout):
+        emit(drawn(sys.stdout, *parts) + "\n")
+    else:
+        tell(drawn(sys.stderr, *parts))
 
 
 def emit(content: str | bytes) -> None:

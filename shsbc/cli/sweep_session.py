@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
@@ -11,7 +10,6 @@ from pathlib import Path
 from shsbc.cli import files, streams
 from shsbc.errors import InputError, NoCertificate, SolverFailure
 from shsbc.present.progress import ProgressLine
-from shsbc.present.style import Style
 from shsbc.search.options import Options
 from shsbc.search.parallel import available_cores
 from shsbc.spec import Document, Spec, load_spec
@@ -84,7 +82,7 @@ class Sweep:
         if self._piped:
             streams.emit("".join(row.json_line() for row in rows[self._printed :]))
         elif rows:
-            streams.emit(table(rows, Style.of(sys.stdout)) + "\n")
+            streams.show(table(rows))
             for row in (row for row in rows if row.result.message):
                 streams.say("note", f"{', '.join(row.point.overrides)}: {row.result.message}")
 

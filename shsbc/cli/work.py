@@ -18,7 +18,7 @@ from shsbc.cli import files, options
 from shsbc.errors import InputError, SolverFailure
 from shsbc.model.problem import Problem
 from shsbc.present.progress import ProgressLine
-from shsbc.present.summary import risk_text
+from shsbc.present.words import risk_text
 from shsbc.search.options import Options, Progress
 from shsbc.simulate import Settings
 from shsbc.spec.wording import listed

@@ -5,16 +5,21 @@ It shows the statuses that it is given, so the artifact must come from a stage.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+
+from rich.console import RenderableType
+from rich.padding import Padding
+from rich.table import Column, Table
+from rich.text import Text
 
 from shsbc.artifact import Artifact, Augmented, Bound, CertificateSection, Finding, Simulation, Status
 from shsbc.model.polynomial import degree
 from shsbc.model.problem import Leaving, Problem
 from shsbc.model.rational import to_text
-from shsbc.present.style import Style
-from shsbc.present.words import horizon_text, set_text, short_risk
+from shsbc.present.terminal import marked, plain
+from shsbc.present.words import horizon_text, risk_text, set_text, short_risk
 
-LABEL_WIDTH = 13
+LABEL_WIDTH = len("nonnegative")
 
 Rows = Iterator[tuple[str, str]]
 
@@ -30,34 +35,28 @@ _LEAVING = {
 }
 
 
-def risk_text(risk: float) -> str:
-    """Rounded up, so that it is still a bound."""
-    return f"{float(short_risk(risk)):g}"
-
-
-def system_text(problem: Problem) -> str:
-    counts = {"state": len(problem.variables.states), "input": len(problem.variables.inputs)}
-    sizes = ", ".join(f"{count} {word}{'s' * (count > 1)}" for word, count in counts.items() if count)
-    parts = " and ".join(word for word, part in (("flow", problem.flow), ("jump", problem.jump)) if part)
-    return f"{sizes}; {parts}{'; with a certificate to verify' if problem.claim else ''}"
-
-
-def summary(artifact: Artifact, style: Style) -> str:
+def summary(artifact: Artifact) -> list[RenderableType]:
     rows = [*_controller_rows(artifact), *_detail_rows(artifact)]
-    lines = [*_headline(artifact, style), ""]
-    lines += [f"  {label:{LABEL_WIDTH}}{style.plain(text)}" for label, text in rows]
+    parts: list[RenderableType] = [*_headline(artifact), _block(map(plain, row) for row in rows)]
     if artifact.verification:
-        lines += ["", *(_finding_line(finding, style) for finding in artifact.verification.conditions)]
-        lines += [f"  {style.plain(note)}" for note in artifact.verification.notes]
-    return "\n".join(lines).rstrip()
+        parts.append(_block(map(_finding_row, artifact.verification.conditions)))
+        parts += [Padding.indent(plain(note), 2) for note in artifact.verification.notes]
+    return parts
 
 
-def theorem_summary(bound: Bound, style: Style) -> str:
+def theorem_summary(bound: Bound) -> Text:
     claim = f"safe with probability at least {bound.safety!r} (risk at most {bound.risk!r})"
-    return style.status(bound.status, f"Assuming these numbers: {claim}")
+    return marked(bound.status, f"Assuming these numbers: {claim}")
 
 
-def _headline(artifact: Artifact, style: Style) -> list[str]:
+def _block(rows: Iterable[Iterable[Text]]) -> Padding:
+    grid = Table.grid(Column(min_width=LABEL_WIDTH, no_wrap=True), padding=(0, 2))
+    for row in rows:
+        grid.add_row(*row)
+    return Padding(grid, (1, 0, 0, 2))
+
+
+def _headline(artifact: Artifact) -> list[Text]:
     problem, bound, certificate = artifact.problem, artifact.bound, artifact.certificate
     if bound is not None and bound.status in _STANDING:
         status, safety = bound.status, to_text(1 - short_risk(bound.risk))
@@ -72,7 +71,7 @@ def _headline(artifact: Artifact, style: Style) -> list[str]:
     meaning = (
         f"Safe means that a path does not reach {unsafe}{_LEAVING[problem.leaving]} {horizon_text(problem)}."
     )
-    return [style.bold(f"{problem.name}: ") + style.status(status, claim), style.plain(meaning)]
+    return [Text.assemble(plain(f"{problem.name}: ", "bold"), marked(status, claim)), plain(meaning)]
 
 
 def _controller_rows(artifact: Artifact) -> Rows:
@@ -127,7 +126,7 @@ def _point_text(point: Mapping[str, float | str], digits: int = 6) -> str:
     )
 
 
-def _finding_line(finding: Finding, style: Style) -> str:
+def _finding_row(finding: Finding) -> list[Text]:
     facts = []
     if finding.point is not None:
         size = "" if finding.excess is None else f" by {finding.excess:.3g}"
@@ -136,6 +135,4 @@ def _finding_line(finding: Finding, style: Style) -> str:
         facts.append(finding.detail)
     if finding.suggestion:
         facts.append(f"provable with {_point_text(finding.suggestion, 15)}")
-    padding = " " * (len("refuted  ") - len(finding.status))
-    name = style.plain(f"{finding.name:{LABEL_WIDTH}}")
-    return f"  {name}{style.status(finding.status)}{padding}{style.plain('; '.join(facts))}".rstrip()
+    return [plain(finding.name), marked(finding.status), plain("; ".join(facts))]

@@ -14,13 +14,20 @@ from shsbc.model.sets import Cell, Set
 RISK_DIGITS = 3
 
 
-def printable(text: str) -> str:
-    """The text on one line, without control characters or marks that reorder it."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
-
-
 def short_risk(risk: float) -> Rational:
     return round_up(rational(risk), RISK_DIGITS)
+
+
+def risk_text(risk: float) -> str:
+    """Rounded up, so that it is still a bound."""
+    return f"{float(short_risk(risk)):g}"
+
+
+def system_text(problem: Problem) -> str:
+    counts = {"state": len(problem.variables.states), "input": len(problem.variables.inputs)}
+    sizes = ", ".join(f"{count} {word}{'s' * (count > 1)}" for word, count in counts.items() if count)
+    parts = " and ".join(word for word, part in (("flow", problem.flow), ("jump", problem.jump)) if part)
+    return f"{sizes}; {parts}{'; with a certificate to verify' if problem.claim else ''}"
 
 
 def horizon_text(problem: Problem) -> str:

@@ -13,7 +13,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from shsbc.model.numeric import Array
-from shsbc.present.summary import risk_text
+from shsbc.present.words import risk_text
 from shsbc.spec.wording import shortened
 from shsbc.sweep.grid import Axis
 

@@ -6,11 +6,14 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from shsbc.present.style import Style
-from shsbc.present.summary import risk_text
+from shsbc.present.words import risk_text
 from shsbc.sweep.grid import Point
 from shsbc.sweep.job import Result
+
+if TYPE_CHECKING:
+    from rich.table import Table
 
 
 @dataclass(frozen=True)
@@ -30,19 +33,17 @@ class Row:
         return json.dumps(row | extras, allow_nan=False) + "\n"
 
 
-def table(rows: Sequence[Row], style: Style) -> str:
-    header = [*rows[0].point.texts, "risk"]
-    cells = [
-        [*row.point.texts.values(), "-" if row.result.risk is None else risk_text(row.result.risk)]
-        for row in rows
-    ]
-    widths = [max(map(len, column)) for column in zip(header, *cells, strict=True)]
+def table(rows: Sequence[Row]) -> Table:
+    from rich.table import Table
 
-    def aligned(texts: list[str]) -> str:
-        return "".join(f"{text:{width}}  " for text, width in zip(texts, widths, strict=True))
+    from shsbc.present.terminal import marked, plain
 
-    lines = [style.bold(aligned(header) + "status")]
-    for row, texts in zip(rows, cells, strict=True):
-        kept = " (from the folder)" if row.result.reused else ""
-        lines.append(style.plain(aligned(texts)) + style.status(row.result.status) + kept)
-    return "\n".join(lines)
+    grid = Table(box=None, pad_edge=False)
+    for heading in (*rows[0].point.texts, "risk", "status"):
+        grid.add_column(plain(heading))
+    for row in rows:
+        result = row.result
+        risk = "-" if result.risk is None else risk_text(result.risk)
+        status = marked(result.status).append(" (from the folder)" if result.reused else "")
+        grid.add_row(*map(plain, row.point.texts.values()), plain(risk), status)
+    return grid

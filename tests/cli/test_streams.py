@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from shsbc import stages
-from shsbc.present.summary import risk_text
+from shsbc.present.words import risk_text
 
 COMMAND = [sys.executable, "-m", "shsbc"]
 
@@ -29,6 +29,19 @@ def test_a_terminal_gets_the_claim_and_then_the_controller(on_terminal, proven):
 def test_a_name_cannot_steer_the_terminal(on_terminal):
     ran = on_terminal("bound", "printed.yaml", "--set", "name=[bold]\x1b]0;title\x07")
     assert "\x1b[1m[bold]\\x1b]0;title\\x07" in ran.out and "NOT proven" in ran.out
+
+
+def test_a_narrow_terminal_loses_no_word_of_the_findings(on_terminal):
+    ran = on_terminal("verify", "printed.yaml", NO_COLOR="1", COLUMNS="50")
+    rows = [line.split()[:2] for line in ran.out.splitlines()]
+    assert ["nonnegative", "proven"] in rows and ["flow", "refuted"] in rows
+
+
+def test_a_pipe_does_not_pay_for_the_terminal(proven):
+    command = [sys.executable, "-X", "importtime", "-m", "shsbc", "bound"]
+    ran = subprocess.run(command, input=proven, text=True, capture_output=True, check=True)
+    imported = {line.split("|")[-1].strip() for line in ran.stderr.splitlines()}
+    assert "flint" in imported and imported.isdisjoint({"rich", "numpy", "sympy"})
 
 
 def test_a_shown_risk_is_rounded_up():
@@ -71,6 +84,16 @@ def test_ctrl_c_in_the_simulation_of_a_run_keeps_the_proof(shsbc, monkeypatch):
     monkeypatch.setattr(stages, "simulate", interrupt)
     ran = shsbc("run", "small.yaml")
     assert (ran.code, ran.json["bound"]["status"]) == (130, "proven")
+
+
+def test_a_run_whose_later_stage_fails_keeps_the_proof(shsbc):
+    ran = shsbc("run", "small.yaml", "--cores", "1", "--formulas", "paper", "--epsilon1", "2")
+    assert ran.code == 1 and "premise" in ran.err and ran.json["certificate"]["status"] == "proven"
+
+
+def test_a_missing_file_is_matched_by_its_name_and_not_its_ending(shsbc):
+    assert "Did you mean `small.yaml`" in shsbc("bound", "smal.yml").err
+    assert "Did you mean" not in shsbc("bound", "x.yaml").err
 
 
 def test_a_write_that_is_cut_short_leaves_the_old_file_and_no_other(shsbc, proven, monkeypatch, folder):

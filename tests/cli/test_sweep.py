@@ -89,7 +89,7 @@ def test_ctrl_c_keeps_the_finished_rows_and_leaves_no_process():
 
 def test_a_terminal_gets_a_table(on_terminal):
     shown = on_terminal(*SWEEP, "horizon.steps=2", "--vary", "sets.initial.x=[0, 0]", NO_COLOR="1").out
-    header, row = (line.rpartition("\r")[2].split("  ") for line in shown.split("\r\n")[-3:-1])
+    header, row = (line.rpartition("\x1b[2K")[2].split("  ") for line in shown.split("\r\n")[-3:-1])
     assert [cell.strip() for cell in header if cell] == ["horizon.steps", "sets.initial.x", "risk", "status"]
     assert (row[0], row[-1]) == ("2", "proven")
 

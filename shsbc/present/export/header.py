@@ -7,7 +7,8 @@ from textwrap import wrap
 from shsbc.model.problem import Feedback
 from shsbc.model.rational import to_text
 from shsbc.present.standing import Standing
-from shsbc.present.words import printable, set_text
+from shsbc.present.words import set_text
+from shsbc.spec.wording import printable
 
 WIDTH = 96
 

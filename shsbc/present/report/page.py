@@ -18,7 +18,8 @@ from shsbc.present.notation import MathML
 from shsbc.present.plots import PlotOptions, figure
 from shsbc.present.plots.scene import Scene
 from shsbc.present.standing import Standing
-from shsbc.present.words import horizon_text, printable, short_risk
+from shsbc.present.words import horizon_text, short_risk
+from shsbc.spec.wording import printable
 
 # An artifact up to this many bytes travels inside the page. Browsers refuse much longer links.
 MOST_ENCLOSED = 1_500_000
