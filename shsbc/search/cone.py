@@ -18,9 +18,6 @@ from shsbc.search.basis import Basis, Indices, basis, gram_places, shifted_place
 ROUND_UP_MOMENTS = 250
 # Products of pairs of linear cuts are added for at most this many cuts, as their number is quadratic.
 PAIRED_CUTS = 4
-# Under a small risk the high moments are small and the high coefficients large. So a small margin grows
-# by this factor every two degrees, until it is clear of round-off.
-MARGIN_GROWTH, GROWN_MARGIN = 6.0, 1e-10
 
 Terms = tuple[tuple[tuple[int, ...], float], ...]
 
@@ -107,17 +104,20 @@ class Block:
 @dataclass(frozen=True, eq=False)
 class Cone:
     basis: Basis
-    bounded: tuple[bool, ...]
     blocks: tuple[Block, ...]
 
-    def resolution(self, margin: float) -> Array:
-        """For each monomial, the margin at its degree."""
-        orders = self.basis.exponents.sum(axis=1) // 2
-        return np.minimum(margin * MARGIN_GROWTH ** np.minimum(orders, 20), max(margin, GROWN_MARGIN))
+    @cached_property
+    def levels(self) -> Indices:
+        """Half the degree of each monomial, rounded down. A margin has one value for each level."""
+        return self.basis.exponents.sum(axis=1) // 2
 
-    def margin(self, margin: float) -> Array:
-        """The squares of monomials that are set aside, for the checker to spend on the residual."""
-        return self.resolution(margin) * (self.basis.exponents % 2 == 0).all(axis=1)
+    @cached_property
+    def _squares(self) -> Array:
+        return (self.basis.exponents % 2 == 0).all(axis=1).astype(float)
+
+    def set_aside(self, margin: Array) -> Array:
+        """The squares of monomials that the solver must leave over, for the checker to spend on the residual."""
+        return margin[self.levels] * self._squares
 
 
 def float_terms(polynomial: Polynomial, variables: tuple[int, ...]) -> Terms:
@@ -143,12 +143,11 @@ def cone(chart: Chart, shape: Layout) -> Cone:
         )
         for factors, half in shape.multipliers
     )
-    return _cone(chart.bounded, shape.degree, multipliers)
+    return _cone(shape.count, shape.degree, multipliers)
 
 
 @lru_cache(maxsize=128)
-def _cone(
-    bounded: tuple[bool, ...], total: int, multipliers: tuple[tuple[tuple[int, ...], int, Terms], ...]
-) -> Cone:
-    blocks = tuple(Block(factors, len(bounded), half, terms) for factors, half, terms in multipliers)
-    return Cone(basis(len(bounded), total), bounded, blocks)
+def _cone(count: int, total: int, multipliers: tuple[tuple[tuple[int, ...], int, Terms], ...]) -> Cone:
+    return Cone(
+        basis(count, total), tuple(Block(factors, count, half, terms) for factors, half, terms in multipliers)
+    )

@@ -8,11 +8,11 @@ from math import floor, log10, prod
 import numpy as np
 from numpy.typing import NDArray
 
-from shsbc.model.box import LINE, Interval
+from shsbc.model.box import Interval
 from shsbc.model.controller import Controller, Law
 from shsbc.model.numeric import Array, Policy, float_ends
 from shsbc.model.polynomial import Polynomial, embed, monomials
-from shsbc.model.problem import Leaving, Problem
+from shsbc.model.problem import Leaving
 from shsbc.model.rational import ONE, Rational, rational
 from shsbc.model.sets import Cell, Set
 from shsbc.search.basis import basis

@@ -13,19 +13,19 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
+import cvxopt
 import numpy as np
+from cvxopt import misc
 from scipy import sparse
 
 from shsbc.model.numeric import Array
 from shsbc.search.batch import Batch, symmetric
 from shsbc.search.frontal import Elimination
-from shsbc.search.program import Program
+from shsbc.search.program import Margins, Program
 
 
 class MomentForm:
-    """The cone's margin polynomial for `margins[k]` is set aside from constraint k, for the checker."""
-
-    def __init__(self, program: Program, margins: Array):
+    def __init__(self, program: Program, margins: Margins):
         self.program = program
         grouped: dict[int, list[int]] = {}
         for k, constraint in enumerate(program.constraints):
@@ -36,9 +36,7 @@ class MomentForm:
             self.batches.append(Batch(members, [program.constraints[k] for k in members], previous))
         self.order = [k for batch in self.batches for k in batch.members]
         ordered = [program.constraints[k] for k in self.order]
-        self.c = np.concatenate(
-            [c.constant - c.cone.margin(margins[k]) for k, c in zip(self.order, ordered, strict=True)]
-        )
+        self.c = self.constant(margins)
         self.b = np.zeros(program.size)
         self.b[-1] = 1.0
         self.sides = [side for batch in self.batches for side in batch.sides for _ in range(batch.count)]
@@ -52,6 +50,12 @@ class MomentForm:
         self.a_transposed = sparse.csr_array((values, columns, pointers), shape=(len(self.c), program.size))
         self.a = self.a_transposed.T
         self.g, self.g_transposed = self._cone_maps()
+
+    def constant(self, margins: Margins) -> Array:
+        constraints = self.program.constraints
+        return np.concatenate(
+            [constraints[k].constant - constraints[k].cone.set_aside(margins[k]) for k in self.order]
+        )
 
     def _cone_maps(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         """G, and its adjoint for symmetric matrices of which only one triangle is to be read."""
@@ -124,3 +128,15 @@ class Factorisation:
             own = v[batch.moments].reshape(batch.count, -1)
             x[batch.moments] = (factor.inverse @ own[:, :, None]).ravel()
             z[batch.packed] = (factor.lift(own) - part) / batch.weights
+
+
+def view(vector: Any) -> Array:
+    """A CVXOPT column as an array that shares its memory."""
+    return np.asarray(vector)[:, 0]
+
+
+def unscaled(entries: Array, scaling: dict[str, Any]) -> Array:
+    """W⁻¹ entries."""
+    copy = cvxopt.matrix(entries)
+    misc.scale(copy, scaling, inverse="I")
+    return view(copy)

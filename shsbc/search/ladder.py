@@ -94,8 +94,7 @@ class Ladder:
         self.visited.add(setting.rung)
         self.highest_degree = max(self.highest_degree, setting.rung.degree)
         (trial,) = shop.run([(setting, trial.candidate)])
-        shop.prove(setting, trial)
-        return self.sharpened(Position(setting, trial))
+        return self.sharpened(Position(setting, shop.prove(setting, trial)))
 
     def sharpened(self, position: Position) -> Position:
         """Solve again with a narrower margin for as long as the margin is a good part of the risk."""
@@ -106,7 +105,7 @@ class Ladder:
                 break
             shop.report(f"solving with a narrower margin, {setting.rung}")
             (again,) = shop.run([(narrower, trial.candidate)])
-            shop.prove(narrower, again)
+            again = shop.prove(narrower, again)
             if not again.value < trial.value:
                 break
             setting, trial = narrower, again
@@ -117,8 +116,8 @@ class Ladder:
         if shop.satisfied:
             return position
         trial = tune(shop, position.setting, position.trial, rounds, 0.98 * (shop.options.target or 0.0))
-        shop.prove(position.setting, trial)
-        return Position(position.setting, trial)
+        trial = shop.prove(position.setting, trial) if trial is not position.trial else trial
+        return Position(position.setting, trial) if trial.value < position.trial.value else position
 
     def other_kappas(self, setting: Setting, best: Trial) -> Trial:
         """For a single barrier: let one kind of move expand it if the other contracts it, or both a little."""
@@ -211,11 +210,16 @@ class Ladder:
             after = self.solved(start, setting, self.gains[kind])
             after = self.tuned(after, TUNING_ROUNDS) if kind == "controller" else after
         gain = _gain(position, after)
+        shortfall = self.gains[kind] - gain
         self.gains[kind] = gain if position.trial.value < HOPELESS else self.gains[kind] / 2
         self.misses[kind] = 0 if gain > KEPT_GAIN else self.misses[kind] + 1
         if kind == "tune":
             self.misses[kind] *= MOST_MISSES
             return after
+        if kind == "barrier" and shortfall > 0:
+            # When the barrier's degree gains less than it did, something else has become the limit.
+            for other in ("clock", "tune"):
+                self.gains[other], self.misses[other] = max(self.gains[other], 0.7 * shortfall), 0
         chosen = self.choose(position, after)
         if chosen is after and gain > KEPT_GAIN:
             # Another degree has another best controller and region, and more to gain from the clock.

@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from shsbc.errors import InputError
-from shsbc.model.numeric import Array
 from shsbc.search.parallel import before_deadline
-from shsbc.search.program import Program, Solution
+from shsbc.search.program import Margins, Program, Solution
 from shsbc.search.solver import MAX_ITERATIONS, Goal
 
 # PICOS's own default is tighter than interior-point solvers reach on these programs.
@@ -29,7 +28,7 @@ def require(name: str) -> None:
         )
 
 
-def state(program: Program, margins: Array) -> tuple[Any, Any, list[Any], list[list[Any]]]:
+def state(program: Program, margins: Margins) -> tuple[Any, Any, list[Any], list[list[Any]]]:
     """The PICOS problem, its equalities, and each constraint's moments and matrix inequalities."""
     import cvxopt
     import picos
@@ -49,7 +48,7 @@ def state(program: Program, margins: Array) -> tuple[Any, Any, list[Any], list[l
             values, constraint.columns[columns].tolist(), rows.tolist(), (program.size, count)
         )
         sides.append(picos.Constant(transposed) * y)
-        costs.append(picos.Constant(constraint.constant - constraint.cone.margin(margin)).T * y)
+        costs.append(picos.Constant(constraint.constant - constraint.cone.set_aside(margin)).T * y)
         moments.append(y)
         cones.append(own)
     wanted = np.zeros(program.size)
@@ -59,16 +58,16 @@ def state(program: Program, margins: Array) -> tuple[Any, Any, list[Any], list[l
     return problem, equalities, moments, cones
 
 
-def solve(program: Program, margins: Array, goal: Goal, name: str) -> Solution | None:
+def solve(program: Program, margins: Margins, goal: Goal, name: str) -> Solution | None:
     """These solvers cannot be interrupted, so they run in a process that can."""
     return before_deadline(lambda: _solve(program, margins, goal, name), goal.deadline.at)
 
 
-def _solve(program: Program, margins: Array, goal: Goal, name: str) -> Solution | None:
+def _solve(program: Program, margins: Margins, goal: Goal, name: str) -> Solution | None:
     import picos
 
     problem, equalities, moments, cones = state(program, margins)
-    tolerance = min(LOOSEST_TOLERANCE, 0.1 * float(margins.min()))
+    tolerance = min(LOOSEST_TOLERANCE, 0.1 * min(float(margin[0]) for margin in margins))
     try:
         # Standard output carries the artifact, so nothing that a solver prints may reach it.
         with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
@@ -96,6 +95,5 @@ def _solve(program: Program, margins: Array, goal: Goal, name: str) -> Solution 
     grams = [[np.atleast_2d(np.array(cone.dual, dtype=float)) for cone in own] for own in cones]
     if not np.isfinite(unknowns).all():
         return None
-    return Solution(
-        unknowns, grams, [np.array(y.value, dtype=float).ravel() for y in moments], float(unknowns[-1]), True
-    )
+    values = [np.array(y.value, dtype=float).ravel() for y in moments]
+    return Solution(unknowns, grams, values, float(unknowns[-1]), True, margins)

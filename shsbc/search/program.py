@@ -27,6 +27,9 @@ from shsbc.search.operators import Space
 
 OBJECTIVE = "objective"
 
+Margins = list[Array]
+"""For each constraint, its margin at each of its cone's levels."""
+
 
 @dataclass(frozen=True)
 class Task:
@@ -151,7 +154,8 @@ class Solution:
     """A point of the program and of its dual. `grams` and `moments` have one entry a constraint.
 
     `value` estimates the optimum. `feasible` says that the Gram matrices are positive definite and that
-    the residual is at the level of round-off; only the exact check can say more.
+    the residual is at the level of round-off; only the exact check can say more. `margins` are those
+    that round-off calls for, which a feasible point has.
     """
 
     unknowns: Array
@@ -159,6 +163,7 @@ class Solution:
     moments: list[Array]
     value: float
     feasible: bool
+    margins: Margins
 
 
 def build(task: Task) -> Program:

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from shsbc.model.numeric import Array
 from shsbc.model.polynomial import Polynomial, degree
 from shsbc.model.problem import Problem
 from shsbc.proof.certificate import Certificate, Design
@@ -18,7 +17,7 @@ from shsbc.search import picos_solver, rounding, solver
 from shsbc.search.budget import Deadline, available_memory, estimate
 from shsbc.search.options import DEFAULT_SOLVER, Options
 from shsbc.search.parallel import OutOfTime
-from shsbc.search.program import OBJECTIVE, Program, Solution, Task, build
+from shsbc.search.program import OBJECTIVE, Margins, Program, Solution, Task, build
 
 # The risk is then within this share of the program's optimum. Going on costs time and accuracy.
 GAP = 0.01
@@ -26,7 +25,10 @@ GAP = 0.01
 LEAST_MARGIN, USUAL_MARGIN, MOST_MARGIN = 1e-15, 1e-9, 1e-5
 # Paths rarely fail, so a margin on the failure set costs little. It is also where the polynomials are large.
 FAILURE_MARGIN_FACTOR = 1e3
-RETRY_FACTOR = 30.0
+# Under a small risk the high moments are small and the high coefficients large. So a small margin grows
+# by this factor every two degrees, until it is clear of round-off.
+MARGIN_GROWTH, GROWN_MARGIN = 6.0, 1e-10
+RETRY_FACTOR, RETRIES = 30.0, 3
 
 
 @dataclass(frozen=True)
@@ -36,17 +38,32 @@ class Engine:
     name: str
     deadline: Deadline
 
-    def solve(self, program: Program, margins: Array, gap: float | None = GAP) -> Solution | None:
+    def solve(self, program: Program, margins: Margins, gap: float | None = GAP) -> Solution | None:
         goal = solver.Goal(gap, self.deadline)
         if self.name == DEFAULT_SOLVER:
             return solver.solve(program, margins, goal)
         return picos_solver.solve(program, margins, goal, self.name)
 
 
-def margins(task: Task, margin: float) -> Array:
-    """One for each row."""
-    rare = min(FAILURE_MARGIN_FACTOR * margin, MOST_MARGIN)
-    return np.array([margin if task.fixed or row.known.is_zero() else rare for row in task.rows])
+def margins(task: Task, margin: float) -> Margins:
+    found = []
+    for row in task.rows:
+        own = (
+            margin if task.fixed or row.known.is_zero() else min(FAILURE_MARGIN_FACTOR * margin, MOST_MARGIN)
+        )
+        growth = MARGIN_GROWTH ** np.minimum(np.arange(row.layout.degree // 2 + 1), 20)
+        found.append(np.minimum(own * growth, max(own, GROWN_MARGIN)))
+    return found
+
+
+def widened(asked: Margins, solution: Solution) -> Margins:
+    """The margins for another try: those that round-off called for, or else wider ones all round."""
+    if not solution.feasible and not all(map(np.array_equal, asked, solution.margins)):
+        return [
+            np.where(needed > own, 2 * needed, own)
+            for own, needed in zip(asked, solution.margins, strict=True)
+        ]
+    return [RETRY_FACTOR * own for own in solution.margins]
 
 
 def complete(
@@ -73,10 +90,9 @@ def complete(
     try:
         with threadpool_limits(1):
             for margin in (USUAL_MARGIN, 1e-12, 1e-7):
-                own = margins(task, margin)
-                solution = engine.solve(program, own, GAP / 10 if constants else None)
+                solution = engine.solve(program, margins(task, margin), GAP / 10 if constants else None)
                 if solution is not None:
-                    found = rounding.certificate(task, program, solution, own)
+                    found = rounding.certificate(task, program, solution)
                     if _all_hold(task, found):
                         return found
     except OutOfTime:

@@ -19,21 +19,21 @@ COEFFICIENT_DIGITS = 18
 CONSTANT_DIGITS = 9
 # Rounding a Gram factor may take this share of the margin. Fewer digits make a smaller artifact.
 ROUNDING_SHARE = 0.02
-# More bits than these would only spell out a double's round-off.
-FACTOR_BITS = 60
+# A cap on the bits of a Gram factor's largest entry. Its smallest entries need some of their own.
+FACTOR_BITS = 90
 
 
-def certificate(task: Task, program: Program, solution: Solution, margins: Array) -> Certificate:
+def certificate(task: Task, program: Program, solution: Solution) -> Certificate:
     values = dict(task.fixed)
     for name, part in program.slices.items():
         if name != OBJECTIVE:
             values[name] = _polynomial(task, name, solution.unknowns[part])
     witnesses: dict[str, Witness] = {condition.label: () for condition in task.required}
     for row, constraint, grams, margin in zip(
-        task.rows, program.constraints, solution.grams, margins, strict=True
+        task.rows, program.constraints, solution.grams, solution.margins, strict=True
     ):
         if row.label in witnesses:
-            allowance = ROUNDING_SHARE * margin * constraint.unit / len(grams)
+            allowance = ROUNDING_SHARE * margin[0] * constraint.unit / len(grams)
             witnesses[row.label] = tuple(
                 _squares(block, gram * constraint.unit, allowance)
                 for block, gram in zip(constraint.cone.blocks, grams, strict=True)
@@ -70,7 +70,7 @@ def _squares(block: Block, gram: Array, allowance: float) -> Squares:
         return Squares(block.factors, block.half_degree, 0, ())
     needed = log2(block.side * float(np.abs(factor).sum()) / allowance)
     bits = ceil(min(needed, FACTOR_BITS - log2(largest)))
-    rows = np.rint(np.ldexp(factor, bits)).astype(np.int64)
+    rows = np.rint(np.ldexp(factor, bits))
     ends = [int(np.flatnonzero(row)[-1]) + 1 if row.any() else 0 for row in rows]
-    trimmed = tuple(tuple(row[:end]) for row, end in zip(rows.tolist(), ends, strict=True) if end)
+    trimmed = tuple(tuple(map(int, row[:end])) for row, end in zip(rows.tolist(), ends, strict=True) if end)
     return Squares(block.factors, block.half_degree, bits, trimmed)

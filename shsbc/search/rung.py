@@ -61,7 +61,7 @@ def task(family: Family, rung: Rung, candidate: Candidate, patience: float = 1.0
         design = replace(design, kappa1=rate)
     else:
         design = replace(design, kappa_flow=rational(kappas[0]))
-    return Task(problem, design, rung.degree, _objective(problem, design, kappas, patience))
+    return Task(problem, design, rung.degree, objective(problem, design, kappas, patience))
 
 
 def _values(controller: Controller, index: int, cells: list[Cell]) -> Interval:
@@ -81,8 +81,8 @@ def _clipped(value: Rational, limits: Interval) -> Rational:
     return value if limits.high is None else min(value, limits.high)
 
 
-def _objective(
-    problem: Problem, design: Design, kappas: tuple[float, float], patience: float
+def objective(
+    problem: Problem, design: Design, kappas: tuple[float, float] = (1.0, 1.0), patience: float = 1.0
 ) -> list[dict[str, float]]:
     """The bound to first order in α and the γ's, under the schedules with the most and the fewest jumps."""
     sums = []
@@ -102,7 +102,8 @@ def _objective(
         elif problem.flow is not None:
             found[GAMMA_FLOW] = weights[0]
         if problem.jump is not None:
-            found[GAMMA2] = max(weights[1], patience)
+            # Even where no jump fits in the horizon, γ2 needs a price to stay finite.
+            found[GAMMA2] = max(weights[1], 1e-6 * patience)
         dropped = min(1.0, kappas[0]) if (design.kappa1 or ZERO) > 0 else 1.0
         sums.append({name: weight / dropped for name, weight in found.items()})
     return sums

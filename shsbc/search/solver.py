@@ -8,7 +8,7 @@ factorisation that is at hand anyway, and the run is stopped from inside the KKT
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cvxopt
@@ -17,10 +17,10 @@ from cvxopt import misc, solvers
 from scipy import sparse
 
 from shsbc.model.numeric import Array
-from shsbc.search.batch import symmetric
 from shsbc.search.budget import Deadline
-from shsbc.search.kkt import Factorisation, MomentForm
-from shsbc.search.program import Program, Solution
+from shsbc.search.kkt import Factorisation, MomentForm, unscaled, view
+from shsbc.search.program import Margins, Program, Solution
+from shsbc.search.projection import Projector
 
 # Programs here converge in 15 to 60 iterations. One that has not by then is going nowhere.
 MAX_ITERATIONS = 90
@@ -32,10 +32,6 @@ PLATEAU_WIDTH, PLATEAU_GAP = 0.05, 1e-4
 PROJECT_FROM_GAP = 0.3
 # Below this gap round-off shows in the steps, and each is refined once.
 REFINE_FROM_GAP = 1e-5
-# Each projection cuts the residual by the accuracy of one KKT solve; a few reach round-off.
-PROJECTIONS = 4
-# The share of a constraint's margin that the residual may take. The rest is for rounding.
-RESIDUAL_SHARE = 0.3
 # `conelp` starts from Gram matrices near the identity, and does best if they exceed the optimal ones.
 # So it works with Gram matrices in units of this size.
 GRAM_SCALE = 200.0
@@ -53,7 +49,7 @@ class _Finished(Exception):
     """Raised in the KKT callback to leave `conelp`."""
 
 
-def solve(program: Program, margins: Array, goal: Goal) -> Solution | None:
+def solve(program: Program, margins: Margins, goal: Goal) -> Solution | None:
     """The best point found, or None if the program is infeasible or the solver broke down at once."""
     run = _Run(MomentForm(program, margins), margins, goal)
     form = run.form
@@ -84,10 +80,6 @@ def solve(program: Program, margins: Array, goal: Goal) -> Solution | None:
     return run.solution()
 
 
-def _view(vector: Any) -> Array:
-    return np.asarray(vector)[:, 0]
-
-
 @dataclass(frozen=True)
 class _Point:
     unknowns: Array
@@ -95,13 +87,14 @@ class _Point:
     moments: Array
     value: float
     error: float
+    margins: Margins | None = None
 
 
 class _Run:
     """Watches one run. `conelp` forms its residuals just before it factors, so the operands that the
     operators saw last are the current iterate, and the last multiple of c is its τ."""
 
-    def __init__(self, form: MomentForm, margins: Array, goal: Goal):
+    def __init__(self, form: MomentForm, margins: Margins, goal: Goal):
         self.form, self.goal = form, goal
         self.c = cvxopt.matrix(form.c / GRAM_SCALE)
         self.seen: dict[str, Array] = {}
@@ -110,13 +103,12 @@ class _Run:
         self.closest: _Point | None = None
         self.least, self.stalled = np.inf, 0
         self.starts = np.cumsum([0, *(batch.size for batch in form.batches for _ in batch.members)])[:-1]
-        self.allowed = RESIDUAL_SHARE * np.concatenate(
-            [form.program.constraints[k].cone.resolution(margins[k]) for k in form.order]
-        )
+        self.projector = Projector(form, margins)
+        self.least_needed: Margins | None = None
 
     def operator(self, name: str, forward: sparse.sparray, backward: sparse.sparray) -> Callable[..., None]:
         def apply(u: Any, v: Any, alpha: float = 1.0, beta: float = 0.0, trans: str = "N") -> None:
-            operand, result = _view(u), _view(v)
+            operand, result = view(u), view(v)
             self.seen[name + trans] = operand
             product = (forward if trans == "N" else backward) @ operand
             result[:] = alpha * product + beta * result if beta else alpha * product
@@ -135,9 +127,9 @@ class _Run:
         def solve(x: Any, y: Any, z: Any) -> None:
             misc.scale(z, scaling, trans="T", inverse="I")
             if gap > REFINE_FROM_GAP:
-                system.solve(_view(x), _view(y), _view(z))
+                system.solve(view(x), view(y), view(z))
             else:
-                self._refined(system, scaling, _view(x), _view(y), _view(z))
+                self._refined(system, scaling, view(x), view(y), view(z))
 
         return solve
 
@@ -145,7 +137,7 @@ class _Run:
         """Solve, and solve again for what the two sets of equalities are still short of."""
         form, right_x, right_y = self.form, x.copy(), y.copy()
         system.solve(x, y, z)
-        right_x -= form.a_transposed @ y + form.g_transposed @ _unscaled(z, scaling)
+        right_x -= form.a_transposed @ y + form.g_transposed @ unscaled(z, scaling)
         right_y -= form.a @ x
         correction = np.zeros_like(z)
         system.solve(right_x, right_y, correction)
@@ -178,10 +170,8 @@ class _Run:
         if wanted is not None and abs(upper - 1) < PLATEAU_WIDTH:
             wanted = min(wanted, PLATEAU_GAP)
         if wanted is None or error <= wanted or (error <= PROJECT_FROM_GAP and gap < REFINE_FROM_GAP):
-            projected = self._project(point, system, scaling)
-            if projected and (self.feasible is None or projected.unknowns[-1] < self.feasible.unknowns[-1]):
-                self.feasible = projected
-            if projected and (wanted is None or error <= wanted):
+            self._project(point, system, scaling)
+            if self.feasible and (wanted is None or self.feasible.error <= wanted):
                 raise _Finished
         # The gap grows while the iterates head for a far optimum, but in the homogeneous model it must fall.
         progress = spread * self.tau**2
@@ -191,38 +181,22 @@ class _Run:
             raise _Finished
         return gap
 
-    def _project(self, point: _Point, system: Factorisation, scaling: dict[str, Any]) -> _Point | None:
-        """The nearest point, in the solver's own metric, that meets the Gram side's equalities."""
-        form, unknowns, entries = self.form, point.unknowns.copy(), point.entries.copy()
-        for _ in range(PROJECTIONS + 1):
-            residual = form.c + form.a_transposed @ unknowns + form.g_transposed @ entries
-            sizes = np.add.reduceat(np.abs(residual) / self.allowed, self.starts)
-            if (sizes <= 1).all():
-                break
-            step, scaled = np.zeros_like(unknowns), np.zeros_like(entries)
-            system.solve(-residual, step, scaled)
-            unknowns += step
-            entries += _unscaled(scaled, scaling)
-        else:
-            return None
-        try:
-            for batch in form.batches:
-                for stack in batch.blocks(entries):
-                    np.linalg.cholesky(symmetric(stack))
-        except np.linalg.LinAlgError:
-            return None
-        return _Point(unknowns, entries, point.moments, point.value, point.error)
+    def _project(self, point: _Point, system: Factorisation, scaling: dict[str, Any]) -> None:
+        projected = self.projector.project(point.unknowns, point.entries, system, scaling)
+        needed = self.projector.needed
+        if projected is None:
+            self.least_needed = list(map(np.minimum, self.least_needed or needed, needed))
+        elif (
+            self.feasible is None
+            or projected[0][-1] < self.feasible.unknowns[-1]
+            or point.error < self.feasible.error / 2
+        ):
+            self.feasible = replace(point, unknowns=projected[0], entries=projected[1], margins=needed)
 
     def solution(self) -> Solution | None:
         point = self.feasible or self.closest
         if point is None or (self.feasible is None and not point.error < 1):
             return None
         grams, moments = self.form.grams(point.entries), self.form.moments(point.moments)
-        return Solution(point.unknowns, grams, moments, point.value, self.feasible is not None)
-
-
-def _unscaled(entries: Array, scaling: dict[str, Any]) -> Array:
-    """W⁻¹ entries."""
-    copy = cvxopt.matrix(entries)
-    misc.scale(copy, scaling, inverse="I")
-    return _view(copy)
+        margins = point.margins or self.least_needed or self.projector.asked
+        return Solution(point.unknowns, grams, moments, point.value, self.feasible is not None, margins)

@@ -116,7 +116,7 @@ class _Search:
             best = self.ladder.other_kappas(setting, best)
         if last_chance and best.value > HOPELESS and starts.safest.outlook.failing < 0.5:
             best = self._by_continuation(starts, setting, best)
-        self.shop.prove(setting, best)
+        best = self.shop.prove(setting, best)
         if last_chance or best.value < GOOD_START:
             return self._tuned(setting, best)
         return Position(setting, best)

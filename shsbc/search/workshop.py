@@ -18,8 +18,8 @@ from shsbc.search.budget import Cost, Deadline, available_memory, estimate
 from shsbc.search.family import Candidate, Family
 from shsbc.search.options import DEFAULT_SOLVER, Options, Progress
 from shsbc.search.parallel import Workers
-from shsbc.search.program import Program, Solution, Task, build, residual
-from shsbc.search.prove import LEAST_MARGIN, MOST_MARGIN, RETRY_FACTOR, USUAL_MARGIN, Engine, margins
+from shsbc.search.program import Margins, Program, Solution, Task, build, residual
+from shsbc.search.prove import LEAST_MARGIN, RETRIES, USUAL_MARGIN, Engine, margins, widened
 from shsbc.search.rung import Rung, task
 
 # B = 1 is always a certificate, of a risk of 1. A value above this is that one, or no better.
@@ -88,19 +88,18 @@ class Workshop:
                 return [self.attempt(*job, gradients) for job in jobs]
         return self.workers.map(lambda job: self.attempt(*job, gradients), jobs, most)
 
-    def attempt(self, setting: Setting, candidate: Candidate, gradient: bool = False) -> Trial:
+    def attempt(
+        self, setting: Setting, candidate: Candidate, gradient: bool = False, asked: Margins | None = None
+    ) -> Trial:
         self.engine.deadline.check()
         own = setting.task(candidate)
-        program, own_margins = build(own), margins(own, setting.margin)
-        solution = self.engine.solve(program, own_margins)
+        program, usual = build(own), margins(own, setting.margin)
+        solution = self.engine.solve(program, asked or usual)
         if solution is None:
             return Trial(candidate, np.inf)
-        parts = zip(solution.moments, program.constraints, own_margins, strict=True)
-        price = (
-            sum(abs(float(y @ constraint.cone.margin(margin))) for y, constraint, margin in parts)
-            / setting.margin
-        )
-        trial = Trial(candidate, max(solution.value, 1e-300), solution, price)
+        parts = zip(solution.moments, program.constraints, usual, strict=True)
+        price = sum(abs(float(y @ constraint.cone.set_aside(margin))) for y, constraint, margin in parts)
+        trial = Trial(candidate, max(solution.value, 1e-300), solution, price / setting.margin)
         return self.with_gradient(setting, trial, program) if gradient else trial
 
     def with_gradient(self, setting: Setting, trial: Trial, program: Program | None = None) -> Trial:
@@ -124,28 +123,34 @@ class Workshop:
     def margin_for(self, expected: float, trial: Trial) -> float:
         """The margin that a risk of about `expected` can afford."""
         least = LEAST_MARGIN if self.engine.name == DEFAULT_SOLVER else USUAL_MARGIN
-        return float(
-            np.clip(MARGIN_SHARE * expected / max(trial.price, 1.0), least, max(least, USUAL_MARGIN))
-        )
+        return float(np.clip(MARGIN_SHARE * expected / max(trial.price, 1.0), least, 10 * USUAL_MARGIN))
 
-    def prove(self, setting: Setting, trial: Trial) -> None:
-        """Round and check the trial if it promises to beat the best so far."""
-        while trial.solution is not None and trial.value < 3 and setting.patience == 1:
+    def prove(self, setting: Setting, trial: Trial) -> Trial:
+        """Round and check the trial if it promises to beat the best so far.
+
+        Returns the trial with the value that could be proven, which may have taken wider margins.
+        """
+        asked = None
+        for retry in range(RETRIES + 1):
+            if trial.solution is None:
+                break
             # The value is the bound to first order. The bound itself is no lower than 1 − e^−value.
             if -np.expm1(-trial.value) > min(0.995 * float(self.risk), -np.expm1(-0.9999)):
-                return
+                return trial
             if trial.solution.feasible and self._passes(setting, trial.candidate, trial.solution):
-                return
-            if setting.margin * RETRY_FACTOR > MOST_MARGIN:
-                break
-            self.report(f"solving again with a wider margin, {setting.rung}")
-            setting = replace(setting, margin=setting.margin * RETRY_FACTOR)
-            (trial,) = self.run([(setting, trial.candidate)])
-        self.rejected |= trial.solution is None or trial.value < HOPELESS
+                return trial
+            if retry < RETRIES:
+                self.report(f"solving again with a wider margin, {setting.rung}")
+                asked = widened(
+                    asked or margins(setting.task(trial.candidate), setting.margin), trial.solution
+                )
+                trial = self.attempt(setting, trial.candidate, asked=asked)
+        self.rejected = True
+        return Trial(trial.candidate, np.inf)
 
     def _passes(self, setting: Setting, candidate: Candidate, solution: Solution) -> bool:
         own = setting.task(candidate)
-        found = rounding.certificate(own, build(own), solution, margins(own, setting.margin))
+        found = rounding.certificate(own, build(own), solution)
         if not check(self.problem, found).passed:
             return False
         bound = risk(self.problem, constants(found, self.problem.period))
@@ -165,7 +170,4 @@ def _slack(program: Program, solution: Solution) -> float:
 
 
 def _shape(program: Program) -> list[object]:
-    return [
-        (c.cone.bounded, c.matrix.shape, [(b.factors, b.side) for b in c.cone.blocks])
-        for c in program.constraints
-    ]
+    return [(c.matrix.shape, [(b.factors, b.side) for b in c.cone.blocks]) for c in program.constraints]

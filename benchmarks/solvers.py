@@ -1,0 +1,160 @@
+"""The last program of three searches, given to each solver in turn. Only a checked answer counts."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+from scipy import sparse
+
+from benchmarks.commands import TARGETS, shown
+from benchmarks.measure import SPECS, Table
+from shsbc.model.numeric import Array
+from shsbc.model.polynomial import degree
+from shsbc.proof.bound import risk
+from shsbc.proof.certificate import constants
+from shsbc.proof.check import check
+from shsbc.search import picos_solver, rounding
+from shsbc.search.budget import Deadline
+from shsbc.search.kkt import MomentForm
+from shsbc.search.options import Options
+from shsbc.search.parallel import OutOfTime, Workers, before_deadline
+from shsbc.search.program import Margins, Program, Solution, Task, build
+from shsbc.search.prove import GAP, USUAL_MARGIN, Engine, margins
+from shsbc.search.rung import objective
+from shsbc.search.synthesis import search
+from shsbc.spec import load_spec
+
+NAMES = ("station-keeping", "dosing", "ring-6")
+LEAST_RATIO = 30
+# Each other solver gets this many times what the block solver took, for each margin that it tries.
+CAP_RATIO = 40
+# A solver whose answer fails the check tries again with a wider margin. Only its last try is timed.
+MARGINS = (USUAL_MARGIN, 1e-7, 1e-5)
+
+Solver = Callable[[Program, Margins], Solution | None]
+
+
+@dataclass(frozen=True)
+class Result:
+    """`risk` is None if no answer passed the check. `capped` says that the time ran out."""
+
+    seconds: float
+    risk: float | None
+    capped: bool = False
+
+    def __str__(self) -> str:
+        if self.capped:
+            return f"more than {self.seconds:.0f} s"
+        return f"{self.seconds:.2f} s, " + ("fails the check" if self.risk is None else shown(self.risk))
+
+
+def _conic(form: MomentForm, lower: bool) -> tuple[sparse.csc_matrix, Array, Callable[..., Solution]]:
+    """The moment form with each matrix as one triangle, by columns; and the way back from a solver's answer."""
+    places, weights, mirrored, start = [], [], [], 0
+    for side in form.sides:
+        columns, rows = np.triu_indices(side) if lower else np.tril_indices(side)
+        places.append(start + rows * side + columns)
+        mirrored.append(start + columns * side + rows)
+        weights.append(np.where(rows == columns, 1.0, np.sqrt(2.0)))
+        start += side * side
+    place, mirror, weight = map(np.concatenate, (places, mirrored, weights))
+    matrix = sparse.csc_matrix(sparse.vstack([form.a, sparse.diags(weight) @ form.g[place]]))
+
+    def solution(primal: Array, dual: Array, own: Margins) -> Solution:
+        unknowns, entries = dual[: len(form.b)], np.zeros(start)
+        entries[place] = entries[mirror] = dual[len(form.b) :] / weight
+        return Solution(unknowns, form.grams(entries), form.moments(primal), float(unknowns[-1]), True, own)
+
+    return matrix, np.concatenate([form.b, np.zeros(len(place))]), solution
+
+
+def with_clarabel(program: Program, own: Margins) -> Solution:
+    import clarabel
+
+    form = MomentForm(program, own)
+    matrix, right, solution = _conic(form, lower=False)
+    cones = [clarabel.ZeroConeT(len(form.b)), *map(clarabel.PSDTriangleConeT, form.sides)]
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.tol_gap_rel, settings.tol_gap_abs = False, GAP, 1e-12
+    settings.tol_feas = min(1e-8, 0.01 * min(margin[0] for margin in own))
+    empty = sparse.csc_matrix((len(form.c), len(form.c)))
+    answer = clarabel.DefaultSolver(empty, form.c, matrix, right, cones, settings).solve()
+    return solution(np.array(answer.x), np.array(answer.z), own)
+
+
+def with_scs(program: Program, own: Margins) -> Solution:
+    import scs
+
+    form = MomentForm(program, own)
+    matrix, right, solution = _conic(form, lower=True)
+    tolerance = 0.1 * min(margin[0] for margin in own)
+    data, cones = {"A": matrix, "b": right, "c": form.c}, {"z": len(form.b), "s": form.sides}
+    answer = scs.solve(data, cones, eps_abs=tolerance, eps_rel=tolerance, max_iters=10**7, verbose=False)
+    return solution(answer["x"], answer["y"], own)
+
+
+def _try(task: Task, program: Program, solver: Solver, margin: float, cap: float) -> Result:
+    start = time.perf_counter()
+    try:
+        solution = before_deadline(lambda: solver(program, margins(task, margin)), time.monotonic() + cap)
+    except OutOfTime:
+        return Result(cap, None, capped=True)
+    seconds = time.perf_counter() - start
+    if solution is None or not np.isfinite(solution.unknowns).all():
+        return Result(seconds, None)
+    found = rounding.certificate(task, program, solution)
+    passed = check(task.problem, found).passed
+    return Result(
+        seconds, float(risk(task.problem, constants(found, task.problem.period))) if passed else None
+    )
+
+
+def _best(task: Task, program: Program, solver: Solver, cap: float, tried: tuple[float, ...]) -> Result:
+    for margin in tried:
+        result = _try(task, program, solver, margin, cap)
+        if result.risk is not None or result.capped:
+            break
+    return result
+
+
+def _last_task(name: str) -> Task:
+    problem = load_spec(SPECS / f"{name}.yaml").problem
+    found = search(problem, Options(target=TARGETS[name])).certificate
+    if found is None:
+        raise SystemExit(f"{name} has no certificate")
+    return Task(problem, found.design, max(map(degree, found.barriers)), objective(problem, found.design))
+
+
+def solvers() -> Table:
+    columns = ("program", "block", "stock PICOS and CVXOPT", "Clarabel", "SCS", "PICOS, to state it")
+    table, ratios, capped = Table("Solvers: time and proven risk", columns), [], False
+    never = Deadline.after(1e7)
+    for name in NAMES:
+        task = _last_task(name)
+        program = build(task)
+        with Workers(None).blas.limit(limits=1):
+            block = _best(task, program, Engine("block", never).solve, 600, MARGINS)
+        cap = CAP_RATIO * block.seconds
+        stock = _best(task, program, Engine("cvxopt", never).solve, cap, MARGINS)
+        # SCS is a first-order method. It gets the widest margin at once, which is its best chance.
+        others = [
+            _best(task, program, with_clarabel, cap, MARGINS),
+            _best(task, program, with_scs, cap, MARGINS[-1:]),
+        ]
+        start = time.perf_counter()
+        picos_solver.state(program, margins(task, USUAL_MARGIN))
+        stating = f"{time.perf_counter() - start:.2f} s"
+        met = block.risk is not None and all(
+            other.risk is None or block.seconds < other.seconds for other in others
+        )
+        table.add(name, block, stock, *others, stating, met=met)
+        ratios.append(stock.seconds / block.seconds)
+        capped |= stock.capped
+    mean = prod(ratios) ** (1 / len(ratios))
+    text = f"{'more than ' if capped else ''}{mean:.0f} times the block solver's"
+    table.add("geometric mean", "", text, "", "", "", met=mean >= LEAST_RATIO)
+    return table
