@@ -42,8 +42,12 @@ class Settings:
     report: Callable[[int, int], None] = lambda done, total: None
 
     def __post_init__(self) -> None:
-        if self.runs is not None and self.runs < 1:
-            raise InputError(f"The number of runs must be at least 1, not {self.runs}.")
+        if self.runs is not None:
+            if self.runs < 1 or self.runs % 1 != 0:
+                raise InputError(f"The number of runs must be whole and at least 1, not {self.runs}.")
+            object.__setattr__(self, "runs", int(self.runs))  # People write 1e5.
+        if self.start is not None and not isinstance(self.start, Mapping):
+            raise InputError("A start maps each state's name to its value, such as {'x': 0.5}.")
         if self.seed < 0:
             raise InputError(f"The seed must be 0 or more, not {self.seed}.")
         if self.schedule is not None and self.schedule not in tuple(Schedule):

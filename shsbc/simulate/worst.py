@@ -30,6 +30,8 @@ SCREENED, LEAST_PILOT = 32, 16
 # It also follows one path from each of many inner points, as the worst starts can lie in a narrow band.
 # They are this share of the runs, and no fewer than this many. So many of the worst go on.
 SCOUT_SHARE, LEAST_SCOUTS, SCOUTS_KEPT = 0.1, 512, 3
+# The lead in failures with which such a point wins, in standard deviations.
+SCOUT_LEAD = 2
 # The second compares this many of the worst pairs, and the worst start of each schedule.
 FINALISTS = 3
 # A pilot has this share of the runs. After a failure in the first, the second has a full set more.
@@ -118,21 +120,17 @@ class Experiment:
             pulse = partial(self._settings.report, first if purpose == FRESH else 0, self._runs)
             yield owners, batch.run(pairs.starts.take(owners, axis=1), pairs.schedules[owners], pulse)
 
-    def _pilot(self, pairs: Pairs, scouts: Pairs, purpose: int, share: float) -> tuple[Pairs, Pairs, bool]:
-        """Each group from worst to best, by failures and then by nearness to one; and whether any failed.
+    def _pilot(self, pairs: Pairs, each: Counts, purpose: int) -> tuple[Counts, Array]:
+        """The order from worst to best, by failures and then by nearness to one; and the failures."""
+        failures, exposure = np.zeros((2, len(pairs)))
+        for owners, fates in self._follow(pairs, each, purpose):
+            failures += np.bincount(owners, np.isfinite(fates.failed_at), len(pairs))
+            exposure += np.bincount(owners, fates.exposure, len(pairs))
+        return np.lexsort((-exposure, -failures)), failures
 
-        The pairs share their part of the runs, and a scout has one path.
-        """
-        count = len(pairs)
-        each = max(int(share * self._runs) // count, LEAST_PILOT)
-        everyone = pairs + scouts
-        failures, exposure = np.zeros((2, len(everyone)))
-        paths = np.where(np.arange(len(everyone)) < count, each, 1)
-        for owners, fates in self._follow(everyone, paths, purpose):
-            failures += np.bincount(owners, np.isfinite(fates.failed_at), len(everyone))
-            exposure += np.bincount(owners, fates.exposure, len(everyone))
-        order = np.lexsort((-exposure, -failures))
-        return everyone[order[order < count]], everyone[order[order >= count]], bool(failures.any())
+    def _portion(self, share: float, pairs: Pairs) -> int:
+        """The paths for each of the pairs, which divide a share of the runs."""
+        return max(int(share * self._runs) // len(pairs), LEAST_PILOT)
 
     def _scouting(self, schedules: Counts) -> Pairs:
         """Inner points that take turns among the schedules. There are none for a single start."""
@@ -150,18 +148,32 @@ class Experiment:
         points = np.unique(np.hstack([self._inner, screened, nearest]), axis=1)
         pairs = Pairs(np.repeat(points, len(schedules), axis=1), np.tile(schedules, points.shape[1]))
         scouts = self._scouting(schedules)
-        compared, failed = len(pairs) + min(SCOUTS_KEPT, len(scouts)), True
-        if compared > FINALISTS:
-            ranked, scouts, failed = self._pilot(pairs, scouts, SCREENING, PILOT_SHARE)
+        compared, failed = len(pairs), True
+        if compared + len(scouts) > FINALISTS:
+            everyone = pairs + scouts
+            each = np.repeat([self._portion(PILOT_SHARE, pairs), 1], [compared, len(scouts)])
+            order, failures = self._pilot(everyone, each, SCREENING)
+            ranked, scouts = (
+                everyone[order[order < compared]],
+                everyone[order[order >= compared][:SCOUTS_KEPT]],
+            )
+            failed = bool(failures.any())
             _, leaders = np.unique(ranked.schedules, return_index=True)
-            pairs = ranked[np.union1d(np.arange(min(FINALISTS, len(ranked))), leaders)]
-            pairs += scouts[np.arange(min(SCOUTS_KEPT, len(scouts)))]
+            pairs = ranked[np.union1d(np.arange(min(FINALISTS, compared)), leaders)]
             if edge.shape[1] > SCREENED:
                 pairs += Pairs(_extrapolated(ranked, edge), ranked.schedules[:1])
                 compared += 1
-        if len(pairs) > 1:
-            pairs, _, _ = self._pilot(pairs, pairs[np.arange(0)], FINAL, PILOT_SHARE + failed)
-        return pairs[np.arange(1)], compared
+        return self._winner(pairs, scouts, PILOT_SHARE + failed), compared + len(scouts)
+
+    def _winner(self, pairs: Pairs, scouts: Pairs, share: float) -> Pairs:
+        """A scout must be clearly worse. One beside the worst corner would otherwise often win by chance."""
+        everyone = pairs + scouts
+        if len(everyone) == 1:
+            return everyone
+        order, failures = self._pilot(everyone, np.full(len(everyone), self._portion(share, pairs)), FINAL)
+        first, usual = order[:1], order[order < len(pairs)][:1]
+        clear = failures[first] - failures[usual] > SCOUT_LEAD * np.sqrt(failures[first] + failures[usual])
+        return everyone[first if clear.item() else usual]
 
 
 def choices(problem: Problem, settings: Settings) -> Counts:

@@ -47,6 +47,13 @@ def test_random_gaps_are_uniform(system):
     assert np.bincount(gaps) / len(gaps) == pytest.approx([0, 0, 1 / 3, 1 / 3, 1 / 3], abs=0.03)
 
 
+def test_settings_from_a_notebook():
+    assert repr(Settings(runs=1e3).runs) == "1000"
+    for wrong in ({"runs": 2.5}, {"start": [0.1]}):
+        with pytest.raises(InputError):
+            Settings(**wrong)
+
+
 def test_the_worst_schedule_is_found(system, simulate):
     timing = {"tau": 1, "q1": 1, "q2": 5}
     often = simulate(system(flow=STILL, jump=COIN, timing=timing, horizon={"time": 5}), 5000)
@@ -107,6 +114,13 @@ def test_the_worst_start_can_lie_in_a_narrow_band(system, simulate, initial):
     image = "1.01 - 400*(x - 0.3)^2"
     found = simulate(system(jump={"map": {"x": image}}, sets={"initial": initial}), 100)
     assert (found.runs, found.failures) == (100, 100) and abs(found.start["x"] - 0.3) <= 0.005
+
+
+def test_a_point_beside_the_worst_corner_does_not_win_by_chance(system, simulate):
+    jump = {"map": {"x": "x + w"}, "noise": {"w": {"normal": {"mean": 0, "std": 0.1}}}}
+    problem = system(jump=jump, sets={"initial": {"x": [0, 0.9]}})
+    starts = [simulate(problem, 2000, seed=seed).start["x"] for seed in range(20)]
+    assert sum(start == pytest.approx(0.9) for start in starts) >= 17
 
 
 def test_the_worst_of_a_thousand_corners(system, simulate):
