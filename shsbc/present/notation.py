@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from abc import ABC, abstractmethod
+from functools import cache
 from html import escape
 
 from shsbc.model.rational import Rational, to_text
@@ -90,15 +91,18 @@ class MathML(Notation):
 
 _SIGNS = {"−": "-", " ": r"\,", "×": r"\times ", "≤": r"\le ", "≥": r"\ge ", "≈": r"\approx "}
 _SIGNS |= {"←": r"\leftarrow ", "∼": r"\sim ", "∞": r"\infty ", ":": r"\colon "}
-_SMALL_GREEK = (
-    "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma sigma tau "
-    "upsilon varphi chi psi omega"
-)
-_GREEK = {chr(ord("α") + k): name for k, name in enumerate(_SMALL_GREEK.split()) if name != "-"}
-_GREEK |= {letter: _GREEK[letter.lower()].removeprefix("var").title() for letter in "ΓΔΘΛΞΠΣΥΦΨΩ"}
 # Accents that every LaTeX has.
 _ACCENTS = {"\u0300": "grave", "\u0301": "acute", "\u0302": "hat", "\u0303": "tilde", "\u0304": "bar"}
 _ACCENTS |= {"\u0307": "dot", "\u0308": "ddot", "\u030c": "check"}
+
+
+@cache
+def _greek() -> dict[str, str]:
+    """Letter → LaTeX. SymPy is given no more than its own names, as it does not escape a user's."""
+    from sympy import Symbol, latex
+    from sympy.printing.pretty.pretty_symbology import greek_unicode
+
+    return {letter: latex(Symbol(name)) for name, letter in greek_unicode.items()}
 
 
 class Latex(Notation):
@@ -109,8 +113,8 @@ class Latex(Notation):
         for letter in unicodedata.normalize("NFKD", text):
             if letter in _ACCENTS and parts:
                 parts[-1] = f"\\{_ACCENTS[letter]}{{{parts[-1]}}}"
-            elif letter in _GREEK:
-                parts.append(f"{{\\{_GREEK[letter]}}}")
+            elif letter in _greek():
+                parts.append(f"{{{_greek()[letter]}}}")
             elif letter.isascii() and letter.isalnum():
                 parts.append(letter)
             else:

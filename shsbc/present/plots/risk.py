@@ -36,7 +36,8 @@ def draw(figure: SubFigure, scene: Scene) -> None:
             markersize=2.5,
         )
         shown += list(risks)
-    floor = min(value for value in shown if value > 0) / 5
+    top = min(5 * max(shown), 1.5)
+    floor = min(min(value for value in shown if value > 0) / 5, top / 100)  # Two labelled powers of ten.
     stepped = scene.problem.periods is None
     risks = np.where(np.array(curve.risks) > 0, curve.risks, np.nan)
     label = "simulated risk" if estimate.failures else "simulated risk: no run failed"
@@ -54,9 +55,7 @@ def draw(figure: SubFigure, scene: Scene) -> None:
     axes.set_yscale("log")
     style.label_powers(axes)
     unit = "steps" if stepped else "time"
-    axes.set(
-        xlim=(0, 1.01 * curve.horizons[-1] or 1), ylim=(floor, max(min(5 * max(shown), 1.5), 20 * floor))
-    )
+    axes.set(xlim=(0, 1.01 * curve.horizons[-1] or 1), ylim=(floor, top))
     axes.set(xlabel=f"horizon ({unit})", ylabel="risk", title="Risk against the horizon")
     axes.grid(axis="y", linewidth=0.4, alpha=0.5)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
