@@ -30,6 +30,8 @@ def load(source: Source, overrides: Sequence[str] = ()) -> Artifact:
 
     A file's word is not taken: its `proven` reads as `unknown` until a stage has checked the proof again.
     """
+    if isinstance(overrides, str):  # A str is a sequence too, of its letters.
+        overrides = [overrides]
     if isinstance(source, Spec):
         source = Artifact(source)
     if isinstance(source, Artifact):

@@ -62,9 +62,9 @@ def simulated(artifact: Artifact, settings: Settings, time_limit: float = math.i
     with ProgressLine() as line, _within(time_limit, "the simulation ran out of time. Ask for fewer --runs."):
 
         def report(done: int, total: int) -> None:
-            line.show(f"simulating: {done:,} of {total:,} paths")
+            line.show(f"simulating: {done:,} of {total:,} paths" if done else "simulating")
 
-        line.show("simulating: looking for the worst start and timing")
+        line.show("simulating")
         return stages.simulate(artifact, **vars(replace(settings, report=report)))
 
 

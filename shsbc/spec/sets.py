@@ -81,6 +81,8 @@ class SetReader:
     def _interval(self, ends: Any) -> Interval:
         if isinstance(ends, dict) or ends is None:
             raise InputError(f"expected an interval [low, high], found {kind_of(ends)}.")
+        if isinstance(ends, str) and ends.startswith("(") and ends.endswith(")") and "," in ends:
+            raise InputError(f"intervals are closed, and take square brackets: [{shortened(ends[1:-1])}].")
         texts = [text_of(end) for end in ends] if isinstance(ends, list) else [text_of(ends)] * 2
         if len(texts) != 2:
             example = shortened("[{}.{}, {}.{}]".format(*texts)) if len(texts) == 4 else "[0.5, 1.5]"

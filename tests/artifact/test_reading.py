@@ -174,3 +174,7 @@ def test_any_cut_or_splice_gives_a_result_or_a_clear_error(data):
     text = text[:start] + data.draw(st.text(max_size=3)) + text[start + data.draw(st.integers(0, 9000)) :]
     with suppress(ShsbcError):
         assert load(parse_document(text)).problem.variables.states
+
+
+def test_one_override_needs_no_list():
+    assert load("tests/fixtures/own.yaml", "degrees.barrier=6").problem.degrees.barrier == 6

@@ -87,8 +87,8 @@ def test_ctrl_c_in_the_simulation_of_a_run_keeps_the_proof(shsbc, monkeypatch):
 
 
 def test_a_run_whose_later_stage_fails_keeps_the_proof(shsbc):
-    ran = shsbc("run", "small.yaml", "--cores", "1", "--formulas", "paper", "--epsilon1", "2")
-    assert ran.code == 1 and "premise" in ran.err and ran.json["certificate"]["status"] == "proven"
+    ran = shsbc("run", "small.yaml", "--cores", "1", "--formulas", "paper")
+    assert ran.code == 2 and "need a flow" in ran.err and ran.json["certificate"]["status"] == "proven"
 
 
 def test_a_missing_file_is_matched_by_its_name_and_not_its_ending(shsbc):

@@ -163,6 +163,7 @@ def test_the_name_is_the_file_s_by_default(tmp_path):
         (("[0, 1.5]", "[0,5, 1,5]"), "18: sets.initial.x", "[0.5, 1.5]"),
         (("tau: 0.1", "tau: 0,1"), "15: timing.tau", "Write `0.1`"),
         (("{x: [7, .inf]}", "[x >= 7,5]"), "19: sets.unsafe.1", "decimal comma"),
+        (("{x: [7, .inf]}", "{x: (7, 8)}"), "19: sets.unsafe.x", "square brackets: [7, 8]"),
         (("a*x^3 + b*u", "max(x, 0)"), "6: flow.drift.x", "`max` is no function"),
         (("  drift", "\tdrift"), "6", "a tab"),
         (("name: plant", "```yaml"), "1", "Remove it"),
