@@ -1,4 +1,4 @@
-"""`python -m benchmarks.run [SECTION …]` writes its tables to build/bench, and exits 1 if a goal is missed."""
+"""`python -m benchmarks.run [SECTION …]` writes tables to build/bench, and exits 1 on a missed goal."""
 
 from __future__ import annotations
 

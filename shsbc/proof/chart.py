@@ -15,7 +15,6 @@ from shsbc.model.rational import Rational
 from shsbc.model.sets import Cell
 from shsbc.proof.certificate import Frame
 
-
 # A cell that reaches further than this many of the frame's scales would make B huge in its own coordinates.
 NEAR = Rational(3, 2)
 
@@ -39,7 +38,9 @@ class Chart:
             side = cell.hull.get(i, LINE)
             if i in frame.centre and frame.scale.get(i, 0) > 0:
                 centre[i], scale[i] = frame.centre[i], frame.scale[i]
-                if not side.bounded or (side.radius > scale[i] / 2 and _reach(side, centre[i]) > NEAR * scale[i]):
+                if not side.bounded or (
+                    side.radius > scale[i] / 2 and _reach(side, centre[i]) > NEAR * scale[i]
+                ):
                     continue
             # The frame's centre is where paths spend their time. Monomials about it resolve a small risk.
             if i not in centre or centre[i] not in side or 3 * side.radius <= scale[i]:

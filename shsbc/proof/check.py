@@ -78,8 +78,12 @@ def design_faults(problem: Problem, design: Design) -> Iterator[Fault]:
         yield Fault(("unsafe",), "η must be positive, and no lower than the level that a failure counts as")
     if design.kappa_flow < 0 or design.kappa2 < 0:
         yield Fault(("flow", "jump"), "κ_f and κ2 must not be negative")
-    if not all(i in design.frame.centre and design.frame.scale.get(i, 0) > 0 for i in (*states, *design.held)):
-        yield Fault(("nonnegative",), "the frame needs a centre and a positive scale for every state and held input")
+    if not all(
+        i in design.frame.centre and design.frame.scale.get(i, 0) > 0 for i in (*states, *design.held)
+    ):
+        yield Fault(
+            ("nonnegative",), "the frame needs a centre and a positive scale for every state and held input"
+        )
 
     region = design.region
     if not all(used(*cell.inequalities) <= set(states) for cell in region.cells):

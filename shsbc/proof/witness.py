@@ -76,8 +76,8 @@ def _products(count: int, degree: int) -> dict[Exponents, list[int]]:
 def _dominated(remainder: Polynomial, chart: Chart) -> bool:
     """Whether the remainder's squares of monomials outweigh all of its other terms.
 
-    Each other term is charged to two squares by |ξ^(p+q)| ≤ (ξ^2p + ξ^2q)/2, which is diagonal dominance.
-    A square that is left short passes that on to a lower one by ξ_i² ≤ 1, if it has a confined variable.
+    Each other term is charged to two squares by |ξ^(p+q)| ≤ (ξ^2p + ξ^2q)/2: diagonal dominance.
+    A square that is left short passes that on to a lower one by ξ_i² ≤ 1, for a confined ξ_i.
     """
     budgets: dict[int, dict[Exponents, Rational]] = defaultdict(lambda: defaultdict(lambda: ZERO))
     for exponents, value in terms(remainder):
@@ -87,7 +87,7 @@ def _dominated(remainder: Polynomial, chart: Chart) -> bool:
     for order in range(max(budgets, default=0), -1, -2):
         for square, budget in budgets[order].items():
             if budget < 0:
-                i = max((i for i in sorted(chart.confined) if square[i]), key=square.__getitem__, default=None)
+                i = max((i for i in chart.confined if square[i]), key=lambda i: (square[i], -i), default=None)
                 if i is None:
                     return False
                 budgets[order - 2][(*square[:i], square[i] - 2, *square[i + 1 :])] += budget

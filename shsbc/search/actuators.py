@@ -1,11 +1,12 @@
-"""The limits to which a searched controller is clipped."""
+"""The limits to which a searched controller is clipped, and whether a given one keeps to the input set."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from shsbc.errors import NoCertificate
 from shsbc.model.box import LINE, Box, Interval
-from shsbc.model.numeric import Array, Membership, float_ends
+from shsbc.model.numeric import Array, Membership, Policy, float_ends
 from shsbc.model.polynomial import used
 from shsbc.model.problem import Problem
 from shsbc.model.rational import ZERO, Rational, decimal_exponent, rational
@@ -64,3 +65,33 @@ def _inscribed(problem: Problem, cell: Cell, inputs: tuple[int, ...]) -> Box:
             Interval((low / grid).ceil() * grid, (high / grid).floor() * grid) if grid else Interval(low, low)
         )
     return found
+
+
+def require_allowed_inputs(problem: Problem, points: Array) -> None:
+    """Say so if a controller of the spec leaves the input set at one of these states. A box clips it anyway."""
+    allowed, variables = problem.sets.input, problem.variables
+    if allowed is None or allowed.box is not None:
+        return
+    for part, laws, needed in (
+        ("flow", problem.controller.flow, problem.flow_inputs),
+        ("jump", problem.controller.jump, problem.jump_inputs),
+    ):
+        if not needed or not set(needed) <= set(laws):
+            continue
+        # As in the checker, an input with no law is 0, and only its ties to the others matter.
+        cells = (
+            Cell.of(cell.ring, cell.cuts, {i: side for i, side in cell.box.items() if i in laws})
+            for cell in allowed.cells
+        )
+        values = np.vstack([points, Policy(laws, variables.input_indices)(points)])
+        outside = np.flatnonzero(~Membership(Set(tuple(cells)))(values))
+        if len(outside):
+            named = [
+                f"{name} = {value:.6g}"
+                for name, value in zip(variables.names, values[:, outside[0]], strict=False)
+            ]
+            raise NoCertificate(
+                f"the {part} controller leaves the input set: at {', '.join(named[: len(points)])} it gives "
+                f"{', '.join(named[i] for i in sorted(laws))}. Only a box of inputs clips a controller. "
+                "Lower its gains, write the limits as clip(…, low, high), or leave it out to have one found."
+            )

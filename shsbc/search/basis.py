@@ -59,7 +59,7 @@ class Basis:
         return order[np.searchsorted(keys, exponents @ codes)]
 
     def place(self, powers: Indices, rows: Array, affine: Sequence[tuple[float, float]] = ()) -> Array:
-        """Σ_k rows[k] · Π_i (offset_i + slope_i ξ_i)^powers[k, i] in this basis; by default plain ξ^powers."""
+        """Σ_k rows[k] · Π_i (offset_i + slope_i ξ_i)^powers[k, i] in this basis. The default is ξ."""
         if all(change == (0.0, 1.0) for change in affine):
             result = np.zeros((len(self), *rows.shape[1:]))
             np.add.at(result, self.index(powers), rows)

@@ -244,7 +244,7 @@ def _hankel_structure(count: int, half_degree: int) -> tuple[Indices, sparse.csr
 
 
 def _add_schur(schur: Array, block: Block, omega: Array) -> None:
-    """Add the block's part of ĜᵀĜ: tr(A_a Ω A_b Ω) for the Hankel matrices A, then the multiplier on both sides."""
+    """Add the block's part of ĜᵀĜ: tr(A_a Ω A_b Ω) for the Hankel matrices A, times g on both sides."""
     partner, folded = _hankel_structure(block.count, block.half_degree)
     side, entries = block.side, triangle(block.side)[0]
     padded = np.vstack([omega, np.zeros(side)])

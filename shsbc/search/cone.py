@@ -24,7 +24,7 @@ Terms = tuple[tuple[tuple[int, ...], float], ...]
 
 @dataclass(frozen=True)
 class Layout:
-    """The sizes in a cone, which are known before anything is built. A multiplier is (factors, half degree)."""
+    """The sizes in a cone, known before anything is built. A multiplier is (factors, half degree)."""
 
     count: int
     degree: int
@@ -116,7 +116,7 @@ class Cone:
         return (self.basis.exponents % 2 == 0).all(axis=1).astype(float)
 
     def set_aside(self, margin: Array) -> Array:
-        """The squares of monomials that the solver must leave over, for the checker to spend on the residual."""
+        """The squares that the solver must leave over, for the checker to spend on the residual."""
         return margin[self.levels] * self._squares
 
 

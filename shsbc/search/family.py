@@ -69,7 +69,7 @@ class Family:
         )
 
     def feedback(self, part: str, gains: Array) -> Feedbacks:
-        """For the plant: gains of shape (controllers, laws, monomials) on states of shape (n, controllers, paths)."""
+        """Gains of shape (controllers, laws, monomials), on states of shape (n, controllers, paths)."""
         plant = self.plant
         given = {i: Law(plant.scaled(law.polynomial), law.limits) for i, law in self.given[part].items()}
         policy = Policy(given, self.problem.variables.input_indices)
@@ -92,7 +92,7 @@ class Family:
         return inputs
 
     def controller(self, gains: Array, short: bool = True) -> Controller:
-        """The exact controller. With `short` its coefficients have few digits, as people want to read them."""
+        """The exact controller. With `short` its coefficients have few digits, for people to read."""
         laws = {part: dict(given) for part, given in self.given.items()}
         for (part, i), row in zip(self.slots, gains, strict=True):
             unit = self.plant.units[part][i]
@@ -136,7 +136,7 @@ class Family:
 
     def region(self, box: Array) -> Set:
         """D: the box, or under `unsafe` and `stop` the state set, cut to the box where it has no bounds."""
-        problem, movable = self.problem, self.landscape.movable
+        problem = self.problem
         ring, states = problem.variables.ring, problem.variables.state_indices
         sides = {i: Interval(rational(float(box[0, i])), rational(float(box[1, i]))) for i in states}
         if problem.leaving is Leaving.ALLOWED:

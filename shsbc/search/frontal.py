@@ -1,6 +1,6 @@
 """QR of a tall matrix whose rows come in dense groups, each touching a few of the unknowns.
 
-The KKT solver needs least squares with this matrix F, and Cholesky of FᵀF is not accurate enough near the optimum.
+The KKT solver needs least squares with this matrix F. Near the optimum, Cholesky of FᵀF is too inaccurate.
 Eliminating a few unknowns at a time keeps the cost linear in the length of a chain of barriers.
 """
 

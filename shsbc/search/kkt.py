@@ -84,14 +84,14 @@ class MomentForm:
 
     def grams(self, entries: Array) -> list[list[Array]]:
         """A vector of cone entries as matrices, for each constraint in the program's order."""
-        found = {}
+        found: dict[int, list[Array]] = {}
         for batch in self.batches:
             stacks = [symmetric(stack) for stack in batch.blocks(entries)]
             found |= {member: [stack[k] for stack in stacks] for k, member in enumerate(batch.members)}
         return [found[k] for k in range(len(found))]
 
     def moments(self, vector: Array) -> list[Array]:
-        found = {}
+        found: dict[int, Array] = {}
         for batch in self.batches:
             found |= dict(zip(batch.members, vector[batch.moments].reshape(batch.count, -1), strict=True))
         return [found[k] for k in range(len(found))]
@@ -116,7 +116,10 @@ class Factorisation:
         self.outer = form.elimination.factor(groups, checkpoint)
 
     def solve(self, x: Array, y: Array, z: Array) -> None:
-        """In place: (bx, by, W⁻ᵀbz) → (ux, uy, W·uz), where Aᵀuy + Gᵀuz = bx, A·ux = by, G·ux − WᵀW·uz = bz."""
+        """In place: (bx, by, W⁻ᵀbz) → (ux, uy, W·uz).
+
+        The system is Aᵀuy + Gᵀuz = bx, A·ux = by, G·ux − WᵀW·uz = bz.
+        """
         pairs = list(zip(self.form.batches, self.factors, strict=True))
         packed = [z[batch.packed] * batch.weights for batch, _ in pairs]
         # With Ĝ = QR and v = R·ux, that is v = R⁻ᵀbx + Qᵀbz − F·uy and Fᵀv = by, where F = R⁻ᵀAᵀ.

@@ -74,7 +74,7 @@ class Ladder:
         )
 
     def choose(self, old: Position, new: Position) -> Position:
-        """The newer position if it is worth what it adds to the cost of all later steps, or if neither proves anything."""
+        """The newer position if it is worth what it adds to later steps' cost, or if the older is no use."""
         if old.trial.value > HOPELESS:
             return new
         before, after = (self.shop.cost(p.setting, p.trial.candidate).seconds for p in (old, new))
@@ -120,7 +120,7 @@ class Ladder:
         return Position(position.setting, trial) if trial.value < position.trial.value else position
 
     def other_kappas(self, setting: Setting, best: Trial) -> Trial:
-        """For a single barrier: let one kind of move expand it if the other contracts it, or both a little."""
+        """Let one kind of move expand a single barrier if the other contracts it, or both a little."""
         problem, pairs = self.problem, []
         for growth in (0.5, 1.5, 3.0):
             rate = round(exp(growth / problem.steps), 4)

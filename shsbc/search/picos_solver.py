@@ -90,7 +90,7 @@ def _solve(program: Program, margins: Margins, goal: Goal, name: str) -> Solutio
         return None  # That is how a breakdown leaves CVXOPT.
     if equalities.dual is None or any(y.value is None for y in moments):
         return None
-    # An equality's dual has the opposite sign. "Unknown" often comes with a usable point: the checker decides.
+    # An equality's dual has the opposite sign. The status is not read: the checker decides.
     unknowns = -np.array(equalities.dual, dtype=float).ravel()
     grams = [[np.atleast_2d(np.array(cone.dual, dtype=float)) for cone in own] for own in cones]
     if not np.isfinite(unknowns).all():

@@ -78,7 +78,7 @@ class Plant:
         return substitute(polynomial, self._unscaled)
 
     def _samples(self, part: str) -> Array:
-        """Points of the box, the first at its centre, with the inputs at rest and the noises at their means."""
+        """Points of the box, the first at its centre, with inputs at rest and noises at their means."""
         points = np.zeros((len(self.problem.variables.names), 33))
         points[: self.states, 1:] = uniform(np.array([[-1.0], [1.0]]).repeat(self.states, axis=1), 32)
         for index, value in self.rest[part].items():
@@ -121,8 +121,8 @@ class Plant:
             room = min(0.01 * unit, (high - low) / 4)
             self.rest[part][index] = float(np.clip(self.rest[part][index], low + room, high - room))
 
-    def schedule(self, length: int, gaps: Sequence[int] | None = None) -> list[float | None]:
-        """The durations of about so many steps, with None for a jump. By default long and short gaps alternate."""
+    def schedule(self, length: int) -> list[float | None]:
+        """The durations of about so many steps, with None for a jump. Long and short gaps alternate."""
         problem = self.problem
         if problem.gaps is None:
             total = (
@@ -133,7 +133,7 @@ class Plant:
             return [self.step if problem.flow else None] * min(length, max(total, 1))
         steps: list[float | None] = []
         while len(steps) < length:
-            for gap in gaps or problem.gaps[::-1]:
+            for gap in problem.gaps[::-1]:
                 duration = gap * float(problem.period)
                 if problem.flow_inputs:  # Longer steps would misstate the hold, so cut the gap short instead.
                     duration = min(duration, MOST_STEPS_A_GAP * self.step)

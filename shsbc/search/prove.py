@@ -1,4 +1,4 @@
-"""From a task to a certificate: solve with a margin, round, check exactly, and raise the margin if that fails."""
+"""The solver by name, the margins that it works with, and the completion of a given certificate."""
 
 from __future__ import annotations
 

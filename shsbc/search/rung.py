@@ -35,7 +35,7 @@ class Rung:
 
 
 def task(family: Family, rung: Rung, candidate: Candidate, patience: float = 1.0, short: bool = True) -> Task:
-    """With `patience` below 1 the horizon counts as that much shorter, which gives a hopeless start a slope."""
+    """With `patience` below 1 the horizon counts as shorter, which gives a hopeless start a slope."""
     problem, kappas = family.problem, candidate.kappas
     controller, region = family.controller(candidate.gains, short), family.region(candidate.box)
     design = Design(

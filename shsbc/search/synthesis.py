@@ -5,10 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 
 from shsbc.errors import InputError
+from shsbc.model.numeric import Membership
 from shsbc.model.problem import Problem, Shape
 from shsbc.search import picos_solver
+from shsbc.search.actuators import require_allowed_inputs
 from shsbc.search.family import Candidate
 from shsbc.search.ladder import Ladder, Position, first_rung
+from shsbc.search.landscape import uniform
 from shsbc.search.options import DEFAULT_SOLVER, Options, Outcome
 from shsbc.search.parallel import OutOfTime, Workers
 from shsbc.search.starts import Starts, first_family
@@ -25,6 +28,8 @@ WAVE_SECONDS, TUNING_SECONDS, VARYING_SECONDS = 30.0, 20.0, 60.0
 FEW_ROUNDS, MOST_ROUNDS = 4, 25
 # If no start proves anything, the horizon is shortened by these factors, and then let out again.
 PATIENCES = (0.02, 0.15, 1.0)
+# With a target and no proof, the search starts over at a higher degree this many times.
+RESTARTS = 2
 
 
 def search(problem: Problem, options: Options | None = None) -> Outcome:
@@ -45,6 +50,10 @@ def search(problem: Problem, options: Options | None = None) -> Outcome:
     if shop.certificate is not None:
         order = max(int(barrier.total_degree()) for barrier in shop.certificate.barriers)
         return Outcome(shop.certificate, shop.risk, shop.certificate.design.controller, order, ended)
+    if ended == "finished":
+        points = uniform(run.family.landscape.safe, 4096)
+        running = Membership(problem.sets.state)(points) & ~Membership(problem.sets.unsafe)(points)
+        require_allowed_inputs(problem, points[:, running])
     controller = run.family.controller(run.starts.safest.gains) if run.starts else None
     broke_down = ended == "finished" and shop.rejected
     return Outcome(None, None, controller, run.ladder.highest_degree, "breakdown" if broke_down else ended)
@@ -61,6 +70,7 @@ class _Search:
         shop, problem, target = self.shop, self.problem, self.shop.options.target
         setting = Setting(self.family, first_rung(problem, problem.shape is Shape.VARYING))
         self._require_memory(setting)
+        require_allowed_inputs(problem, self.family.landscape.starts)
         shop.report("fitting first controllers")
         starts = self.starts = Starts(self.family, shop.workers)
         varying = replace(setting, rung=first_rung(problem, True))
@@ -83,6 +93,18 @@ class _Search:
             position = self.ladder.choose(single, position)
         if starts.safest.outlook.failing > 0.5 and shop.certificate is None:
             return "finished"  # Most paths fail, so no degree will help.
+        for _ in range(RESTARTS if target else 0):
+            # With nothing proven there is no telling good starts from bad, so each degree sees them all.
+            rung = position.setting.rung
+            higher = replace(rung, degree=rung.degree + 2, clock=rung.clock and max(rung.clock, 4))
+            setting = replace(position.setting, rung=higher)
+            if position.trial.value < HOPELESS or not self.ladder.affordable(
+                setting, position.trial.candidate
+            ):
+                break
+            starts.restart()
+            self.ladder.highest_degree = higher.degree
+            position = self._settle(starts, setting, last_chance=True)
         return self.ladder.climb(position, may_vary)
 
     def _plain(self) -> Candidate:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import psutil
 import pytest
 
-from shsbc.errors import InputError
+from shsbc.errors import InputError, NoCertificate
 from shsbc.model.polynomial import evaluate
 from shsbc.model.rational import rational
 from shsbc.search.options import Options
@@ -118,10 +118,8 @@ def test_a_given_controller_is_used_as_given_and_proven_inside_its_input_set(pro
     problem = problem_of(DISC, *laws)
     outcome = search(problem, replace(ONE_CORE, target=0.01))
     assert outcome.controller == problem.controller and outcome.risk <= rational(0.01)
-    assert (
-        search(problem_of(DISC, *laws, "controller.jump.u=-1.2*x", "shape=single"), ONE_CORE).certificate
-        is None
-    )
+    with pytest.raises(NoCertificate, match=r"jump controller leaves the input set: at x = .* gives u = "):
+        search(problem_of(DISC, *laws, "controller.jump.u=-1.2*x", "shape=single"), ONE_CORE)
 
 
 def test_the_jump_controller_cancels_the_cubic(problem_of):
