@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 import json
-import os
 import subprocess
 import sys
-import tempfile
-import time
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,6 +12,14 @@ from typing import Any
 ROOT = Path(__file__).parent.parent
 SPECS = ROOT / "specs"
 BUILD = ROOT / "build" / "bench"
+
+# A process's peak memory starts at its parent's, so each command gets a parent that holds next to nothing.
+LAUNCHER = """
+import os, sys, time
+start = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ), 0)
+print("", time.perf_counter() - start, usage.ru_maxrss, os.waitstatus_to_exitcode(status), file=sys.stderr)
+"""
 
 
 @dataclass(frozen=True)
@@ -41,17 +46,11 @@ def shsbc(*arguments: object, repeats: int = 1) -> Measured:
     """The run with the median wall time."""
     runs = []
     for _ in range(repeats):
-        with tempfile.TemporaryFile("w+") as output:
-            start = time.perf_counter()
-            command = [sys.executable, "-m", "shsbc", *map(str, arguments)]
-            process = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.DEVNULL
-            )
-            _, status, usage = os.wait4(process.pid, 0)
-            seconds, process.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
-            output.seek(0)
-            megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-            runs.append(Measured(seconds, megabytes, process.returncode, output.read()))
+        command = [sys.executable, "-S", "-c", LAUNCHER, sys.executable, "-m", "shsbc", *map(str, arguments)]
+        done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=True)
+        seconds, peak, code = done.stderr.split()[-3:]
+        megabytes = int(peak) / (1e6 if sys.platform == "darwin" else 1e3)
+        runs.append(Measured(float(seconds), megabytes, int(code), done.stdout))
     return sorted(runs, key=lambda run: run.seconds)[repeats // 2]
 
 

@@ -68,7 +68,7 @@ def _inscribed(problem: Problem, cell: Cell, inputs: tuple[int, ...]) -> Box:
 
 
 def require_allowed_inputs(problem: Problem, points: Array) -> None:
-    """Say so if a controller of the spec leaves the input set at one of these states. A box clips it anyway."""
+    """Say so if a controller of the spec leaves the input set at one of these states. A box would clip."""
     allowed, variables = problem.sets.input, problem.variables
     if allowed is None or allowed.box is not None:
         return

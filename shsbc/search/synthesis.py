@@ -25,7 +25,7 @@ GOOD_START = 0.05
 # Nominal seconds for one wave of starts, for one spell of tuning, and for trying a varying barrier.
 WAVE_SECONDS, TUNING_SECONDS, VARYING_SECONDS = 30.0, 20.0, 60.0
 # Rounds of tuning after a start that is good enough already, and after one that is not.
-FEW_ROUNDS, MOST_ROUNDS = 4, 25
+FEW_ROUNDS, MOST_ROUNDS = 2, 25
 # If no start proves anything, the horizon is shortened by these factors, and then let out again.
 PATIENCES = (0.02, 0.15, 1.0)
 # With a target and no proof, the search starts over at a higher degree this many times.
