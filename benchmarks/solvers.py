@@ -9,6 +9,7 @@ from math import prod
 
 import numpy as np
 from scipy import sparse
+from threadpoolctl import threadpool_limits
 
 from benchmarks.commands import TARGETS, shown
 from benchmarks.measure import SPECS, Table
@@ -18,10 +19,9 @@ from shsbc.proof.bound import risk
 from shsbc.proof.certificate import constants
 from shsbc.proof.check import check
 from shsbc.search import picos_solver, rounding
-from shsbc.search.budget import Deadline
 from shsbc.search.kkt import MomentForm
 from shsbc.search.options import Options
-from shsbc.search.parallel import OutOfTime, Workers, before_deadline
+from shsbc.search.parallel import Deadline, OutOfTime, before_deadline
 from shsbc.search.program import Margins, Program, Solution, Task, build
 from shsbc.search.prove import GAP, USUAL_MARGIN, Engine, margins
 from shsbc.search.rung import objective
@@ -100,7 +100,7 @@ def with_scs(program: Program, own: Margins) -> Solution:
 def _try(task: Task, program: Program, solver: Solver, margin: float, cap: float) -> Result:
     start = time.perf_counter()
     try:
-        solution = before_deadline(lambda: solver(program, margins(task, margin)), time.monotonic() + cap)
+        solution = before_deadline(lambda: solver(program, margins(task, margin)), Deadline.after(cap))
     except OutOfTime:
         return Result(cap, None, capped=True)
     seconds = time.perf_counter() - start
@@ -136,7 +136,7 @@ def solvers() -> Table:
     for name in NAMES:
         task = _last_task(name)
         program = build(task)
-        with Workers(None).blas.limit(limits=1):
+        with threadpool_limits(1):
             block = _best(task, program, Engine("block", never).solve, 600, MARGINS)
         cap = OTHER_CAP * block.seconds
         stock = _best(task, program, Engine("cvxopt", never).solve, STOCK_CAP * block.seconds, MARGINS[:1])

@@ -6,7 +6,7 @@ Symmetric matrices are packed: one triangle, with √2 on the entries off the di
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -18,6 +18,7 @@ from shsbc.model.numeric import Array
 from shsbc.search.basis import Indices, basis, gram_places
 from shsbc.search.cone import Block
 from shsbc.search.frontal import PANEL
+from shsbc.search.parallel import Crew
 from shsbc.search.program import Constraint
 
 # Up to this many moments QR costs no more than Cholesky does, as call overhead dominates both.
@@ -103,16 +104,14 @@ class Batch:
             found.append(dense.reshape(-1, block.side))
         return found
 
-    def factor(
-        self, scalings: list[Array], checkpoint: Callable[[], None]
-    ) -> Orthogonal | Reflected | Normal:
+    def factor(self, scalings: list[Array], crew: Crew) -> Orthogonal | Reflected | Normal:
         """`scalings` holds CVXOPT's `rti` of each block. Cholesky serves while it is accurate."""
         if not self._use_qr:
-            normal = Normal.of(self, scalings, checkpoint)
+            normal = Normal.of(self, scalings, crew)
             if normal.condition < CHOLESKY_CONDITION or self.packed.size * self.size > DENSE_ENTRIES:
                 return normal
             self._use_qr = True
-        checkpoint()
+        crew.deadline.check()
         scaled = np.empty((self.count, self.size, len(self.weights)))
         start = 0
         for dense, rti, side in zip(self._dense, scalings, self.sides, strict=True):
@@ -187,26 +186,27 @@ class Normal:
     scalings: list[Array]
 
     @staticmethod
-    def of(batch: Batch, scalings: list[Array], checkpoint: Callable[[], None]) -> Normal:
-        inverse, condition = np.empty((batch.count, batch.size, batch.size)), 0.0
-        for k in range(batch.count):
+    def of(batch: Batch, scalings: list[Array], crew: Crew) -> Normal:
+        inverse = np.empty((batch.count, batch.size, batch.size))
+        # The threads share out the constraints, or the blocks of the only one.
+        outer, inner = (crew, crew.alone()) if batch.count > 1 else (crew.alone(), crew)
+
+        def invert(k: int) -> float:
             schur = np.zeros((batch.size, batch.size))
-            for block, rti in zip(batch.cone.blocks, scalings, strict=True):
-                checkpoint()
-                _add_schur(schur, block, rti[k] @ rti[k].T)
+            pairs = list(zip(batch.cone.blocks, scalings, strict=True))
+            cores = inner.map(lambda pair: _hankel_schur(pair[0], pair[1][k] @ pair[1][k].T), pairs)
+            for block, core in zip(batch.cone.blocks, cores, strict=True):
+                _add_multiplied(schur, block, core)
             diagonal = schur.diagonal().copy()
             for shift in (0.0, 1e-14, 1e-12, 1e-10):  # The least that makes up for round-off.
                 np.fill_diagonal(schur, diagonal * (1 + shift))
                 upper, failed = lapack.dpotrf(schur.T)
                 if not failed:
-                    break
-            if failed:
-                raise ArithmeticError("a block of the KKT system is not positive definite")
-            inverse[k] = _inverses(upper[None])[0]
-            condition = max(
-                condition, np.sqrt((diagonal * np.einsum("ij,ij->i", inverse[k], inverse[k])).max())
-            )
-        return Normal(inverse, condition, batch, scalings)
+                    inverse[k] = _inverses(upper[None])[0]
+                    return float(np.sqrt((diagonal * np.einsum("ij,ij->i", inverse[k], inverse[k])).max()))
+            raise ArithmeticError("a block of the KKT system is not positive definite")
+
+        return Normal(inverse, max(outer.map(invert, range(batch.count))), batch, scalings)
 
     def project(self, packed: Array) -> Array:
         batch, total, start = self.batch, np.zeros((self.batch.size, self.batch.count)), 0
@@ -243,8 +243,8 @@ def _hankel_structure(count: int, half_degree: int) -> tuple[Indices, sparse.csr
     return partner, sparse.csr_array((weights**2, (places[entries], np.arange(len(entries)))))
 
 
-def _add_schur(schur: Array, block: Block, omega: Array) -> None:
-    """Add the block's part of ĜᵀĜ: tr(A_a Ω A_b Ω) for the Hankel matrices A, times g on both sides."""
+def _hankel_schur(block: Block, omega: Array) -> Array:
+    """tr(A_a Ω A_b Ω) for the Hankel matrices A: the block's part of ĜᵀĜ, but for its multiplier."""
     partner, folded = _hankel_structure(block.count, block.half_degree)
     side, entries = block.side, triangle(block.side)[0]
     padded = np.vstack([omega, np.zeros(side)])
@@ -253,6 +253,11 @@ def _add_schur(schur: Array, block: Block, omega: Array) -> None:
     for start in range(0, len(partner), step):
         congruent = omega @ padded[partner[start : start + step]]
         core[:, start : start + step] = folded @ congruent.reshape(-1, side * side).T[entries]
+    return core
+
+
+def _add_multiplied(schur: Array, block: Block, core: Array) -> None:
+    """Add the core, with the block's multiplier applied on both sides."""
     if not block.factors:
         schur[: len(core), : len(core)] += core
         return

@@ -1,14 +1,12 @@
-"""Time and memory: the deadline, and what a program will cost before it is built."""
+"""What a program will cost in time and memory, before it is built."""
 
 from __future__ import annotations
 
 import os
-import time
 from dataclasses import dataclass
 from pathlib import Path
 
 from shsbc.search.batch import DENSE_ENTRIES
-from shsbc.search.parallel import OutOfTime
 from shsbc.search.program import Task
 
 # Typical of a solve to a gap of 1%.
@@ -19,19 +17,6 @@ FLOPS = 4e10
 FULL_SPEED_SIZE = 400
 SECONDS_PER_CONE = 1.3e-4
 SECONDS_PER_ITERATION = 1e-3
-
-
-@dataclass(frozen=True)
-class Deadline:
-    at: float
-
-    @staticmethod
-    def after(seconds: float) -> Deadline:
-        return Deadline(time.monotonic() + seconds)
-
-    def check(self) -> None:
-        if time.monotonic() > self.at:
-            raise OutOfTime
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ Eliminating a few unknowns at a time keeps the cost linear in the length of a ch
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from heapq import heapify, heappop, heappush
 from itertools import accumulate, pairwise
@@ -17,6 +17,7 @@ from scipy.linalg import lapack
 
 from shsbc.model.numeric import Array
 from shsbc.search.basis import Indices
+from shsbc.search.parallel import Deadline
 
 # Unknowns are eliminated at least this many columns at a time, so that a small program is one call.
 FRONT_WIDTH = 48
@@ -108,12 +109,12 @@ class Elimination:
         self.slots += count
         return np.arange(self.slots - count, self.slots)
 
-    def factor(self, groups: Sequence[Array], checkpoint: Callable[[], None]) -> Factors:
+    def factor(self, groups: Sequence[Array], deadline: Deadline) -> Factors:
         """`groups[k]` may have columns of padding after its own."""
         uppers: list[Array] = []
         parts = []
         for front in self.fronts:
-            checkpoint()
+            deadline.check()
             width, count = len(front.columns), front.pivots
             transposed = np.zeros((width, len(front.slots)))
             for index, top, places in front.groups:

@@ -9,7 +9,7 @@ diagonal, so each constraint is factored alone, and only the small system in the
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -21,6 +21,7 @@ from scipy import sparse
 from shsbc.model.numeric import Array
 from shsbc.search.batch import Batch, symmetric
 from shsbc.search.frontal import Elimination
+from shsbc.search.parallel import Crew
 from shsbc.search.program import Margins, Program
 
 
@@ -98,12 +99,9 @@ class MomentForm:
 
 
 class Factorisation:
-    """The KKT system at one scaling, given as CVXOPT's `W["rti"]`. Raises ArithmeticError if singular.
+    """The KKT system at one scaling, given as CVXOPT's `W["rti"]`. Raises ArithmeticError if singular."""
 
-    `checkpoint` is called often, and may raise to stop the work.
-    """
-
-    def __init__(self, form: MomentForm, rti: Sequence[Any], checkpoint: Callable[[], None]):
+    def __init__(self, form: MomentForm, rti: Sequence[Any], crew: Crew):
         self.form = form
         self.factors, groups = [], []
         for batch in form.batches:
@@ -111,9 +109,9 @@ class Factorisation:
             scalings = [
                 np.array(own[start : start + batch.count]) for start in range(0, len(own), batch.count)
             ]
-            self.factors.append(batch.factor(scalings, checkpoint))
+            self.factors.append(batch.factor(scalings, crew))
             groups += list(self.factors[-1].inverse.swapaxes(1, 2) @ batch.matrices)
-        self.outer = form.elimination.factor(groups, checkpoint)
+        self.outer = form.elimination.factor(groups, crew.deadline)
 
     def solve(self, x: Array, y: Array, z: Array) -> None:
         """In place: (bx, by, W⁻ᵀbz) → (ux, uy, W·uz).

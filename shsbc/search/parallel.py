@@ -1,4 +1,4 @@
-"""Independent solves on several cores. The results do not depend on how many there are."""
+"""Work on several cores, and within a time limit. The results do not depend on how many cores there are."""
 
 from __future__ import annotations
 
@@ -11,10 +11,11 @@ import signal
 import sys
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from dataclasses import dataclass
 from typing import BinaryIO, TypeVar
-
-from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -27,15 +28,55 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class Workers:
-    """Forked processes for many small programs, and BLAS threads for one large one; never both.
+class OutOfTime(Exception):
+    """The time limit has passed."""
 
-    A forked worker inherits the exact polynomials, which cannot be pickled. Only Linux forks safely.
+
+@dataclass(frozen=True)
+class Deadline:
+    at: float
+
+    @staticmethod
+    def after(seconds: float) -> Deadline:
+        return Deadline(time.monotonic() + seconds)
+
+    def check(self) -> None:
+        if time.monotonic() > self.at:
+            raise OutOfTime
+
+
+@dataclass(frozen=True)
+class Crew:
+    """Threads for the parts of one large solve, in which NumPy lets go of the interpreter's lock.
+
+    They gain more than threads inside BLAS do, as NumPy, SciPy and CVXOPT each bring their own BLAS.
     """
+
+    deadline: Deadline
+    threads: int = 1
+
+    def alone(self) -> Crew:
+        return Crew(self.deadline)
+
+    def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+        context = copy_context()  # It holds NumPy's settings for floating-point errors.
+
+        def checked(item: Item) -> Result:
+            self.deadline.check()
+            return context.copy().run(function, item)
+
+        if self.threads == 1:
+            yield from map(checked, items)
+        else:
+            with ThreadPoolExecutor(self.threads) as pool:
+                yield from pool.map(checked, items)
+
+
+class Workers:
+    """Forked processes, which inherit the polynomials that cannot be pickled. Only Linux forks safely."""
 
     def __init__(self, cores: int | None):
         self.cores = cores or available_cores()
-        self.blas = ThreadpoolController()
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item], most: int = 64) -> list[Result]:
         """`function` on each item, at most `most` at a time. Its results must pickle."""
@@ -59,17 +100,13 @@ class Workers:
         return [shares[k % count][k // count] for k in range(len(items))]
 
 
-class OutOfTime(Exception):
-    """The time limit has passed."""
-
-
-def before_deadline(function: Callable[[], Result], deadline: float) -> Result:
-    """Call a function that cannot be interrupted, and give up on it at a time of `time.monotonic`."""
+def before_deadline(function: Callable[[], Result], deadline: Deadline) -> Result:
+    """Call a function that cannot be interrupted, and give up on it at the deadline."""
     if sys.platform != "linux":
         return function()
     process, pipe = _fork(lambda _: function(), [None])
     try:
-        if not select.select([pipe], [], [], min(max(deadline - time.monotonic(), 0), 1e8))[0]:
+        if not select.select([pipe], [], [], min(max(deadline.at - time.monotonic(), 0), 1e8))[0]:
             raise OutOfTime
         with contextlib.suppress(EOFError, pickle.UnpicklingError):
             return pickle.load(pipe)[0]
@@ -87,7 +124,7 @@ def _end(process: int, pipe: BinaryIO) -> None:
 def _fork(function: Callable[[Item], Result], items: Sequence[Item]) -> tuple[int, BinaryIO]:
     reader, writer = os.pipe()
     with warnings.catch_warnings():
-        # A progress display has a thread. The worker only computes, so it needs none of that thread's locks.
+        # The caller may have threads. The worker only computes, so it needs none of their locks.
         warnings.simplefilter("ignore", DeprecationWarning)
         process = os.fork()
     if process:

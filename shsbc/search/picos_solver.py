@@ -60,7 +60,7 @@ def state(program: Program, margins: Margins) -> tuple[Any, Any, list[Any], list
 
 def solve(program: Program, margins: Margins, goal: Goal, name: str) -> Solution | None:
     """These solvers cannot be interrupted, so they run in a process that can."""
-    return before_deadline(lambda: _solve(program, margins, goal, name), goal.deadline.at)
+    return before_deadline(lambda: _solve(program, margins, goal, name), goal.crew.deadline)
 
 
 def _solve(program: Program, margins: Margins, goal: Goal, name: str) -> Solution | None:

@@ -14,9 +14,9 @@ from shsbc.proof.certificate import Certificate, Design
 from shsbc.proof.chart import Chart
 from shsbc.proof.check import holds
 from shsbc.search import picos_solver, rounding, solver
-from shsbc.search.budget import Deadline, available_memory, estimate
+from shsbc.search.budget import available_memory, estimate
 from shsbc.search.options import DEFAULT_SOLVER, Options
-from shsbc.search.parallel import OutOfTime
+from shsbc.search.parallel import Crew, Deadline, OutOfTime
 from shsbc.search.program import OBJECTIVE, Margins, Program, Solution, Task, build
 
 # The risk is then within this share of the program's optimum. Going on costs time and accuracy.
@@ -38,8 +38,14 @@ class Engine:
     name: str
     deadline: Deadline
 
-    def solve(self, program: Program, margins: Margins, gap: float | None = GAP) -> Solution | None:
-        goal = solver.Goal(gap, self.deadline)
+    def __post_init__(self) -> None:
+        if self.name != DEFAULT_SOLVER:
+            picos_solver.require(self.name)
+
+    def solve(
+        self, program: Program, margins: Margins, gap: float | None = GAP, threads: int = 1
+    ) -> Solution | None:
+        goal = solver.Goal(gap, Crew(self.deadline, threads))
         if self.name == DEFAULT_SOLVER:
             return solver.solve(program, margins, goal)
         return picos_solver.solve(program, margins, goal, self.name)

@@ -17,8 +17,8 @@ from cvxopt import misc, solvers
 from scipy import sparse
 
 from shsbc.model.numeric import Array
-from shsbc.search.budget import Deadline
 from shsbc.search.kkt import Factorisation, MomentForm, unscaled, view
+from shsbc.search.parallel import Crew
 from shsbc.search.program import Margins, Program, Solution
 from shsbc.search.projection import Projector
 
@@ -42,7 +42,7 @@ class Goal:
     """Stop at this relative gap, or at the first feasible point if it is None."""
 
     gap: float | None
-    deadline: Deadline
+    crew: Crew
 
 
 class _Finished(Exception):
@@ -121,7 +121,7 @@ class _Run:
         cvxopt.blas.axpy(u, v, alpha)
 
     def kktsolver(self, scaling: dict[str, Any]) -> Callable[[Any, Any, Any], None]:
-        system = Factorisation(self.form, scaling["rti"], self.goal.deadline.check)
+        system = Factorisation(self.form, scaling["rti"], self.goal.crew)
         gap = self._inspect(system, scaling) if self.tau else np.inf
 
         def solve(x: Any, y: Any, z: Any) -> None:

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from threadpoolctl import threadpool_limits
+
 from shsbc.errors import InputError
 from shsbc.model.numeric import Membership
 from shsbc.model.problem import Problem, Shape
-from shsbc.search import picos_solver
 from shsbc.search.actuators import require_allowed_inputs
 from shsbc.search.family import Candidate
 from shsbc.search.ladder import Ladder, Position, first_rung
 from shsbc.search.landscape import uniform
-from shsbc.search.options import DEFAULT_SOLVER, Options, Outcome
+from shsbc.search.options import Options, Outcome
 from shsbc.search.parallel import OutOfTime, Workers
 from shsbc.search.starts import Starts, first_family
 from shsbc.search.tune import tune
@@ -35,12 +36,9 @@ RESTARTS = 2
 def search(problem: Problem, options: Options | None = None) -> Outcome:
     """The best certificate found. Time running out and Ctrl-C both end the search with what it has."""
     options = options or Options()
-    if options.solver != DEFAULT_SOLVER:
-        picos_solver.require(options.solver)
-    workers = Workers(options.cores)
-    run = _Search(Workshop(problem, options, workers))
+    run = _Search(Workshop(problem, options, Workers(options.cores)))
     try:
-        with workers.blas.limit(limits=1):
+        with threadpool_limits(1):
             ended = run.go()
     except OutOfTime:
         ended = "time"

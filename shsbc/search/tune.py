@@ -51,7 +51,9 @@ def tune(workshop: Workshop, setting: Setting, start: Trial, rounds: int, enough
         trials = workshop.run([(setting, candidate) for candidate in moved], gradients=done + 1 < rounds)
 
         # A step that went uphill still tells the curvature. The best one is learnt from last.
-        for trial in sorted((t for t in trials if t.gradient is not None and t.value < HOPELESS), key=lambda t: -t.value):
+        for trial in sorted(
+            (t for t in trials if t.gradient is not None and t.value < HOPELESS), key=lambda t: -t.value
+        ):
             step = (family.vector(trial.candidate) - family.vector(best.candidate)) / scale
             inverse = _updated(inverse, step, (slope(trial) - slope(best)) * free)
         winner = min([best, *trials], key=lambda trial: trial.value)

@@ -14,10 +14,10 @@ from shsbc.proof.bound import risk
 from shsbc.proof.certificate import Certificate, constants
 from shsbc.proof.check import check
 from shsbc.search import rounding
-from shsbc.search.budget import Cost, Deadline, available_memory, estimate
+from shsbc.search.budget import Cost, available_memory, estimate
 from shsbc.search.family import Candidate, Family
 from shsbc.search.options import DEFAULT_SOLVER, Options, Progress
-from shsbc.search.parallel import Workers
+from shsbc.search.parallel import Deadline, Workers
 from shsbc.search.program import Margins, Program, Solution, Task, build, residual
 from shsbc.search.prove import LEAST_MARGIN, RETRIES, USUAL_MARGIN, Engine, margins, widened
 from shsbc.search.rung import Rung, task
@@ -28,8 +28,8 @@ HOPELESS = 0.97
 MARGIN_SHARE = 0.003
 # The step of the finite differences of the program's data, in the candidate's own unit-free coordinates.
 DIFFERENCE = 1e-6
-# A program that takes more nominal seconds than this gains from threads in BLAS, when it is solved alone.
-THREADED_SECONDS = 15.0
+# A program that takes more nominal seconds than this gains from threads, when it is solved alone.
+THREADED_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -84,17 +84,21 @@ class Workshop:
         cost = self.cost(*jobs[0])
         most = max(1, int(self.memory // max(cost.memory, 1)))
         if min(len(jobs), most) == 1 and cost.seconds > THREADED_SECONDS:
-            with self.workers.blas.limit(limits=self.workers.cores):
-                return [self.attempt(*job, gradients) for job in jobs]
+            return [self.attempt(*job, gradients, threads=self.workers.cores) for job in jobs]
         return self.workers.map(lambda job: self.attempt(*job, gradients), jobs, most)
 
     def attempt(
-        self, setting: Setting, candidate: Candidate, gradient: bool = False, asked: Margins | None = None
+        self,
+        setting: Setting,
+        candidate: Candidate,
+        gradient: bool = False,
+        asked: Margins | None = None,
+        threads: int = 1,
     ) -> Trial:
         self.engine.deadline.check()
         own = setting.task(candidate)
         program, usual = build(own), margins(own, setting.margin)
-        solution = self.engine.solve(program, asked or usual)
+        solution = self.engine.solve(program, asked or usual, threads=threads)
         if solution is None:
             return Trial(candidate, np.inf)
         parts = zip(solution.moments, program.constraints, usual, strict=True)

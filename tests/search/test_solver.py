@@ -6,11 +6,10 @@ import pytest
 from scipy.linalg import block_diag
 
 from shsbc.search import batch, frontal
-from shsbc.search.budget import Deadline
 from shsbc.search.family import Candidate
 from shsbc.search.kkt import Factorisation, MomentForm
 from shsbc.search.options import Options
-from shsbc.search.parallel import Workers
+from shsbc.search.parallel import Crew, Deadline, Workers
 from shsbc.search.program import build
 from shsbc.search.prove import Engine, margins
 from shsbc.search.rung import Rung
@@ -50,7 +49,7 @@ def test_each_factorisation_solves_the_kkt_system(start, monkeypatch, small_cone
     bz = np.concatenate([(half + half.T).ravel() for half in halves])
 
     x, y, z = bx.copy(), by.copy(), bz.copy()
-    Factorisation(form, [cvxopt.matrix(r) for r in rti], lambda: None).solve(x, y, z)
+    Factorisation(form, [cvxopt.matrix(r) for r in rti], Crew(Deadline.after(60), 2)).solve(x, y, z)
 
     a = form.a.toarray()
     system = np.block([[scaled.T @ scaled, a.T], [a, np.zeros((len(by), len(by)))]])
