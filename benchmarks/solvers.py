@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 
 import numpy as np
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from benchmarks.commands import TARGETS, shown
+from benchmarks.commands import REPEATS, TARGETS, shown
 from benchmarks.measure import SPECS, Table
 from shsbc.model.numeric import Array
 from shsbc.model.polynomial import degree
@@ -34,6 +34,8 @@ LEAST_RATIO = 30
 STOCK_CAP, OTHER_CAP = 35, 8
 # A solver whose answer fails the check tries again with a wider margin. Only its last try is timed.
 MARGINS = (USUAL_MARGIN, 1e-7, 1e-5)
+# A solve that is shorter than this is repeated, and the median counts.
+REPEATED_SECONDS = 3.0
 
 Solver = Callable[[Program, Margins], Solution | None]
 
@@ -45,11 +47,13 @@ class Result:
     seconds: float
     risk: float | None
     capped: bool = False
+    tries: int = 1
 
     def __str__(self) -> str:
         if self.capped:
             return f"more than {self.seconds:.0f} s"
-        return f"{self.seconds:.2f} s, " + ("fails the check" if self.risk is None else shown(self.risk))
+        outcome = "fails the check" if self.risk is None else shown(self.risk)
+        return f"{self.seconds:.2f} s, {outcome}" + (f" (try {self.tries})" if self.tries > 1 else "")
 
 
 def _conic(form: MomentForm, lower: bool) -> tuple[sparse.csc_matrix, Array, Callable[..., Solution]]:
@@ -114,11 +118,14 @@ def _try(task: Task, program: Program, solver: Solver, margin: float, cap: float
 
 
 def _best(task: Task, program: Program, solver: Solver, cap: float, tried: tuple[float, ...]) -> Result:
-    for margin in tried:
-        result = _try(task, program, solver, margin, cap)
+    for tries, margin in enumerate(tried, start=1):
+        result = replace(_try(task, program, solver, margin, cap), tries=tries)
         if result.risk is not None or result.capped:
             break
-    return result
+    if result.risk is None or result.seconds > REPEATED_SECONDS:
+        return result
+    again = [_try(task, program, solver, margin, cap).seconds for _ in range(REPEATS - 1)]
+    return replace(result, seconds=sorted([result.seconds, *again])[REPEATS // 2])
 
 
 def _last_task(name: str) -> Task:

@@ -19,8 +19,9 @@ from shsbc.model.numeric import Array
 from shsbc.search.basis import Indices
 from shsbc.search.parallel import Deadline
 
-# Unknowns are eliminated at least this many columns at a time, so that a small program is one call.
-FRONT_WIDTH = 48
+# Unknowns are eliminated at least this many columns at a time, and the last few all at once. Narrower
+# fronts cost more in calls, and wider ones in zeros.
+FRONT_WIDTH, LAST_FRONT_WIDTH = 20, 48
 # LAPACK's block size for the recursive QR.
 PANEL = 32
 # A front of its own costs about as much in calls as this many multiplications.
@@ -63,7 +64,7 @@ class Elimination:
         rank = np.argsort(self.order)
         edges = [0]
         for stop in accumulate(widths[u] for u in order):
-            if min(len(owner) - stop, stop - edges[-1]) >= FRONT_WIDTH:
+            if stop - edges[-1] >= FRONT_WIDTH and len(owner) - stop >= LAST_FRONT_WIDTH:
                 edges.append(stop)
         edges.append(len(owner))
 
