@@ -42,7 +42,7 @@ def test_a_poisson_count(problem_of, proven):
         shape="varying",
     )
     true = poisson.sf(4, 1)
-    assert true <= proven(problem_of(spec), target=3 * true, time_limit=20) <= 3 * true
+    assert true <= proven(problem_of(spec), target=3 * true) <= 3 * true
 
 
 @pytest.mark.parametrize("steps", [3, 12])
@@ -180,7 +180,7 @@ def test_simulation_never_exceeds_the_proven_risk(problem_of):
     @given(systems())
     def compare(spec):
         problem = problem_of(spec)
-        outcome = search(problem, Options(cores=1, time_limit=2))
+        outcome = search(problem, Options(cores=1))
         if outcome.certificate is not None:
             low = estimate(problem, outcome.controller, Settings(runs=2000)).interval[0]
             ratios.append(low / float(outcome.risk))
