@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -77,7 +78,7 @@ class Starts:
         )
 
     def regions(self, best: Candidate | None, reaches: tuple[float, ...]) -> list[Candidate]:
-        guess = next((g for g in self.guesses if best and np.allclose(g.gains, best.gains)), self.safest)
+        guess = self._guess_behind(best)
         return self._fresh([(guess, self._around_paths(guess.outlook, reach)) for reach in reaches])
 
     def further(self) -> list[Candidate]:
@@ -99,10 +100,14 @@ class Starts:
 
     def inner(self, best: Candidate | None) -> list[Candidate]:
         """Regions that stop short of the walls, for when control is lost before them."""
-        guess = next((g for g in self.guesses if best and np.allclose(g.gains, best.gains)), self.safest)
+        guess = self._guess_behind(best)
         box, extent = self._around_paths(guess.outlook, 1.0), guess.outlook.extent
         return self._fresh([(guess, extent + share * (box - extent)) for share in (0.6, 0.3)])
 
+    def _guess_behind(self, best: Candidate | None) -> Guess:
+        return next((g for g in self.guesses if best and np.allclose(g.gains, best.gains)), self.safest)
+
+    @cached_property
     def _unsafe_points(self) -> Array:
         safe = self.family.landscape.safe
         points = uniform(safe + np.array([[-0.25], [0.25]]) * (safe[1] - safe[0]), 4096)
@@ -111,7 +116,7 @@ class Starts:
     def _deepest(self) -> Array:
         """A point of the safe box that is far from the unsafe set, and not too near the box's sides."""
         landscape, radius = self.family.landscape, self.family.plant.radius[:, None]
-        points, unsafe = uniform(landscape.safe, 512), self._unsafe_points()[:, :512]
+        points, unsafe = uniform(landscape.safe, 512), self._unsafe_points[:, :512]
         to_sides = (
             np.minimum(points - landscape.safe[0][:, None], landscape.safe[1][:, None] - points) / radius
         )
@@ -121,7 +126,7 @@ class Starts:
     def _around_paths(self, seen: Outlook, reach: float) -> Array:
         """A box that is as unlikely to be left as the unsafe set is to be reached, at a reach of 1."""
         landscape, spread = self.family.landscape, seen.extent - seen.middle
-        offsets = self._unsafe_points() - seen.middle[:, None]
+        offsets = self._unsafe_points - seen.middle[:, None]
         to_points = np.maximum(offsets / spread[0][:, None], offsets / spread[1][:, None]).max(axis=0)
         to_walls = ((landscape.limit - seen.middle) / spread)[landscape.walls]
         nearest = min(to_points.min(initial=np.inf), to_walls.min(initial=np.inf))

@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from shsbc.errors import InputError
 from shsbc.model.numeric import Membership
+from shsbc.model.polynomial import degree
 from shsbc.model.problem import Problem, Shape
 from shsbc.search.actuators import require_allowed_inputs
 from shsbc.search.family import Candidate
@@ -46,7 +47,7 @@ def search(problem: Problem, options: Options | None = None) -> Outcome:
         ended = "interrupted"
     shop = run.shop
     if shop.certificate is not None:
-        order = max(int(barrier.total_degree()) for barrier in shop.certificate.barriers)
+        order = max(map(degree, shop.certificate.barriers))
         return Outcome(shop.certificate, shop.risk, shop.certificate.design.controller, order, ended)
     if ended == "finished":
         points = uniform(run.family.landscape.safe, 4096)
@@ -75,11 +76,7 @@ class _Search:
         may_vary = problem.shape is Shape.AUTO and self.ladder.affordable(varying, self._plain())
 
         position = self._settle(starts, setting, last_chance=not may_vary)
-        # With a proof in hand and no target, a modest gain is not worth minutes.
-        worth_it = (
-            shop.certificate is None or shop.cost(varying, position.trial.candidate).seconds < VARYING_SECONDS
-        )
-        if may_vary and worth_it and not shop.satisfied and float(shop.risk) > SINGLE_ENOUGH:
+        if may_vary and self._worth_varying(varying, position):
             starts.restart()
             single = position
             if position.trial.value < GOOD_START:
@@ -104,6 +101,15 @@ class _Search:
             self.ladder.highest_degree = higher.degree
             position = self._settle(starts, setting, last_chance=True)
         return self.ladder.climb(position, may_vary)
+
+    def _worth_varying(self, varying: Setting, position: Position) -> bool:
+        """With a proof in hand, a modest gain is not worth minutes."""
+        shop = self.shop
+        if shop.satisfied or float(shop.risk) <= SINGLE_ENOUGH:
+            return False
+        return (
+            shop.certificate is None or shop.cost(varying, position.trial.candidate).seconds < VARYING_SECONDS
+        )
 
     def _plain(self) -> Candidate:
         """A candidate that gives a program of the usual size."""
@@ -158,7 +164,7 @@ class _Search:
             leader = wave(starts.regions(leader, (1.0, 1.5)))
         if thorough and trials[0].value > GOOD_START:
             leader = wave(starts.further())
-            leader = wave(starts.regions(leader, (1.0, 0.7, 2.2)) + starts.inner(leader))
+            wave(starts.regions(leader, (1.0, 0.7, 2.2)) + starts.inner(leader))
         return trials[0]
 
     def _by_continuation(self, starts: Starts, setting: Setting, best: Trial) -> Trial:
