@@ -8,11 +8,11 @@ from threadpoolctl import threadpool_limits
 
 from shsbc.errors import InputError
 from shsbc.model.numeric import Membership
-from shsbc.model.polynomial import degree
+from shsbc.model.polynomial import degree, terms
 from shsbc.model.problem import Problem, Shape
 from shsbc.search.actuators import require_allowed_inputs
-from shsbc.search.family import Candidate
-from shsbc.search.ladder import Ladder, Position, first_rung
+from shsbc.search.family import Candidate, Family
+from shsbc.search.ladder import MOST_CONTROLLER_DEGREE, Ladder, Position, first_rung
 from shsbc.search.landscape import uniform
 from shsbc.search.options import Options, Outcome
 from shsbc.search.parallel import OutOfTime, Workers
@@ -86,6 +86,8 @@ class _Search:
             else:
                 position = self._settle(starts, varying, last_chance=True)
             position = self.ladder.choose(single, position)
+        if target and not shop.satisfied and position.trial.value > GOOD_START:
+            starts, position = self._curved(starts, position)
         if starts.safest.outlook.failing > 0.5 and shop.certificate is None:
             return "finished"  # Most paths fail, so no degree will help.
         for _ in range(RESTARTS if target else 0):
@@ -101,6 +103,25 @@ class _Search:
             self.ladder.highest_degree = higher.degree
             position = self._settle(starts, setting, last_chance=True)
         return self.ladder.climb(position, may_vary)
+
+    def _curved(self, starts: Starts, position: Position) -> tuple[Starts, Position]:
+        """Fit laws of the dynamics' own degree, which can cancel them. Tuning is too local to find those."""
+        problem, family = self.problem, self.family
+        entries = (*(problem.flow.drift if problem.flow else ()), *(problem.jump.map if problem.jump else ()))
+        orders = (sum(powers[: family.plant.states]) for entry in entries for powers, _ in terms(entry))
+        order = min(max(orders, default=0), MOST_CONTROLLER_DEGREE)
+        if not family.slots or order <= family.degree:
+            return starts, position
+        self.shop.report(f"fitting controllers of degree {order}")
+        higher = Starts(Family(family.plant, family.landscape, order), self.shop.workers)
+        found = self._settle(higher, replace(position.setting, family=higher.family), last_chance=True)
+        steadier = higher.safest.outlook.failing < starts.safest.outlook.failing
+        if found.trial.value < min(position.trial.value, HOPELESS) or (
+            position.trial.value > HOPELESS and steadier
+        ):
+            self.family, self.starts = higher.family, higher
+            return higher, found
+        return starts, position
 
     def _worth_varying(self, varying: Setting, position: Position) -> bool:
         """With a proof in hand, a modest gain is not worth minutes."""

@@ -127,6 +127,20 @@ def test_the_jump_controller_cancels_the_cubic(problem_of):
     assert all(abs(1.01 * x**3 + float(evaluate(law.polynomial, {0: rational(x)}))) < 2 for x in range(-5, 8))
 
 
+def test_a_target_raises_the_controllers_degree_to_cancel_the_dynamics(problem_of):
+    spec = {
+        "states": ["x"],
+        "inputs": ["u"],
+        "jump": {"map": {"x": "2*x^2 + u + 0.05*w"}, "noise": {"w": {"normal": {"mean": 0, "std": 1}}}},
+        "sets": {"state": {"x": [-1, 1]}, "initial": {"x": [-0.6, 0.6]}, "unsafe": ["x^2 >= 1"]},
+        "horizon": {"steps": 10},
+    }
+    outcome = search(problem_of(spec), replace(ONE_CORE, target=1e-6))
+    (law,) = outcome.controller.jump.values()
+    assert outcome.risk <= rational(1e-6)
+    assert float(law.polynomial[2, 0, 0]) == pytest.approx(-2, abs=0.3)
+
+
 def test_a_single_barrier_may_grow_in_one_move_and_shrink_in_the_other(problem_of):
     spec = {
         "states": ["x"],
