@@ -32,6 +32,7 @@ class Settings:
         start: State name → value, a point of the initial set.
         refine: Divides every time step, to see whether the answer depends on them.
         report: Hears the paths done and the paths to do.
+        time_limit: Seconds. When they run out, the estimate rests on fewer runs, or on none.
     """
 
     runs: int | None = None
@@ -40,6 +41,7 @@ class Settings:
     start: Mapping[str, float] | None = None
     refine: float = 1
     report: Callable[[int, int], None] = lambda done, total: None
+    time_limit: float | None = None
 
     def __post_init__(self) -> None:
         if self.runs is not None:
@@ -52,6 +54,8 @@ class Settings:
             raise InputError(f"The seed must be 0 or more, not {self.seed}.")
         if self.schedule is not None and self.schedule not in tuple(Schedule):
             raise InputError(f"There is no schedule {self.schedule!r}. Use one of: {', '.join(Schedule)}.")
+        if self.time_limit is not None and not self.time_limit >= 0:
+            raise InputError(f"The time limit must be 0 seconds or more, not {self.time_limit}.")
         if not 1 <= self.refine <= MOST_REFINED:
             raise InputError(
                 f"The time steps are divided by a number from 1 to {MOST_REFINED}, not {self.refine}."

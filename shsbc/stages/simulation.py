@@ -19,6 +19,7 @@ def simulate(
     start: Mapping[str, float] | None = None,
     refine: float = 1,
     report: Callable[[int, int], None] = lambda done, total: None,
+    time_limit: float | None = None,
 ) -> Artifact:
     """Estimate the closed loop's risk by Monte Carlo, and compare it with the bound if that is proven.
 
@@ -28,10 +29,19 @@ def simulate(
         start: State name → value, in the initial set. By default the worst is searched for.
         refine: Divides every time step.
         report: Hears the paths done and the paths to do.
+        time_limit: Seconds. When they run out, the estimate rests on fewer runs, or on none.
     """
     from shsbc.simulate import estimate
 
-    settings = Settings(runs=runs, seed=seed, schedule=schedule, start=start, refine=refine, report=report)
+    settings = Settings(
+        runs=runs,
+        seed=seed,
+        schedule=schedule,
+        start=start,
+        refine=refine,
+        report=report,
+        time_limit=time_limit,
+    )
     artifact = checked(source)
     found = estimate(artifact.problem, artifact.controller, settings)
     proven = _proven_risk(artifact)
