@@ -18,14 +18,14 @@ from shsbc.model.polynomial import degree
 from shsbc.proof.bound import risk
 from shsbc.proof.certificate import constants
 from shsbc.proof.check import check
-from shsbc.search import picos_solver, rounding
-from shsbc.search.kkt import MomentForm
 from shsbc.search.options import Options
 from shsbc.search.parallel import Deadline, OutOfTime, before_deadline
-from shsbc.search.program import Margins, Program, Solution, Task, build
 from shsbc.search.prove import GAP, USUAL_MARGIN, Engine, margins
 from shsbc.search.rung import objective
 from shsbc.search.synthesis import search
+from shsbc.sos import picos_solver, rounding
+from shsbc.sos.kkt import MomentForm
+from shsbc.sos.program import Margins, Program, Solution, Task, build
 from shsbc.spec import load_spec
 
 NAMES = ("station-keeping", "dosing", "ring-6")

@@ -6,8 +6,8 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from shsbc.search.batch import DENSE_ENTRIES
-from shsbc.search.program import Task
+from shsbc.sos.batch import DENSE_ENTRIES
+from shsbc.sos.program import Task
 
 # Typical of a solve to a gap of 1%.
 ITERATIONS = 22

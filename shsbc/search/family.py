@@ -15,9 +15,9 @@ from shsbc.model.polynomial import Polynomial, embed, monomials
 from shsbc.model.problem import Leaving
 from shsbc.model.rational import ONE, Rational, rational
 from shsbc.model.sets import Cell, Set
-from shsbc.search.basis import basis
 from shsbc.search.landscape import Landscape
 from shsbc.search.plant import Feedbacks, Plant
+from shsbc.sos.basis import basis
 
 # A coefficient is rounded to the fewest decimals that move the state by less than this many radii a step.
 GAIN_RESOLUTION = 1e-3

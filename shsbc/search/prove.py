@@ -13,11 +13,11 @@ from shsbc.model.problem import Problem
 from shsbc.proof.certificate import Certificate, Design
 from shsbc.proof.chart import Chart
 from shsbc.proof.check import holds
-from shsbc.search import picos_solver, rounding, solver
 from shsbc.search.budget import available_memory, estimate
 from shsbc.search.options import DEFAULT_SOLVER, Options
 from shsbc.search.parallel import Crew, Deadline, OutOfTime
-from shsbc.search.program import OBJECTIVE, Margins, Program, Solution, Task, build
+from shsbc.sos import picos_solver, rounding, solver
+from shsbc.sos.program import OBJECTIVE, Margins, Program, Solution, Task, build
 
 # The risk is then within this share of the program's optimum. Going on costs time and accuracy.
 GAP = 0.01

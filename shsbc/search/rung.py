@@ -14,7 +14,7 @@ from shsbc.model.sets import Cell, Set
 from shsbc.proof.certificate import ALPHA, GAMMA1, GAMMA2, GAMMA_FLOW, Design, Frame
 from shsbc.proof.cover import running_cells
 from shsbc.search.family import Candidate, Family
-from shsbc.search.program import Task
+from shsbc.sos.program import Task
 
 # The objective follows a schedule for at most this many steps, and is scaled up for the rest.
 WEIGHED_STEPS = 2000

@@ -13,14 +13,14 @@ from shsbc.model.rational import ONE, Rational
 from shsbc.proof.bound import risk
 from shsbc.proof.certificate import Certificate, constants
 from shsbc.proof.check import check
-from shsbc.search import rounding
 from shsbc.search.budget import Cost, available_memory, estimate
 from shsbc.search.family import Candidate, Family
 from shsbc.search.options import DEFAULT_SOLVER, Options, Progress
 from shsbc.search.parallel import Deadline, Workers
-from shsbc.search.program import Margins, Program, Solution, Task, build, residual
 from shsbc.search.prove import LEAST_MARGIN, RETRIES, USUAL_MARGIN, Engine, margins, widened
 from shsbc.search.rung import Rung, task
+from shsbc.sos import rounding
+from shsbc.sos.program import Margins, Program, Solution, Task, build, residual
 
 # B = 1 is always a certificate, of a risk of 1. A value above this is that one, or no better.
 HOPELESS = 0.97

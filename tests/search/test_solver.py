@@ -5,16 +5,16 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from shsbc.search import batch, frontal
 from shsbc.search.family import Candidate
-from shsbc.search.kkt import Factorisation, MomentForm
 from shsbc.search.options import Options
 from shsbc.search.parallel import Crew, Deadline, Workers
-from shsbc.search.program import build
 from shsbc.search.prove import Engine, margins
 from shsbc.search.rung import Rung
 from shsbc.search.starts import Starts, first_family
 from shsbc.search.workshop import Setting, Workshop
+from shsbc.sos import batch, frontal
+from shsbc.sos.kkt import Factorisation, MomentForm
+from shsbc.sos.program import build
 
 
 @pytest.fixture

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from shsbc.model.numeric import Array
-from shsbc.search.batch import symmetric
-from shsbc.search.kkt import Factorisation, MomentForm, unscaled
-from shsbc.search.program import Margins
+from shsbc.sos.batch import symmetric
+from shsbc.sos.kkt import Factorisation, MomentForm, unscaled
+from shsbc.sos.program import Margins
 
 # Each step cuts the residual by the accuracy of one KKT solve; a few reach round-off.
 STEPS = 3

@@ -11,8 +11,8 @@ import numpy as np
 
 from shsbc.errors import InputError
 from shsbc.search.parallel import before_deadline
-from shsbc.search.program import Margins, Program, Solution
-from shsbc.search.solver import MAX_ITERATIONS, Goal
+from shsbc.sos.program import Margins, Program, Solution
+from shsbc.sos.solver import MAX_ITERATIONS, Goal
 
 # PICOS's own default is tighter than interior-point solvers reach on these programs.
 LOOSEST_TOLERANCE = 1e-8

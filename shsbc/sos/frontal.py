@@ -16,8 +16,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from shsbc.model.numeric import Array
-from shsbc.search.basis import Indices
 from shsbc.search.parallel import Deadline
+from shsbc.sos.basis import Indices
 
 # Unknowns are eliminated at least this many columns at a time, and the last few all at once. Narrower
 # fronts cost more in calls, and wider ones in zeros.

@@ -20,10 +20,10 @@ from shsbc.model.sets import Cell
 from shsbc.proof.certificate import Design
 from shsbc.proof.chart import Chart
 from shsbc.proof.conditions import Condition, Term, apply, conditions, unknowns
-from shsbc.search import operators
-from shsbc.search.basis import Indices
-from shsbc.search.cone import Cone, Layout, coefficients, cone, float_terms, layout
-from shsbc.search.operators import Space
+from shsbc.sos import operators
+from shsbc.sos.basis import Indices
+from shsbc.sos.cone import Cone, Layout, coefficients, cone, float_terms, layout
+from shsbc.sos.operators import Space
 
 OBJECTIVE = "objective"
 

@@ -19,10 +19,10 @@ from cvxopt import misc
 from scipy import sparse
 
 from shsbc.model.numeric import Array
-from shsbc.search.batch import Batch, symmetric
-from shsbc.search.frontal import Elimination
 from shsbc.search.parallel import Crew
-from shsbc.search.program import Margins, Program
+from shsbc.sos.batch import Batch, symmetric
+from shsbc.sos.frontal import Elimination
+from shsbc.sos.program import Margins, Program
 
 
 class MomentForm:

@@ -20,7 +20,7 @@ from shsbc.model.polynomial import Polynomial, degree, embed, substitute, terms
 from shsbc.proof.certificate import Frame
 from shsbc.proof.chart import Chart
 from shsbc.proof.conditions import Operator
-from shsbc.search.basis import Basis, Indices, basis
+from shsbc.sos.basis import Basis, Indices, basis
 
 # Enough for every operator of a few programs, which is what the controller search comes back to.
 CACHED_NUMBERS = 20_000_000

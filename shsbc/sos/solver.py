@@ -17,10 +17,10 @@ from cvxopt import misc, solvers
 from scipy import sparse
 
 from shsbc.model.numeric import Array
-from shsbc.search.kkt import Factorisation, MomentForm, unscaled, view
 from shsbc.search.parallel import Crew
-from shsbc.search.program import Margins, Program, Solution
-from shsbc.search.projection import Projector
+from shsbc.sos.kkt import Factorisation, MomentForm, unscaled, view
+from shsbc.sos.program import Margins, Program, Solution
+from shsbc.sos.projection import Projector
 
 # Programs here converge in 15 to 60 iterations. One that has not by then is going nowhere.
 MAX_ITERATIONS = 90

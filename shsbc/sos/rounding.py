@@ -10,8 +10,8 @@ from shsbc.model.numeric import Array
 from shsbc.model.polynomial import Polynomial, embed, shift
 from shsbc.model.rational import ZERO, Rational, rational, round_up
 from shsbc.proof.certificate import Certificate, Squares, Witness
-from shsbc.search.cone import Block
-from shsbc.search.program import OBJECTIVE, Program, Solution, Task
+from shsbc.sos.cone import Block
+from shsbc.sos.program import OBJECTIVE, Program, Solution, Task
 
 # A double has fewer digits, so writing a coefficient in the user's units loses nothing that matters.
 COEFFICIENT_DIGITS = 18

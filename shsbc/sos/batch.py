@@ -15,11 +15,11 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from shsbc.model.numeric import Array
-from shsbc.search.basis import Indices, basis, gram_places
-from shsbc.search.cone import Block
-from shsbc.search.frontal import PANEL
 from shsbc.search.parallel import Crew
-from shsbc.search.program import Constraint
+from shsbc.sos.basis import Indices, basis, gram_places
+from shsbc.sos.cone import Block
+from shsbc.sos.frontal import PANEL
+from shsbc.sos.program import Constraint
 
 # Up to this many moments QR costs no more than Cholesky does, as call overhead dominates both.
 SMALL_CONE = 60

@@ -12,7 +12,7 @@ import numpy as np
 from shsbc.model.numeric import Array
 from shsbc.model.polynomial import Polynomial, degree, used
 from shsbc.proof.chart import Chart
-from shsbc.search.basis import Basis, Indices, basis, gram_places, shifted_places
+from shsbc.sos.basis import Basis, Indices, basis, gram_places, shifted_places
 
 # An odd degree is rounded up, which proves more, while that leaves at most this many moments.
 ROUND_UP_MOMENTS = 250
