@@ -68,6 +68,7 @@ def _solve(program: Program, margins: Margins, goal: Goal, name: str) -> Solutio
 
     problem, equalities, moments, cones = state(program, margins)
     tolerance = min(LOOSEST_TOLERANCE, 0.1 * min(float(margin[0]) for margin in margins))
+    gap = goal.gap or 0.1
     try:
         # Standard output carries the artifact, so nothing that a solver prints may reach it.
         with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings():
@@ -81,8 +82,8 @@ def _solve(program: Program, margins: Margins, goal: Goal, name: str) -> Solutio
                 max_iterations=MAX_ITERATIONS,
                 rel_prim_fsb_tol=tolerance,
                 rel_dual_fsb_tol=tolerance,
-                rel_ipm_opt_tol=goal.gap or 0.1,
-                abs_ipm_opt_tol=tolerance,
+                rel_ipm_opt_tol=tolerance if goal.absolute else gap,
+                abs_ipm_opt_tol=gap if goal.absolute else tolerance,
             )
     except picos.modeling.strategy.NoStrategyFound as error:
         raise InputError(f"the solver '{name}' cannot solve semidefinite programs") from error

@@ -39,10 +39,15 @@ GRAM_SCALE = 200.0
 
 @dataclass(frozen=True)
 class Goal:
-    """Stop at this relative gap, or at the first feasible point if it is None."""
+    """Stop at this gap, or at the first feasible point if it is None.
+
+    The objective is positive and the gap relative. With `absolute`, the objective is a logarithm of any
+    sign, and the gap is a difference.
+    """
 
     gap: float | None
     crew: Crew
+    absolute: bool = False
 
 
 class _Finished(Exception):
@@ -160,16 +165,18 @@ class _Run:
         slip = np.abs(np.add.reduceat(residual * moments, self.starts)).sum()
         slip += np.abs((form.a @ moments - form.b) * unknowns).sum()
         spread = max(gap, abs(upper - lower), slip)
-        error = spread / upper if upper > 0 else np.inf
+        absolute = self.goal.absolute
+        error = spread if absolute else spread / upper if upper > 0 else np.inf
         if not np.isfinite(spread):
             raise _Finished
         point = _Point(unknowns, entries, moments, (upper + lower) / 2, error)
-        if self.closest is None or error < self.closest.error or upper + spread < self.closest.value / 2:
+        if self.closest is None or error < self.closest.error or upper + spread < self._halved(self.closest):
             self.closest = point
         wanted = self.goal.gap
-        if wanted is not None and abs(upper - 1) < PLATEAU_WIDTH:
+        if wanted is not None and not absolute and abs(upper - 1) < PLATEAU_WIDTH:
             wanted = min(wanted, PLATEAU_GAP)
-        if wanted is None or error <= wanted or (error <= PROJECT_FROM_GAP and gap < REFINE_FROM_GAP):
+        at_risk = error <= PROJECT_FROM_GAP and (absolute or gap < REFINE_FROM_GAP)
+        if wanted is None or error <= wanted or at_risk:
             self._project(point, system, scaling)
             if self.feasible and (wanted is None or self.feasible.error <= wanted):
                 raise _Finished
@@ -180,6 +187,10 @@ class _Run:
         if self.stalled >= PATIENCE or (wanted and error < wanted / 100):
             raise _Finished
         return gap
+
+    def _halved(self, point: _Point) -> float:
+        """The objective at which the bound is half that of the point."""
+        return point.value - float(np.log(2)) if self.goal.absolute else point.value / 2
 
     def _project(self, point: _Point, system: Factorisation, scaling: dict[str, Any]) -> None:
         projected = self.projector.project(point.unknowns, point.entries, system, scaling)
