@@ -14,6 +14,7 @@ from shsbc.artifact.decoding import decode
 from shsbc.artifact.document import Artifact
 from shsbc.artifact.layout import CertificateLayout
 from shsbc.artifact.sections import Augmented, Bound, Simulation, Status, Verification
+from shsbc.artifact.shown import require_as_shown
 from shsbc.artifact.writing import FORMAT
 from shsbc.errors import InputError
 from shsbc.spec import Document, Spec, load_spec, read_document
@@ -45,8 +46,8 @@ def load(source: Source, overrides: Sequence[str] = ()) -> Artifact:
         return Artifact(load_spec(document, overrides))
 
     _require_format(document)
-    spec = load_spec(document.section("spec"), overrides)
-    outdated = _outdated(load_spec(document.section("spec")), spec) if overrides else set()
+    spec = load_spec(document, overrides)
+    outdated = _outdated(load_spec(document), spec) if overrides else set()
     data = {key: value for key, value in document.data.items() if key not in outdated and value is not None}
     try:
         return _sections(data, spec)
@@ -100,10 +101,12 @@ def _validated(kind: type[_Section], data: Mapping[str, Any], key: str) -> _Sect
     if key not in data:
         return None
     try:
-        return TypeAdapter(kind).validate_python(data[key])
+        section = TypeAdapter(kind).validate_python(data[key])
     except ValidationError as error:
         first = error.errors(include_url=False, include_input=False)[0]
         place = shortened(".".join(map(str, (key, *first["loc"]))))
         cause = "expected a mapping" if first["type"] in ("model_type", "dataclass_type") else first["msg"]
         advice = "Write the artifact again with the command that made it."
         raise InputError(f"{place}: {cause[0].lower()}{cause[1:]}. {advice}") from None
+    require_as_shown(data[key], section, (key,))
+    return section

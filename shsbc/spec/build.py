@@ -11,7 +11,7 @@ from shsbc.model.problem import Claim, Degrees, Problem, Sets
 from shsbc.model.rational import ONE, ZERO, Rational, to_text
 from shsbc.model.sets import Set
 from shsbc.spec import limits
-from shsbc.spec.elimination import enclosed, provably_empty
+from shsbc.spec.elimination import enclosed
 from shsbc.spec.expression import Expression
 from shsbc.spec.geometry import Point, common_point, point_outside
 from shsbc.spec.mistakes import KeyPath
@@ -71,16 +71,10 @@ def _read_degrees(degrees: DegreesSection, reader: Reader) -> Degrees:
 
 
 def _read_set(path: KeyPath, data: Any, role: Role, reader: Reader) -> Set | None:
-    """The set without its empty parts, if anything is left."""
     found = reader.set(path, data, role)
     if found is None:
         return None
-    cells = [cell for cell in found.cells if not provably_empty(cell)]
-    if not cells:
-        advice = "Inequalities in a list must all hold; a union is {any: [set, set]}."
-        reader.mistakes.discard(path, f"the set is empty. {advice}")
-        return None
-    return Set(tuple(cell if path[-1] == "unsafe" else enclosed(cell, role.allowed) for cell in cells))
+    return Set(tuple(cell if path[-1] == "unsafe" else enclosed(cell, role.allowed) for cell in found.cells))
 
 
 def _read_sets(sets: SetsSection, reader: Reader) -> Sets:

@@ -18,7 +18,14 @@ from shsbc.model.rational import Rational
 from shsbc.spec import limits
 from shsbc.spec.decoding import STANDARD_INPUT, decode, read_bytes, too_large
 from shsbc.spec.mistakes import KeyPath, Mistake, Mistakes
-from shsbc.spec.numbers import EXACT_INTEGERS, scalar_document, scalar_text
+from shsbc.spec.numbers import (
+    EXACT_INTEGERS,
+    LongNumber,
+    Scientific,
+    float_text,
+    scalar_document,
+    scalar_text,
+)
 from shsbc.spec.wording import printable, quoted
 
 # An artifact keeps its long rows of numbers in strings. Millions of values would only fill the memory.
@@ -78,12 +85,14 @@ def read_document(path: str | Path) -> Document:
 
 
 def parse_document(text: str, label: str = "spec", name: str = "spec") -> Document:
+    not_json = None
     if text.lstrip().startswith("{"):
         try:
             return Document(_from_json(text, label), label, name, text=text)
         except ValueError as error:
             if '"shsbc/' in text or len(text) > limits.SPEC_BYTES:
                 raise _broken_artifact(error, text, label) from None
+            not_json = _broken_artifact(error, text, label)
     if len(text) > limits.SPEC_BYTES:
         raise too_large(label)
     from shsbc.spec.yaml_reader import Unreadable, YamlReader
@@ -96,6 +105,8 @@ def parse_document(text: str, label: str = "spec", name: str = "spec") -> Docume
         raise InputError(f"{label}: the file is empty. `shsbc examples case-1` prints a spec to start from.")
     document = Document(reader.data, label, name, tuple(reader.mistakes), text)
     if isinstance(reader.data, dict) and "format" in reader.data:
+        if not_json and "spec" in reader.data:  # A lenient JSON tool would show other data than YAML reads.
+            raise not_json
         document.mistakes().raise_any()
     return document
 
@@ -111,7 +122,8 @@ def _from_json(text: str, label: str) -> dict[str, Any]:
     def decimal(literal: str) -> int | float | str:
         if next(decimals) > MOST_DECIMALS:
             raise _TooMany(f"{MOST_DECIMALS:,} decimal numbers")
-        return scalar_document(literal)
+        value = scalar_document(literal)
+        return LongNumber(value) if isinstance(value, str) else value
 
     too_deep = InputError(f"{label}: the nesting is deeper than the limit of {limits.NESTING} levels.")
     try:
@@ -166,8 +178,11 @@ def _broken_artifact(error: ValueError, text: str, label: str) -> InputError:
     return InputError(f"{label}:{error.lineno}: {cause}. {advice}")
 
 
-def json_safe(data: Any, label: str) -> Any:
-    """A copy that shares nothing, and that JSON and tools that compute in doubles keep exactly."""
+def json_safe(data: Any, label: str, as_written: bool = False) -> Any:
+    """A copy that shares nothing, and that JSON and tools that compute in doubles keep exactly.
+
+    With `as_written`, a number keeps the text that it had in YAML.
+    """
     values, characters = 0, 0
 
     def copied(value: Any, depth: int) -> Any:
@@ -187,7 +202,7 @@ def json_safe(data: Any, label: str) -> Any:
             return {copied(str(key), depth): copied(inner, depth + 1) for key, inner in value.items()}
         if isinstance(value, Iterable) and not isinstance(value, str | bytes | set | frozenset):
             return [copied(inner, depth + 1) for inner in value]
-        return _safe_scalar(value, label)
+        return value if as_written and isinstance(value, Scientific) else _safe_scalar(value, label)
 
     return copied(data, 0)
 
@@ -197,7 +212,9 @@ def _safe_scalar(value: Any, label: str) -> Any:
         return str(value).encode("utf-8", "replace").decode()  # JSON can spell half a character.
     if value is None or (isinstance(value, int) and abs(value) <= EXACT_INTEGERS):
         return value
-    if isinstance(value, int | float | Decimal | numbers.Rational | Rational):
+    if isinstance(value, float):
+        return scalar_document(float_text(value))
+    if isinstance(value, int | Decimal | numbers.Rational | Rational):
         return scalar_document(str(scalar_text(value)))
     raise InputError(
         f"{label}: a {type(value).__name__} cannot be part of a spec. Give a number or a string."

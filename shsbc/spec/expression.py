@@ -12,9 +12,9 @@ atom     = number | name | function "(" sum ")" | "(" sum ")" | "√" atom
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Callable
 from itertools import pairwise
+from typing import NamedTuple
 
 from flint import arb, fmpq
 
@@ -25,14 +25,15 @@ from shsbc.model.polynomial import Polynomial, constant_term
 from shsbc.model.rational import Rational, to_text
 from shsbc.spec import limits
 from shsbc.spec.algebra import Exhausted, Sized
+from shsbc.spec.lookalikes import DECIMAL_COMMA, comma_advice, lookalikes
 from shsbc.spec.numbers import CONSTANTS, FUNCTIONS, literal, nearest_decimal
 from shsbc.spec.scope import CONSTANT, Extended, Role, Scope
-from shsbc.spec.tokens import Token, plain, tokenize
-from shsbc.spec.wording import did_you_mean, fold, quoted, shortened
+from shsbc.spec.tokens import Token, tokenize
+from shsbc.spec.typeset import plain, require_one_meaning, small_letter
+from shsbc.spec.wording import did_you_mean, either, fold, quoted, shortened
 
 RELATIONS = ("<=", ">=", "=")
 CALLABLE = (*FUNCTIONS, "sqrt", "abs")
-DECIMAL_COMMA = re.compile(r"(?<=[0-9]),(?=[0-9])")
 # An irrational power costs about as much as this many products of terms.
 IRRATIONAL_WORK = 10_000
 
@@ -48,6 +49,23 @@ def interval(low: Extended, high: Extended) -> Interval:
     return Interval(low, high)
 
 
+class _Reach(NamedTuple):
+    """An exponent or a radicand without parentheses, which a factor right after it may seem to continue.
+
+    Attributes:
+        first: Where the power or the root starts; `operand` is where its exponent or radicand does.
+        end: The index of the token after it.
+        tight: Whether no space or plain number shows that it ends there.
+        of_constant: Whether it could be meant as a function of a variable, as `e^2x` and `√2x` could.
+    """
+
+    first: Token
+    operand: Token
+    end: int
+    tight: bool
+    of_constant: bool
+
+
 class Expression:
     """One piece of text. Call one of the public methods, once, to read all of it."""
 
@@ -61,6 +79,15 @@ class Expression:
             raise Exhausted(f"the expressions have more than the limit of {limit:,} symbols.")
         if not self._text:
             raise InputError("the value is empty. Give a number or an expression.")
+        require_one_meaning(text)
+        self._written = text
+        self._reach: _Reach | None = None
+        for readings in lookalikes(self._text, self._rivals_exponent):
+            scope.doubt(text, *readings)
+
+    def _rivals_exponent(self, name: str) -> bool:
+        """A certificate is written with exponents whatever the names are, and with `*` in each product."""
+        return self._algebra.allowance is limits.IN_SPEC and self._scope.usable(name, self._role)
 
     def polynomial(self) -> Polynomial:
         value = self._sum()
@@ -132,8 +159,7 @@ class Expression:
     def _unexpected(self, wanted: str) -> InputError:
         token, text = self._next, quoted(self._text)
         if DECIMAL_COMMA.match(self._text, token.start):
-            fixed = quoted(DECIMAL_COMMA.sub(".", self._text))
-            return InputError(f"{text} has a decimal comma. Write a point: {fixed}.")
+            return InputError(comma_advice(self._text))
         if token.kind == "end":
             return InputError(f"{text} ends too early: {wanted} is missing.")
         if token.kind == ")" and self._text.count(")") > self._text.count("("):
@@ -174,8 +200,12 @@ class Expression:
         first, operator = self._next, "*"
         value = self._signed()
         while self._next.kind in ("*", "/", "(", "√", "name", "number"):
+            reach = self._reach if self._reach and self._reach.end == self._at else None
+            following = self._next
             operator = self._take().kind if self._next.kind in ("*", "/") else self._implied(operator)
             factor = self._signed()
+            if reach and following.kind in ("(", "name"):
+                self._doubt_reach(reach, following, factor)
             if operator == "/":
                 divisor = self._constant(factor, first, "Divide by constants only")
                 if divisor == 0:
@@ -183,6 +213,21 @@ class Expression:
                 factor = self._algebra.constant(1 / divisor)
             value = self._algebra.product(value, factor)
         return value
+
+    def _doubt_reach(self, reach: _Reach, following: Token, factor: Sized) -> None:
+        constant, root = factor.polynomial.is_constant(), reach.first.kind == "√"
+        if (reach.tight and (constant or reach.of_constant)) or (root and constant):
+            head = self._text[reach.first.start : reach.operand.start]
+            operand, rest = self._text[reach.operand.start : following.start].strip(), self._since(following)
+            readings = f"{head}{operand}*{rest}", f"{head}({operand}*{rest})"
+            self._scope.doubt(self._written, self._since(reach.first), *readings)
+
+    def _mark_reach(self, first: Token, operand: Token, of_constant: bool) -> None:
+        last = self._tokens[self._at - 1]
+        touching = last.start + len(last.text) == self._next.start
+        if last.kind != ")":
+            tight = touching or (last.kind == "name" and first.kind != "√")
+            self._reach = _Reach(first, operand, self._at, tight, of_constant)
 
     def _implied(self, last_operator: str) -> str:
         """Two factors side by side are a product, unless that could be misread."""
@@ -192,13 +237,27 @@ class Expression:
         if token.text in ("and", "or") and not self._scope.declares(token.text):
             raise InputError("inequalities that all hold go in a list, and a union is {any: [set, set]}.")
         if last_operator == "/":
-            raise InputError(f"it is unclear what the `/` divides by. Write {fixed}, or add parentheses.")
+            below = (
+                quoted(f"/({before.text}*{token.text})")
+                if {before.kind, token.kind} <= {"name", "number"}
+                else ""
+            )
+            other = below or "put all of the divisor in parentheses"
+            raise InputError(f"it is unclear what the `/` divides by. Write {fixed}, or {other}.")
         lost_exponent = before.kind == "number" and token.text == "e" and not self._scope.declares("e")
         if token.kind == "number" or (before.kind, token.kind) == ("name", "(") or lost_exponent:
-            raise InputError(
-                f"an operator is missing before {quoted(token.text)}. For a product write {fixed}."
-            )
+            advice = f"For a product write {fixed}{self._as_one_number(before, token)}."
+            raise InputError(f"an operator is missing before {quoted(token.text)}. {advice}")
         return "*"
+
+    def _as_one_number(self, before: Token, token: Token) -> str:
+        """The other meaning of `1 000` or `1 1/2`."""
+        if not (before.text.isdigit() and token.text[0].isdigit()):
+            return ""
+        after = self._tokens[self._at + 1 : self._at + 3]
+        if [each.kind for each in after] == ["/", "number"]:
+            return f", and for a mixed fraction {quoted(f'({before.text} + {token.text}/{after[1].text})')}"
+        return f", and for one number {quoted(before.text + token.text)}"
 
     def _signed(self) -> Sized:
         negative = False
@@ -208,7 +267,9 @@ class Expression:
         value = self._nested(self._atom)
         if self._next.kind == "^":
             self._take()
+            operand = self._next
             exponent = self._constant(self._nested(self._signed), first, "Use a constant exponent")
+            self._mark_reach(first, operand, value.polynomial.is_constant() and first.text != "10")
             value = self._power(value, exponent, first)
         return self._algebra.negated(value) if negative else value
 
@@ -254,9 +315,11 @@ class Expression:
             raise self._unexpected("a number or a name")
         token = self._take()
         if token.kind == "number":
-            return self._literal(token)
+            return self._algebra.constant(literal(token.text, self._algebra.allowance))
         if token.kind == "√":
-            return self._power(self._nested(self._atom), fmpq(1, 2), token)
+            operand, radicand = self._next, self._nested(self._atom)
+            self._mark_reach(token, operand, of_constant=True)
+            return self._power(radicand, fmpq(1, 2), token)
         if token.kind == "(":
             value = self._sum()
             self._expect(")")
@@ -264,19 +327,20 @@ class Expression:
         called = token.text in CALLABLE or not (self._scope.declares(token.text) or token.text in CONSTANTS)
         return self._call(token) if called and self._next.kind == "(" else self._name(token)
 
-    def _literal(self, token: Token) -> Sized:
-        factor, letter, rest = token.text.partition("e" if "e" in token.text else "E")
-        if (
-            rest.isdigit()
-            and self._scope.declares(letter + rest)
-            and self._algebra.allowance is limits.IN_SPEC
-        ):
-            readings = f"{quoted(f'{factor}*{letter}{rest}')} or {quoted(f'{factor}e+{rest}')}"
-            raise InputError(f"{quoted(token.text)} could be a product or a number. Write {readings}.")
-        return self._algebra.constant(literal(token.text, self._algebra.allowance))
+    def _require_plain_name(self, name: str) -> None:
+        """Folding makes `xn` of `xⁿ`, and a factor `n` of the `ⁿ` in `2ⁿ`."""
+        if name in self._scope.spellings:
+            return
+        if small_letter(name, "sub") == 0:
+            raise InputError(f"the subscript {quoted(name)} follows no name. Attach it, or write a product.")
+        at = small_letter(name, "super")
+        if at is not None and (at == 0 or self._scope.declares(name[:at]) or name[:at] in CONSTANTS):
+            power = f"{name[:at]}^({fold(name[at:])})"
+            raise InputError(either(name, power, fold(name) if at else f"*{fold(name)}"))
 
     def _name(self, token: Token) -> Sized:
         name = token.text
+        self._require_plain_name(name)
         value = self._scope.parameter(name) if fold(name) in self._scope.parameters else self._infinity(name)
         if isinstance(value, float):
             raise InputError(f"{quoted(name)} is infinite, and only the end of an interval may be.")

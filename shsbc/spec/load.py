@@ -16,7 +16,8 @@ from shsbc.spec.mistakes import KeyPath
 from shsbc.spec.numbers import IRRATIONAL_DIGITS
 from shsbc.spec.overrides import apply_override
 from shsbc.spec.reader import Reader
-from shsbc.spec.schema import SpecSection
+from shsbc.spec.schema import SCHEMA_KEY, SpecSection
+from shsbc.spec.stored import stored_spec, texts_in
 from shsbc.spec.structure import respelt, validated
 from shsbc.spec.wording import did_you_mean, fold, kind_of, listed, quoted
 
@@ -41,6 +42,8 @@ class Spec:
 def load_spec(source: str | Path | Mapping[str, Any] | Document, overrides: Sequence[str] = ()) -> Spec:
     """Read a spec from a path (`-` is standard input) or a dict. Each override is `PATH=VALUE`.
 
+    Of an artifact, its `spec` is read, and only in the spelling that artifacts are written in.
+
     Raises:
         InputError: With all of the spec's mistakes, each with its line, its key and the likely fix.
     """
@@ -50,15 +53,21 @@ def load_spec(source: str | Path | Mapping[str, Any] | Document, overrides: Sequ
     if not isinstance(document.data, Mapping):
         expected = "a spec is a mapping with keys such as `states`, `flow` and `sets`"
         raise InputError(f"{document.label}: {expected}; found {kind_of(document.data)}.")
-    if "format" in document.data and "spec" in document.data:
-        return load_spec(document.section("spec"), overrides)
+    in_artifact = "format" in document.data and "spec" in document.data
+    if in_artifact:
+        document = stored_spec(document)
     mistakes = document.mistakes()
-    data = respelt(json_safe(document.data, document.label), SpecSection, (), mistakes)
+    mistakes.in_artifact = in_artifact
+    data = json_safe(document.data, document.label, as_written=True)
+    if isinstance(data.get(SCHEMA_KEY), str):
+        del data[SCHEMA_KEY]
+    data = respelt(data, SpecSection, (), mistakes)
+    settled = frozenset(texts_in(data) if in_artifact else ())
     parameters = list(data["parameters"]) if isinstance(data.get("parameters"), dict) else []
     changed = [apply_override(data, override, mistakes) for override in overrides]
     data = {"name": json_safe(document.name, document.label)} | data
     spec = validated(deepcopy(data), mistakes)
-    reader = Reader(spec, mistakes)
+    reader = Reader(spec, mistakes, settled)
     problem = build(spec, reader)
     _check_new_parameters(changed, parameters, reader)
     mistakes.raise_any()
@@ -66,7 +75,16 @@ def load_spec(source: str | Path | Mapping[str, Any] | Document, overrides: Sequ
     if reader.scope.rounded:
         constants = listed(sorted(reader.scope.rounded)[:CONSTANTS_NAMED])
         reader.notes.append(f"{constants}: taken as the nearest decimal of {IRRATIONAL_DIGITS} digits.")
-    return Spec(problem, data, tuple(reader.notes))
+    return Spec(problem, _bare(data), (*reader.notes, *reader.scope.doubts))
+
+
+def _bare(value: Any) -> Any:
+    """The data with ordinary floats."""
+    if isinstance(value, dict):
+        return {key: _bare(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_bare(item) for item in value]
+    return float(value) if isinstance(value, float) else value
 
 
 def _check_new_parameters(changed: list[KeyPath], declared: list[str], reader: Reader) -> None:

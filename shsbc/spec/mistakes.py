@@ -34,6 +34,7 @@ class Mistakes:
     Attributes:
         written: The file's own spelling of the last key of a path, where that differs.
         overridden: The option that set the value at a path, which is then blamed in place of the file.
+        in_artifact: Whether the file is an artifact.
     """
 
     def __init__(
@@ -47,6 +48,12 @@ class Mistakes:
         self._wrong: set[KeyPath] = set()
         self.written: dict[KeyPath, str] = {}
         self.overridden: dict[KeyPath, str] = {}
+        self.in_artifact = False
+
+    def stored(self, path: KeyPath) -> bool:
+        """Whether the value is as an artifact holds it: no option has set it, or any part of it."""
+        changed = (other[: len(path)] == path[: len(other)] for other in self.overridden)
+        return self.in_artifact and not any(changed)
 
     def __len__(self) -> int:
         return len(self._found)

@@ -45,6 +45,16 @@ FUNCTIONS: dict[str, Callable[[arb], arb]] = {
 }
 
 
+class Scientific(float):
+    """A YAML number with an exponent. It keeps its text, since `3e-2` may be 3·e − 2 where `e` is a name."""
+
+    text: str
+
+
+class LongNumber(str):
+    """A JSON number that a double would change."""
+
+
 def out_of_range(allowance: Allowance) -> InputError:
     return InputError(
         f"a number is out of range: the limits are 1e-{allowance.exponent} to 1e{allowance.exponent} "
@@ -97,6 +107,14 @@ def scalar_document(text: str) -> int | float | str:
     return float(text) if shortest == text or Decimal(shortest) == Decimal(text) else text
 
 
+def yaml_scalar(text: str) -> int | float | str:
+    value = scalar_document(text)
+    if isinstance(value, float) and "e" in text.lower():
+        value = Scientific(value)
+        value.text = text
+    return value
+
+
 def number_document(value: Rational) -> int | float | str:
     """A JSON number if a double keeps the value, and else a string."""
     if value.q == 1 and abs(value) <= EXACT_INTEGERS:
@@ -113,4 +131,11 @@ def scalar_text(value: object) -> object:
         return value
     if isinstance(value, int):
         return str(fmpz(value))  # Python's own conversion refuses long integers.
+    if isinstance(value, Scientific):
+        return value.text
+    # Without an exponent, no name can be read into it.
+    return f"{Decimal(float_text(value)):f}" if math.isfinite(value) else float_text(value)
+
+
+def float_text(value: float) -> str:
     return repr(float(value)).replace("inf", ".inf").replace("nan", ".nan")

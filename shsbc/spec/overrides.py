@@ -25,7 +25,7 @@ def parse_value(text: str, label: str) -> Any:
         raise InputError(f"{label}: {error}") from None
     if reader.mistakes:
         raise InputError(f"{label}: {reader.mistakes[0].cause}")
-    return json_safe(reader.data, label)
+    return json_safe(reader.data, label, as_written=True)
 
 
 def apply_override(data: dict[str, Any], override: str, mistakes: Mistakes) -> KeyPath:

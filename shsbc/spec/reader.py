@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
+from itertools import compress
 from typing import Any
 
 from shsbc.errors import InputError
@@ -12,8 +13,9 @@ from shsbc.model.polynomial import Polynomial, Variables
 from shsbc.model.rational import Rational, to_text
 from shsbc.model.sets import Set
 from shsbc.spec import limits
+from shsbc.spec.elimination import provably_empty
 from shsbc.spec.expression import Expression
-from shsbc.spec.mistakes import KeyPath, Mistakes
+from shsbc.spec.mistakes import KeyPath, Mistakes, dotted
 from shsbc.spec.schema import SpecSection
 from shsbc.spec.scope import Role, Scope
 from shsbc.spec.sets import SetReader, key_index
@@ -22,11 +24,13 @@ from shsbc.spec.wording import fold, listed, quoted, shortened
 
 
 class Reader:
-    def __init__(self, spec: SpecSection, mistakes: Mistakes):
+    def __init__(self, spec: SpecSection, mistakes: Mistakes, settled: frozenset[str]):
         self.mistakes = mistakes
         self.notes: list[str] = []
         self.variables = _declared(spec, mistakes)
         self.scope = Scope(self.variables, limits.IN_SPEC)
+        self.scope.settled = settled
+        self.scope.spellings.update(spec.parameters)
         self._read_parameters(spec.parameters)
 
     def _read_parameters(self, definitions: Mapping[str, str]) -> None:
@@ -34,8 +38,10 @@ class Reader:
         self.scope.parameters = dict.fromkeys(names)
         needs = {key: sorted(names_in(definitions[name]) & set(names)) for key, name in names.items()}
         for key in self._in_order(needs, names):
+            self.scope.defining = key
             with self.mistakes.at("parameters", names[key]):
                 self.scope.parameters[key] = Expression(definitions[names[key]], self.scope).extended()
+        self.scope.defining = ""
 
     def _in_order(self, needs: dict[str, list[str]], names: dict[str, str]) -> list[str]:
         while True:
@@ -96,8 +102,31 @@ class Reader:
         return tuple(found.get(i, self.variables.constant(0)) for i in self.variables.state_indices)
 
     def set(self, path: KeyPath, data: Any, role: Role) -> Set | None:
-        found = SetReader(self.scope, role, self.mistakes).read(data, path)
-        return None if self.mistakes.within(*path) else found
+        """The set, if it is right and has no part that is seen to be empty."""
+        reader = SetReader(self.scope, role, self.mistakes)
+        found = reader.read(data, path)
+        if self.mistakes.within(*path):
+            return None
+        empty = [provably_empty(cell) for cell in found.cells]
+        if all(empty):
+            advice = "Inequalities in a list must all hold; a union is {any: [set, set]}."
+            self.mistakes.discard(path, f"the set is empty. {advice}")
+            return None
+        for place, part in [*compress(reader.parts, empty), *reader.hollow]:
+            if self.mistakes.stored(path) and self.mistakes.stored(("parameters",)):
+                self.notes.append(f"{dotted(place)} is empty, and adds nothing to its union.")
+            else:
+                self.mistakes.discard(place, _empty_part(part))
+        cells = tuple(cell for cell, dropped in zip(found.cells, empty, strict=True) if not dropped)
+        return None if self.mistakes.within(*path) else Set(cells)
+
+
+def _empty_part(part: Any) -> str:
+    if isinstance(part, list) and len(part) > 1:
+        union = quoted("{any: [" + ", ".join(f"[{item}]" for item in part) + "]}")
+        cause = "this part of the union is empty, since the inequalities of a list must all hold."
+        return f"{cause} If one is enough, write {union}; or else remove the part."
+    return "this part of the union is empty. Correct it, or remove it."
 
 
 def _declared(spec: SpecSection, mistakes: Mistakes) -> Variables:

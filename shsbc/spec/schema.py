@@ -10,22 +10,25 @@ from shsbc.model.problem import Degrees, Feedback, Leaving, Shape
 from shsbc.spec import limits
 from shsbc.spec.numbers import scalar_text
 
-_NUMBER_OR_TEXT = {"type": ["number", "string"]}
+# The key by which a file names its schema to an editor. It says nothing about the problem.
+SCHEMA_KEY = "$schema"
+# Other YAML readers take names such as `on` and `true` for booleans.
+_NUMBER_OR_TEXT = {"type": ["number", "string", "boolean"]}
 
 Scalar = Annotated[str, BeforeValidator(scalar_text), WithJsonSchema(_NUMBER_OR_TEXT)]
-Name = Annotated[str, BeforeValidator(scalar_text)]
+Name = Annotated[str, BeforeValidator(scalar_text), WithJsonSchema({"type": ["string", "boolean"]})]
 Vector = dict[str, Scalar]
 # A set's keys are the user's names, so `sets.py` checks its form.
 SetData = Annotated[Any, WithJsonSchema({"title": "set"})]
 
-_SET_SCHEMA = {
+SET_SCHEMA = {
     "description": "A box, a list of inequalities that all hold, or a union.",
     "anyOf": [
         {
             "description": "A box: name → [low, high]. `.inf` is allowed, and a name left out is free.",
             "type": "object",
             "additionalProperties": {
-                "type": ["array", "number", "string"],
+                "type": ["array", "number", "string", "boolean"],
                 "items": _NUMBER_OR_TEXT,
                 "minItems": 2,
                 "maxItems": 2,
@@ -40,7 +43,9 @@ _SET_SCHEMA = {
             "description": "A union of sets.",
             "type": "object",
             "properties": {"any": {"type": "array", "items": {"$ref": "#/$defs/set"}, "minItems": 1}},
-            "required": ["any"],
+            "patternProperties": {"^[aA][nN][yY]$": {"$ref": "#/$defs/set/anyOf/2/properties/any"}},
+            "minProperties": 1,
+            "maxProperties": 1,
             "additionalProperties": False,
         },
     ],
@@ -134,7 +139,9 @@ class CertificateSection(Section):
 class SpecSection(Section):
     """A stochastic hybrid system and its safety question. A constant expression may stand for any number."""
 
-    name: Name | None = Field(None, description="What results call the problem; the file's name by default.")
+    name: Scalar | None = Field(
+        None, description="What results call the problem; the file's name by default."
+    )
     states: list[Name] = Field(description="The names of the states.")
     inputs: list[Name] = Field([], description="The names of the inputs.")
     parameters: Vector = Field({}, description="Name → a number or a constant expression.")
@@ -163,15 +170,3 @@ class SpecSection(Section):
         None, description="Laws to use as given. A box of inputs clips them; the others are searched for."
     )
     certificate: CertificateSection | None = Field(None, description="Your own certificate, for `verify`.")
-
-
-def json_schema() -> dict[str, Any]:
-    """The JSON Schema of a spec, for editors."""
-    schema = SpecSection.model_json_schema()
-    definitions = schema["$defs"]
-    for definition in definitions.values():
-        for entry in definition.get("properties", {}).values():
-            if entry.get("title") == "set":  # Pydantic cannot follow a reference that it did not make.
-                entry["$ref"] = "#/$defs/set"
-    definitions["set"] = _SET_SCHEMA
-    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": "shsbc spec"}

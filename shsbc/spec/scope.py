@@ -11,7 +11,10 @@ from shsbc.model.rational import Rational
 from shsbc.spec.algebra import Algebra
 from shsbc.spec.limits import Allowance
 from shsbc.spec.numbers import CONSTANTS
-from shsbc.spec.wording import did_you_mean, fold, quoted
+from shsbc.spec.wording import did_you_mean, either, fold, quoted
+
+# More notes than this would only hide the first.
+MOST_DOUBTS = 20
 
 Extended = Rational | float
 """A number that may end an interval. The only floats are the two infinities."""
@@ -39,6 +42,10 @@ class Scope:
         parameters: By folded name; None for one whose definition is wrong.
         consulted: The parameters that some expression has used.
         rounded: The irrational constants that some expression has used.
+        spellings: The names as they were declared.
+        settled: The texts of an artifact's spec. Its proof is about the grammar's reading, so that stands.
+        doubts: A note on each of them that has another reading.
+        defining: The parameter whose definition is being read.
     """
 
     def __init__(self, variables: Variables, allowance: Allowance):
@@ -48,6 +55,10 @@ class Scope:
         self.parameters: dict[str, Extended | None] = {}
         self.consulted: set[str] = set()
         self.rounded: set[str] = set()
+        self.spellings = set(variables.names)
+        self.settled: frozenset[str] = frozenset()
+        self.doubts: dict[str, None] = {}
+        self.defining = ""
         self.states = Role(variables.state_indices, "in terms of the states")
         self.inputs = Role(variables.input_indices, "in terms of the inputs")
         self.flow = Role(range(variables.input_indices.stop), "in terms of the states and inputs")
@@ -55,6 +66,19 @@ class Scope:
 
     def declares(self, name: str) -> bool:
         return fold(name) in self.indices or fold(name) in self.parameters
+
+    def usable(self, name: str, role: Role) -> bool:
+        """Whether a declared name could stand in this place."""
+        if fold(name) in self.parameters:
+            return fold(name) != self.defining
+        return self.indices.get(fold(name), -1) in role.allowed
+
+    def doubt(self, text: str, piece: str, reading: str, other: str) -> None:
+        """Refuse a text for a piece that has two meanings, of which the grammar's is the first."""
+        if text not in self.settled:
+            raise InputError(either(piece, reading, other))
+        if len(self.doubts) < MOST_DOUBTS:
+            self.doubts[f"{quoted(piece)} is read as {quoted(reading)}, and not as {quoted(other)}."] = None
 
     def parameter(self, name: str) -> Extended:
         self.consulted.add(fold(name))

@@ -12,9 +12,11 @@ from shsbc.model.sets import Cell, Set
 from shsbc.spec import limits
 from shsbc.spec.algebra import shifted_terms
 from shsbc.spec.expression import Expression, interval
+from shsbc.spec.lookalikes import as_range
 from shsbc.spec.mistakes import KeyPath, Mistakes
 from shsbc.spec.numbers import number_document, scalar_text
 from shsbc.spec.scope import Role, Scope
+from shsbc.spec.typeset import plain
 from shsbc.spec.wording import did_you_mean, fold, kind_of, quoted, shortened
 
 _FORMS = "a box such as {x: [0, 1]}, a list of inequalities such as [x^2 <= 1], or a union {any: [set, set]}"
@@ -28,11 +30,18 @@ def text_of(value: object) -> str:
 
 
 class SetReader:
-    """Reads one set. What it returns means nothing if it added to the mistakes."""
+    """Reads one set. What it returns means nothing if it added to the mistakes.
+
+    Attributes:
+        parts: The place and the data of each cell.
+        hollow: Those of each union that has no parts.
+    """
 
     def __init__(self, scope: Scope, role: Role, mistakes: Mistakes):
         self._scope, self._role, self._mistakes = scope, role, mistakes
         self._cells: list[Cell] = []
+        self.parts: list[tuple[KeyPath, Any]] = []
+        self.hollow: list[tuple[KeyPath, Any]] = []
         self._inequalities = self._terms = 0
 
     def read(self, data: Any, path: KeyPath) -> Set:
@@ -45,11 +54,15 @@ class SetReader:
         if union is not None:
             if len(data) > 1 or not isinstance(data[union], list):
                 raise InputError("`any` stands alone and takes a list of sets: {any: [set, set]}.")
+            if not data[union]:
+                self.hollow.append((path, data))
             for i, part in enumerate(data[union]):
                 self._add(part, (*path, union, i))
-        elif len(self._cells) == limits.CELLS:
+            return
+        self.parts.append((path, data))
+        if len(self._cells) == limits.CELLS:
             raise InputError(f"the union has more than the limit of {limits.CELLS} parts.")
-        elif isinstance(data, dict):
+        if isinstance(data, dict):
             self._cells.append(Cell.of(self._scope.variables.ring, box=self._box(data, path)))
         elif isinstance(data, list | str):
             self._cells.append(Cell.of(self._scope.variables.ring, self._cuts(data, path)))
@@ -83,6 +96,8 @@ class SetReader:
             raise InputError(f"expected an interval [low, high], found {kind_of(ends)}.")
         if isinstance(ends, str) and ends.startswith("(") and ends.endswith(")") and "," in ends:
             raise InputError(f"intervals are closed, and take square brackets: [{shortened(ends[1:-1])}].")
+        if isinstance(ends, str) and (readings := as_range(plain(ends))):
+            self._scope.doubt(ends, *readings)
         texts = [text_of(end) for end in ends] if isinstance(ends, list) else [text_of(ends)] * 2
         if len(texts) != 2:
             example = shortened("[{}.{}, {}.{}]".format(*texts)) if len(texts) == 4 else "[0.5, 1.5]"

@@ -12,7 +12,7 @@ from shsbc.spec.mistakes import KeyPath, Mistakes
 from shsbc.spec.schema import Section, SpecSection
 from shsbc.spec.wording import closest, did_you_mean, fold, kind_of, listed, quoted
 
-_SYMBOLS = {"τ": "tau", "α": "alpha", "η": "eta", "κ": "kappa", "γ": "gamma", "_": ""}
+SYMBOLS = {"τ": "tau", "α": "alpha", "η": "eta", "κ": "kappa", "γ": "gamma", "_": ""}
 # Other words for a key, which no similarity of letters would find.
 _SYNONYMS = {
     "sigma": "std",
@@ -58,7 +58,7 @@ def inner_kind(kind: Any, key: str | int) -> Any:
 
 def canonical(key: str) -> str:
     """The schema's spelling of a key: `τ` and `Tau` are `tau`, and `q₁` and `q_1` are `q1`."""
-    return "".join(_SYMBOLS.get(letter, letter) for letter in fold(key).strip().lower())
+    return "".join(SYMBOLS.get(letter, letter) for letter in fold(key).strip().lower())
 
 
 def unknown_key(key: str, fields: dict[str, Any]) -> tuple[str, str | None]:
@@ -82,6 +82,8 @@ def respelt(value: Any, kind: Any, path: KeyPath, mistakes: Mistakes) -> Any:
     if isinstance(value, list) and get_origin(kind) is list:
         return [respelt(item, inner_kind(kind, i), (*path, i), mistakes) for i, item in enumerate(value)]
     if isinstance(value, str) and isinstance(kind, type) and issubclass(kind, StrEnum):
+        if mistakes.stored(path) and value != value.strip().lower():
+            mistakes.add(path, f"an artifact spells this {quoted(value.strip().lower())}.")
         return value.strip().lower()
     return value
 
@@ -100,6 +102,8 @@ def _respelt_section(
             if meant is None or meant in present or meant in seen:
                 continue
             key = meant
+        elif key != written and mistakes.stored(path):
+            mistakes.add((*path, written), f"an artifact spells this key `{key}`.")
         if key in seen:
             mistakes.add((*path, written), f"this repeats the key {quoted(seen[key])}. Keep one of the two.")
             continue

@@ -1,4 +1,4 @@
-"""Text → the numbers, names and operators of an expression, with typeset signs made plain."""
+"""Text → the numbers, names and operators of an expression, once it is plain."""
 
 from __future__ import annotations
 
@@ -8,20 +8,9 @@ from typing import NamedTuple
 
 from shsbc.errors import InputError
 from shsbc.spec.numbers import LITERAL
+from shsbc.spec.typeset import plain
 from shsbc.spec.wording import fold, quoted
 
-_PLAIN = str.maketrans(
-    dict.fromkeys("−–—‐‑‒﹣－", "-")
-    | dict.fromkeys("×·⋅∙∗•✕", "*")
-    | dict.fromkeys("÷∕⁄", "/")
-    | dict.fromkeys("≤⩽≦", "<=")
-    | dict.fromkeys("≥⩾≧", ">=")
-    | dict.fromkeys("\u200b\u2060\ufeff\u00ad", "")
-    | {"∞": ".inf", "ˆ": "^", "＋": "+", "½": "(1/2)", "⅓": "(1/3)", "¼": "(1/4)", "¾": "(3/4)"}
-)
-_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
-_LOWERED = str.maketrans(_RAISED, "0123456789+-")
-_SUPERSCRIPT = re.compile(f"[{_RAISED}]+")
 _NAME = r"[^\W\d][\w\u0300-\u036f]*"
 _TOKEN = re.compile(
     rf"(?P<number>{LITERAL})|(?P<name>{_NAME}|\.(?i:inf|nan)\b)"
@@ -32,6 +21,7 @@ _ADVICE = {
     "|": "For |x| <= 1 write -1 <= x <= 1; for a union write {any: [set, set]}.",
     "&": "List the inequalities: [a <= b, c <= d].",
     "%": "Write a percentage as a fraction, such as 0.05.",
+    ":": "Write a ratio with `/` and a time in one unit: 1:30 is `1/30` or `90`. An interval is [1, 30].",
     "[": "Group with ( and ).",
     "{": "Group with ( and ).",
     "!": "Sets are closed, so they take <=, >= and = only.",
@@ -45,10 +35,6 @@ class Token(NamedTuple):
     kind: str
     text: str
     start: int
-
-
-def plain(text: str) -> str:
-    return _SUPERSCRIPT.sub(lambda raised: "^" + raised[0].translate(_LOWERED), text.translate(_PLAIN))
 
 
 def is_name(text: str) -> bool:

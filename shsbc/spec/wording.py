@@ -33,6 +33,11 @@ def listed(names: Iterable[str], conjunction: str = "and") -> str:
     return f"{', '.join(others)} {conjunction} {last}" if others else last
 
 
+def either(text: str, one: str, other: str) -> str:
+    """The refusal of a text, with a spelling for each of its meanings."""
+    return f"{quoted(text)} can be read in two ways. Write {quoted(one)} or {quoted(other)}."
+
+
 def closest(word: str, choices: Iterable[str]) -> str | None:
     """The choice that the word most likely misspells."""
     by_lower_case = {choice.lower(): choice for choice in choices}

@@ -14,8 +14,9 @@ import yaml
 
 from shsbc.errors import InputError
 from shsbc.spec import limits
+from shsbc.spec.lookalikes import comma_advice
 from shsbc.spec.mistakes import KeyPath, Mistake
-from shsbc.spec.numbers import scalar_document
+from shsbc.spec.numbers import scalar_text, yaml_scalar
 from shsbc.spec.wording import printable, quoted
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -118,7 +119,7 @@ class YamlReader:
             text, unclosed = f"{text}, {piece}", unclosed + piece.count("(") - piece.count(")")
         if text in _NULLS:
             return None
-        return text if path == ("name",) else scalar_document(text)
+        return text if path == ("name",) else yaml_scalar(text)
 
     def _take_piece(self) -> str:
         """A scalar that YAML took for an item, or for a key without a value."""
@@ -141,10 +142,14 @@ class YamlReader:
                 self._take()
                 own[last] = self._mended_comma(own[last], key, Mistake((*path, last), "", line))
             elif key == "<<":
-                value = self._value(path + (key,))
+                value, earlier = self._value(path + (key,)), merged
                 for source in value if isinstance(value, list) else [value]:
                     if not isinstance(source, dict):
                         raise Unreadable(line, "`<<` merges a mapping, or a list of mappings.")
+                    if any(earlier.get(name, item) != item for name, item in source.items()):
+                        raise Unreadable(
+                            line, "two `<<` keys disagree. Write `<<: [*a, *b]`, where `a` wins."
+                        )
                     merged = source | merged
             elif key in own:
                 cause = f"the key is repeated from line {self.lines[*path, key]}. Keep one of the two."
@@ -175,8 +180,7 @@ class YamlReader:
             raise Unreadable(place.line or 1, f"{quoted(fraction)} has no key.")
         if str(whole).count("(") > str(whole).count(")") and not re.fullmatch(r".*[^(]\d|\d", str(whole)):
             return f"{whole}, {fraction}"  # As in max(x, 0) or (0, 1), which the value's own reader explains.
-        cause = f"{quoted(f'{whole},{fraction}')} has a decimal comma. Write {quoted(f'{whole}.{fraction}')}."
-        self.mistakes.append(place._replace(cause=cause))
+        self.mistakes.append(place._replace(cause=comma_advice(f"{scalar_text(whole)},{fraction}")))
         return f"{whole}.{fraction}"
 
     def _explained(self, error: yaml.MarkedYAMLError) -> Unreadable:

@@ -178,3 +178,81 @@ def test_any_cut_or_splice_gives_a_result_or_a_clear_error(data):
 
 def test_one_override_needs_no_list():
     assert load("tests/fixtures/own.yaml", "degrees.barrier=6").problem.degrees.barrier == 6
+
+
+@pytest.mark.parametrize("read", [load, load_spec])
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda data: data["spec"].update(format="shsbc/1", spec=document()["spec"]), "of its own"),
+        (lambda data: data["spec"].update(l_eaving=data["spec"].pop("leaving", "stop")), "key `leaving`"),
+        (lambda data: data["spec"].update(leaving=" Stop"), "spells this `stop`"),
+        (lambda data: data["spec"]["timing"].update(τ=data["spec"]["timing"].pop("tau")), "key `tau`"),
+        (lambda data: data["spec"]["timing"].update(tau=2**53 + 1), "JSON tools read"),
+        (lambda data: data["spec"]["timing"].update(tau="0·5"), "two ways"),
+        (lambda data: data.update(Spec={}), "spells it `spec`"),
+        (lambda data: data.update(leaving="unsafe"), "beside"),
+    ],
+)
+def test_a_spec_is_read_only_as_it_is_shown(read, change, message):
+    data = document()
+    change(data)
+    with pytest.raises(InputError, match=message):
+        read(data)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda data: data["certificate"].update(Barrier="1"), "spells it `barrier`"),
+        (lambda data: data["certificate"]["controller"].update(Flow={}), "spells it `flow`"),
+        (lambda data: data["bound"].update(risk="1_0"), "bound.risk: expected a number"),
+        (proof_with(carve="no"), "carve: expected true or false"),
+    ],
+)
+def test_a_section_is_read_only_as_it_is_shown(change, message):
+    data = document()
+    change(data)
+    with pytest.raises(InputError, match=message):
+        artifact.load(data)
+
+
+def with_period(text):
+    data = document()
+    data["spec"]["timing"]["tau"] = "PERIOD"
+    return json.dumps(data).replace('"PERIOD"', text)
+
+
+@pytest.mark.parametrize("format_", ["shsbc/1", "shsbc\\/1"])
+@pytest.mark.parametrize(
+    ("period", "message"),
+    [
+        ('1, "tau": 2', "repeated"),
+        ('1, "t\\u0061u": 2', "repeated"),
+        ("010", "not valid JSON"),
+        ("0.100000000000000000001", "as `0.1`"),
+    ],
+)
+def test_json_that_tools_read_in_other_ways_is_refused(format_, period, message):
+    with pytest.raises(InputError, match=message):
+        load(parse_document(with_period(period).replace("shsbc/1", format_)))
+
+
+def test_a_double_written_with_17_digits_is_that_double():
+    assert load_spec(parse_document(with_period("0.10000000000000001"))).problem.period == rational("0.1")
+
+
+def test_a_stored_spec_keeps_its_plain_reading_with_a_note():
+    spec = {
+        "states": ["e"],
+        "flow": {"drift": {"e": "-3e-2*e"}, "diffusion": [{"e": 1e-7}]},
+        "sets": {"state": {}, "initial": {"e": 0}, "unsafe": {"Any": [["e <= -1", "e >= 1"], ["e >= 2"]]}},
+        "horizon": {"time": 1},
+    }
+    data = {"format": "shsbc/1", "spec": spec, "comment": "mine"}
+    result = artifact.load(data, "horizon.time=2")
+    assert result.problem.flow.drift == (-3 * result.problem.variables.variable(0) / 100,)
+    assert len(result.spec.notes) == 2 and "`3e-2` is read as `0.03`" in result.spec.notes[1]
+    with pytest.raises(InputError, match="two ways"):
+        artifact.load(data, "flow.drift.e=-4e-2")
+    assert artifact.load(data, "Leaving=Stop").spec.document["leaving"] == "stop"

@@ -1,0 +1,56 @@
+"""The JSON Schema of a spec, widened to the spellings that the reader takes."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from shsbc.spec.schema import SCHEMA_KEY, SET_SCHEMA, SpecSection
+from shsbc.spec.structure import SYMBOLS
+
+
+def json_schema() -> dict[str, Any]:
+    """The JSON Schema of a spec, for editors."""
+    schema = SpecSection.model_json_schema()
+    definitions = schema["$defs"]
+    for law in definitions["ControllerSection"]["properties"].values():
+        # Other YAML readers cut `{u: clip(x, 0, 1)}` at its commas, into keys without a value.
+        law["additionalProperties"] = {"anyOf": [law["additionalProperties"], {"type": "null"}]}
+    for name, definition in definitions.items():
+        if "enum" in definition:
+            choices = definition.pop("enum")
+            definition["anyOf"] = [{"enum": choices}, {"pattern": f"^({'|'.join(map(_any_case, choices))})$"}]
+        else:
+            _widen(definition, f"#/$defs/{name}")
+    _widen(schema, "#")
+    schema["properties"][SCHEMA_KEY] = {"type": "string", "description": "Where an editor finds this schema."}
+    definitions["set"] = SET_SCHEMA
+    return {SCHEMA_KEY: "https://json-schema.org/draft/2020-12/schema", **schema, "title": "shsbc spec"}
+
+
+def _widen(section: dict[str, Any], address: str) -> None:
+    """`properties` keeps the plain keys, for an editor to offer."""
+    properties, required = section["properties"], section.pop("required", [])
+    for key, entry in properties.items():
+        if entry.get("title") == "set":  # Pydantic cannot follow a reference that it did not make.
+            entry["$ref"] = "#/$defs/set"
+        if key not in required and "anyOf" not in entry:
+            remarks = {word: entry.pop(word) for word in ("title", "description", "default") if word in entry}
+            properties[key] = remarks | {"anyOf": [entry, {"type": "null"}]}
+    section["patternProperties"] = {_spellings(k): {"$ref": f"{address}/properties/{k}"} for k in properties}
+    if required:
+        section["allOf"] = [
+            {"if": {"propertyNames": {"not": {"pattern": _spellings(key)}}}, "then": {"required": [key]}}
+            for key in required
+        ]
+
+
+def _spellings(key: str) -> str:
+    word = key.rstrip("0123456789")
+    symbols = [f"[{symbol}{symbol.upper()}]" for symbol, name in SYMBOLS.items() if name == word]
+    index = "".join(f"_?[{digit}{chr(ord('₀') + int(digit))}]" for digit in key[len(word) :])
+    return f"^({'|'.join([_any_case(word), *symbols])}){index}$"
+
+
+def _any_case(word: str) -> str:
+    return re.sub("[a-z]", lambda letter: f"[{letter[0]}{letter[0].upper()}]", word)
