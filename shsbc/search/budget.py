@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
-from pathlib import Path
 
+from shsbc.search.container import memory_limit
 from shsbc.sos.batch import DENSE_ENTRIES
 from shsbc.sos.program import Task
 
@@ -50,7 +50,4 @@ def available_memory() -> float:
         total = float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     except (AttributeError, ValueError, OSError):
         total = 8e9  # The system does not say.
-    limit = Path("/sys/fs/cgroup/memory.max")
-    if limit.exists() and (text := limit.read_text().strip()).isdigit():
-        total = min(total, float(text))
-    return 0.6 * total
+    return 0.6 * min(total, memory_limit())

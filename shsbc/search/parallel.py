@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import ctypes
+import math
 import os
 import pickle
 import select
@@ -17,6 +18,8 @@ from contextvars import copy_context
 from dataclasses import dataclass
 from typing import BinaryIO, TypeVar
 
+from shsbc.search.container import cpu_quota
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -25,7 +28,8 @@ PR_SET_PDEATHSIG = 1
 
 
 def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(cores, cpu_quota()))
 
 
 class OutOfTime(Exception):
@@ -117,8 +121,11 @@ def before_deadline(function: Callable[[], Result], deadline: Deadline) -> Resul
 
 def _end(process: int, pipe: BinaryIO) -> None:
     pipe.close()
-    os.kill(process, signal.SIGKILL)
-    os.waitpid(process, 0)
+    # Where SIGCHLD is ignored the system reaps the worker, and its id may then be another process's.
+    with contextlib.suppress(ChildProcessError, ProcessLookupError):
+        if not os.waitpid(process, os.WNOHANG)[0]:
+            os.kill(process, signal.SIGKILL)
+            os.waitpid(process, 0)
 
 
 def _fork(function: Callable[[Item], Result], items: Sequence[Item]) -> tuple[int, BinaryIO]:
