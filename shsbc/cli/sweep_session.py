@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -58,9 +58,7 @@ class Sweep:
     def solve(self, scheduler: str | None, piped: bool) -> None:
         """Artifacts are kept as they come. JSON Lines are printed in the order of the points."""
         self._piped, jobs, total = piped, map(self._job, self._points), len(self._points)
-        cores = self._options.cores or available_cores()
-        results = pools.on_cluster(jobs, scheduler) if scheduler else pools.locally(jobs, cores)
-        with ProgressLine() as line, closing(results):
+        with ProgressLine() as line, closing(self._results(jobs, scheduler, line)) as results:
             line.show(f"0 of {total} points done")
             for index, result in results:
                 self._rows[index] = self._keep(self._points[index], result)
@@ -69,6 +67,18 @@ class Sweep:
                     self._printed += 1
                     streams.emit(self._rows[self._printed - 1].json_line())
                 line.show(f"{len(self._rows)} of {total} points done", milestone=True)
+
+    def _results(self, jobs: Iterable[Job], scheduler: str | None, line: ProgressLine) -> pools.Results:
+        def say(note: str) -> None:
+            line.erase()
+            streams.say("note", note)
+            line.show(f"{len(self._rows)} of {len(self._points)} points done")
+
+        if not scheduler:
+            return pools.locally(jobs, self._options.cores or available_cores())
+        if self._options.cores:
+            say("--cores has no effect with --scheduler. The cluster runs one point a thread.")
+        return pools.on_cluster(jobs, scheduler, self._options.time_limit, say)
 
     def _keep(self, point: Point, result: Result) -> Row:
         file = self._file(point) if result.status == "proven" else None

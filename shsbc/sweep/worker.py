@@ -1,12 +1,6 @@
-"""The process behind one point. It reads a Job on standard input, and writes a Result on standard output."""
+"""The work on one point, which runs in a process of its own."""
 
 from __future__ import annotations
-
-import os
-import pickle
-import signal
-import sys
-from threading import Thread
 
 from shsbc import stages
 from shsbc.artifact import Status, load
@@ -54,23 +48,3 @@ def _kept(content: bytes, spec: Spec) -> float | None:
     except ShsbcError:
         return None
     return bound.risk if bound and bound.status is Status.PROVEN and bound.risk < 1 else None
-
-
-def _end_with_parent() -> None:
-    os.read(sys.stdin.fileno(), 1)
-    os._exit(1)
-
-
-def main() -> None:
-    # The sweep decides what Ctrl-C means. A search that it cut short must not pass for a finished one.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    channel = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # A solver may print.
-    job = pickle.load(sys.stdin.buffer)
-    Thread(target=_end_with_parent, daemon=True).start()
-    with channel:
-        pickle.dump(answer(job), channel)
-
-
-if __name__ == "__main__":
-    main()

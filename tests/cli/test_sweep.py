@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from shsbc import stages
+from shsbc.isolation import Process
 from shsbc.spec import read_document
 from shsbc.sweep import job, pools, worker
 from shsbc.sweep.grid import Axis, points
@@ -54,7 +55,7 @@ def test_a_worker_that_dies_costs_its_row_only(shsbc, monkeypatch):
     started = []
 
     def first_is_killed():
-        started.append(job.Process())
+        started.append(Process())
         if len(started) == 1:
             started[0].kill()
         return started[-1]
