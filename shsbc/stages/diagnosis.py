@@ -1,58 +1,114 @@
-"""Why a search fell short: the system is unsafe, or only the proof is lacking. And what to try."""
+"""Why a search fell short, as far as a simulation can show it, and what to try."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
-from shsbc.errors import InputError
+from shsbc.errors import InputError, SolverFailure
 from shsbc.model.problem import Leaving, Problem, Shape
+from shsbc.model.rational import rational, round_down, round_up
 from shsbc.search.options import Options, Outcome
+from shsbc.search.parallel import OutOfTime
 from shsbc.simulate import Estimate, Settings
 
-# Without a target, a system that fails more often than this is called unsafe.
+# Without a target, a risk above this is worth a word on the system, and not only on the proof.
 TOLERABLE_RISK = 0.1
+# A system is called unsafe only if its paths fail more often than not.
+UNSAFE_RISK = 0.5
+# A bound within this factor of the simulated risk leaves a higher degree next to nothing to gain.
+TIGHT = 1.1
+# No barrier has a lower degree.
+LEAST_DEGREE = 2
+DIGITS = 3
 
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """`unsafe` says that the simulation puts the risk above what was sought, with confidence."""
+    """`explained` says that what the simulated paths do is reason enough for the shortfall."""
 
-    unsafe: bool
+    explained: bool
     text: str
 
 
-def diagnose(problem: Problem, options: Options, outcome: Outcome) -> Diagnosis:
-    found = _simulated(problem, outcome)
-    if found is None:
-        return Diagnosis(
-            False, f"There is no controller to simulate. {_for_the_proof(problem, options, outcome)}"
-        )
-    low, high = found.interval
-    evidence = (
-        f"{found.failures:,} of {found.runs:,} simulated paths fail, an estimated risk of {found.risk:.3g} "
-        f"({found.confidence:.0%} interval {low:.3g} to {high:.3g})"
-    )
-    searched = _searches_controller(problem)
-    subject = "With the best controller found, the system" if searched else "The system"
-    if low > (TOLERABLE_RISK if options.target is None else options.target):
-        verdict = "really is unsafe" if low > TOLERABLE_RISK else "really is too unsafe for this target"
-        return Diagnosis(True, f"{subject} {verdict}: {evidence}. {_for_the_system(problem, searched)}")
-    if found.overflowed > TOLERABLE_RISK * found.runs:
-        # The interval's lower end leaves these paths out, as they need not have met the unsafe set.
-        cause = f"{found.overflowed:,} of {found.runs:,} simulated paths overflow, and no region holds those"
-        return Diagnosis(True, f"{subject} really is unsafe: {cause}. {_for_the_system(problem, searched)}")
-    lacking = f"but no {'sharper ' if outcome.certificate else ''}proof was found at degree {outcome.degree}"
-    advice = _for_the_proof(problem, options, outcome)
-    return Diagnosis(False, f"{subject} may well be safe enough, {lacking}: {evidence}. {advice}")
-
-
-def _simulated(problem: Problem, outcome: Outcome) -> Estimate | None:
+def diagnose(problem: Problem, options: Options, outcome: Outcome, seconds: float) -> Diagnosis:
+    """Simulate for at most `seconds`, and say what that shows."""
     from shsbc.simulate import estimate
 
+    gap = "There was no time to simulate."
     try:
-        return estimate(problem, outcome.controller or problem.controller, Settings())
+        found = estimate(problem, outcome.controller or problem.controller, Settings(time_limit=seconds))
+        if found.runs:
+            return interpret(problem, options, outcome, found)
     except InputError:
-        return None
+        no_controller = outcome.controller is None and _searches_controller(problem)
+        gap = "There is no controller to simulate." if no_controller else "The system could not be simulated."
+    except (OutOfTime, SolverFailure):
+        pass
+    return Diagnosis(False, f"{gap} {_try(_for_the_proof(problem, options, outcome))}")
+
+
+def interpret(problem: Problem, options: Options, outcome: Outcome, found: Estimate) -> Diagnosis:
+    sought = TOLERABLE_RISK if options.target is None else options.target
+    if found.interval[0] > sought:
+        return Diagnosis(True, _too_risky(problem, options, outcome, found))
+    # The interval's lower end leaves these paths out, as they need not ever meet the unsafe set.
+    if found.overflowed > sought * found.runs:
+        return Diagnosis(True, _escaping(problem, found))
+    lacking = f"no {'sharper ' if outcome.certificate else ''}proof was found at degree {outcome.degree}"
+    likely = found.risk <= sought and found.interval[1] <= max(sought, TOLERABLE_RISK)
+    verdict = "may well be safe enough" if likely else "may or may not be safe enough"
+    said = f"{_subject(problem)} {verdict}, but {lacking}: {_evidence(found)}."
+    changes = _for_the_proof(problem, options, outcome)
+    often_left = found.left_state_set > TOLERABLE_RISK * found.runs
+    if problem.leaving is Leaving.ALLOWED and often_left and _proven(outcome) > TOLERABLE_RISK:
+        said += f" {found.left_state_set:,} leave the state set, and a proof must follow them outside it."
+        changes = [*_for_leaving(problem, found), *changes]
+    return Diagnosis(False, f"{said} {_try(changes)}")
+
+
+def _too_risky(problem: Problem, options: Options, outcome: Outcome, found: Estimate) -> str:
+    """The simulation sets a floor for this closed loop, and says nothing of other controllers."""
+    low, searched = found.interval[0], _searches_controller(problem)
+    floor = f"{float(round_down(rational(low), DIGITS)):g}"
+    verdict = "really is unsafe" if low > UNSAFE_RISK and not searched else f"has a risk of at least {floor}"
+    said = [f"{_subject(problem)} {verdict}: {_evidence(found)}."]
+    if searched:
+        said.append("Another controller may do better.")
+    if _proven(outcome) > TIGHT * low:
+        proof = _for_the_proof(problem, options, outcome)[0]
+        said.append(f"A sharper proof may come closer to {floor}, though not below it: try {proof}.")
+    changes = [*_for_leaving(problem, found), *_for_the_controller(problem, found)]
+    changes += ["a shorter horizon", "a smaller initial set"]
+    return " ".join([*said, _try(changes, "Try to lower the risk itself with")])
+
+
+def _escaping(problem: Problem, found: Estimate) -> str:
+    opening = "With the best controller found, paths" if _searches_controller(problem) else "Paths"
+    changes = [*_for_leaving(problem, found), *_for_the_controller(problem, found), "a shorter horizon"]
+    return (
+        f"{opening} escape: {found.overflowed:,} of {found.runs:,} simulated paths overflow, growing too "
+        "large or too fast to follow, before they meet the unsafe set. That does not show a risk, "
+        f"but a proof counts a path that leaves its bounded region as a failure. {_try(changes)}"
+    )
+
+
+def _proven(outcome: Outcome) -> float:
+    return 1.0 if outcome.risk is None else float(outcome.risk)
+
+
+def _subject(problem: Problem) -> str:
+    return "With the best controller found, the system" if _searches_controller(problem) else "The system"
+
+
+def _evidence(found: Estimate) -> str:
+    low, high = (rational(end) for end in found.interval)
+    ends = f"{float(round_down(low, DIGITS)):g} to {float(round_up(high, DIGITS)):g}"
+    failures = found.failures - found.overflowed
+    more = f" and {found.overflowed:,} overflow" if found.overflowed else ""
+    return (
+        f"{failures:,} of {found.runs:,} simulated paths fail{more}, an estimated risk of "
+        f"{failures / found.runs:.3g} ({found.confidence:.0%} interval {ends})"
+    )
 
 
 def _searches_controller(problem: Problem) -> bool:
@@ -60,29 +116,48 @@ def _searches_controller(problem: Problem) -> bool:
     return not (set(problem.flow_inputs) <= set(given.flow) and set(problem.jump_inputs) <= set(given.jump))
 
 
-def _for_the_system(problem: Problem, searched: bool) -> str:
-    changes = ["a shorter horizon", "a smaller initial set", "less noise"]
-    if problem.held_inputs:
-        changes.append("a shorter timing.tau")
-    if searched and problem.sets.input is not None:
-        changes.append("wider input limits")
-    if searched:
-        changes.append(f"--set degrees.controller={problem.degrees.controller + 2}")
+def _for_leaving(problem: Problem, found: Estimate) -> list[str]:
+    """Only if leaving the state set can be what counts against the paths."""
+    failed = found.failures - found.overflowed
+    stop = "--set leaving=stop, if a path that leaves the state set counts as safe"
+    if problem.leaving is Leaving.ALLOWED and found.left_state_set > failed:
+        return [stop]
+    if problem.leaving is Leaving.UNSAFE and 2 * found.left_state_set > failed:
+        return ["a larger state set, since `leaving: unsafe` fails each path that leaves it", stop]
+    return []
+
+
+def _for_the_controller(problem: Problem, found: Estimate) -> list[str]:
+    changes, degree = [], problem.degrees.controller
+    if _searches_controller(problem):
+        unlimited = problem.sets.input is None
+        changes.append(
+            "input limits in sets.input, which curb a high gain" if unlimited else "wider input limits"
+        )
+        # Far from where it was fitted, a law of a high degree can itself drive the paths away.
+        other = 1 if degree > 1 and found.overflowed else degree + 2
+        changes += [f"--set degrees.controller={other}", "a `controller` of your own in the spec"]
     elif problem.flow_inputs or problem.jump_inputs:
-        changes.append("leaving `controller` out, so that one is searched for")
-    return f"No higher barrier degree can mend that. {_try(changes)}"
+        changes.append("no `controller` in the spec, so that one is searched for")
+    if problem.held_inputs and problem.timing is not None:
+        changes.append("a shorter timing.tau")
+    return changes
 
 
-def _for_the_proof(problem: Problem, options: Options, outcome: Outcome) -> str:
-    changes = []
-    if outcome.ended == "time":
-        changes.append(f"a --time-limit above {options.time_limit:g} seconds")
-    if outcome.ended == "memory":
-        changes.append("a machine with more memory, which the next degree needs")
-    elif outcome.ended == "breakdown":
-        changes += ["another degrees.barrier", "another --solver"]
-    elif outcome.ended != "time":
-        changes.append(f"--set degrees.barrier={outcome.degree + 2}")
+def _for_the_proof(problem: Problem, options: Options, outcome: Outcome) -> list[str]:
+    """The likeliest remedy comes first."""
+    changes = [
+        {
+            "time": "a higher --time-limit",
+            "memory": "a machine with more memory, which the next degree needs",
+            "breakdown": "another --solver",
+        }.get(outcome.ended, f"--set degrees.barrier={outcome.degree + 2}")
+    ]
+    lower = min(problem.degrees.barrier, outcome.degree) - 2
+    if outcome.ended != "finished" and outcome.certificate is None and lower >= LEAST_DEGREE:
+        changes.append(
+            f"a lower degree, which is quicker and better conditioned: --set degrees.barrier={lower}"
+        )
     if options.target is None and outcome.ended == "finished":
         changes.append("--target RISK, which raises the degrees by itself")
     if problem.shape is Shape.SINGLE:
@@ -91,8 +166,9 @@ def _for_the_proof(problem: Problem, options: Options, outcome: Outcome) -> str:
         changes.append("a `controller` of your own in the spec")
     if problem.leaving is not Leaving.ALLOWED:
         changes.append("a state set that fits the paths more closely")
-    return _try([*changes, "a shorter horizon"])
+    return [*changes, "a shorter horizon"]
 
 
-def _try(changes: list[str]) -> str:
-    return f"Try {'; '.join(changes[:-1])}; or {changes[-1]}."
+def _try(changes: list[str], opening: str = "Try") -> str:
+    *others, last = changes
+    return f"{opening} {'; '.join(others)}; or {last}." if others else f"{opening} {last}."

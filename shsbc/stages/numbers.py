@@ -9,6 +9,9 @@ from shsbc.errors import InputError
 from shsbc.model.rational import Rational, rational
 from shsbc.spec import parse_number
 
+# The rest of a time limit is for the exact check of what was found, and for explaining what was not.
+SEARCH_SHARE = 0.92
+
 Number = int | float | str | Fraction | Rational
 """A float counts as the decimal that it prints as, and text may be a constant expression."""
 
@@ -21,6 +24,11 @@ def exact(name: str, value: Number) -> Rational:
     if abs(number) > LARGEST:
         raise InputError(f"{name} is above 1e300 in size.")
     return number
+
+
+def search_time(limit: float) -> float:
+    """The part of a stage's time limit that its solver gets."""
+    return SEARCH_SHARE * limit
 
 
 def require_time_limit(seconds: float) -> None:

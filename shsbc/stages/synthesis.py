@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import NoReturn
 
 from shsbc.artifact import Artifact, Source, Status, load
 from shsbc.errors import InputError, NoCertificate, SolverFailure
 from shsbc.model.problem import Problem
+from shsbc.model.rational import ONE, rational, round_up
+from shsbc.proof.certificate import Certificate
 from shsbc.search.options import DEFAULT_SOLVER, DEFAULT_TIME_LIMIT, Options, Outcome, Progress
+from shsbc.search.parallel import Deadline, OutOfTime
 from shsbc.spec import Spec, load_spec
 from shsbc.stages.bounding import bound
 from shsbc.stages.constants import proof_section
-from shsbc.stages.diagnosis import diagnose
-from shsbc.stages.numbers import require_time_limit
+from shsbc.stages.diagnosis import DIGITS, Diagnosis, diagnose
+from shsbc.stages.numbers import require_time_limit, search_time
 
 # A bound above this says less than a coin would, so it comes with a diagnosis.
 TELLING_RISK = 0.5
+# The seconds for a diagnosis: a moment even if the search took them all, and never a long wait.
+LEAST_DIAGNOSIS, MOST_DIAGNOSIS = 0.5, 20.0
 
 ENDINGS = {
     "time": "The time limit ran out",
@@ -39,7 +46,7 @@ def synthesize(
 
     Args:
         target: Raise the degrees until the risk is at most this.
-        time_limit: Seconds.
+        time_limit: Seconds, for the search, the exact check and the diagnosis together.
         solver: `block`, or the name of a solver that PICOS knows.
         cores: How many the search may use; all by default.
         report: Hears what the search is doing, and its best risk so far.
@@ -51,20 +58,32 @@ def synthesize(
     if target is not None and not 0 < target <= 1:
         raise InputError(f"the target is a probability above 0, such as 1e-3, and not {target}.")
     require_time_limit(time_limit)
+    deadline = Deadline.after(time_limit)
     artifact = _without_certificate(load(source).spec)
+    report(Progress("preparing the search"))
 
     from shsbc.search.synthesis import search
 
-    problem = artifact.problem
-    options = Options(target=target, time_limit=time_limit, solver=solver, cores=cores, report=report)
+    problem, seconds = artifact.problem, search_time(max(deadline.at - time.monotonic(), 0))
+    options = Options(target=target, time_limit=seconds, solver=solver, cores=cores, report=report)
     outcome = search(problem, options)
-    if outcome.certificate is None:
-        _fail(problem, options, outcome)
-    result = bound(replace(artifact, certificate=proof_section(problem, outcome.certificate)))
+    if (proof := outcome.certificate) is None:
+        _fail(problem, options, outcome, deadline)
+    try:
+        report(Progress("checking the proof exactly", None if outcome.risk is None else float(outcome.risk)))
+        result, risk = _checked(artifact, proof)
+    except (KeyboardInterrupt, OutOfTime) as stop:
+        # Either asks for the best proof so far, and there is none without the check. A second Ctrl-C ends it.
+        outcome = replace(outcome, ended="time" if isinstance(stop, OutOfTime) else "interrupted")
+        result, risk = _checked(artifact, proof)
+    return result.noting(*_remarks(problem, options, replace(outcome, risk=rational(risk)), deadline))
+
+
+def _checked(artifact: Artifact, proof: Certificate) -> tuple[Artifact, float]:
+    result = bound(replace(artifact, certificate=proof_section(artifact.problem, proof)))
     if result.bound is None or result.bound.status is not Status.PROVEN:
         raise SolverFailure(f"the search's result did not pass the exact check. {result.notes[-1]}")
-    notes = _remarks(problem, options, outcome, result.bound.risk)
-    return replace(result, augmented=None, bound=None).noting(*notes)
+    return replace(result, augmented=None, bound=None), result.bound.risk
 
 
 def _without_certificate(spec: Spec) -> Artifact:
@@ -75,26 +94,36 @@ def _without_certificate(spec: Spec) -> Artifact:
     return Artifact(bare).noting("The spec's own certificate is left out. `shsbc verify` checks that one.")
 
 
-def _fail(problem: Problem, options: Options, outcome: Outcome) -> NoReturn:
+def _diagnosis(problem: Problem, options: Options, outcome: Outcome, deadline: Deadline) -> Diagnosis:
+    best = None if outcome.risk is None else float(outcome.risk)
+    options.report(Progress("simulating, to see what is lacking", best))
+    seconds = min(max(deadline.at - time.monotonic(), LEAST_DIAGNOSIS), MOST_DIAGNOSIS)
+    return diagnose(problem, options, outcome, seconds)
+
+
+def _fail(problem: Problem, options: Options, outcome: Outcome, deadline: Deadline) -> NoReturn:
     if outcome.ended == "interrupted":
         raise KeyboardInterrupt
-    diagnosis = diagnose(problem, options, outcome)
+    diagnosis = _diagnosis(problem, options, outcome, deadline)
     if outcome.ended == "time":
         raise SolverFailure(f"time ran out with nothing proven. {diagnosis.text}")
     # A solver often breaks down on a program that has no solution.
-    if outcome.ended == "breakdown" and not diagnosis.unsafe:
+    if outcome.ended == "breakdown" and not diagnosis.explained:
         raise SolverFailure(f"the solver broke down with nothing proven. {diagnosis.text}")
     raise NoCertificate(f"no risk below 1 was proven. {diagnosis.text}")
 
 
-def _remarks(problem: Problem, options: Options, outcome: Outcome, risk: float) -> list[str]:
+def _remarks(problem: Problem, options: Options, outcome: Outcome, deadline: Deadline) -> list[str]:
+    proven = ONE if outcome.risk is None else outcome.risk
+    risk, shown = float(proven), float(round_up(proven, DIGITS))
     notes = [f"{ENDINGS[outcome.ended]}; this is the best result so far."] if outcome.ended in ENDINGS else []
     if options.target is not None and risk > options.target:
-        shortfall = f"The target {options.target:g} is missed: the least proven risk is {risk:.3g}."
+        shortfall = f"The target {options.target:g} is missed: the least proven risk is {shown:g}."
     elif options.target is None and risk > TELLING_RISK:
-        shortfall = f"A proven risk of {risk:.3g} says next to nothing."
+        shortfall = f"A proven risk of {shown:g} says next to nothing."
     else:
         return notes
-    if outcome.ended == "interrupted":
-        return [*notes, shortfall]
-    return [*notes, f"{shortfall} {diagnose(problem, options, outcome).text}"]
+    if outcome.ended != "interrupted":
+        with suppress(KeyboardInterrupt, OutOfTime):  # The proof is worth more than its explanation.
+            shortfall += f" {_diagnosis(problem, options, outcome, deadline).text}"
+    return [*notes, shortfall]

@@ -10,7 +10,7 @@ from shsbc.search.options import DEFAULT_SOLVER, DEFAULT_TIME_LIMIT, Options
 from shsbc.stages.bounding import CAVEATS, checked
 from shsbc.stages.checking import CONDITIONS, judged, verdict, verification_of
 from shsbc.stages.constants import claim_section, proof_section
-from shsbc.stages.numbers import require_time_limit
+from shsbc.stages.numbers import require_time_limit, search_time
 
 
 def verify(
@@ -25,7 +25,8 @@ def verify(
     artifact, section = judged(load(source))
     problem = artifact.problem
     if problem.claim is not None and section.proof is None and not section.faults:
-        return checked(_decided(artifact, problem.claim, Options(time_limit=time_limit, solver=solver)))
+        options = Options(time_limit=search_time(time_limit), solver=solver)
+        return checked(_decided(artifact, problem.claim, options))
     artifact, found = checked(artifact), verification_of(problem, section)
     if section.proof is not None and section.faults and verdict(problem, section.proof).names:
         from shsbc.verify import located
