@@ -3,17 +3,27 @@
 import atexit
 import gc
 import os
+import signal
 import sys
+import time
 
 from shsbc.errors import InputError, ShsbcError, SolverFailure
 
-# What a shell reports for a process that SIGINT or SIGPIPE ended.
+# What a shell reports for a process that SIGINT, SIGPIPE or SIGTERM ended.
 INTERRUPTED = 130
 PIPE_CLOSED = 141
+TERMINATED = 143
+
+# When the command began, which is where its time limit counts from.
+started = time.monotonic()
 
 
 def main() -> None:
     """The `shsbc` command."""
+    global started
+    started = time.monotonic()
+    if sys.platform != "win32":  # If it is inherited as ignored, nothing tells why a worker died.
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     try:
         _run()
     except KeyboardInterrupt:

@@ -32,7 +32,7 @@ def _draft(target: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def _is_stream(path: Path) -> bool:
+def is_stream(path: Path) -> bool:
     """A device or a named pipe, such as /dev/null, must be written to and never replaced."""
     return path.exists() and not path.is_file()
 
@@ -43,7 +43,7 @@ def check_writable(path: Path) -> None:
             raise InputError(f"cannot write {path}: it is a folder. Name a file.")
         if path.exists() and not os.access(path, os.W_OK):
             raise InputError(f"cannot write {path}: the file is read-only.")
-        if not _is_stream(path):
+        if not is_stream(path):
             with _draft(Path(os.path.realpath(path))):
                 pass
 
@@ -60,7 +60,7 @@ def make_folder(path: Path) -> None:
 def write(path: Path, content: bytes) -> None:
     """A link is followed, and a file that is replaced keeps its permissions."""
     with _writing(path):
-        if _is_stream(path):
+        if is_stream(path):
             path.write_bytes(content)
             return
         target = Path(os.path.realpath(path))

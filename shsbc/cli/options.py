@@ -37,7 +37,9 @@ Json = Annotated[bool, Option("--json", help="Print JSON, even on a terminal.")]
 Target = Annotated[
     str | None, Option(metavar="RISK", help="Raise the degrees until the proven risk is at most this.")
 ]
-TimeLimit = Annotated[str, Option(metavar="SECONDS", help="Stop searching then, and keep what is proven.")]
+TimeLimit = Annotated[
+    str, Option(metavar="SECONDS", help="End the whole command by then, and keep what is done.")
+]
 Solver = Annotated[
     str, Option(metavar="NAME", help="block, or a solver that PICOS knows, such as cvxopt or mosek.")
 ]

@@ -33,12 +33,9 @@ def synthesize(
     """
     from shsbc.cli import session, work
 
-    chosen, delivery = (
-        work.search_options(target, time_limit, solver, cores),
-        session.Delivery(output, as_json),
-    )
-    artifact = session.opened(session.read(spec, replacing=delivery.file), overrides)
-    artifact = work.synthesized(artifact, chosen)
+    chosen = work.search_options(target, time_limit, solver, cores)
+    clock, delivery = work.Clock(chosen.time_limit), session.Delivery(output, as_json)
+    artifact = work.synthesized(work.opened(spec, overrides, clock, delivery.file), chosen, clock)
     delivery.send(artifact)
     session.conclude(artifact, target=chosen.target)
 
@@ -130,7 +127,7 @@ def simulate(
     schedule: o.ScheduleName = None,
     start: o.Start = None,
     image: o.Image = None,
-    time_limit: Annotated[str, Option(metavar="SECONDS", help="Give up then, with exit 3.")] = "inf",
+    time_limit: o.TimeLimit = "inf",
     overrides: o.Overrides = None,
     output: o.Output = None,
     as_json: o.Json = False,
@@ -145,16 +142,15 @@ def simulate(
     """
     from shsbc.cli import session, work
 
-    limit, delivery = o.seconds(time_limit), session.Delivery(output, as_json)
+    clock, delivery = work.Clock(o.seconds(time_limit)), session.Delivery(output, as_json)
     work.check_image(image)
-    artifact = session.opened(session.read(file, image, replacing=delivery.file), overrides)
-    artifact = work.simulated(
-        artifact, work.simulation_settings(artifact.problem, runs, seed, schedule, start), limit
-    )
+    artifact = work.opened(file, overrides, clock, delivery.file, image)
+    settings = work.simulation_settings(artifact.problem, runs, seed, schedule, start)
+    artifact = work.simulated(artifact, settings, clock, image)
     try:
         delivery.send(artifact)
     finally:  # A reader that has closed the pipe is no reason to lose the picture.
-        work.draw_simulation(artifact, image)
+        work.draw_simulation(artifact, image, clock)
     session.conclude(artifact)
 
 
@@ -175,15 +171,10 @@ def verify(
       shsbc verify plant.json
       shsbc examples printed/case-1 | shsbc verify
     """
-    from shsbc import stages
-    from shsbc.cli import session
-    from shsbc.present.progress import ProgressLine
+    from shsbc.cli import session, work
 
-    limit, delivery = o.seconds(time_limit), session.Delivery(output, as_json)
-    artifact = session.opened(session.read(file, replacing=delivery.file), overrides)
-    with ProgressLine() as line:
-        line.show("checking the certificate")
-        artifact = stages.verify(artifact, time_limit=limit, solver=solver)
+    clock, delivery = work.Clock(o.seconds(time_limit)), session.Delivery(output, as_json)
+    artifact = work.verified(work.opened(file, overrides, clock, delivery.file), solver, clock)
     delivery.send(artifact)
     session.conclude(artifact)
 
@@ -209,6 +200,8 @@ def run(
 ) -> None:
     """Synthesize, augment, bound and simulate.
 
+    The proof is shown, and written to the file of -o, before the simulation starts.
+
     \b
     Example:
       shsbc examples case-1 > plant.yaml
@@ -218,25 +211,19 @@ def run(
     from shsbc.cli import session, work
 
     chosen, safety = work.search_options(target, time_limit, solver, cores), o.required_safety(require)
-    delivery = session.Delivery(output, as_json)
+    clock, delivery = work.Clock(chosen.time_limit), session.Delivery(output, as_json)
     work.check_weights(formulas, epsilon1, epsilon2)
     work.check_image(image)
-    artifact = session.opened(session.read(spec, image, replacing=delivery.file), overrides)
+    artifact = work.opened(spec, overrides, clock, delivery.file, image)
     settings = work.simulation_settings(artifact.problem, runs, seed, schedule, start)
-    artifact = work.synthesized(artifact, chosen)
+    share = work.SEARCH_SHARE_BEFORE_PICTURE if image else work.SEARCH_SHARE
+    artifact = work.synthesized(artifact, chosen, clock, share)
     try:
         artifact = stages.bound(
             stages.augment(artifact, formulas=formulas, epsilon1=epsilon1, epsilon2=epsilon2)
         )
-        artifact = work.simulated(artifact, settings)
-    except KeyboardInterrupt:
-        delivery.send(artifact.noting("Interrupted. What was proven is kept, without a simulation."))
-        raise
-    except ShsbcError:  # Such as a premise of the paper's formulas, which is no reason to lose the search.
+    except (KeyboardInterrupt, ShsbcError):  # Such as a premise of the paper's formulas.
         delivery.send(artifact)
         raise
-    try:
-        delivery.send(artifact)
-    finally:
-        work.draw_simulation(artifact, image)
+    artifact = work.simulate_and_send(artifact, settings, clock, delivery, image)
     session.conclude(artifact, chosen.target, safety)

@@ -12,6 +12,7 @@ from shsbc.artifact import Artifact, Bound, Status, load
 from shsbc.cli import files, streams
 from shsbc.errors import InputError, NoCertificate
 from shsbc.model.rational import Rational, to_text
+from shsbc.present.words import risk_text
 from shsbc.spec import Document, read_document
 
 
@@ -58,18 +59,36 @@ class Delivery:
     def piped(self) -> bool:
         return self.as_json or str(self.output) == "-" or not streams.is_terminal(sys.stdout)
 
-    def send(self, artifact: Artifact) -> None:
+    @property
+    def _summarised(self) -> bool:
+        return not self.piped or (streams.output_is_file() and streams.is_terminal(sys.stderr))
+
+    def advance(self, artifact: Artifact) -> None:
+        """Write and show a result that is to be added to. What can be written only once waits for `send`."""
+        if self.file and not files.is_stream(self.file) and not streams.is_output(self.file):
+            files.write(self.file, artifact.to_json().encode())
+        if not self._summarised and (bound := artifact.bound):
+            streams.say("note", f"a risk of at most {risk_text(bound.risk)} is {bound.status}. Simulating.")
+        self._tell(artifact, None)
+
+    def send(self, artifact: Artifact, advanced: Artifact | None = None) -> None:
+        """What was shown of `advanced` is not shown again."""
         content = artifact.to_json().encode() if self.file or self.piped else b""
         if self.file:
             files.write(self.file, content)
         if self.piped:
             streams.emit(content)
-        if not self.piped or (streams.output_is_file() and streams.is_terminal(sys.stderr)):
+        self._tell(artifact, advanced)
+
+    def _tell(self, artifact: Artifact, advanced: Artifact | None) -> None:
+        if self._summarised:
             from shsbc.present.summary import summary
 
-            streams.show(*summary(replace(artifact, bound=bound_of(artifact))))
+            shown = summary(replace(advanced, bound=bound_of(advanced))) if advanced else ()
+            streams.show(*summary(replace(artifact, bound=bound_of(artifact))), beyond=shown)
         for note in artifact.notes:
-            streams.say("note", note)
+            if advanced is None or note not in advanced.notes:
+                streams.say("note", note)
 
 
 def bound_of(artifact: Artifact) -> Bound | None:

@@ -5,7 +5,9 @@ from __future__ import annotations
 import os
 import stat
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 from shsbc.cli import PIPE_CLOSED
@@ -28,6 +30,14 @@ def output_is_file() -> bool:
         return False
 
 
+def is_output(path: Path) -> bool:
+    """Whether the path names what standard output goes to, as /dev/stdout does."""
+    try:
+        return os.path.samestat(path.stat(), os.fstat(sys.stdout.fileno()))
+    except (OSError, AttributeError):
+        return False
+
+
 def tell(text: str) -> None:
     """Write a line to standard error. If that is closed, the result must still be delivered."""
     if sys.stderr is not None:
@@ -44,14 +54,20 @@ def say(kind: str, message: str) -> None:
     tell(f"{label} {text}")
 
 
-def show(*parts: RenderableType) -> None:
-    """Draw on standard output if that is a terminal, and otherwise on standard error."""
+def show(*parts: RenderableType, beyond: Sequence[RenderableType] = ()) -> None:
+    """Draw on standard output if that is a terminal, and otherwise on standard error.
+
+    The lines of `beyond` are there already, and are left out.
+    """
     from shsbc.present.terminal import drawn
 
-    if is_terminal(sys.stdout):
-        emit(drawn(sys.stdout, *parts) + "\n")
-    else:
-        tell(drawn(sys.stderr, *parts))
+    stream = sys.stdout if is_terminal(sys.stdout) else sys.stderr
+    known = {line.rstrip() for line in drawn(stream, *beyond).split("\n")} if beyond else set()
+    text = "\n".join(line for line in drawn(stream, *parts).split("\n") if line.rstrip() not in known)
+    if text and stream is sys.stdout:
+        emit(text + "\n")
+    elif text:
+        tell(text)
 
 
 def emit(content: str | bytes) -> None:

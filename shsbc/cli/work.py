@@ -1,27 +1,39 @@
-"""The two long stages, with their options read and their progress shown."""
+"""The long stages, with their options read, their time kept and their progress shown."""
 
 from __future__ import annotations
 
-import math
 import signal
-import time
-from _thread import interrupt_main
-from collections.abc import Iterator
-from contextlib import contextmanager
+import sys
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from threading import TIMEOUT_MAX, Timer
 
 from shsbc import stages
 from shsbc.artifact import Artifact, Formulas
-from shsbc.cli import files, options
+from shsbc.cli import TERMINATED, files, options, session
+from shsbc.cli.clock import Clock, on_signal
 from shsbc.errors import InputError, SolverFailure
 from shsbc.model.problem import Problem
 from shsbc.present.progress import ProgressLine
 from shsbc.present.words import risk_text
 from shsbc.search.options import Options, Progress
+from shsbc.search.parallel import OutOfTime
 from shsbc.simulate import Settings
 from shsbc.spec.wording import listed
+
+# The shares of the time left that `run` gives its search, without a picture to draw and with one.
+SEARCH_SHARE, SEARCH_SHARE_BEFORE_PICTURE = 0.95, 0.7
+# A picture simulates the paths again, so the simulation before it gets only this share.
+SIMULATION_SHARE_BEFORE_PICTURE = 0.3
+
+
+def opened(
+    source: str, overrides: Sequence[str] | None, clock: Clock, output: Path | None, image: Path | None = None
+) -> Artifact:
+    with clock.reading(source):
+        document = session.read(source, image, replacing=output)
+    with clock.bounding("reading the problem"):
+        return session.opened(document, overrides)
 
 
 def search_options(target: str | None, time_limit: str, solver: str, cores: str | None) -> Options:
@@ -29,9 +41,9 @@ def search_options(target: str | None, time_limit: str, solver: str, cores: str 
     return Options(options.target_risk(target), limit, solver, count)
 
 
-def synthesized(artifact: Artifact, chosen: Options) -> Artifact:
+def synthesized(artifact: Artifact, chosen: Options, clock: Clock, share: float = 1.0) -> Artifact:
     best = 1.0
-    with ProgressLine() as line:
+    with ProgressLine() as line, clock.bounding("searching, with nothing proven"):
 
         def report(progress: Progress) -> None:
             nonlocal best
@@ -40,7 +52,15 @@ def synthesized(artifact: Artifact, chosen: Options) -> Artifact:
             line.show(so_far + progress.activity, milestone=chosen.target is not None and risk < best)
             best = min(best, risk)
 
-        return stages.synthesize(artifact, **vars(replace(chosen, report=report)))
+        return stages.synthesize(
+            artifact, **vars(replace(chosen, report=report, time_limit=clock.left(share)))
+        )
+
+
+def verified(artifact: Artifact, solver: str, clock: Clock) -> Artifact:
+    with ProgressLine() as line, clock.bounding("checking the certificate"):
+        line.show("checking the certificate")
+        return stages.verify(artifact, time_limit=clock.left(), solver=solver)
 
 
 def simulation_settings(
@@ -58,34 +78,43 @@ def simulation_settings(
     return Settings(runs=options.count("--runs", runs), seed=seed, schedule=schedule, start=point or None)
 
 
-def simulated(artifact: Artifact, settings: Settings, time_limit: float = math.inf) -> Artifact:
-    with ProgressLine() as line, _within(time_limit, "the simulation ran out of time. Ask for fewer --runs."):
+def simulated(artifact: Artifact, settings: Settings, clock: Clock, image: Path | None) -> Artifact:
+    with ProgressLine() as line, clock.bounding("simulating"):
 
         def report(done: int, total: int) -> None:
             line.show(f"simulating: {done:,} of {total:,} paths" if done else "simulating")
 
         line.show("simulating")
-        return stages.simulate(artifact, **vars(replace(settings, report=report)))
+        artifact = stages.checked(artifact)  # First, so that the time that this takes is counted.
+        seconds = clock.left(SIMULATION_SHARE_BEFORE_PICTURE if image else 1.0)
+        result = stages.simulate(artifact, **vars(replace(settings, report=report, time_limit=seconds)))
+        if result.simulation is None or not result.simulation.runs:
+            raise OutOfTime
+        return result
 
 
-@contextmanager
-def _within(seconds: float, failure: str) -> Iterator[None]:
-    """Interrupt the block after some time, as Ctrl-C would, which works on every platform."""
-    deadline, timer = time.monotonic() + seconds, Timer(seconds, interrupt_main)
-    handler = signal.getsignal(signal.SIGINT)
+def simulate_and_send(
+    proven: Artifact, settings: Settings, clock: Clock, delivery: session.Delivery, image: Path | None
+) -> Artifact:
+    """The end of `run`. The proof is out first, and is delivered however the simulation ends."""
+    result = proven.noting("Interrupted. What was proven is kept, without a simulation.")
     try:
+        with on_signal(signal.SIGTERM, lambda: sys.exit(TERMINATED)):
+            delivery.advance(proven)
+            result = simulated(proven, settings, clock, image)
+    except SolverFailure as failure:
+        result = proven.noting(f"There is no simulation, as {failure}")
+    except Exception:
+        result = proven
+        raise
+    finally:
         try:
-            if seconds < TIMEOUT_MAX:
-                signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
-                timer.start()
-            yield
-        finally:
-            timer.cancel()
-            signal.signal(signal.SIGINT, handler)
-    except KeyboardInterrupt:
-        if time.monotonic() < deadline:
-            raise
-        raise SolverFailure(failure) from None
+            delivery.send(result, advanced=proven)
+        finally:  # A reader that has closed the pipe is no reason to lose the picture.
+            draw_simulation(result, image if result.simulation else None, clock)
+    if image and not result.simulation:
+        raise SolverFailure(f"{image} is not drawn, since there is no simulation.")
+    return result
 
 
 def check_weights(formulas: str, epsilon1: str | None, epsilon2: str | None) -> None:
@@ -103,8 +132,11 @@ def check_image(path: Path | None) -> None:
         image_format(path)
 
 
-def draw_simulation(artifact: Artifact, path: Path | None) -> None:
+def draw_simulation(artifact: Artifact, path: Path | None, clock: Clock) -> None:
     if path is not None:
         from shsbc.present.plots import image_format, plot
 
-        files.write(path, plot(artifact, image_format(path)))
+        with ProgressLine() as line, clock.bounding(f"drawing {path}"):
+            line.show("drawing")
+            content = plot(artifact, image_format(path))
+        files.write(path, content)

@@ -1,6 +1,6 @@
 """One line on standard error that says what long work is doing.
 
-It is redrawn when there is news, with no thread of its own, so the work may fork safely.
+It is redrawn when there is news, and by a thread of its own while there is none.
 """
 
 from __future__ import annotations
@@ -9,15 +9,25 @@ import os
 import sys
 import time
 from contextlib import suppress
+from threading import Event, RLock, Thread
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from rich.live import Live
 
-# A log gets a line for each milestone, and otherwise one at this interval, in seconds.
-LOG_INTERVAL = 30.0
+# A log gets a line for each milestone, and otherwise at an interval that doubles between these, in seconds.
+FIRST_LOG_INTERVAL, LOG_INTERVAL = 3.0, 30.0
 # The simulator has news at every time step. No eye follows more than one in this many seconds.
 REDRAW_INTERVAL = 0.1
+# The seconds on the line keep running, at this interval.
+TICK = 0.5
+
+# No fork happens in the middle of a line, so a worker inherits none of the locks that drawing takes.
+_drawing = RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_drawing.acquire, after_in_parent=_drawing.release, after_in_child=_drawing.release
+    )
 
 
 class ProgressLine:
@@ -28,30 +38,45 @@ class ProgressLine:
         self._terminal = sys.stderr is not None and sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
         self._live: Live | None = None
         self._text = ""
+        self._interval = REDRAW_INTERVAL if self._terminal else FIRST_LOG_INTERVAL
+        self._closed = Event()
 
     def __enter__(self) -> ProgressLine:
+        Thread(target=self._tick, daemon=True).start()
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self._closed.set()
         self.erase()
 
     def show(self, text: str, milestone: bool = False) -> None:
-        now = time.monotonic()
-        interval = REDRAW_INTERVAL if self._terminal else LOG_INTERVAL
-        if not (milestone or now - self._shown >= interval or (self._terminal and text != self._text)):
-            return
-        self._shown, self._text, line = now, text, f"[{now - self._start:.0f} s] {text}"
-        with suppress(OSError):  # A closed log is no reason to stop the work.
-            if self._terminal:
-                self._draw(line)
-            elif sys.stderr is not None:
-                print(line, file=sys.stderr, flush=True)
+        with _drawing:
+            now, news, self._text = time.monotonic(), text != self._text, text
+            due = now - self._shown >= self._interval
+            if not (milestone or due or (self._terminal and news)):
+                return
+            if due and not self._terminal:
+                self._interval = min(2 * self._interval, LOG_INTERVAL)
+            self._shown, line = now, f"[{now - self._start:.0f} s] {text}"
+            with suppress(OSError):  # A closed log is no reason to stop the work.
+                if self._terminal:
+                    self._draw(line)
+                elif sys.stderr is not None:
+                    print(line, file=sys.stderr, flush=True)
 
     def erase(self) -> None:
-        live, self._live = self._live, None
-        if live is not None:
-            with suppress(OSError):
-                live.stop()
+        """The line stays away until the next `show`."""
+        with _drawing:
+            live, self._live, self._text = self._live, None, ""
+            if live is not None:
+                with suppress(OSError):
+                    live.stop()
+
+    def _tick(self) -> None:
+        while not self._closed.wait(TICK):
+            with _drawing:
+                if self._text:
+                    self.show(self._text)
 
     def _draw(self, line: str) -> None:
         from rich.live import Live

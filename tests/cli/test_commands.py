@@ -21,7 +21,7 @@ def test_the_pipeline_gives_what_run_gives(shsbc):
     ran = shsbc("synthesize", "small.yaml")
     for arguments in (["augment"], ["bound", "-"], ["simulate", "--runs", "1e3", "--seed", "3"]):
         ran = shsbc(*arguments, stdin=ran.out)
-        assert (ran.code, ran.err) == (0, "")
+        assert ran.code == 0 and all(line.startswith("[") for line in ran.err.splitlines())  # Progress.
     assert ran.json == shsbc("run", "small.yaml", "--runs", "1000", "--seed", "3").json
     assert list(ran.json) == ["format", "spec", "certificate", "augmented", "bound", "simulation"]
     assert (ran.json["simulation"]["runs"], ran.json["simulation"]["seed"]) == (1000, 3)

@@ -67,7 +67,7 @@ def test_ctrl_c_in_a_search_writes_the_best_proof_and_leaves_no_process():
     arguments = [*COMMAND, "synthesize", "small.yaml", "--target", "1e-200", "-o", "best.json"]
     streams = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
     with subprocess.Popen(arguments, text=True, start_new_session=True, **streams) as process:
-        assert "best proven risk" in process.stderr.readline()
+        assert any("best proven risk" in line for line in process.stderr)
         os.killpg(process.pid, signal.SIGINT)
         said = process.stderr.read()
     assert process.returncode == 1 and "interrupted" in said and "Traceback" not in said
