@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 SHELL := bash
 .SHELLFLAGS := -eu -o pipefail -c
 
-.PHONY: run test lint paper bench
+.PHONY: run test lint paper bench soundness
 
 # The four stages on the paper's first case.
 run: $(VENV)/.base
@@ -27,6 +27,10 @@ paper: $(VENV)/.base
 # Risks, times and memory, beside other solvers.
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.run
+
+# Proven risks against true ones, on COUNT random systems.
+soundness: $(VENV)/.base
+	$(BIN)/python -m benchmarks.soundness $(if $(COUNT),--count $(COUNT))
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,0 +1,1 @@
+"""Proven risks against true risks, on random systems. See docs/soundness.md."""
