@@ -23,9 +23,10 @@ from shsbc.search.parallel import Deadline, OutOfTime, before_deadline
 from shsbc.search.prove import GAP, USUAL_MARGIN, Engine, margins
 from shsbc.search.rung import objective
 from shsbc.search.synthesis import search
-from shsbc.sos import picos_solver, rounding
-from shsbc.sos.kkt import MomentForm
+from shsbc.sos import rounding
+from shsbc.sos.form import MomentForm
 from shsbc.sos.program import Margins, Program, Solution, Task, build
+from shsbc.sos.solver import lowered
 from shsbc.spec import load_spec
 
 NAMES = ("station-keeping", "dosing", "ring-6")
@@ -59,7 +60,7 @@ class Result:
 def _conic(form: MomentForm, lower: bool) -> tuple[sparse.csc_matrix, Array, Callable[..., Solution]]:
     """The moment form with each matrix as one triangle, by columns; and the way back from an answer."""
     places, weights, mirrored, start = [], [], [], 0
-    for side in form.sides:
+    for side in form.arrangement.sides:
         columns, rows = np.triu_indices(side) if lower else np.tril_indices(side)
         places.append(start + rows * side + columns)
         mirrored.append(start + columns * side + rows)
@@ -71,7 +72,8 @@ def _conic(form: MomentForm, lower: bool) -> tuple[sparse.csc_matrix, Array, Cal
     def solution(primal: Array, dual: Array, own: Margins) -> Solution:
         unknowns, entries = dual[: len(form.b)], np.zeros(start)
         entries[place] = entries[mirror] = dual[len(form.b) :] / weight
-        return Solution(unknowns, form.grams(entries), form.moments(primal), float(unknowns[-1]), True, own)
+        grams, moments = form.arrangement.grams(entries), form.arrangement.moments(primal)
+        return Solution(unknowns, grams, moments, float(unknowns[-1]), True, own)
 
     return matrix, np.concatenate([form.b, np.zeros(len(place))]), solution
 
@@ -79,9 +81,9 @@ def _conic(form: MomentForm, lower: bool) -> tuple[sparse.csc_matrix, Array, Cal
 def with_clarabel(program: Program, own: Margins) -> Solution:
     import clarabel
 
-    form = MomentForm(program, own)
+    form = lowered(program, own)
     matrix, right, solution = _conic(form, lower=False)
-    cones = [clarabel.ZeroConeT(len(form.b)), *map(clarabel.PSDTriangleConeT, form.sides)]
+    cones = [clarabel.ZeroConeT(len(form.b)), *map(clarabel.PSDTriangleConeT, form.arrangement.sides)]
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.tol_gap_rel, settings.tol_gap_abs = False, GAP, 1e-12
     settings.tol_feas = min(1e-8, 0.01 * min(margin[0] for margin in own))
@@ -93,10 +95,10 @@ def with_clarabel(program: Program, own: Margins) -> Solution:
 def with_scs(program: Program, own: Margins) -> Solution:
     import scs
 
-    form = MomentForm(program, own)
+    form = lowered(program, own)
     matrix, right, solution = _conic(form, lower=True)
     tolerance = 0.1 * min(margin[0] for margin in own)
-    data, cones = {"A": matrix, "b": right, "c": form.c}, {"z": len(form.b), "s": form.sides}
+    data, cones = {"A": matrix, "b": right, "c": form.c}, {"z": len(form.b), "s": form.arrangement.sides}
     answer = scs.solve(data, cones, eps_abs=tolerance, eps_rel=tolerance, max_iters=10**7, verbose=False)
     return solution(answer["x"], answer["y"], own)
 
@@ -137,7 +139,7 @@ def _last_task(name: str) -> Task:
 
 
 def solvers() -> Table:
-    columns = ("program", "block", "stock PICOS and CVXOPT", "Clarabel", "SCS", "PICOS, to state it")
+    columns = ("program", "block", "stock PICOS and CVXOPT", "Clarabel", "SCS", "PICOS's share of each")
     table, ratios, capped = Table("Solvers: time and proven risk", columns), [], False
     never = Deadline.after(1e7)
     for name in NAMES:
@@ -153,7 +155,7 @@ def solvers() -> Table:
             _best(task, program, with_scs, cap, MARGINS[-1:]),
         ]
         start = time.perf_counter()
-        picos_solver.state(program, margins(task, USUAL_MARGIN))
+        lowered(program, margins(task, USUAL_MARGIN))
         stating = f"{time.perf_counter() - start:.2f} s"
         met = block.risk is not None and all(
             other.risk is None or block.seconds < other.seconds for other in others

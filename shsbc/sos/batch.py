@@ -20,6 +20,7 @@ from shsbc.sos.basis import Indices, basis, gram_places
 from shsbc.sos.cone import Block
 from shsbc.sos.frontal import PANEL
 from shsbc.sos.program import Constraint
+from shsbc.sos.scaling import Breakdown
 
 # Up to this many moments QR costs no more than Cholesky does, as call overhead dominates both.
 SMALL_CONE = 60
@@ -44,29 +45,30 @@ def symmetric(matrices: Array) -> Array:
 
 
 class Batch:
-    """`moments` and `entries` are the batch's parts of the solver's vectors, `cones` its part of the cones.
+    """`moments` is the batch's part of the solver's moments.
 
-    Cones are ordered by block and then by constraint, so the matrices of one block are one array.
+    The matrices of one block follow each other. `firsts` has the number of each block's first cone, and
+    `starts` the place of its first entry.
     """
 
-    def __init__(self, members: list[int], constraints: Sequence[Constraint], previous: Batch | None):
+    def __init__(
+        self,
+        members: list[int],
+        constraints: Sequence[Constraint],
+        moment: int,
+        firsts: list[int],
+        starts: list[int],
+    ):
         self.members, self.cone = members, constraints[0].cone
         self.count, self.size = len(members), len(self.cone.basis)
         self.sides = [block.side for block in self.cone.blocks]
-        moment, entry, cone = (
-            (previous.moments.stop, previous.entries.stop, previous.cones.stop) if previous else (0, 0, 0)
-        )
-        self.moments: slice = slice(moment, moment + self.count * self.size)
-        self.starts = [
-            entry + self.count * sum(side**2 for side in self.sides[:j]) for j in range(len(self.sides) + 1)
-        ]
-        self.entries: slice = slice(entry, self.starts[-1])
-        self.cones: slice = slice(cone, cone + self.count * len(self.sides))
+        self.moments = slice(moment, moment + self.count * self.size)
+        self.firsts, self.starts = firsts, starts
         own = np.arange(self.count)[:, None]
         self.packed = np.hstack(
             [
                 start + own * side**2 + triangle(side)[0]
-                for start, side in zip(self.starts, self.sides, strict=False)
+                for start, side in zip(self.starts, self.sides, strict=True)
             ]
         )
         self.weights = np.concatenate([triangle(side)[1] for side in self.sides])
@@ -78,8 +80,8 @@ class Batch:
     def blocks(self, entries: Array) -> list[Array]:
         """Views of the batch's matrices in a vector of cone entries, one stack a block."""
         return [
-            entries[start:stop].reshape(self.count, side, side)
-            for start, stop, side in zip(self.starts, self.starts[1:], self.sides, strict=False)
+            entries[start : start + self.count * side**2].reshape(self.count, side, side)
+            for start, side in zip(self.starts, self.sides, strict=True)
         ]
 
     @cached_property
@@ -95,14 +97,27 @@ class Batch:
         return [own.T for own in self.maps]
 
     @cached_property
-    def _dense(self) -> list[Array]:
+    def _dense(self) -> list[tuple[Array, Indices]]:
+        """Each block's part of G by (row, moment, column), and where its packed entries are."""
         found = []
         for block in self.cone.blocks:
-            monomial, entry, coefficient = block.entries
-            dense = np.zeros((self.size, block.side**2))
-            dense[monomial, entry] = -coefficient
-            found.append(dense.reshape(-1, block.side))
+            side, (monomial, entry, coefficient) = block.side, block.entries
+            dense = np.zeros((side, self.size, side))
+            np.subtract.at(dense, (entry // side, monomial, entry % side), coefficient)
+            rows, columns = np.divmod(triangle(side)[0], side)
+            places = (rows * self.size + np.arange(self.size)[:, None]) * side + columns
+            found.append((dense.reshape(-1, side), places))
         return found
+
+    def _scaled(self, scalings: list[Array]) -> Array:
+        """Ĝᵀ for each constraint."""
+        parts = []
+        for (dense, places), rti, side in zip(self._dense, scalings, self.sides, strict=True):
+            whole = rti.swapaxes(1, 2) @ (dense @ rti).reshape(self.count, side, -1)
+            parts.append(whole.reshape(self.count, -1).take(places, axis=1))
+        scaled = np.concatenate(parts, axis=2)
+        scaled *= self.weights
+        return scaled
 
     def factor(self, scalings: list[Array], crew: Crew) -> Orthogonal | Reflected | Normal:
         """`scalings` holds CVXOPT's `rti` of each block. Cholesky serves while it is accurate."""
@@ -112,15 +127,7 @@ class Batch:
                 return normal
             self._use_qr = True
         crew.deadline.check()
-        scaled = np.empty((self.count, self.size, len(self.weights)))
-        start = 0
-        for dense, rti, side in zip(self._dense, scalings, self.sides, strict=True):
-            half = (dense @ rti).reshape(self.count, self.size, side, side)
-            whole = (rti.swapaxes(1, 2)[:, None] @ half).reshape(self.count, self.size, side * side)
-            places = triangle(side)[0]
-            scaled[:, :, start : start + len(places)] = whole[:, :, places]
-            start += len(places)
-        scaled *= self.weights
+        scaled = self._scaled(scalings)
         if self.size <= SMALL_CONE:
             q, r = np.linalg.qr(scaled.swapaxes(1, 2))
             return Orthogonal(_inverses(r), q)
@@ -136,7 +143,7 @@ def _inverses(triangles: Array) -> Array:
     for k, upper in enumerate(triangles):
         inverses[k], singular = lapack.dtrtri(upper)
         if singular:
-            raise ArithmeticError("a block of the KKT system is singular")
+            raise Breakdown("a block of the KKT system is singular")
     return inverses
 
 
@@ -204,7 +211,7 @@ class Normal:
                 if not failed:
                     inverse[k] = _inverses(upper[None])[0]
                     return float(np.sqrt((diagonal * np.einsum("ij,ij->i", inverse[k], inverse[k])).max()))
-            raise ArithmeticError("a block of the KKT system is not positive definite")
+            raise Breakdown("a block of the KKT system is not positive definite")
 
         return Normal(inverse, max(outer.map(invert, range(batch.count))), batch, scalings)
 

@@ -9,21 +9,26 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from heapq import heapify, heappop, heappush
 from itertools import accumulate, pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from shsbc.model.numeric import Array
 from shsbc.search.parallel import Deadline
 from shsbc.sos.basis import Indices
+from shsbc.sos.scaling import Breakdown
 
 # Unknowns are eliminated at least this many columns at a time, and the last few all at once. Narrower
 # fronts cost more in calls, and wider ones in zeros.
 FRONT_WIDTH, LAST_FRONT_WIDTH = 20, 48
 # LAPACK's block size for the recursive QR.
 PANEL = 32
+# A front of up to this many columns is faster with half of that.
+NARROW_FRONT = 200
 # A front of its own costs about as much in calls as this many multiplications.
 WORTH_A_FRONT = 1e6
 
@@ -41,6 +46,11 @@ class Front:
     slots: Indices
     groups: list[tuple[int, int, Indices]]
     children: list[tuple[int, int, Indices]]
+
+    @cached_property
+    def upper(self) -> NDArray[np.bool_]:
+        """The upper triangle, stored by columns as LAPACK's results are."""
+        return np.tri(len(self.columns), dtype=bool).T
 
 
 @dataclass(frozen=True)
@@ -122,11 +132,12 @@ class Elimination:
                 transposed[places, top : top + len(groups[index])] = groups[index][:, : len(places)].T
             for index, top, places in front.children:
                 transposed[places, top : top + len(places)] = uppers[index][-len(places) :, -len(places) :].T
-            reflectors, blocks, _ = lapack.dgeqrt(min(PANEL, width), transposed.T, overwrite_a=True)
-            uppers.append(np.triu(reflectors[:width]))
+            panel = PANEL if width > NARROW_FRONT else PANEL // 2
+            reflectors, blocks, _ = lapack.dgeqrt(min(panel, width), transposed.T, overwrite_a=True)
+            uppers.append(reflectors[:width] * front.upper)
             pivot = np.asfortranarray(uppers[-1][:count, :count])
             if not np.all(np.abs(pivot.diagonal()) > 0):
-                raise ArithmeticError("the equalities do not have full rank")
+                raise Breakdown("the equalities do not have full rank")
             parts.append(_Part(front, reflectors, blocks, pivot, uppers[-1][:count, count:]))
         return Factors(self, parts)
 

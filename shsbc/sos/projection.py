@@ -6,14 +6,14 @@ that removes it is taken in the solver's own metric, where it is small, so the m
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from shsbc.model.numeric import Array
 from shsbc.sos.batch import symmetric
-from shsbc.sos.kkt import Factorisation, MomentForm, unscaled
+from shsbc.sos.form import MomentForm
+from shsbc.sos.kkt import Factorisation
 from shsbc.sos.program import Margins
+from shsbc.sos.scaling import Scaling
 
 # Each step cuts the residual by the accuracy of one KKT solve; a few reach round-off.
 STEPS = 3
@@ -28,23 +28,24 @@ class Projector:
 
     def __init__(self, form: MomentForm, margins: Margins):
         self.form, self.asked, self.needed = form, margins, margins
-        cones = [form.program.constraints[k].cone for k in form.order]
-        starts = np.cumsum([0, *(len(margins[k]) for k in form.order)])
+        order = form.arrangement.order
+        cones = [form.arrangement.program.constraints[k].cone for k in order]
+        starts = np.cumsum([0, *(len(margins[k]) for k in order)])
         self._levels = np.concatenate(
             [start + cone.levels for start, cone in zip(starts, cones, strict=False)]
         )
         self._places = {
-            k: slice(start, stop) for k, start, stop in zip(form.order, starts, starts[1:], strict=False)
+            k: slice(start, stop) for k, start, stop in zip(order, starts, starts[1:], strict=False)
         }
 
     def project(
-        self, unknowns: Array, entries: Array, system: Factorisation, scaling: dict[str, Any]
+        self, unknowns: Array, entries: Array, system: Factorisation, scaling: Scaling
     ) -> tuple[Array, Array] | None:
         """The unknowns and Gram matrices for the margins `needed`, or None if there are none nearby."""
         form, unknowns, entries = self.form, unknowns.copy(), entries.copy()
         self.needed, constant = self.asked, form.c
         for _ in range(2):
-            allowed = RESIDUAL_SHARE * np.concatenate([self.needed[k] for k in form.order])
+            allowed = RESIDUAL_SHARE * np.concatenate([self.needed[k] for k in form.arrangement.order])
             for step in range(STEPS + 1):
                 residual = constant + form.a_transposed @ unknowns + form.g_transposed @ entries
                 sizes = np.bincount(self._levels, np.abs(residual))
@@ -54,7 +55,7 @@ class Projector:
                     change, scaled = np.zeros_like(unknowns), np.zeros_like(entries)
                     system.solve(-residual, change, scaled)
                     unknowns += change
-                    entries += unscaled(scaled, scaling)
+                    entries += scaling.unscaled(scaled)
             if not np.isfinite(sizes).all():
                 break
             wanted = WIDENING * sizes / RESIDUAL_SHARE
@@ -62,12 +63,12 @@ class Projector:
                 np.maximum.accumulate(np.maximum(own, wanted[self._places[k]]))
                 for k, own in enumerate(self.needed)
             ]
-            constant = form.constant(self.needed)
+            constant = form.arrangement.cost(self.needed)
         return None
 
     def _definite(self, entries: Array) -> bool:
         try:
-            for batch in self.form.batches:
+            for batch in self.form.arrangement.batches:
                 for stack in batch.blocks(entries):
                     np.linalg.cholesky(symmetric(stack))
         except np.linalg.LinAlgError:
