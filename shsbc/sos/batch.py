@@ -22,8 +22,10 @@ from shsbc.sos.frontal import PANEL
 from shsbc.sos.program import Constraint
 from shsbc.sos.scaling import Breakdown
 
-# Up to this many moments QR costs no more than Cholesky does, as call overhead dominates both.
+# Up to this many moments Ĝ is formed as a dense array, and a batch is factored in one call.
 SMALL_CONE = 60
+# With fewer small cones than this, call overhead dominates, and QR costs no more than Cholesky does.
+MANY_CONES = 3
 # Cholesky squares the condition number. Past this estimate of cond(R), fewer than six digits are left.
 CHOLESKY_CONDITION = 1e5
 # QR needs Ĝ as a dense array. Past this many entries in a batch, stay with Cholesky.
@@ -75,7 +77,7 @@ class Batch:
         self.matrices = np.zeros((self.count, self.size, max(len(c.columns) for c in constraints)))
         for k, constraint in enumerate(constraints):
             self.matrices[k, :, : len(constraint.columns)] = constraint.matrix
-        self._use_qr = self.size <= SMALL_CONE
+        self._use_qr = self.size <= SMALL_CONE and self.count < MANY_CONES
 
     def blocks(self, entries: Array) -> list[Array]:
         """Views of the batch's matrices in a vector of cone entries, one stack a block."""
@@ -119,15 +121,19 @@ class Batch:
         scaled *= self.weights
         return scaled
 
-    def factor(self, scalings: list[Array], crew: Crew) -> Orthogonal | Reflected | Normal:
+    def factor(self, scalings: list[Array], crew: Crew) -> Orthogonal | Reflected | Normal | DenseNormal:
         """`scalings` holds CVXOPT's `rti` of each block. Cholesky serves while it is accurate."""
-        if not self._use_qr:
+        if not self._use_qr and self.size > SMALL_CONE:
             normal = Normal.of(self, scalings, crew)
             if normal.condition < CHOLESKY_CONDITION or self.packed.size * self.size > DENSE_ENTRIES:
                 return normal
             self._use_qr = True
         crew.deadline.check()
         scaled = self._scaled(scalings)
+        if not self._use_qr:
+            if dense := DenseNormal.of(scaled):
+                return dense
+            self._use_qr = True
         if self.size <= SMALL_CONE:
             q, r = np.linalg.qr(scaled.swapaxes(1, 2))
             return Orthogonal(_inverses(r), q)
@@ -181,6 +187,32 @@ class Reflected:
         return np.array(
             [lapack.dgemqrt(*part, vector[:, None], trans=trans)[0][:, 0] for part, vector in pairs]
         )
+
+
+@dataclass(frozen=True)
+class DenseNormal:
+    """By Cholesky of ĜᵀĜ, with `scaled` = Ĝᵀ at hand."""
+
+    inverse: Array
+    scaled: Array
+
+    @staticmethod
+    def of(scaled: Array) -> DenseNormal | None:
+        """None if Cholesky is not accurate here."""
+        schur = scaled @ scaled.swapaxes(1, 2)
+        try:
+            lower = np.asarray(np.linalg.cholesky(schur), dtype=float)
+        except np.linalg.LinAlgError:
+            return None
+        inverse = _inverses(lower.swapaxes(1, 2))
+        condition = np.sqrt(np.einsum("kii,kij,kij->ki", schur, inverse, inverse).max())
+        return DenseNormal(inverse, scaled) if condition < CHOLESKY_CONDITION else None
+
+    def project(self, packed: Array) -> Array:
+        return ((self.scaled @ packed[:, :, None]).swapaxes(1, 2) @ self.inverse)[:, 0]
+
+    def lift(self, vector: Array) -> Array:
+        return ((self.inverse @ vector[:, :, None]).swapaxes(1, 2) @ self.scaled)[:, 0]
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,8 @@
   callback for a singular matrix. So whatever a callback raises is carried past it.
 - It works on one cone at a time, and in places on one column, in Python. So its code runs here with a
   namespace of its own, in which two helpers are replaced. No module of CVXOPT is changed.
+- It always steps nearly to the boundary. With many cones one of them then blocks the next step, so a step
+  that is short anyway is kept further off.
 """
 
 from __future__ import annotations
@@ -14,6 +16,7 @@ import builtins
 import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from traceback import walk_tb
 from types import FunctionType, SimpleNamespace
 from typing import Any
@@ -38,6 +41,8 @@ OPTIONS = {
     "feastol": 1e-9,
     "refinement": 0,
 }
+# The share of the way to the cone's boundary that `conelp` steps, and the least that it is held to.
+STOCK_STEP, LEAST_STEP = 0.99, 0.8
 # How CVXOPT words a singular system, and how it and Python word the root of a negative number.
 BREAKDOWN_WORDS = ("Rank(A)", "domain error", "expected a nonnegative input")
 
@@ -117,7 +122,10 @@ def _carried(callback: Callable[..., Any]) -> Callable[..., Any]:
 
 def _private_conelp(scaling: Scaling) -> Callable[..., Any]:
     """`conelp`'s own code. It imports its helpers when it is called, and then finds ours among them."""
-    ours = {"max_step": _carried(scaling.max_step), "update_scaling": _carried(scaling.update_scaling)}
+    ours = {
+        "max_step": _carried(partial(_cautious_step, scaling)),
+        "update_scaling": _carried(scaling.update_scaling),
+    }
     helpers = SimpleNamespace(**vars(misc) | ours)
     package = SimpleNamespace(**vars(cvxopt) | {"misc": helpers})
 
@@ -126,6 +134,14 @@ def _private_conelp(scaling: Scaling) -> Callable[..., Any]:
 
     namespace = vars(coneprog) | {"__builtins__": vars(builtins) | {"__import__": load}}
     return FunctionType(coneprog.conelp.__code__, namespace, argdefs=coneprog.conelp.__defaults__)
+
+
+def _cautious_step(scaling: Scaling, x: Any, dims: dict[str, Any], sigma: Any = None) -> float:
+    """One over the longest step. `sigma` is given for the step that is taken, and not for its prediction."""
+    inverse = scaling.max_step(x, dims, sigma)
+    if sigma is None or inverse <= 1:
+        return inverse
+    return inverse * STOCK_STEP / (LEAST_STEP + (STOCK_STEP - LEAST_STEP) / inverse)
 
 
 class _Callbacks:

@@ -61,6 +61,7 @@ def serve(seconds: float) -> None:
     with os.fdopen(os.dup(1), "wb") as pipe:
         os.dup2(2, 1)
         function = pickle.load(sys.stdin.buffer)
+        reply: tuple[object, Exception | None]
         try:
             reply = function(), None
         except Exception as error:

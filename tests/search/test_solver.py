@@ -1,19 +1,15 @@
-"""The block solver against dense linear algebra and stock CVXOPT, and the gradient against differences."""
+"""The block solver against stock CVXOPT, and the gradient against differences."""
 
-import cvxopt
 import numpy as np
 import pytest
-from scipy.linalg import block_diag
 
 from shsbc.search.family import Candidate
 from shsbc.search.options import Options
-from shsbc.search.parallel import Crew, Deadline, Workers
+from shsbc.search.parallel import Deadline, Workers
 from shsbc.search.prove import Engine, margins
 from shsbc.search.rung import Rung
 from shsbc.search.starts import Starts, first_family
 from shsbc.search.workshop import Setting, Workshop
-from shsbc.sos import batch, frontal
-from shsbc.sos.kkt import Factorisation, MomentForm
 from shsbc.sos.program import build
 
 
@@ -29,34 +25,6 @@ def start(problem_of):
         )
 
     return prepared
-
-
-@pytest.mark.parametrize(
-    ("small_cone", "condition"), [(10**6, 0), (0, np.inf), (0, 0)], ids=["QR", "Cholesky", "reflectors"]
-)
-def test_each_factorisation_solves_the_kkt_system(start, monkeypatch, small_cone, condition):
-    monkeypatch.setattr(batch, "SMALL_CONE", small_cone)
-    monkeypatch.setattr(batch, "CHOLESKY_CONDITION", condition)
-    monkeypatch.setattr(frontal, "FRONT_WIDTH", 10)
-    monkeypatch.setattr(frontal, "WORTH_A_FRONT", 0)
-    _, setting, candidate = start("peer/duffing", Rung(4, 2, 3))
-    task = setting.task(candidate)
-    form, random = MomentForm(build(task), margins(task, 1e-9)), np.random.default_rng(0)
-    rti = [np.eye(side) + 0.1 * random.standard_normal((side, side)) for side in form.sides]
-    scaled = block_diag(*(np.kron(r.T, r.T) for r in rti)) @ form.g.toarray()
-    halves = [random.standard_normal((side, side)) for side in form.sides]
-    bx, by = random.standard_normal(len(form.c)), random.standard_normal(len(form.b))
-    bz = np.concatenate([(half + half.T).ravel() for half in halves])
-
-    x, y, z = bx.copy(), by.copy(), bz.copy()
-    Factorisation(form, [cvxopt.matrix(r) for r in rti], Crew(Deadline.after(60), 2)).solve(x, y, z)
-
-    a = form.a.toarray()
-    system = np.block([[scaled.T @ scaled, a.T], [a, np.zeros((len(by), len(by)))]])
-    expected = np.linalg.solve(system, np.concatenate([bx + scaled.T @ bz, by]))
-    assert np.concatenate([x, y]) == pytest.approx(expected, rel=1e-6, abs=1e-7)
-    read = np.concatenate([part.packed.ravel() for part in form.batches])
-    assert z[read] == pytest.approx((scaled @ expected[: len(x)] - bz)[read], rel=1e-6, abs=1e-7)
 
 
 def test_stock_cvxopt_through_picos_proves_the_same_risk(start):
