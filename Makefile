@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 SHELL := bash
 .SHELLFLAGS := -eu -o pipefail -c
 
-.PHONY: run test lint paper bench soundness
+.PHONY: run test lint lowest paper bench soundness
 
 # The four stages on the paper's first case.
 run: $(VENV)/.base
@@ -19,6 +19,12 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The main job, with each dependency at the lowest version that pyproject.toml allows.
+lowest:
+	mkdir -p build
+	$(PYTHON) .ci/floors.py > build/floors.txt
+	PYTHON=$(PYTHON) .ci/main-job --constraint build/floors.txt '.[dask]'
 
 # The paper's tables and figure, in build/.
 paper: $(VENV)/.base

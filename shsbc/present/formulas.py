@@ -5,14 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from shsbc.model.box import LINE, Interval
+from shsbc.model.box import LINE
 from shsbc.model.controller import Law
 from shsbc.model.noise import Exponential, Noise, Normal
-from shsbc.model.polynomial import Polynomial, constant_term, shift, terms
+from shsbc.model.polynomial import Polynomial, shift, terms
 from shsbc.model.rational import Rational, decimal_exponent, rational, to_text
-from shsbc.model.sets import Cell, Set
 from shsbc.present.notation import Notation
 from shsbc.present.standing import BARRIER_DIGITS, Standing
+from shsbc.present.typeset import typeset
+from shsbc.present.written import Written, written_region, written_set
 
 
 @dataclass(frozen=True)
@@ -61,12 +62,14 @@ class Formulas:
         return images + [self._formula(self._names[i], "∼", self._law_of(w)) for i, w in jump.noise.items()]
 
     def sets(self) -> list[Formula]:
-        sets = self._problem.sets
-        named = {"state": sets.state, "initial": sets.initial, "unsafe": sets.unsafe, "input": sets.input}
-        return [self._set(name, region) for name, region in named.items() if region is not None]
+        names = (
+            name for name in ("state", "initial", "unsafe", "input") if getattr(self._problem.sets, name)
+        )
+        return [self._set(name, written_set(self._artifact.spec, name)) for name in names]
 
     def region(self) -> list[Formula]:
-        return [self._set("region", self._artifact.region)] if self._artifact.region else []
+        region = written_region(self._artifact)
+        return [self._set("region", region)] if region else []
 
     def controllers(self) -> list[Formula]:
         controller, write = self._artifact.controller, self._write
@@ -156,30 +159,24 @@ class Formulas:
         listed = (write.word(f"{name} ") + write.number(value) for name, value in arguments.items())
         return [write.word(function) + write.sign("(") + write.sign(",").join(listed) + write.sign(")")]
 
-    def _set(self, name: str, region: Set) -> Formula:
-        write, chunks = self._write, []
-        for k, cell in enumerate(region.cells):
-            chunks += _wrap(write.word("  or  ") if k else "", self._cell(cell), "")
+    def _set(self, name: str, region: Written) -> Formula:
+        write, parts = self._write, []
+        for part in region.parts:
+            chunks = self._joined("and", [typeset(text, write) for text in part]) or [
+                write.word("everything")
+            ]
+            parts.append(
+                _wrap(write.sign("("), chunks, write.sign(")")) if region.bracketed(part) else chunks
+            )
+        chunks = self._joined("or", parts)
+        if region.definitions:
+            definitions = self._joined("and", [typeset(text, write) for text in region.definitions])
+            chunks = self._joined("with", [_wrap("", chunks, write.sign(",")), definitions])
         return Formula(write.word(f"{name}: "), chunks)
 
-    def _cell(self, cell: Cell) -> list[str]:
-        write = self._write
-        parts = [[self._side(i, side)] for i, side in cell.box.items()]
-        for cut in cell.cuts:  # g ≥ 0, with the constant on the right and a positive leading term.
-            sign = 1 if cut.leading_coefficient() > 0 else -1
-            bound = write.sign("≥" if sign > 0 else "≤") + write.number(-sign * constant_term(cut))
-            parts.append([*self._sum(sign * (cut - constant_term(cut))), bound])
-        joined = (_wrap(write.word("  and  ") if k else "", part, "") for k, part in enumerate(parts))
-        return [chunk for part in joined for chunk in part] or [write.word("everything")]
-
-    def _side(self, variable: int, side: Interval) -> str:
-        write, name = self._write, self._names[variable]
-        if side.high is None:
-            return name + write.sign("≥") + write.number(side.low or Rational(0))
-        if side.low == side.high:
-            return name + write.sign("=") + write.number(side.high)
-        low = "" if side.low is None else write.number(side.low) + write.sign("≤")
-        return low + name + write.sign("≤") + write.number(side.high)
+    def _joined(self, word: str, parts: list[list[str]]) -> list[str]:
+        between = self._write.word(f"  {word}  ")
+        return [chunk for k, part in enumerate(parts) for chunk in _wrap(between if k else "", part, "")]
 
 
 def _wrap(before: str, chunks: list[str], after: str) -> list[str]:

@@ -11,7 +11,7 @@ from shsbc.artifact import Artifact, Status
 from shsbc.errors import InputError, NoCertificate
 from shsbc.model.problem import Leaving
 from shsbc.model.rational import Rational, to_text
-from shsbc.present.words import horizon_text, short_risk
+from shsbc.present.words import horizon_text, risk_text, safety_text
 from shsbc.simulate.units import Units
 
 # A barrier is shown to this many significant digits. Its exact coefficients can have dozens.
@@ -61,13 +61,13 @@ class Standing:
         problem, bound = self.artifact.problem, self.artifact.bound
         if bound is None:
             return f"No bound on the risk is established. {self.reason}"
-        risk = short_risk(bound.risk)
+        risk, safety = risk_text(bound.risk), safety_text(bound.risk)
         event = "enters the unsafe set"
         event += " or leaves the state set" if problem.leaving is Leaving.UNSAFE else ""
         event += " before it leaves the state set," if problem.leaving is Leaving.STOP else ""
         sentence = (
             f"from any initial state, the probability that the system {event} {horizon_text(problem)} "
-            f"is at most {to_text(risk)}, so it stays safe with probability at least {to_text(1 - risk)}."
+            f"is at most {risk}, so it stays safe with probability at least {safety}."
         )
         if self.status is Status.PROVEN:
             return sentence[0].upper() + sentence[1:]

@@ -5,7 +5,7 @@ It shows the statuses that it is given, so the artifact must come from a stage.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 
 from rich.console import RenderableType
 from rich.padding import Padding
@@ -14,10 +14,11 @@ from rich.text import Text
 
 from shsbc.artifact import Artifact, Augmented, Bound, CertificateSection, Finding, Simulation, Status
 from shsbc.model.polynomial import degree
-from shsbc.model.problem import Leaving, Problem
+from shsbc.model.problem import Leaving
 from shsbc.model.rational import to_text
 from shsbc.present.terminal import marked, plain
-from shsbc.present.words import horizon_text, risk_text, set_text, short_risk
+from shsbc.present.words import horizon_text, interval_text, point_text, risk_text, safety_text
+from shsbc.present.written import written_region, written_set
 
 LABEL_WIDTH = len("nonnegative")
 
@@ -45,7 +46,7 @@ def summary(artifact: Artifact) -> list[RenderableType]:
 
 
 def theorem_summary(bound: Bound) -> Text:
-    claim = f"safe with probability at least {bound.safety!r} (risk at most {bound.risk!r})"
+    claim = f"safe with probability at least {safety_text(bound.risk)} (risk at most {risk_text(bound.risk)})"
     return marked(bound.status, f"Assuming these numbers: {claim}")
 
 
@@ -59,7 +60,7 @@ def _block(rows: Iterable[Iterable[Text]]) -> Padding:
 def _headline(artifact: Artifact) -> list[Text]:
     problem, bound, certificate = artifact.problem, artifact.bound, artifact.certificate
     if bound is not None and bound.status in _STANDING:
-        status, safety = bound.status, to_text(1 - short_risk(bound.risk))
+        status, safety = bound.status, safety_text(bound.risk)
         claim = f"{_STANDING[status]} safe with probability at least {safety}"
         claim += f" (risk at most {risk_text(bound.risk)})"
     elif certificate is not None:
@@ -67,7 +68,7 @@ def _headline(artifact: Artifact) -> list[Text]:
         claim = f"the certificate is {'undecided' if status is Status.UNKNOWN else status}"
     else:
         status, claim = Status.UNKNOWN, "simulated only, and nothing is proven"
-    unsafe = set_text(problem.sets.unsafe, problem.variables.names)
+    unsafe = written_set(artifact.spec, "unsafe")
     meaning = (
         f"Safe means that a path does not reach {unsafe}{_LEAVING[problem.leaving]} {horizon_text(problem)}."
     )
@@ -85,16 +86,16 @@ def _controller_rows(artifact: Artifact) -> Rows:
 
 def _detail_rows(artifact: Artifact) -> Rows:
     if artifact.certificate:
-        yield from _certificate_rows(artifact.certificate, artifact.problem)
+        yield from _certificate_rows(artifact.certificate)
+        yield "region", str(written_region(artifact))
     if artifact.augmented and artifact.augmented.status is not Status.REFUTED:
         yield from _augmented_rows(artifact.augmented, artifact.bound)
     if artifact.simulation:
         yield from _simulation_rows(artifact.simulation)
 
 
-def _certificate_rows(certificate: CertificateSection, problem: Problem) -> Rows:
+def _certificate_rows(certificate: CertificateSection) -> Rows:
     yield "barrier", f"{certificate.shape}, degree {max(map(degree, certificate.barrier))}"
-    yield "region", set_text(certificate.region, problem.variables.names)
 
 
 def _augmented_rows(augmented: Augmented, bound: Bound | None) -> Rows:
@@ -108,31 +109,25 @@ def _augmented_rows(augmented: Augmented, bound: Bound | None) -> Rows:
 
 
 def _simulation_rows(simulation: Simulation) -> Rows:
-    low, high = simulation.interval
+    interval = interval_text(simulation.interval)
     counted = f"{simulation.failures:,} of {simulation.runs:,} paths fail"
-    yield "simulation", f"{counted}: risk {low:.3g} to {high:.3g} at {simulation.confidence:.0%} confidence"
+    yield "simulation", f"{counted}: risk {interval} at {simulation.confidence:.0%} confidence"
     timing = f", {simulation.schedule} gaps between jumps" if simulation.schedule else ""
     chosen = f" (the worst of {simulation.candidates})" if simulation.candidates > 1 else ""
-    yield "", f"from {_point_text(simulation.start)}{timing}{chosen}"
+    yield "", f"from {point_text(simulation.start)}{timing}{chosen}"
     if simulation.left_state_set:
         yield "", f"{simulation.left_state_set:,} paths left the state set"
     if simulation.overflowed:
         yield "", f"{simulation.overflowed:,} paths overflowed, and count as failures"
 
 
-def _point_text(point: Mapping[str, float | str], digits: int = 6) -> str:
-    return ", ".join(
-        f"{name} = {x if isinstance(x, str) else f'{x:.{digits}g}'}" for name, x in point.items()
-    )
-
-
 def _finding_row(finding: Finding) -> list[Text]:
     facts = []
     if finding.point is not None:
         size = "" if finding.excess is None else f" by {finding.excess:.3g}"
-        facts.append(f"fails{size} at {_point_text(finding.point, 15)}")
+        facts.append(f"fails{size} at {point_text(finding.point, 15)}")
     elif finding.detail:
         facts.append(finding.detail)
     if finding.suggestion:
-        facts.append(f"provable with {_point_text(finding.suggestion, 15)}")
+        facts.append(f"provable with {point_text(finding.suggestion, 15)}")
     return [plain(finding.name), marked(finding.status), plain("; ".join(facts))]

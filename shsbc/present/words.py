@@ -1,17 +1,16 @@
-"""Sets, horizons and probabilities in plain words."""
+"""Horizons and figures in plain words. Each kind of figure is rounded here and nowhere else."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
-from shsbc.model.box import Interval
-from shsbc.model.polynomial import constant_term, expression
 from shsbc.model.problem import Problem
-from shsbc.model.rational import Rational, rational, round_up, to_text
-from shsbc.model.sets import Cell, Set
+from shsbc.model.rational import Rational, rational, round_down, round_up, to_text
 
 # A risk in a sentence has this many digits, rounded up.
 RISK_DIGITS = 3
+# Enough digits to tell apart points that are far from the origin.
+POINT_DIGITS = 10
 
 
 def short_risk(risk: float) -> Rational:
@@ -21,6 +20,23 @@ def short_risk(risk: float) -> Rational:
 def risk_text(risk: float) -> str:
     """Rounded up, so that it is still a bound."""
     return f"{float(short_risk(risk)):g}"
+
+
+def safety_text(risk: float) -> str:
+    """Exactly 1 less the risk as `risk_text` gives it."""
+    return to_text(1 - short_risk(risk))
+
+
+def interval_text(interval: tuple[float, float]) -> str:
+    """Rounded outwards, so that it still holds what the interval does."""
+    low, high = interval
+    return f"{float(round_down(rational(low), RISK_DIGITS)):g} to {risk_text(high)}"
+
+
+def point_text(point: Mapping[str, float | str], digits: int = POINT_DIGITS) -> str:
+    return ", ".join(
+        f"{name} = {x if isinstance(x, str) else f'{x:.{digits}g}'}" for name, x in point.items()
+    )
 
 
 def system_text(problem: Problem) -> str:
@@ -34,25 +50,3 @@ def horizon_text(problem: Problem) -> str:
     if problem.periods is not None:
         return f"up to time {to_text(problem.periods * problem.period)}"
     return f"within {problem.steps} step{'' if problem.steps == 1 else 's'}"
-
-
-def set_text(region: Set, names: Sequence[str]) -> str:
-    cells = [_cell_text(cell, names) for cell in region.cells]
-    return " or ".join(f"({cell})" if " and " in cell and len(cells) > 1 else cell for cell in cells)
-
-
-def _cell_text(cell: Cell, names: Sequence[str]) -> str:
-    parts = [_side_text(names[i], side) for i, side in cell.box.items()]
-    for cut in cell.cuts:
-        sign, constant = 1 if cut.leading_coefficient() > 0 else -1, constant_term(cut)
-        left = expression(sign * (cut - constant), names)
-        parts.append(f"{left} {'>=' if sign > 0 else '<='} {to_text(-sign * constant)}")
-    return " and ".join(parts) or "everywhere"
-
-
-def _side_text(name: str, side: Interval) -> str:
-    if side.high is None:
-        return f"{name} >= {to_text(side.low or Rational(0))}"
-    if side.low == side.high:
-        return f"{name} = {to_text(side.high)}"
-    return f"{'' if side.low is None else f'{to_text(side.low)} <= '}{name} <= {to_text(side.high)}"

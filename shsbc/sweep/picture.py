@@ -5,17 +5,19 @@ from __future__ import annotations
 from collections.abc import Sequence
 from io import BytesIO
 from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib import colormaps, rc_context
-from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
-from matplotlib.figure import Figure
 
 from shsbc.model.numeric import Array
+from shsbc.present.plots import library
 from shsbc.present.words import risk_text
 from shsbc.spec.wording import shortened
 from shsbc.sweep.grid import Axis
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 LABEL = "proven risk, at most"
 # Beyond this many columns the numbers no longer fit in the cells.
@@ -30,7 +32,9 @@ def picture(title: str, axes: Sequence[Axis], risks: Sequence[float | None], ima
     """`risks` are in the order of the grid's points, with None where nothing was proven."""
     shown = np.array([np.nan if risk is None else max(risk, LEAST_SHOWN) for risk in risks])
     varied = [axis for axis in axes if len(axis.texts) > 1] or axes[:1]
-    with rc_context({"svg.hashsalt": "shsbc", "pdf.fonttype": 42}):
+    with library.drawing({"svg.hashsalt": "shsbc", "pdf.fonttype": 42}):
+        from matplotlib.figure import Figure
+
         figure = Figure(figsize=(6.4, 4.2), layout="constrained")
         panel = figure.subplots()
         panel.set_title(shortened(title), parse_math=False)
@@ -62,6 +66,9 @@ def _line(panel: Axes, axis: Axis, risks: Array) -> None:
 
 def _heat_map(figure: Figure, panel: Axes, axes: Sequence[Axis], risks: Array) -> None:
     """The last axis runs across, and each combination of the others is a row."""
+    from matplotlib import colormaps
+    from matplotlib.colors import LogNorm
+
     *others, across = axes
     grid = risks.reshape(-1, len(across.texts))
     proven = grid[~np.isnan(grid)]

@@ -1,5 +1,8 @@
 """What the pictures show is read back from Matplotlib's artists."""
 
+import os
+import subprocess
+import sys
 from io import BytesIO
 from pathlib import Path
 from xml.etree import ElementTree
@@ -62,8 +65,63 @@ def test_paths_follow_the_start_that_was_simulated(stored):
 
 
 def test_a_value_is_not_shaded_unsafe_when_that_depends_on_another_state():
-    labels = legend(drawn(paths, load(SPECS / "peer/two-tanks.yaml")))
+    spec = load(SPECS / "peer/two-tanks.yaml").spec.document
+    near = spec["sets"] | {"unsafe": {"x1": [3.5, 4], "x2": [2.5, 3]}}
+    labels = legend(drawn(paths, load(spec | {"sets": near})))
     assert "unsafe, depending on other states" in labels and "unsafe set" not in labels
+
+
+def walk(**changes):
+    """x halves at each step, from 1, under u = -x/2. Every set is far wider than that."""
+    sets = {"state": {"x": [-1000, 1000]}, "initial": {"x": [1, 1]}, "unsafe": {"x": [900, 1000]}}
+    spec = {"states": ["x"], "inputs": ["u"], "jump": {"map": {"x": "x + u"}}, "horizon": {"steps": 4}}
+    spec |= {"sets": sets | {"input": {"u": [-500, 500]}}, "controller": {"jump": {"u": "-x/2"}}}
+    return load(spec | changes)
+
+
+def test_panels_fit_the_paths_and_say_what_is_out_of_view():
+    figure = drawn(paths, walk())
+    state, control = figure.axes
+    assert state.get_ylim() == pytest.approx((1 / 16, 1), abs=0.1)
+    assert control.get_ylim() == pytest.approx((-1 / 2, -1 / 16), abs=0.05)
+    assert "not shown" in state.get_title("right") and "unsafe set" not in legend(figure)
+
+
+def test_a_path_that_leaves_the_state_set_stays_in_view():
+    state = drawn(paths, walk(jump={"map": {"x": "x - 9000"}}, controller={})).axes[0]
+    assert state.get_ylim()[0] < 1 - 4 * 9000
+
+
+def test_a_discrete_input_is_drawn_at_the_step_it_acts_on():
+    points = lines(drawn(paths, walk()).axes[1], "input at a step")[0].get_xydata()
+    assert points.tolist() == [[k, -(0.5 ** (k + 1))] for k in range(4)]
+
+
+PICTURES = """
+import hashlib, sys
+from shsbc.artifact import load
+from shsbc.present.plots import PlotOptions, plot
+from shsbc.sweep.grid import Axis
+from shsbc.sweep.picture import picture
+def swept(): return picture("a_b $", [Axis("a_b", ("1", "2"), (1, 2))], [0.1, None], "png")
+def plotted(): return plot(load(sys.argv[1]), "png", PlotOptions(kind="barrier"))
+found = {draw.__name__: hashlib.sha1(draw()).hexdigest() for draw in (swept, plotted)[:: int(sys.argv[2])]}
+print(sorted(found.items()))
+"""
+
+
+def test_a_user_s_settings_change_no_picture(tmp_path):
+    def digests(order, settings, backend):
+        (tmp_path / "matplotlibrc").write_bytes(settings)
+        environment = os.environ | {"MPLBACKEND": backend, "PYTHONPATH": str(SPECS.parent)}
+        command = [sys.executable, "-c", PICTURES, SPECS / "printed/case-1.yaml", order]
+        return subprocess.run(
+            command, cwd=tmp_path, env=environment, check=True, stdout=subprocess.PIPE
+        ).stdout
+
+    plain = digests("1", b"", "agg")
+    assert digests("1", b"text.usetex: True\nsavefig.bbox: tight\nfont.size: 40\n", "inline") == plain
+    assert digests("-1", b"# caf\xe9\n", "module://matplotlib_inline.backend_inline") == plain
 
 
 def test_the_curve_is_the_barrier_with_its_levels(stored):

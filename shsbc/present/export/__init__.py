@@ -10,8 +10,9 @@ LANGUAGES = ("c", "python", "latex")
 
 def export(artifact: Artifact, language: str) -> str:
     """C99, Python for NumPy, or LaTeX. The proof is checked again before the header mentions it."""
-    from shsbc.present.export.code import c_source, python_source
+    from shsbc.present.export.c import c_source
     from shsbc.present.export.latex import latex_source
+    from shsbc.present.export.python import python_source
     from shsbc.present.standing import Standing
 
     writers = {"c": c_source, "python": python_source, "latex": latex_source}

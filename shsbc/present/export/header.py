@@ -7,7 +7,8 @@ from textwrap import wrap
 from shsbc.model.problem import Feedback
 from shsbc.model.rational import to_text
 from shsbc.present.standing import Standing
-from shsbc.present.words import set_text
+from shsbc.present.words import risk_text
+from shsbc.present.written import written_region, written_set
 from shsbc.spec.wording import printable
 
 WIDTH = 96
@@ -16,18 +17,19 @@ WIDTH = 96
 def header(standing: Standing) -> list[str]:
     """No line holds a line break or a control character, and the first two hold none of the user's text."""
     artifact = standing.artifact
-    problem, names = artifact.problem, artifact.problem.variables.names
+    problem = artifact.problem
     facts = {"Problem": problem.name, "Status": standing.status, "Claim": standing.claim()}
     if artifact.bound is not None:
-        facts["Risk"] = f"at most {artifact.bound.risk!r} ({standing.status})"
+        facts["Risk"] = f"at most {risk_text(artifact.bound.risk)} ({standing.status})"
     if problem.timing is None:
         facts["Sampling period"] = "none" if problem.flow else "none; the system jumps at every step"
     else:
         facts["Sampling period"] = to_text(problem.timing.tau)
     if artifact.region is not None:
-        facts["Region"] = set_text(artifact.region, names)
-    facts["Initial set"] = set_text(problem.sets.initial, names)
-    facts["Unsafe set"] = set_text(problem.sets.unsafe, names)
+        facts["Region"] = str(written_region(artifact))
+    for name in ("initial", "unsafe", "input"):
+        if getattr(problem.sets, name) is not None:
+            facts[f"{name.capitalize()} set"] = str(written_set(artifact.spec, name))
     notes = standing.assumptions()
     if problem.flow_inputs and problem.feedback is Feedback.CONTINUOUS:
         notes.append("Code that samples the flow controller is not covered: prove it with `feedback: held`.")

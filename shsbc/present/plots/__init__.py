@@ -26,6 +26,9 @@ def image_format(path: str | PurePath) -> str:
 
 def plot(artifact: Artifact, format: str = "png", options: PlotOptions | None = None) -> bytes:
     """The image file. A curve is labelled proven only if the proof has just passed the check again."""
+    from shsbc.present.plots import library
+
+    library.load()
     from shsbc.present.plots.figure import draw
     from shsbc.present.plots.scene import Scene
     from shsbc.present.standing import Standing

@@ -21,6 +21,7 @@ from shsbc.model.rational import Rational, rational
 from shsbc.model.sets import Cell, Set
 from shsbc.present.plots import style
 from shsbc.present.plots.scene import Scene
+from shsbc.present.words import point_text
 
 # Points along an axis of a curve, and of contours.
 CURVE_POINTS, GRID_POINTS = 1200, 300
@@ -65,6 +66,12 @@ def draw(figure: SubFigure, scene: Scene) -> None:
     figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=6, columnspacing=1.2)
 
 
+def _level(name: str, value: float) -> str:
+    """A legend has no room for the exact constant, so it says when it rounds."""
+    short = f"{value:.3g}"
+    return f"{name} {'=' if float(short) == value else '≈'} {short}"
+
+
 def _axes(scene: Scene) -> list[int]:
     names, options = scene.problem.variables.states, scene.options
     for name in (*options.axes, *options.slice):
@@ -92,7 +99,7 @@ def _cut(scene: Scene) -> Cut:
     }
     columns = fixed | dict(zip(axes, grids, strict=True))
     points = np.stack(np.broadcast_arrays(*(columns[i] for i in range(len(names)))), axis=-1)
-    where = ", ".join(f"{names[i]} = {value:g}" for i, value in fixed.items())
+    where = point_text({names[i]: value for i, value in fixed.items()})
     return Cut(axes, points, f" at {where}" if where else "", scene.standing.origin)
 
 
@@ -116,8 +123,8 @@ def _curves(figure: SubFigure, scene: Scene, cut: Cut, levels: tuple[float, floa
         values = scene.artifact.barrier(cut.points, at)
         axes.plot(x, values, color=colour, linewidth=1.3, label=label)
         least = min(least, values.min())
-    axes.axhline(levels[0], color=style.INITIAL, linestyle="--", linewidth=1, label=f"α = {levels[0]:.3g}")
-    axes.axhline(levels[1], color=style.UNSAFE, linestyle="--", linewidth=1, label=f"η = {levels[1]:.3g}")
+    axes.axhline(levels[0], color=style.INITIAL, linestyle="--", linewidth=1, label=_level("α", levels[0]))
+    axes.axhline(levels[1], color=style.UNSAFE, linestyle="--", linewidth=1, label=_level("η", levels[1]))
     span: dict = {"y1": 0, "y2": 1, "transform": axes.get_xaxis_transform(), "alpha": 0.25}
     for region, colour, label in (
         (sets.initial, style.INITIAL, "initial"),
@@ -156,7 +163,7 @@ def _contours(figure: SubFigure, scene: Scene, cut: Cut, levels: tuple[float, fl
         filled.set_rasterized(True)  # As outlines, these bands take megabytes.
         for level, colour, name in zip(levels, (style.INITIAL, style.UNSAFE), "αη", strict=True):
             axes.contour(x, y, values, [level], colors=colour, linestyles="--", linewidths=1.4, zorder=3)
-            entries[f"B = {name} = {level:.3g}"] = Line2D([], [], color=colour, linestyle="--")
+            entries[f"B = {_level(name, level)}"] = Line2D([], [], color=colour, linestyle="--")
         entries |= _sets(axes, scene, cut)
         for path in scene.paths:
             near = np.clip(path.states[cut.axes], -1e30, 1e30)

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from io import BytesIO
 
 import numpy as np
-from matplotlib import style as styles
 from matplotlib.figure import Figure
 
-from shsbc.present.plots import barrier, paths, risk, style
+from shsbc.present.plots import barrier, library, paths, risk, style
 from shsbc.present.plots.scene import Scene
 
 _PANELS = {"paths": paths, "barrier": barrier, "risk": risk}
@@ -25,9 +23,7 @@ def kinds(scene: Scene) -> list[str]:
 def draw(scene: Scene, kind: str, format: str) -> bytes:
     panels = [_PANELS[name] for name in (kinds(scene) if kind == "all" else [kind])]
     heights = [panel.height(scene) for panel in panels]
-    # A user's matplotlibrc could send names through LaTeX, so the style starts from the defaults.
-    with styles.context(["default", style.SETTINGS]), warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.filterwarnings("ignore", "Glyph .* missing from")  # The letter is drawn as a box.
+    with library.drawing(style.SETTINGS), np.errstate(all="ignore"):
         figure = Figure(figsize=(style.WIDTH, sum(heights)), layout="constrained")
         parts = figure.subfigures(len(panels), squeeze=False, height_ratios=heights)[:, 0]
         for panel, part in zip(panels, parts, strict=True):

@@ -2,24 +2,33 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
-from shsbc.model.box import LINE
-from shsbc.model.numeric import Membership, float_ends
+from shsbc.model.box import LINE, Interval
+from shsbc.model.numeric import Array, Membership, float_ends
 from shsbc.model.problem import Leaving
 from shsbc.model.sets import Set
 from shsbc.present.plots import style
-from shsbc.present.plots.scene import Scene
+from shsbc.present.plots.scene import Scene, padded
+from shsbc.simulate import Path
+
+Mask = NDArray[np.bool_]
 
 # With more panels than this there are two columns.
 ONE_COLUMN = 4
 # A set that is no box is shaded from this many values of one state, each with this many of the others.
 LEVELS, OTHERS = 600, 300
+# The edge of a set is brought into view if the paths then still fill this share of the panel.
+LEAST_SHARE = 0.25
+# A renderer cannot take values much larger than this.
+LARGEST = 1e100
 
 _OUTLINED: dict = {"markeredgecolor": style.INK, "markeredgewidth": 0.3, "zorder": 3}
 
@@ -48,13 +57,13 @@ def draw(figure: SubFigure, scene: Scene) -> None:
     count = len(scene.paths)
     panels[0].set_title(f"{count} closed-loop path{'s' if count > 1 else ''}")
     entries = style.legend_entries(panels)
-    figure.legend(
-        entries.values(),
-        entries.keys(),
-        loc="outside lower center",
-        ncols=5 if len(entries) == 5 else 4,
-        columnspacing=1.2,
-    )
+    if not any(label.startswith(("unsafe set", "unsafe,")) for label in entries):
+        panels[0].set_title("the unsafe set is not shown", loc="right", fontsize=8, color=style.FAINT)
+    if entries:
+        across = 5 if len(entries) == 5 else 4
+        figure.legend(
+            entries.values(), entries.keys(), loc="outside lower center", ncols=across, columnspacing=1.2
+        )
 
 
 def _inputs(scene: Scene) -> list[int]:
@@ -67,13 +76,46 @@ def _grid(scene: Scene) -> tuple[int, int]:
     return -(-count // columns), columns
 
 
+def _tame(scene: Scene, path: Path) -> Mask:
+    """The points that set the scale. A path that blows up and fails would flatten all the others."""
+    tame = np.abs(path.states).max(axis=0) < LARGEST
+    if path.failed:
+        for state, values in enumerate(path.states):
+            low, high = scene.window(state)
+            sized = path.overflowed or scene.problem.sets.state.hull(state).bounded
+            tame &= (np.abs(values - (low + high) / 2) <= 1.5 * (high - low)) | (not sized)
+    return tame
+
+
+def _window(values: Iterable[Array], edges: Iterable[float]) -> tuple[float, float]:
+    """Holds the values, and as many of the edges as leave them room. Earlier edges come first."""
+    shown = np.hstack(list(values))
+    shown = shown[np.abs(shown) < LARGEST]
+    low, high = (shown.min(), shown.max()) if shown.size else (0.0, 0.0)
+    if high - low <= 1e-12 * abs(high):  # Constant, but for rounding.
+        low = high
+    room = (high - low or abs(high) / 2 or 1.0) / LEAST_SHARE
+    for edge in edges:
+        if max(high, edge) - min(low, edge) <= room:
+            low, high = min(low, edge), max(high, edge)
+    return padded(low, high)
+
+
+def _pulled_in(values: Array, low: float, high: float) -> Array:
+    """A renderer cannot take values far outside the window."""
+    return np.clip(values, low - 10 * (high - low), high + 10 * (high - low))
+
+
 def _state(axes: Axes, scene: Scene, state: int) -> None:
     problem = scene.problem
-    low, high = scene.window(state, values=np.hstack([path.states[state] for path in scene.paths]))
-    # Values far outside the window are pulled in, because a renderer cannot take them.
-    near = (low - 10 * (high - low), high + 10 * (high - low))
+    tame = np.hstack([path.states[state, _tame(scene, path)] for path in scene.paths])
+    # Of a part of the unsafe set, only the side that faces the paths matters.
+    sides = (float_ends(cell.hull.get(state, LINE)) for cell in problem.sets.unsafe.cells)
+    start = scene.paths[0].states[state, 0]
+    edges = sorted((np.clip(start, *side) for side in sides), key=lambda edge: abs(edge - start))
+    low, high = _window([tame], [*edges, *float_ends(problem.sets.state.hull(state))])
     for path, colour in zip(scene.paths, cycle(style.PATHS)):
-        values = np.clip(path.states[state], *near)
+        values = _pulled_in(path.states[state], low, high)
         axes.plot(path.times, values, color=colour, linewidth=0.6, alpha=0.85)
         if problem.flow and path.jumped.any():
             where = path.times[path.jumped], values[path.jumped]
@@ -83,20 +125,28 @@ def _state(axes: Axes, scene: Scene, state: int) -> None:
             marker, label = ("^", "overflow") if path.overflowed else ("X", "failure")
             axes.plot(*where, marker, color=style.UNSAFE, markersize=6, zorder=4, clip_on=False, label=label)
     for cell in problem.sets.initial.cells:
-        ends = np.clip(float_ends(cell.hull.get(state, LINE)), low, high)
-        axes.axhspan(*ends, color=style.INITIAL, alpha=0.2, linewidth=1, label="initial set")
+        if ends := _in_view(cell.hull.get(state, LINE), (low, high)):
+            axes.axhspan(*ends, color=style.INITIAL, alpha=0.2, linewidth=1, label="initial set")
     _shade_unsafe(axes, scene, state, (low, high))
     fatal = problem.leaving is Leaving.UNSAFE
     colour, label = (style.UNSAFE, "unsafe edge") if fatal else (style.FAINT, "edge")
-    for end in filter(np.isfinite, float_ends(problem.sets.state.hull(state))):
-        axes.axhline(end, color=colour, linewidth=0.8, linestyle=":", label=f"{label} of the state set")
+    for end in float_ends(problem.sets.state.hull(state)):
+        if low <= end <= high:
+            axes.axhline(end, color=colour, linewidth=0.8, linestyle=":", label=f"{label} of the state set")
     axes.set_ylim(low, high)
+
+
+def _in_view(side: Interval, window: tuple[float, float]) -> tuple[float, float] | None:
+    low, high = float_ends(side)
+    return (max(low, window[0]), min(high, window[1])) if low <= window[1] and window[0] <= high else None
 
 
 def _shade_unsafe(axes: Axes, scene: Scene, state: int, window: tuple[float, float]) -> None:
     """Solid where a value is unsafe whatever the other states are, and hatched where it depends on them."""
     sets, states = scene.problem.sets, scene.problem.variables.state_indices
     for cell in sets.unsafe.cells:
+        if not _in_view(cell.hull.get(state, LINE), window):
+            continue
         if cell.cuts:
             levels, random = np.linspace(*window, LEVELS), np.random.default_rng(0)
             others = [random.uniform(*scene.window(i), OTHERS) for i in states]
@@ -123,16 +173,35 @@ def _shade_unsafe(axes: Axes, scene: Scene, state: int, window: tuple[float, flo
 def _input(axes: Axes, scene: Scene, variable: int) -> None:
     problem, controller = scene.problem, scene.artifact.controller
     row = variable - len(problem.variables.states)
-    for path, colour in zip(scene.paths, cycle(style.PATHS)):
-        # The last point of a path that failed may have overflowed.
-        kept = np.arange(len(path.times)) < len(path.times) - (path.failed and not path.jumped[-1])
-        if variable in problem.flow_inputs:
-            flowing = kept & ~path.jumped
-            axes.plot(path.times[flowing], path.inputs[row, flowing], color=colour, linewidth=0.6, alpha=0.85)
-        if variable in problem.jump_inputs:
-            where = path.times[path.jumped], path.inputs[row, path.jumped]
-            axes.plot(*where, "D", color=colour, markersize=2.2, **_OUTLINED, label="input at a jump")
     limits = [laws[variable].limits for laws in (controller.flow, controller.jump) if variable in laws]
     limits += [problem.sets.input.hull(variable)] if problem.sets.input else []
-    for end in sorted({end for side in limits for end in float_ends(side) if np.isfinite(end)}):
-        axes.axhline(end, color=style.UNSAFE, linewidth=0.9, linestyle="--", label="input limit")
+    ends = sorted({end for side in limits for end in float_ends(side)})
+    points = [_input_points(scene, path, variable) for path in scene.paths]
+    tame = (
+        path.inputs[row, (flowing & _tame(scene, path)) | (jumping & np.roll(_tame(scene, path), 1))]
+        for path, (flowing, jumping) in zip(scene.paths, points, strict=True)
+    )
+    low, high = _window(tame, ends)
+    for path, (flowing, jumping), colour in zip(scene.paths, points, cycle(style.PATHS)):
+        values = _pulled_in(path.inputs[row], low, high)
+        if flowing.any():
+            axes.plot(path.times[flowing], values[flowing], color=colour, linewidth=0.6, alpha=0.85)
+        if jumping.any():
+            # An input is recorded where its jump lands. Without a flow, that is one step after it acts.
+            times = path.times[jumping] - (0 if problem.flow else 1)
+            label = "input at a jump" if problem.flow else "input at a step"
+            marks: dict = {"markersize": 2.2, "label": label, **_OUTLINED}
+            (line,) = axes.plot(times, values[jumping], "D", color=colour, **marks)
+            line.set_clip_on(not ((low <= values[jumping]) & (values[jumping] <= high)).all())
+    for end in ends:
+        if low <= end <= high:
+            axes.axhline(end, color=style.UNSAFE, linewidth=0.9, linestyle="--", label="input limit")
+    axes.set_ylim(low, high)
+
+
+def _input_points(scene: Scene, path: Path, variable: int) -> tuple[Mask, Mask]:
+    """Where the input drives the flow, and where it drove a jump."""
+    # The last point of a path that failed may have overflowed.
+    kept = np.arange(len(path.times)) < len(path.times) - path.failed
+    flows, jumps = variable in scene.problem.flow_inputs, variable in scene.problem.jump_inputs
+    return kept & ~path.jumped & flows, path.jumped & jumps

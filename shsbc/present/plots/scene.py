@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from shsbc.model.numeric import Array, float_ends
+from shsbc.model.numeric import float_ends
 from shsbc.present.plots.options import PlotOptions
 from shsbc.present.standing import Standing
 from shsbc.simulate import Path, Schedule, Settings, sample_paths
@@ -17,6 +17,11 @@ from shsbc.simulate.curve import RiskCurve, risk_curve
 MARGIN = 0.06
 # An artifact's own simulation is repeated with at most this many runs.
 MOST_RUNS = 100_000
+
+
+def padded(low: float, high: float) -> tuple[float, float]:
+    margin = MARGIN * (high - low) or MARGIN * abs(high) or 1.0
+    return low - margin, high + margin
 
 
 class Scene:
@@ -44,20 +49,13 @@ class Scene:
             return self.options.settings or Settings()
         return Settings(min(recorded.runs, MOST_RUNS), recorded.seed, recorded.schedule, recorded.start)
 
-    def window(
-        self, state: int, with_region: bool = False, values: Array | None = None
-    ) -> tuple[float, float]:
-        """Holds the sets' edges, and the `values` as far as one more width on each side."""
+    def window(self, state: int, with_region: bool = False) -> tuple[float, float]:
+        """Holds the sets' edges."""
         sets, region = self.problem.sets, self.artifact.region
         shown = [region if with_region and region else sets.state, sets.initial, sets.unsafe]
         sides = (cell.hull[state] for part in shown for cell in part.cells if state in cell.hull)
         ends = [end for side in sides for end in float_ends(side) if np.isfinite(end)] or [0.0]
-        low, high = min(ends), max(ends)
-        if values is not None and (values := values[np.isfinite(values)]).size:
-            room = high - low or np.inf
-            low, high = min(low, max(values.min(), low - room)), max(high, min(values.max(), high + room))
-        margin = MARGIN * (high - low) or MARGIN * abs(high) or 1.0
-        return low - margin, high + margin
+        return padded(min(ends), max(ends))
 
     def middle(self, state: int) -> float:
         """The middle of the first part of the initial set."""

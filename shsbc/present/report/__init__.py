@@ -10,6 +10,9 @@ if TYPE_CHECKING:
 
 def report(artifact: Artifact, source: str | None = None) -> str:
     """The page. `source` is the artifact's file name, for the command that checks it again."""
+    from shsbc.present.plots import library
+
+    library.load()
     from shsbc.present.report.page import page
 
     return page(artifact, source)

@@ -12,13 +12,12 @@ from jinja2 import Environment, StrictUndefined
 
 from shsbc import stages
 from shsbc.artifact import Artifact, Status
-from shsbc.model.rational import to_text
 from shsbc.present.formulas import Formulas
 from shsbc.present.notation import MathML
 from shsbc.present.plots import PlotOptions, figure
 from shsbc.present.plots.scene import Scene
 from shsbc.present.standing import Standing
-from shsbc.present.words import horizon_text, short_risk
+from shsbc.present.words import horizon_text, interval_text, point_text, risk_text, safety_text
 from shsbc.spec.wording import printable
 
 # An artifact up to this many bytes travels inside the page. Browsers refuse much longer links.
@@ -51,10 +50,11 @@ def page(artifact: Artifact, source: str | None) -> str:
     name = PurePath(source).name if source and source != "-" else "artifact.json"
     command = f"shsbc verify {shlex.quote(printable(f'./{name}' if name.startswith('-') else name))}"
     if proven and bound is not None:
-        command += f" | shsbc bound --require {to_text(1 - short_risk(bound.risk))}"
+        command += f" | shsbc bound --require {safety_text(bound.risk)}"
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
+    environment.filters.update(risk=risk_text, interval=interval_text, point=point_text)
     template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
     return template.render(
         name=printable(artifact.problem.name),

@@ -1,0 +1,137 @@
+"""What an exported controller does, whatever the language: how it keeps its inputs in the input set."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from shsbc.artifact import Status
+from shsbc.errors import InputError
+from shsbc.model.box import LINE, Interval
+from shsbc.model.controller import Law, Laws
+from shsbc.model.polynomial import used
+from shsbc.model.problem import Problem
+from shsbc.model.rational import ZERO, Rational
+from shsbc.model.sets import Cell, Set
+from shsbc.present.export.statements import double, inner_ends
+from shsbc.present.standing import Standing
+from shsbc.spec.geometry import common_point
+
+# A status's number is its place here. Where several apply, the last is returned.
+STATUSES = {
+    "OK": "The state is in the proof's region.",
+    "NO_PROOF": "The controller is applied, but no proof stands behind it.",
+    "OUTSIDE_REGION": "The state is outside the region, or unsafe. The controller is applied.",
+    "OUTSIDE_INPUT_SET": "The controller leaves the input set. The fallback is given.",
+    "NOT_FINITE": "The state or the controller is NaN or infinite. The fallback is given.",
+}
+# A point of the input set is looked for within each of these distances of 0 in turn.
+REACHES = tuple(Rational(10) ** power for power in (0, 1, 2, 3, -3, 6, 9, 12))
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A cell of the input set, and the values there of the inputs that the controller does not drive."""
+
+    cell: Cell
+    idle: Mapping[int, float]
+
+
+@dataclass(frozen=True)
+class Routine:
+    """One controller.
+
+    Attributes:
+        fallback: A point of the input set, by variable.
+        choices: The cells to try in turn. There are none if saturation alone keeps the inputs in the set,
+            and an input that is not driven then has its value in `fallback`.
+    """
+
+    name: str
+    purpose: str
+    laws: Laws
+    fallback: Mapping[int, float]
+    choices: tuple[Choice, ...]
+
+
+def routines(standing: Standing) -> list[Routine]:
+    problem, controller = standing.artifact.problem, standing.artifact.controller
+    if not (controller.flow or controller.jump):
+        raise InputError("This system has no inputs, so there is no controller to export. Try `--to latex`.")
+    flow = "The inputs during the flow, as a function of the present state."
+    if problem.held_inputs:
+        flow = "Call at the start of each period, after any jump, and hold the inputs until the next."
+    jump = "Call at each jump, with the state just before it."
+    parts = (("flow_controller", flow, controller.flow), ("jump_controller", jump, controller.jump))
+    return [_routine(problem, name, purpose, laws) for name, purpose, laws in parts if laws]
+
+
+def best_status(standing: Standing) -> str:
+    return "OK" if standing.status is Status.PROVEN else "NO_PROOF"
+
+
+def layout(standing: Standing) -> list[str]:
+    variables = standing.artifact.problem.variables
+    return [
+        "",
+        *(f"state[{i}] is {name}" for i, name in enumerate(variables.states)),
+        *(f"input[{i}] is {name}" for i, name in enumerate(variables.inputs)),
+        "Every input is finite and in the input set. One that a controller does not drive is 0 if the",
+        "set allows that. Each function has a form ending in _checked, which also returns a status.",
+    ]
+
+
+def _routine(problem: Problem, name: str, purpose: str, laws: Laws) -> Routine:
+    ring, inputs = problem.variables.ring, problem.variables.input_indices
+    allowed = problem.sets.input or Set((Cell.of(ring),))
+    if (box := allowed.box) is not None:
+        laws = {i: Law(law.polynomial, _confined(law.limits, box.get(i, LINE))) for i, law in laws.items()}
+    reached = Cell.of(ring, box={i: law.limits for i, law in laws.items()})
+    found = [(cell, point) for cell in allowed.cells if (point := _rest(cell, reached, laws, inputs))]
+    if not found:
+        raise InputError("No point of the input set was found to fall back on. Give `sets.input` as a box.")
+    for cell, point in found:
+        idle = {i: Interval(point[i], point[i]) for i in inputs if i not in laws}
+        if (reached & Cell.of(ring, box=idle)).evidently_within(cell):
+            return Routine(name, purpose, laws, _doubles(point, cell & reached), ())
+    found.sort(key=lambda entry: sum((value**2 for value in entry[1].values()), ZERO))
+    points = [(cell, _doubles(point, cell)) for cell, point in found]
+    choices = (Choice(cell, {i: point[i] for i in inputs if i not in laws}) for cell, point in points)
+    return Routine(name, purpose, laws, points[0][1], tuple(choices))
+
+
+def _nearest(value: Rational, side: Interval) -> Rational:
+    value = value if side.low is None else max(value, side.low)
+    return value if side.high is None else min(value, side.high)
+
+
+def _confined(limits: Interval, side: Interval) -> Interval:
+    """A clip to `limits` and then to `side`, as one."""
+    return Interval(
+        side.low if limits.low is None else _nearest(limits.low, side),
+        side.high if limits.high is None else _nearest(limits.high, side),
+    )
+
+
+def _rest(cell: Cell, reached: Cell, laws: Laws, inputs: range) -> dict[int, Rational] | None:
+    """A point of the cell near 0. The proof takes an idle input that is tied to others to be 0."""
+    tied = Cell.of(cell.ring, box={i: Interval(ZERO, ZERO) for i in used(*cell.cuts) if i not in laws})
+    parts = (cell & tied & reached, cell & reached, cell)
+    return next(filter(None, (_point(part, inputs) for part in parts)), None)
+
+
+def _point(cell: Cell, inputs: range) -> dict[int, Rational] | None:
+    near = {i: _nearest(ZERO, cell.box.get(i, LINE)) for i in inputs}
+    if near in cell:
+        return near
+    tied = used(*cell.cuts)
+    for reach in REACHES:
+        box = {i: Interval(x - reach, x + reach) if i in tied else Interval(x, x) for i, x in near.items()}
+        if point := common_point(Set.from_box(cell.ring, box), Set((cell,)), inputs):
+            return point
+    return None
+
+
+def _doubles(point: Mapping[int, Rational], cell: Cell) -> dict[int, float]:
+    ends = {i: inner_ends(cell.box.get(i, LINE)) for i in point}
+    return {i: min(max(double(value), ends[i][0]), ends[i][1]) for i, value in point.items()}

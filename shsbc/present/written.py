@@ -1,0 +1,126 @@
+"""Sets in the user's own words. The model has them only multiplied out."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from shsbc.artifact import Artifact
+from shsbc.model.polynomial import constant_term, expression
+from shsbc.model.rational import Rational, to_text
+from shsbc.model.sets import Cell
+from shsbc.spec import Spec
+from shsbc.spec.tokens import names_in
+from shsbc.spec.wording import fold
+
+_INFINITE = re.compile(r"[-+−]?\s*(\.?inf(inity)?|∞)", re.IGNORECASE)
+
+Conditions = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Written:
+    """A union of parts, each of conditions that all hold, and the definitions of the parameters in them."""
+
+    parts: tuple[Conditions, ...]
+    definitions: tuple[str, ...] = ()
+
+    def bracketed(self, part: Conditions) -> bool:
+        return len(part) > 1 and len(self.parts) > 1
+
+    def __str__(self) -> str:
+        texts = ((" and ".join(part) or "everywhere", self.bracketed(part)) for part in self.parts)
+        union = " or ".join(f"({text})" if bracketed else text for text, bracketed in texts)
+        return f"{union} (with {', '.join(self.definitions)})" if self.definitions else union
+
+
+def written_set(spec: Spec, name: str) -> Written:
+    """`name` is a key of the spec's `sets`."""
+    return _defined(spec, tuple(_parts(spec, spec.document["sets"][name])))
+
+
+def written_region(artifact: Artifact) -> Written | None:
+    """The region, with whatever it takes from a set of the spec in the spec's words."""
+    spec, region, claim = artifact.spec, artifact.region, artifact.problem.claim
+    if region is None:
+        return None
+    state, names = written_set(spec, "state"), spec.problem.variables.names
+    if region == spec.problem.sets.state:
+        return state
+    if claim is not None and region == claim.region:
+        return _defined(spec, tuple(_parts(spec, spec.document["certificate"]["region"])))
+    cells = spec.problem.sets.state.cells
+    known = list(zip(cells, state.parts, strict=True)) if len(cells) == len(state.parts) else []
+    return _defined(spec, tuple(_conditions(cell, names, known) for cell in region.cells))
+
+
+def _parts(spec: Spec, data: Any) -> Iterator[Conditions]:
+    if not isinstance(data, dict):
+        yield tuple(map(_text, data if isinstance(data, list) else [data]))
+    elif (members := _members(spec, data)) is not None:
+        for member in members:
+            yield from _parts(spec, member)
+    else:
+        yield tuple(filter(None, (_written_side(name, ends) for name, ends in data.items())))
+
+
+def _members(spec: Spec, data: dict[str, Any]) -> list[Any] | None:
+    """The sets of a union. A variable may be called `any` too."""
+    for key, value in data.items():
+        if key.lower() == "any" and isinstance(value, list):
+            nested = any(isinstance(member, dict | list) for member in value)
+            if nested or key not in spec.problem.variables.names:
+                return value
+    return None
+
+
+def _text(value: object) -> str:
+    return " ".join(str(value).split())
+
+
+def _written_side(name: str, ends: Any) -> str:
+    texts = map(_text, ends if isinstance(ends, list) else [ends, ends])
+    return _side(name, *(None if _INFINITE.fullmatch(text) else text for text in texts))
+
+
+def _side(name: str, low: str | None, high: str | None) -> str:
+    if high is None:
+        return "" if low is None else f"{name} >= {low}"
+    if low == high:
+        return f"{name} = {high}"
+    return f"{name} <= {high}" if low is None else f"{low} <= {name} <= {high}"
+
+
+def _conditions(cell: Cell, names: Sequence[str], known: list[tuple[Cell, Conditions]]) -> Conditions:
+    box, cuts, words = dict(cell.box), list(cell.cuts), []
+    for outer, conditions in known:
+        if outer.cuts and all(cut in cuts for cut in outer.cuts) and cell.evidently_within(outer):
+            box = {i: side for i, side in box.items() if side != outer.hull.get(i)}
+            cuts, words = [cut for cut in cuts if cut not in outer.cuts], list(conditions)
+            break
+    words += [_side(names[i], _end(side.low), _end(side.high)) for i, side in box.items()]
+    for cut in cuts:
+        sign, constant = 1 if cut.leading_coefficient() > 0 else -1, constant_term(cut)
+        left = expression(sign * (cut - constant), names)
+        words.append(f"{left} {'>=' if sign > 0 else '<='} {to_text(-sign * constant)}")
+    return tuple(words)
+
+
+def _end(value: Rational | None) -> str | None:
+    return None if value is None else to_text(value)
+
+
+def _defined(spec: Spec, parts: tuple[Conditions, ...]) -> Written:
+    definitions = {
+        fold(name): f"{name} = {_text(value)}"
+        for name, value in (spec.document.get("parameters") or {}).items()
+    }
+    needed: set[str] = set()
+    pending = [condition for part in parts for condition in part]
+    while pending:
+        fresh = names_in(pending.pop()) & definitions.keys() - needed
+        needed |= fresh
+        pending += [definitions[name] for name in fresh]
+    return Written(parts, tuple(text for name, text in definitions.items() if name in needed))
