@@ -3,66 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
 from itertools import count
 
 import numpy as np
 
 from shsbc.model.numeric import Array
-from shsbc.model.problem import Leaving
-from shsbc.simulate import schedules
+from shsbc.simulate import schedules, twins
+from shsbc.simulate.accuracy import resolving_steps
+from shsbc.simulate.judge import Judge
+from shsbc.simulate.mover import Mover
+from shsbc.simulate.pace import Deadline, Pace
+from shsbc.simulate.paths import Fates, Paths, put
 from shsbc.simulate.schedules import Counts
-from shsbc.simulate.stepper import Stepper
 from shsbc.simulate.system import System
 from shsbc.simulate.target import Indices, Mask
 
-# A path this many scales away has overflowed. Powers of it up to the tenth still fit in a double.
-OVERFLOW = 1e30
-# A path has overflowed too if it needs this many steps, and EFFORT more for each that a calm path takes.
+# A path is given up if it needs this many steps, and EFFORT more for each that a calm path takes.
 PATIENCE, EFFORT = 200_000, 200
-# One that is FAR scales away gets a twentieth of that.
+# It also gets twice the steps that follow all modes, if those are no more than this.
+RESOLVING = 1_000_000
+# One that is FAR scales away has overflowed after a twentieth of PATIENCE and EFFORT.
 FAR, FAR_SHARE = 1e4, 20
 # A period is over when no more than this share of it is left, which is rounding.
 PERIOD_END = 1e-12
-# Exposure adds up (distance to a failure + SOFTENING)^−SHARPNESS, which ranks paths that all stay safe.
-SOFTENING, SHARPNESS = 0.1, 8
-# Steps between two signs of life.
-PULSE = 256
-
-
-@dataclass
-class Paths:
-    """The paths still running. The last axis of each array has one entry a path."""
-
-    number: Counts
-    states: Array
-    held: Array
-    schedule: Counts
-    counter: Counts
-    periods: Counts
-    moves: Counts
-    remaining: Array
-    wait: Array
-    stride: Array
-    inside: Mask
-    done: Mask
-
-    def drop_done(self) -> None:
-        if self.done.any():
-            running = np.flatnonzero(~self.done)
-            for field in fields(self):
-                setattr(self, field.name, getattr(self, field.name).take(running, axis=-1))
-
-
-@dataclass(frozen=True)
-class Fates:
-    """What became of each path. `failed_at` is in the horizon's own unit, and infinite for a safe path."""
-
-    failed_at: Array
-    overflowed: Mask
-    left: Mask
-    exposure: Array
-
 
 Watcher = Callable[[str, Paths, Indices], None]
 """Hears `sample`, `flow`, `reset`, `leap` (just before a jump) or `jump`, and the paths concerned."""
@@ -72,58 +35,78 @@ class Batch:
     def __init__(
         self,
         system: System,
-        stepper: Stepper | None,
+        mover: Mover | None,
         random: np.random.Generator,
         rank: bool = False,
         watch: Watcher | None = None,
+        twinned: bool = False,
     ):
-        """With `rank`, the exposure is measured."""
-        self._system, self._stepper, self._random = system, stepper, random
-        self._rank, self._watch = rank, watch
+        """With `rank`, the exposure is measured. With `twinned`, the numerical error is."""
+        self._system, self._mover, self._random = system, mover, random
+        self._rank, self._watch, self._twinned = rank, watch, twinned
         self._period = float(system.problem.period)
-        self._event_rate = float(system.field.event_rates.sum()) if system.field else 0.0
+        self._rates = system.field.event_rates if system.field else np.zeros(0)
+        self.steps = 0
 
-    def run(self, starts: Array, schedule: Counts, pulse: Callable[[], None] = lambda: None) -> Fates:
-        """`pulse` is called now and then, to show that the work goes on."""
-        size = len(schedule)
-        self._fates = Fates(np.full(size, np.inf), np.zeros(size, bool), np.zeros(size, bool), np.zeros(size))
-        self._paths = paths = Paths(
-            np.arange(size),
-            starts.copy(),
-            np.zeros((len(self._system.problem.variables.inputs), size)),
-            schedule,
-            counter=np.zeros(size, np.int64),
-            periods=np.zeros(size, np.int64),
-            moves=np.zeros(size, np.int64),
-            remaining=np.zeros(size),
-            wait=self._waits(size),
-            stride=np.full(size, self._stepper.longest if self._stepper else 0.0),
-            inside=np.ones(size, bool),
-            done=np.zeros(size, bool),
-        )
-        patience = PATIENCE + EFFORT * nominal_steps(self._system, self._stepper)
+    def run(self, starts: Array, schedule: Counts, pace: Pace | None = None) -> Fates:
+        """If time is short, only the first paths are kept, whatever has become of them and of the others."""
+        size, pace = len(schedule), pace or Pace(Deadline())
+        self._judge = Judge(self._system, size, self._rank)
+        self._paths = paths = self._fresh(starts, schedule)
+        patience = PATIENCE + EFFORT * nominal_steps(self._system, self._mover)
+        resolving = resolving_steps(self._system, self._system.field) if self._system.field else 0
+        most = patience + (2 * resolving if resolving <= RESOLVING else 0)
         with np.errstate(all="ignore"):  # Infinities and NaNs are looked for where they matter.
-            self._land(np.arange(size), starts)
+            self._land(np.arange(size), starts, paths.twin)
             for taken in count():
-                if taken % PULSE == 0:
-                    pulse()
                 due = np.flatnonzero((paths.remaining <= PERIOD_END * self._period) & ~paths.done)
                 if due.size:
                     self._decide(due)
                 if taken > patience / FAR_SHARE:
-                    lost = (np.abs(paths.states).max(axis=0) > FAR) | (taken > patience)
-                    self._end(np.flatnonzero(lost & ~paths.done), overflowed=True)
-                paths.drop_done()
-                if not paths.number.size:
+                    lost = np.abs(paths.states).max(axis=0) > FAR
+                    self._judge.fail(paths, np.flatnonzero(lost & ~paths.done), overflowed=True)
+                if taken > most:
+                    self._judge.give_up(paths, np.flatnonzero(~paths.done))
+                if (kept := pace.kept(size, self._progress)) < size and not self._rank:
+                    size = kept
+                    paths.done |= paths.number >= size
+                if paths.done.any():
+                    self._paths = paths = paths[np.flatnonzero(~paths.done)]
+                if not paths.number.size or not pace.deadline.left:
                     break
-                if self._stepper is not None:
-                    self._flow(self._stepper)
-        return self._fates
+                if self._mover is not None:
+                    self._flow(self._mover)
+        self.steps += taken
+        self._judge.fates.unfinished[paths.number] = True
+        return self._judge.fates.first(size)
 
-    def _waits(self, size: int) -> Array:
-        if not self._event_rate:
-            return np.full(size, np.inf)
-        return self._random.exponential(1 / self._event_rate, size)
+    def _fresh(self, starts: Array, schedule: Counts) -> Paths:
+        size, rows = len(schedule), slice(None if self._twinned else 0)
+        held = np.zeros((len(self._system.problem.variables.inputs), size))
+        return Paths(
+            number=np.arange(size),
+            states=np.zeros_like(starts),
+            held=held,
+            twin=starts[rows].copy(),
+            twin_held=held[rows].copy(),
+            rough=np.zeros(starts[rows].shape, bool),
+            schedule=schedule,
+            counter=np.zeros(size, np.int64),
+            periods=np.zeros(size, np.int64),
+            moves=np.zeros(size, np.int64),
+            remaining=np.zeros(size),
+            wait=self._random.standard_exponential((len(self._rates), size)) / self._rates[:, None],
+            stride=np.full(size, self._mover.longest if self._mover else 0.0),
+            inside=np.ones(size, bool),
+            failed=np.zeros((2, size), bool)[rows],
+            stopped=np.zeros((2, size), bool)[rows],
+            done=np.zeros(size, bool),
+        )
+
+    def _progress(self) -> Array:
+        paths, problem = self._paths, self._system.problem
+        begun, whole = (paths.periods, problem.periods) if problem.periods else (paths.moves, problem.steps)
+        return np.where(paths.done, 1, (begun - paths.remaining / (self._period or 1)) / (whole or 1))
 
     def _decide(self, due: Indices) -> None:
         """Between periods: jump or not, then stop at the horizon or read the inputs for the next period."""
@@ -144,7 +127,10 @@ class Batch:
                 paths.counter[leaping] = 0
                 paths.moves[leaping] += 1
                 noise = system.jump.draw(self._random, leaping.size)
-                self._land(leaping, system.jump(paths.states.take(leaping, axis=1), noise))
+                states, twin = paths.states.take(leaping, axis=1), paths.twin.take(leaping, axis=1)
+                self._land(
+                    leaping, system.jump(states, noise), system.jump(twin, noise) if paths.twinned else twin
+                )
                 self._tell("jump", leaping)
         paths.done[due] |= self._over(due)
         if system.field is not None:
@@ -153,7 +139,9 @@ class Batch:
                 counts[due] += 1
             paths.remaining[due] = self._period
             if problem.held_inputs:
-                _put(paths.held, due, system.policy(paths.states.take(due, axis=1)))
+                put(paths.held, due, system.policy(paths.states.take(due, axis=1)))
+                if paths.twinned:
+                    put(paths.twin_held, due, system.policy(paths.twin.take(due, axis=1)))
             self._tell("sample", due)
 
     def _over(self, due: Indices) -> Mask:
@@ -162,88 +150,55 @@ class Batch:
             return self._paths.moves[due] >= problem.steps
         return self._paths.periods[due] >= problem.periods
 
-    def _flow(self, stepper: Stepper) -> None:
+    def _flow(self, mover: Mover) -> None:
         paths = self._paths
-        limit = np.minimum(paths.remaining, paths.wait)
-        step = stepper(paths.states, paths.held, limit, paths.stride, paths.inside, self._random)
-        paths.states, paths.stride = step.states, step.stride
-        paths.remaining -= step.length
-        paths.wait -= step.length
+        step = mover(paths, self._random)
+        paths.stride = step.stride
+        paths.states, paths.twin, paths.rough = self._settled(
+            paths.states, step.states, step.twin, paths.rough
+        )
         everyone = np.arange(paths.number.size)
         self._tell("flow", everyone)
-        self._judge(everyone, step.states, step.unsafe, step.outside, step.length / stepper.longest)
-        if self._event_rate and (struck := np.flatnonzero((paths.wait <= 0) & ~paths.done)).size:
-            self._reset(struck)
+        met = list(zip(step.unsafe, step.outside, strict=True))
+        self._judge(paths, everyone, paths.states, met, step.length / mover.longest)
+        for kind, wait in enumerate(paths.wait):
+            if (struck := np.flatnonzero((wait <= 0) & ~paths.done)).size:
+                self._reset(kind, struck)
 
-    def _reset(self, struck: Indices) -> None:
+    def _reset(self, kind: int, struck: Indices) -> None:
         """A Poisson event, at its exact time."""
         paths, field = self._paths, self._system.field
         assert field is not None
-        states = paths.states[:, struck]
-        point = field.point(states, paths.held[:, struck])
-        kinds = np.cumsum(field.event_rates)[:-1].searchsorted(
-            self._event_rate * self._random.random(struck.size)
-        )
-        change = sum(np.where(kinds == k, reset(point), 0) for k, reset in enumerate(field.resets))
-        paths.wait[struck] = self._waits(struck.size)
-        self._land(struck, states + change)
+        states, twin = paths.states[:, struck], paths.twin[:, struck]
+        states += field.resets[kind](field.point(states, paths.held[:, struck]))
+        if paths.twinned:
+            twin += field.resets[kind](field.point(twin, paths.twin_held[:, struck]))
+        paths.wait[kind, struck] = self._random.exponential(1 / self._rates[kind], struck.size)
+        self._land(struck, states, twin)
         self._tell("reset", struck)
 
-    def _land(self, moved: Indices, states: Array) -> None:
+    def _land(self, moved: Indices, states: Array, twin: Array) -> None:
         """Put paths somewhere at once. They pass through nothing on the way."""
-        _put(self._paths.states, moved, states)
-        self._judge(
-            moved, states, self._system.unsafe.contains(states), self._system.outside.contains(states), 1.0
-        )
+        paths, system = self._paths, self._system
+        states, twin = system.project(states), system.project(twin) if paths.twinned else twin
+        before, rough = paths.states.take(moved, axis=1), paths.rough.take(moved, axis=1)
+        states, twin, rough = self._settled(before, states, twin, rough)
+        put(paths.states, moved, states)
+        put(paths.twin, moved, twin)
+        put(paths.rough, moved, rough)
+        met = [(system.unsafe.contains(at), system.outside.contains(at)) for at in (states, twin) if len(at)]
+        self._judge(paths, moved, states, met)
 
-    def _judge(
-        self, moved: Indices, states: Array, unsafe: Mask, outside: Mask, weight: Array | float
-    ) -> None:
-        paths, leaving = self._paths, self._system.problem.leaving
-        if self._rank:
-            nearness = (self._system.danger(states) + SOFTENING) ** -SHARPNESS
-            self._fates.exposure[paths.number[moved]] += weight * nearness
-        size = np.abs(states).max(axis=0)
-        lost = ~(size < OVERFLOW)
-        if (newly := moved[outside & paths.inside[moved]]).size:
-            paths.inside[newly] = False
-            self._fates.left[paths.number[newly]] = True
-        if leaving is Leaving.UNSAFE:
-            unsafe = unsafe | outside
-        elif leaving is Leaving.STOP:
-            paths.done[moved[outside]] = True
-            lost &= ~(outside & np.isfinite(size))
-        if unsafe.any() or lost.any():
-            unsafe = unsafe & ~np.isnan(size)
-            self._end(moved[unsafe], overflowed=False)
-            self._end(moved[lost & ~unsafe], overflowed=True)
-
-    def _end(self, failed: Indices, overflowed: bool) -> None:
-        paths = self._paths
-        paths.done[failed] = True
-        in_steps = self._system.problem.periods is None
-        when = paths.moves[failed] if in_steps else clock(paths, failed, self._period)
-        self._fates.failed_at[paths.number[failed]] = when
-        self._fates.overflowed[paths.number[failed]] = overflowed
+    def _settled(self, before: Array, states: Array, twin: Array, rough: Mask) -> tuple[Array, Array, Mask]:
+        return twins.rounded(before, states, twin, rough) if self._twinned else (states, twin, rough)
 
     def _tell(self, event: str, concerned: Indices) -> None:
         if self._watch is not None:
             self._watch(event, self._paths, concerned)
 
 
-def _put(array: Array, columns: Indices, values: Array) -> None:
-    """array[:, columns] = values, which NumPy does several times faster a row at a time."""
-    for row, new in zip(array, values, strict=True):
-        row[columns] = new
-
-
-def clock(paths: Paths, chosen: Indices, period: float) -> Array:
-    """The time that has passed."""
-    return paths.periods[chosen] * period - paths.remaining[chosen]
-
-
-def nominal_steps(system: System, stepper: Stepper | None) -> float:
+def nominal_steps(system: System, mover: Mover | None) -> float:
     """The steps of a path that nothing slows down."""
-    if stepper is None or system.field is None or not system.duration:
+    if mover is None or system.field is None or not system.duration:
         return system.problem.steps
-    return system.duration * (1 / stepper.longest + float(system.field.event_rates.sum()))
+    return system.duration * (1 / mover.longest + float(system.field.event_rates.sum()))

@@ -8,7 +8,6 @@ import numpy as np
 
 from shsbc.model.controller import Controller
 from shsbc.model.problem import Problem
-from shsbc.simulate.interval import clopper_pearson
 from shsbc.simulate.settings import Estimate, Settings
 from shsbc.simulate.worst import Experiment
 
@@ -33,7 +32,7 @@ def risk_curve(problem: Problem, controller: Controller, settings: Settings) -> 
         horizons = np.unique(np.linspace(0, problem.steps, POINTS).round())
     else:
         horizons = np.linspace(0, float(problem.periods * problem.period), POINTS)
-    estimate, counts = Experiment(problem, controller, settings).estimate(horizons * (1 + ROUNDING))
-    risks = [failures / estimate.runs for failures, _ in counts]
-    intervals = [clopper_pearson(failures, estimate.runs, overflowed) for failures, overflowed in counts]
+    estimate, tally = Experiment(problem, controller, settings).estimate(horizons * (1 + ROUNDING))
+    risks = (tally.failures[:-1] / tally.runs).tolist() if tally.runs else [estimate.risk] * len(horizons)
+    intervals = [tally.interval(k) for k in range(len(horizons))]
     return RiskCurve(estimate, horizons.tolist(), risks, intervals)

@@ -7,9 +7,11 @@ from contextlib import suppress
 import numpy as np
 
 from shsbc.model.numeric import Array
-from shsbc.simulate.batch import Batch, Paths, clock, nominal_steps
+from shsbc.simulate.batch import Batch, nominal_steps
+from shsbc.simulate.mover import Mover
+from shsbc.simulate.pace import Deadline, Pace
+from shsbc.simulate.paths import Paths, clock
 from shsbc.simulate.schedules import LONGEST
-from shsbc.simulate.stepper import Stepper
 from shsbc.simulate.system import System
 from shsbc.simulate.target import Indices
 
@@ -23,13 +25,15 @@ class _Measured(Exception):
     """Ends the probe."""
 
 
-def default_runs(system: System, stepper: Stepper | None, start: Array, random: np.random.Generator) -> int:
-    steps = max(nominal_steps(system, stepper), _probed_steps(system, stepper, start, random), 1)
+def default_runs(
+    system: System, mover: Mover | None, start: Array, random: np.random.Generator, deadline: Deadline
+) -> int:
+    steps = max(nominal_steps(system, mover), _probed_steps(system, mover, start, random, deadline), 1)
     return next((runs for runs in DEFAULT_RUNS if runs * len(start) * steps <= WORK), DEFAULT_RUNS[-1])
 
 
 def _probed_steps(
-    system: System, stepper: Stepper | None, start: Array, random: np.random.Generator
+    system: System, mover: Mover | None, start: Array, random: np.random.Generator, deadline: Deadline
 ) -> float:
     """The steps that the horizon takes at the pace of a few paths; 0 if most of them end sooner."""
     times: list[float] = []
@@ -40,9 +44,11 @@ def _probed_steps(
                 raise _Measured
             times.append(float(clock(paths, chosen, float(system.problem.period)).mean()))
 
-    if stepper is not None:
+    if mover is not None:
         with suppress(_Measured):
-            Batch(system, stepper, random, watch=watch).run(np.tile(start, PROBES), np.full(PROBES, LONGEST))
+            Batch(system, mover, random, watch=watch).run(
+                np.tile(start, PROBES), np.full(PROBES, LONGEST), Pace(deadline)
+            )
     if len(times) <= MEASURED or times[MEASURED] <= times[SETTLED]:
         return 0.0
     return system.duration * (MEASURED - SETTLED) / (times[MEASURED] - times[SETTLED])

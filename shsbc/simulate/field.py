@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from shsbc.model.controller import Laws
-from shsbc.model.dynamics import Flow
+from shsbc.model.dynamics import Flow, Poisson
 from shsbc.model.numeric import Array, Evaluator, Policy, float_ends
 from shsbc.model.polynomial import Polynomial, Variables, degree, terms
 
@@ -38,7 +38,11 @@ class Field:
     within its limits and 0 where it saturates. The gates carry the law's slope into derivatives.
     """
 
-    def __init__(self, flow: Flow, variables: Variables, laws: Laws, continuous: bool):
+    def __init__(
+        self, flow: Flow, variables: Variables, laws: Laws, continuous: bool, counted: Sequence[float] = ()
+    ):
+        """The last motions are Poisson counts with the rates `counted`, scaled to look Brownian."""
+        self._counted = np.array(counted)[:, None]
         states, inputs = len(variables.states), len(variables.inputs)
         ring = Variables(variables.states, variables.inputs * 2).ring
         images = [*ring.gens()[: states + inputs], *[ring.constant(0)] * len(variables.noises)]
@@ -76,7 +80,7 @@ class Field:
             for i in range(states)
         ]
         self._noise_slope = Matrix(summed, states) if slopes else None
-        events = [event for event in flow.poisson if event.rate > 0]
+        events = acting_events(flow)
         self.event_rates = np.array([float(event.rate) for event in events])
         self.resets = [Evaluator(event.reset) for event in events]
 
@@ -98,6 +102,14 @@ class Field:
         inputs = self._policy(states)
         return [*states, *inputs, *((inputs > self._low) & (inputs < self._high))]
 
+    def draw(self, random: np.random.Generator, length: Array) -> Array:
+        """Each motion's change over a step, in standard deviations."""
+        draws = random.standard_normal((self.motions - len(self._counted), len(length)))
+        if not len(self._counted):
+            return draws
+        mean = self._counted * length
+        return np.vstack([draws, (random.poisson(mean) - mean) / np.sqrt(mean)])
+
     def forcing(self, point: Sequence[Array], motion: Array) -> Array:
         """Σ_k noise[k] motion[k]."""
         noise = self.noise(point)
@@ -118,6 +130,10 @@ class Field:
             return np.zeros(1)
         rows = point if self._noise_slope.constant else [np.abs(row, dtype=float) for row in point]
         return NOISE_WEIGHT * radius(self._noise_slope(rows), unit**0.5) ** 2
+
+
+def acting_events(flow: Flow) -> list[Poisson]:
+    return [event for event in flow.poisson if event.rate > 0 and any(entry != 0 for entry in event.reset)]
 
 
 def radius(matrix: Array, unit: float) -> Array:

@@ -44,13 +44,14 @@ class Driven:
         return total
 
 
-def runge_kutta(velocity: Driven, states: Array, length: Array) -> Array:
+def runge_kutta(velocity: Driven, states: Array, length: Array, whole: Array | None = None) -> Array:
     """The classical method of order 4. Lower orders feed energy into oscillators.
 
     Halfway, a Brownian path is spread about its chord with the variance h/4, and a curved drift feels that.
     The two middle stages lean either way by as much, without which the weak order would be 1.
+    If the step is part of a longer chord, `whole` is that chord's length.
     """
-    half, sway = length / 2, velocity.sway(length)
+    half, sway = length / 2, velocity.sway(length if whole is None else whole)
     second = velocity(states + half * velocity.first, None if sway is None else -sway)
     third = velocity(states + half * second, sway)
     fourth = velocity(states + length * third)

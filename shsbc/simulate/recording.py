@@ -10,9 +10,10 @@ from shsbc.model.controller import Controller
 from shsbc.model.numeric import Array
 from shsbc.model.problem import Problem
 from shsbc.simulate import starts
-from shsbc.simulate.batch import Batch, Fates, Paths, clock
+from shsbc.simulate.batch import Batch
+from shsbc.simulate.mover import Mover
+from shsbc.simulate.paths import Fates, Paths, clock
 from shsbc.simulate.settings import Settings
-from shsbc.simulate.stepper import Stepper
 from shsbc.simulate.system import System
 from shsbc.simulate.target import Indices, Mask
 from shsbc.simulate.worst import PICTURE, choices, stream
@@ -52,10 +53,10 @@ def sample_paths(
         inner, edge, _ = starts.pool(system, random)
         points = np.hstack([random.permutation(edge, axis=1)[:, : max(count - 2, 1)], inner])
     points = points[:, np.arange(count) % points.shape[1]]
-    stepper = Stepper(system, system.field, settings.refine, PICTURE_STEPS) if system.field else None
+    mover = Mover(system, system.field, settings.refine, PICTURE_STEPS) if system.field else None
     recorder = _Recorder(system, points)
     schedules = np.resize(choices(problem, settings), count)
-    fates = Batch(system, stepper, random, watch=recorder).run(points, schedules)
+    fates = Batch(system, mover, random, watch=recorder).run(points, schedules)
     return [recorder.path(k, fates) for k in range(count)]
 
 

@@ -72,6 +72,10 @@ class Estimate:
         schedule: None if the system does not both flow and jump.
         overflowed: The paths that grew too large or too fast to follow before they failed.
         candidates: How many pairs of a start and a schedule were compared.
+        uncertain: The paths with no verdict, because numerical error could decide it or time ran out.
+            They are not among the failures, and raise the interval's upper end only.
+        requested: The runs that were wanted, if time ran out first. `runs` is then smaller, and can be 0.
+        notes: What limits the estimate, in sentences.
     """
 
     runs: int
@@ -84,7 +88,11 @@ class Estimate:
     overflowed: int = 0
     candidates: int = 1
     confidence: float = CONFIDENCE
+    uncertain: int = 0
+    requested: int | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def risk(self) -> float:
-        return self.failures / self.runs
+        """The share of the paths that failed. With no path, nothing rules out 1."""
+        return self.failures / self.runs if self.runs else 1.0

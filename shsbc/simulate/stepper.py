@@ -11,16 +11,16 @@ import numpy as np
 
 from shsbc.model.numeric import Array
 from shsbc.model.problem import Leaving
+from shsbc.simulate.accuracy import RESOLVED, lasting_step
 from shsbc.simulate.field import Field, radius
 from shsbc.simulate.methods import Driven, Rosenbrock, runge_kutta
+from shsbc.simulate.paths import Paths
 from shsbc.simulate.system import System
 from shsbc.simulate.target import Approach, Indices, Mask, Motion
 
 # The horizon has at least this many steps.
 LEAST_STEPS = 32
-# Step × rate of the dynamics. A stationary variance is then low by RESOLVED²/12, half a percent.
-RESOLVED = 0.25
-# The same for the fastest rate anywhere that the step may go. Runge-Kutta is stable up to 2.78.
+# Step × the fastest rate anywhere that the step may go. Runge-Kutta is stable up to 2.78.
 STABLE = 1.5
 # A step's drift, and its standard deviation, are at most this share of the grain or of the state's size.
 DISPLACEMENT = 0.3
@@ -42,13 +42,19 @@ JITTER = 8.0
 SAFETY, STRIDE_CHANGE = 0.8, (0.2, 2.5)
 # While explicit steps are taken, the implicit one grows by this factor until it is worth trying again.
 RECOVERY = 1.25
+# A clear step is this share of what a set allows otherwise, which keeps it seven standard deviations away.
+CLEAR = 1 / 8
 
 
 @dataclass(frozen=True)
 class Step:
-    """The new states, the time taken, the implicit step to try next, and what was met on the way."""
+    """The new states, the time taken, the implicit step to try next, and what was met on the way.
+
+    `unsafe` and `outside` have a row for the paths, and another if they have twins.
+    """
 
     states: Array
+    twin: Array
     length: Array
     stride: Array
     unsafe: Mask
@@ -70,26 +76,19 @@ class Stepper:
     def __init__(self, system: System, field: Field, refine: float, least_steps: int = LEAST_STEPS):
         self._system, self._field, self._refine = system, field, refine
         self.longest = min(float(system.problem.period), system.duration / least_steps) / refine
+        self._lasting = lasting_step(system, field) / refine
         self._grain = np.array(system.units.grain)[:, None]
 
-    def __call__(
-        self,
-        states: Array,
-        held: Array,
-        limit: Array,
-        stride: Array,
-        inside: Mask,
-        random: np.random.Generator,
-    ) -> Step:
-        """Advance each path by at most `limit`. `inside` marks those that have never left the state set."""
-        field, system = self._field, self._system
-        point = field.point(states, held)
-        motion = Motion(states, field.drift(point), field.noise(point))
-        jacobian = field.jacobian(point)
-        plan = self._plan(point, motion, jacobian, limit, stride, inside)
-        length, draws = plan.length, random.standard_normal((field.motions, len(limit)))
+    def __call__(self, paths: Paths, limit: Array, random: np.random.Generator) -> Step:
+        """Advance each path by at most `limit`."""
+        field, system, states, held = self._field, self._system, paths.states, paths.held
+        point, motion = self._motion(states, held)
+        jacobian = motion.jacobian
+        plan = self._plan(point, motion, limit, paths.stride, paths.inside)
+        length = plan.length
+        draws = field.draw(random, length)
         ends, explicit = np.empty_like(states), np.ones(len(limit), dtype=bool)
-        stride = np.minimum(RECOVERY * stride, self.longest)
+        stride = np.minimum(RECOVERY * paths.stride, self.longest)
 
         if (tried := np.flatnonzero(plan.stiff)).size:
             local = jacobian if field.linear else jacobian[:, :, tried]
@@ -109,16 +108,58 @@ class Stepper:
         bridged = length * explicit
         # One variate serves both sets, so that a face which they share is touched in both or in neither.
         chance = random.standard_exponential(len(length)) if plan.unsafe or plan.outside else length
-        unsafe = system.unsafe_in_flow.entered(plan.unsafe, ends, bridged, chance)
-        return Step(ends, length, stride, unsafe, system.outside.entered(plan.outside, ends, bridged, chance))
+        ends, twin = system.project(ends), paths.twin
+        unsafe = [system.unsafe_in_flow.entered(plan.unsafe, ends, bridged, chance)]
+        outside = [system.outside.entered(plan.outside, ends, bridged, chance)]
+        if paths.twinned:
+            motion = self._motion(twin, paths.twin_held)[1]
+            twin = system.project(self._twin(motion, paths.twin_held, length, draws, explicit))
+            for met, target, near in (
+                (unsafe, system.unsafe_in_flow, plan.unsafe),
+                (outside, system.outside, plan.outside),
+            ):
+                met.append(
+                    target.entered([a.piece.approach(motion, a.paths) for a in near], twin, bridged, chance)
+                )
+        return Step(ends, twin, length, stride, np.array(unsafe), np.array(outside))
 
-    def _plan(
-        self, point: list[Array], motion: Motion, jacobian: Array, limit: Array, stride: Array, inside: Mask
-    ) -> _Plan:
+    def clear_length(self, paths: Paths, limit: Array) -> Array:
+        """The longest explicit step in which no set that decides anything can be reached."""
+        point, motion = self._motion(paths.states, paths.held)
+        plan = self._plan(point, motion, limit, np.zeros_like(limit), paths.inside)
+        return np.fmin(plan.length, CLEAR * _clearance(self._decisive(plan.unsafe, plan.outside), len(limit)))
+
+    def _motion(self, states: Array, held: Array) -> tuple[list[Array], Motion]:
+        field = self._field
+        point = field.point(states, held)
+        return point, Motion(states, field.drift(point), field.noise(point), field.jacobian(point))
+
+    def _twin(self, motion: Motion, held: Array, length: Array, draws: Array, explicit: Mask) -> Array:
+        """Two half steps are far more exact than a whole one. Mirrored in them, it errs the other way."""
+        field, slopes, half = self._field, draws / np.sqrt(length), length / 2
+
+        def advance(states: Array, velocity: Driven, time: Array) -> Array:
+            ends = runge_kutta(velocity, states, time, length) if explicit.any() else states
+            if explicit.all():
+                return ends
+            method = Rosenbrock(field.jacobian(field.point(states, held)), time)
+            return np.where(explicit, ends, method.step(velocity, states, velocity.first)[0])
+
+        velocity = Driven(field, motion.states, held, slopes, motion.drift)
+        whole, halfway = (advance(motion.states, velocity, time) for time in (length, half))
+        velocity = Driven(field, halfway, held, slopes, field.drift(field.point(halfway, held)))
+        return 2 * advance(halfway, velocity, half) - whole
+
+    def _decisive(self, unsafe: list[Approach], outside: list[Approach]) -> list[Approach]:
+        return unsafe if self._system.problem.leaving is Leaving.ALLOWED else unsafe + outside
+
+    def _plan(self, point: list[Array], motion: Motion, limit: Array, stride: Array, inside: Mask) -> _Plan:
         field, system = self._field, self._system
         speed, spread = np.abs(motion.drift), np.sqrt((motion.noise**2).sum(axis=0))
-        resolved = RESOLVED / self._refine / radius(np.abs(jacobian), self.longest)
-        ceiling = np.fmin(self.longest, RESOLVED / self._refine / field.noise_rate(point, self.longest))
+        resolved = RESOLVED / self._refine / radius(np.abs(motion.jacobian), self.longest)
+        ceiling = np.fmin(
+            min(self.longest, self._lasting), RESOLVED / self._refine / field.noise_rate(point, self.longest)
+        )
         ceiling = np.minimum(limit, ceiling)
         length = self._explicit(point, motion, speed, spread, np.fmin(ceiling, resolved))
         hopeful = np.minimum(stride, ceiling)
@@ -127,12 +168,14 @@ class Stepper:
         reach = 2 * speed * widest + REACH * spread * np.sqrt(widest)
         unsafe = system.unsafe_in_flow.approaches(motion, reach)
         outside = system.outside.approaches(motion, reach, inside)
-        if decisive := (unsafe if system.problem.leaving is Leaving.ALLOWED else unsafe + outside):
+        if decisive := self._decisive(unsafe, outside):
             clearance = _clearance(decisive, len(length)) / self._refine
             finest = np.fmin(FINEST * self.longest, FINEST_RESOLVED * resolved)
             length = np.minimum(length, np.fmax(clearance, finest))
             hopeful = np.minimum(hopeful, np.fmax(clearance, FINEST * self.longest))
-        return _Plan(length, hopeful, hopeful > STIFF * resolved, unsafe, outside)
+        # A count of events is drawn for one length, so its step cannot be tried at another.
+        stiff = (hopeful > STIFF * resolved) & (field is not system.bulk)
+        return _Plan(length, hopeful, stiff, unsafe, outside)
 
     def _explicit(
         self, point: list[Array], motion: Motion, speed: Array, spread: Array, length: Array

@@ -16,8 +16,9 @@ from shsbc.simulate.field import Matrix
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
-# A path has left a closed set once it is this far out, in working units. Rounding moves it far less.
-EDGE = Rational(1, 10**9)
+# A path has left a closed set once it is this many grains out. Rounding moves it less, as the grain
+# counts as no smaller than this.
+EDGE, LEAST_GRAIN = Rational(1, 10**9), 2.0**-16
 # The outside of a union has a piece for each choice of one face a cell. Past this many, the rest are
 # tested at the ends of the steps only.
 MOST_PIECES = 64
@@ -27,15 +28,18 @@ GAP_DEVIATIONS = 2.5
 GAP_DRIFTS = 1.5
 # A gradient shorter than this counts as this long, so that every distance is finite.
 FLAT = 1e-30
+# A path's bend away from its chord is known to within these factors.
+BENDS = (0.9, 1.1)
 
 
 @dataclass(frozen=True)
 class Motion:
-    """Where paths are, and the drift and the noise (motion, state, path) that act on them there."""
+    """Where paths are, and the drift, the noise (motion, state, path) and the drift's Jacobian there."""
 
     states: Array
     drift: Array
     noise: Array
+    jacobian: Array
 
 
 class Piece:
@@ -58,6 +62,15 @@ class Piece:
             gain = (np.abs(gradients(list(states))) * (high - states)).sum(axis=1)
             near &= (values(states) + gain >= 0).all(axis=0)
         return near
+
+    def bracket(self, states: Array, twin: Array, blur: Array) -> tuple[Mask, Mask]:
+        values = self._values(states)
+        slack = np.abs(self._values(twin) - values) + (np.abs(self._gradients(list(states))) * blur).sum(
+            axis=1
+        )
+        slack = np.where(np.isfinite(slack), slack, 0)
+        maybe, surely = (np.asarray((values >= least).all(axis=0)) for least in (-slack, slack))
+        return maybe, surely
 
     def distance(self, states: Array) -> Array:
         return np.fmax.reduce(-self._depths(states)[0], axis=0, initial=0.0)
@@ -82,7 +95,11 @@ class Piece:
         noise = motion.noise if motion.noise.shape[-1] == 1 else motion.noise[:, :, near]
         variance = (np.einsum("kin,min->kmn", normals, noise) ** 2).sum(axis=1)
         speed = np.abs(np.einsum("kin,in->kn", normals, motion.drift[:, near]))
-        return Approach(self, near, states, depths, speed, variance)
+        turning = None
+        if self._curved:
+            jacobian = motion.jacobian if motion.jacobian.shape[-1] == 1 else motion.jacobian[:, :, near]
+            turning = np.einsum("ijn,jn->in", jacobian, motion.drift[:, near])
+        return Approach(self, near, states, depths, speed, variance, turning)
 
     def crossed(self, approach: Approach, ends: Array, time: Array, chance: Array) -> Mask:
         """Whether the chord meets the cell, or else the Brownian bridge about it does.
@@ -102,18 +119,25 @@ class Piece:
             others = before + (after - before) * (before[k] / (before[k] + after[k]))
             hit |= touched[k] & (np.delete(others, k, axis=0) >= 0).all(axis=0)
 
-        # A chord can pass through a ball with both ends outside it: test where each cut is highest.
+        if approach.turning is None:
+            return hit
+        # A path can pass through a ball with both ends outside it: test where each cut is highest.
+        # It is bent as the drift bends it, since the chord of an orbit cuts into what the orbit goes round.
         chord = ends - approach.states
         for g in self._curved.values():
             first, middle, last = (g(approach.states + along * chord)[0] for along in (0, 0.5, 1))
             peak = np.clip(0.5 + (first - last) / (4 * (first + last - 2 * middle)), 0, 1)
-            hit |= (self._values(approach.states + peak * chord) >= 0).all(axis=0)
+            point, bend = approach.states + peak * chord, peak * (peak - 1) / 2 * time**2 * approach.turning
+            hit |= np.all([self._values(point + factor * bend) >= 0 for factor in BENDS], axis=(0, 1))
         return hit
 
 
 @dataclass(frozen=True)
 class Approach:
-    """The paths near a cell: their depth past each face, its speed, and its variance per unit of time."""
+    """The paths near a cell: their depth past each face, its speed, and its variance per unit of time.
+
+    `turning` is their acceleration, which only a curved cell needs.
+    """
 
     piece: Piece
     paths: Indices
@@ -121,6 +145,7 @@ class Approach:
     depths: Array
     speed: Array
     variance: Array
+    turning: Array | None
 
     def clearance(self) -> Array:
         """The longest step in which the cell is unlikely to be reached."""
@@ -132,15 +157,27 @@ class Approach:
 class Target:
     """A set, or everything outside a set."""
 
-    def __init__(self, region: Set, states: int, outside: bool = False):
+    def __init__(self, region: Set, states: int, outside: bool = False, grain: float = 1):
         if outside:
-            widened = (Cell.of(c.ring, [g + EDGE * _size(g) for g in c.inequalities]) for c in region.cells)
+            edge = EDGE * Rational(*max(min(grain, 1), LEAST_GRAIN).as_integer_ratio())
+            widened = (Cell.of(c.ring, [g + edge * _size(g) for g in c.inequalities]) for c in region.cells)
             region = Set(tuple(widened))
         self._member, self._outside = Membership(region), outside
         self._pieces = [Piece(cell, states) for cell in (_complement(region) if outside else region.cells)]
 
     def contains(self, states: Array) -> Mask:
         return ~self._member(states) if self._outside else self._member(states)
+
+    def bracket(self, states: Array, twin: Array, blur: Array) -> tuple[Mask, Mask]:
+        """The points that may be in the set, and those that surely are.
+
+        Each is in error by `blur` in every state, and by its gap to `twin` either way.
+        """
+        maybe, surely = np.zeros((2, states.shape[1]), bool)
+        for piece in self._pieces:
+            here = piece.bracket(states, twin, blur)
+            maybe, surely = maybe | here[0], surely | here[1]
+        return maybe, surely
 
     def distance(self, states: Array) -> Array:
         least = np.full(states.shape[1], np.inf)

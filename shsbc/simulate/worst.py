@@ -5,9 +5,7 @@ Pilot runs pick the pair. The estimate comes from fresh runs, so picking the wor
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -15,13 +13,16 @@ from shsbc.model.controller import Controller
 from shsbc.model.numeric import Array
 from shsbc.model.problem import Problem
 from shsbc.simulate import starts
-from shsbc.simulate.batch import Batch, Fates
+from shsbc.simulate.accuracy import noise_drowns_error
+from shsbc.simulate.batch import Batch
 from shsbc.simulate.effort import default_runs
-from shsbc.simulate.interval import clopper_pearson
-from shsbc.simulate.schedules import SCHEDULES, SHORTEST, Counts
+from shsbc.simulate.mover import Mover
+from shsbc.simulate.pace import Deadline, Pace
+from shsbc.simulate.schedules import RANDOM, SCHEDULES, SHORTEST, Counts
 from shsbc.simulate.settings import Estimate, Schedule, Settings
-from shsbc.simulate.stepper import Stepper
 from shsbc.simulate.system import System
+from shsbc.simulate.tally import Tally
+from shsbc.simulate.target import Mask
 
 # Paths × states in a batch: enough to hide NumPy's overhead, and few enough to stay in the cache.
 BATCH_ENTRIES, LEAST_BATCH = 2**15, 2**9
@@ -36,6 +37,12 @@ SCOUT_LEAD = 2
 FINALISTS = 3
 # A pilot has this share of the runs. After a failure in the first, the second has a full set more.
 PILOT_SHARE = 0.25
+# A pilot has this share of the time that is left.
+PILOT_TIME = 0.15
+# If a larger share of the paths is in doubt, all is done again with the steps divided by this, so many times.
+DOUBTED, FINER, RETRIES = 0.01, 3, 2
+# That is affordable after at most so many steps of a batch, and of all paths together.
+RETRY_STEPS, RETRY_WORK = 20_000, 5_000_000
 # Independent random streams of one seed.
 POOL, SCREENING, FINAL, FRESH, PICTURE, PROBE = range(6)
 
@@ -62,15 +69,16 @@ def stream(seed: int, purpose: int) -> np.random.Generator:
 
 
 def estimate(problem: Problem, controller: Controller, settings: Settings | None = None) -> Estimate:
-    """Estimate the risk of the closed loop. The same settings give the same result."""
+    """Estimate the risk of the closed loop. The same settings give the same result, time allowing."""
     return Experiment(problem, controller, settings or Settings()).estimate()[0]
 
 
 class Experiment:
     def __init__(self, problem: Problem, controller: Controller, settings: Settings):
+        self._settings, self._deadline = settings, Deadline(settings.time_limit)
         self.system = system = System(problem, controller)
-        self._settings = settings
-        self._stepper = Stepper(system, system.field, settings.refine) if system.field else None
+        self._mover = Mover(system, system.field, settings.refine) if system.field else None
+        self._hurried = False
         states = len(problem.variables.states)
         self._batch = max(BATCH_ENTRIES // states, LEAST_BATCH)
         self._random = stream(settings.seed, POOL)
@@ -79,53 +87,89 @@ class Experiment:
         else:
             self._inner = self._edge = self._scouts = starts.given(system, settings.start)
         self._runs = settings.runs or default_runs(
-            system, self._stepper, self._inner[:, :1], stream(0, PROBE)
+            system, self._mover, self._inner[:, :1], stream(0, PROBE), self._deadline.share(PILOT_TIME)
         )
 
-    def estimate(self, horizons: Array | None = None) -> tuple[Estimate, list[list[int]]]:
-        """The estimate, and the paths that had failed and that had overflowed by each of the horizons."""
-        problem, settings, runs = self.system.problem, self._settings, self._runs
+    def estimate(self, horizons: Array | None = None) -> tuple[Estimate, Tally]:
+        """The estimate, and the counts behind it at each of the horizons."""
+        system, settings = self.system, self._settings
+        settings.report(0, self._runs)
+        found, tally, retry = self._attempt(horizons)
+        for level in range(1, RETRIES + 1):
+            if not retry or system.field is None:
+                break
+            self._mover = Mover(system, system.field, settings.refine * FINER**level)
+            finer, finer_tally, retry = self._attempt(horizons)
+            if np.ptp(finer.interval) <= np.ptp(found.interval) and finer.runs:
+                found, tally = finer, finer_tally
+        settings.report(found.runs, self._runs)
+        return found, tally
+
+    def _attempt(self, horizons: Array | None) -> tuple[Estimate, Tally, bool]:
+        """Also whether finer steps are needed and affordable."""
+        problem, runs, tally = self.system.problem, self._runs, Tally(horizons)
         worst, candidates = self._worst()
         # Going through the user's units makes the reported start give this same result again.
         start = self.system.units.to_user(worst.starts)
-        worst = Pairs(self.system.units.from_user(start), worst.schedules)
-        ends = np.append(() if horizons is None else horizons, np.finfo(float).max)
-        counts, left = np.zeros((2, len(ends)), dtype=np.int64), 0
-        for _, fates in self._follow(worst, np.array([runs]), FRESH):
-            for row, times in zip(counts, (fates.failed_at, fates.failed_at[fates.overflowed]), strict=True):
-                row += np.sort(times).searchsorted(ends, side="right")
-            left += int(fates.left.sum())
-        settings.report(runs, runs)
-        *earlier, (failures, overflowed) = counts.T.tolist()
+        affordable = self._sample(Pairs(self.system.units.from_user(start), worst.schedules), tally)
+        notes = tally.notes(runs)
+        if self._hurried and tally.runs:
+            notes.append("The search for the worst start and schedule was cut short by the time limit.")
         result = Estimate(
-            runs=runs,
-            failures=failures,
-            interval=clopper_pearson(failures, runs, overflowed),
+            runs=tally.runs,
+            failures=int(tally.failures[-1]),
+            interval=tally.interval(),
             start=dict(zip(problem.variables.states, start[:, 0].tolist(), strict=True)),
             schedule=SCHEDULES[worst.schedules[0]].value if problem.gaps else None,
-            left_state_set=left,
-            seed=settings.seed,
-            overflowed=overflowed,
+            left_state_set=tally.left,
+            seed=self._settings.seed,
+            overflowed=int(tally.overflowed[-1]),
             candidates=candidates,
+            uncertain=int(tally.uncertain[-1]),
+            requested=runs if tally.runs < runs else None,
+            notes=tuple(notes),
         )
-        return result, earlier
+        return result, tally, affordable and tally.runs == runs and result.uncertain > DOUBTED * runs
 
-    def _follow(self, pairs: Pairs, each: Counts, purpose: int) -> Iterator[tuple[Counts, Fates]]:
-        """Batches of `each[k]` paths from pair k, with the pair that each path belongs to."""
-        batch = Batch(self.system, self._stepper, stream(self._settings.seed, purpose), rank=purpose != FRESH)
-        ends = np.cumsum(each)
-        total = int(ends[-1])
-        for first in range(0, total, self._batch):
-            owners = ends.searchsorted(np.arange(first, min(first + self._batch, total)), side="right")
-            pulse = partial(self._settings.report, first if purpose == FRESH else 0, self._runs)
-            yield owners, batch.run(pairs.starts.take(owners, axis=1), pairs.schedules[owners], pulse)
+    def _sample(self, pair: Pairs, tally: Tally) -> bool:
+        """Count fresh paths until there are enough or time is up. Returns whether they were cheap."""
+        system, runs = self.system, self._runs
+        copies = runs if self._repeats(pair).item() else 1
+        random = stream(self._settings.seed, FRESH)
+        batch = Batch(system, self._mover, random, twinned=not noise_drowns_error(system))
+        while tally.runs < runs and self._deadline.left:
+            paths = pair[np.zeros(min(self._batch, (runs - tally.runs) // copies), np.int64)]
+            pace = Pace(
+                self._deadline, lambda done: self._settings.report(tally.runs + int(copies * done), runs)
+            )
+            tally.add(batch.run(paths.starts, paths.schedules, pace), copies)
+            self._settings.report(tally.runs, runs)
+        return batch.steps <= RETRY_STEPS and batch.steps * min(runs // copies, self._batch) <= RETRY_WORK
+
+    def _repeats(self, pairs: Pairs) -> Mask:
+        """The pairs whose paths are all the same, so that one stands for all."""
+        return (pairs.schedules != RANDOM) & (not self.system.noisy)
 
     def _pilot(self, pairs: Pairs, each: Counts, purpose: int) -> tuple[Counts, Array]:
-        """The order from worst to best, by failures and then by nearness to one; and the failures."""
+        """The order from worst to best, by failures and then by nearness to one; and the failures.
+
+        Pair k has `each[k]` paths. If time runs out, they are ranked by what has happened so far.
+        """
         failures, exposure = np.zeros((2, len(pairs)))
-        for owners, fates in self._follow(pairs, each, purpose):
+        batch = Batch(self.system, self._mover, stream(self._settings.seed, purpose), rank=True)
+        deadline, followed = self._deadline.share(PILOT_TIME), np.where(self._repeats(pairs), 1, each)
+        ends, tried = np.cumsum(followed), np.zeros(len(pairs))
+        for first in range(0, int(ends[-1]), self._batch):
+            owners = ends.searchsorted(np.arange(first, min(first + self._batch, ends[-1])), side="right")
+            pace = Pace(deadline, lambda _: self._settings.report(0, self._runs))
+            fates = batch.run(pairs.starts.take(owners, axis=1), pairs.schedules[owners], pace)
             failures += np.bincount(owners, np.isfinite(fates.failed_at), len(pairs))
             exposure += np.bincount(owners, fates.exposure, len(pairs))
+            tried += np.bincount(owners, minlength=len(pairs))
+            if not deadline.left:
+                self._hurried = True
+                break
+        failures, exposure = each / np.maximum(tried, 1) * (failures, exposure)
         return np.lexsort((-exposure, -failures)), failures
 
     def _portion(self, share: float, pairs: Pairs) -> int:

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from time import monotonic
 
 from shsbc.artifact import Artifact, Simulation, Source, Status
 from shsbc.simulate import Settings
 from shsbc.stages.bounding import bound, checked
+
+CONTRADICTION = "THE SIMULATION CONTRADICTS THE PROOF"
 
 
 def simulate(
@@ -33,6 +36,7 @@ def simulate(
     """
     from shsbc.simulate import estimate
 
+    began = monotonic()
     settings = Settings(
         runs=runs,
         seed=seed,
@@ -43,12 +47,17 @@ def simulate(
         time_limit=time_limit,
     )
     artifact = checked(source)
-    found = estimate(artifact.problem, artifact.controller, settings)
     proven = _proven_risk(artifact)
+    if time_limit is not None:
+        settings = replace(settings, time_limit=max(time_limit - (monotonic() - began), 0))
+    found = estimate(artifact.problem, artifact.controller, settings)
+    stale = artifact.simulation.notes if artifact.simulation else ()
+    kept = tuple(note for note in artifact.notes if note not in stale and not note.startswith(CONTRADICTION))
+    artifact = replace(artifact, notes=kept).noting(*found.notes)
     exceeds = proven is not None and found.interval[0] > proven
     if exceeds:
         artifact = artifact.noting(
-            f"THE SIMULATION CONTRADICTS THE PROOF: the simulated risk is at least {found.interval[0]:.3g}, "
+            f"{CONTRADICTION}: the simulated risk is at least {found.interval[0]:.3g}, "
             f"and the proven bound is {proven:.3g}. Do not rely on either. Try another seed; if this stays, "
             "report it with the artifact."
         )

@@ -1,0 +1,122 @@
+"""Surfaces that no path can leave or cross. They are found exactly, so that rounding has no say in them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from shsbc.model.box import LINE, lower_bound
+from shsbc.model.controller import Controller, Laws
+from shsbc.model.numeric import Array, Evaluator
+from shsbc.model.polynomial import Polynomial, substitute
+from shsbc.model.problem import Feedback, Problem
+from shsbc.model.sets import Cell, Set
+
+# Rounds of division by each equality, and of Newton's method on each. One is usually enough.
+ROUNDS = 2
+# Where the squared gradient is smaller, the surface is singular and a point is left where it is.
+SINGULAR = 1e-12
+
+
+class Invariants:
+    """`equalities` are 0 along every path. What is not evident is left to the paths to find."""
+
+    def __init__(self, problem: Problem, controller: Controller):
+        self._problem, sets = problem, problem.sets
+        self._flow_laws = _unlimited(controller.flow) if problem.feedback is Feedback.CONTINUOUS else {}
+        self._jump_laws = _unlimited(controller.jump)
+        self._initial = [cell for cell in sets.initial.cells if not cell.evidently_empty]
+        at_start = [_equalities(cell) for cell in self._initial]
+        kept: list[Polynomial] = []
+        for cell in (*self._initial, *sets.state.cells, *sets.unsafe.cells):
+            for g in cell.inequalities:
+                if g not in kept and -g not in kept and all(_remainder(g, zeros) == 0 for zeros in at_start):
+                    kept.append(g)
+        while broken := [g for g in kept if not self._stays_zero(g, kept)]:
+            kept = [g for g in kept if g not in broken]
+        self.equalities = kept
+
+    def simplified(self, region: Set) -> Set:
+        """A set that holds the same points of every path, without the faces whose side is known."""
+        cells = []
+        for cell in region.cells:
+            sides = [(g, self._holds(g)) for g in cell.inequalities]
+            if all(holds is not False for _, holds in sides):
+                cells.append(Cell.of(cell.ring, [g for g, holds in sides if holds is None]))
+        return Set(tuple(cells))
+
+    def _holds(self, g: Polynomial) -> bool | None:
+        """Whether g ≥ 0 always or never, or None."""
+        if (rest := _remainder(g, self.equalities)).is_constant():
+            return rest == 0 or bool(rest.leading_coefficient() > 0)
+        lows = (lower_bound(-g, cell.hull) for cell in self._initial)
+        never = all(low is not None and low > 0 for low in lows)
+        if (never or all(cell.implies(g) for cell in self._initial)) and self._keeps_sign(g):
+            return not never
+        return None
+
+    def _stays_zero(self, g: Polynomial, zeros: Sequence[Polynomial]) -> bool:
+        return all(_remainder(change, zeros) == 0 for change in (*self._rates(g), *self._images(g)))
+
+    def _keeps_sign(self, g: Polynomial) -> bool:
+        """The flow changes g in proportion to itself, and each leap multiplies it by something positive."""
+        if any(rate % g != 0 for rate in self._rates(g)):
+            return False
+        divisions = (divmod(image, g) for image in self._images(g))
+        return all(rest == 0 and (lower_bound(factor, {}) or 0) > 0 for factor, rest in divisions)
+
+    def _rates(self, g: Polynomial) -> Iterator[Polynomial]:
+        """The coefficients of dg, by Itô's formula."""
+        if (flow := self._problem.flow) is None:
+            return
+        drift = _along(flow.drift, g)
+        for column in flow.diffusion:
+            yield substitute(_along(column, g), self._flow_laws)
+            for i, entry in enumerate(column):
+                drift = drift + entry * _along(column, g.derivative(i)) / 2
+        yield substitute(drift, self._flow_laws)
+
+    def _images(self, g: Polynomial) -> Iterator[Polynomial]:
+        """g after each kind of Poisson event, and after a jump."""
+        flow, jump = self._problem.flow, self._problem.jump
+        for event in flow.poisson if flow else ():
+            moved = {i: g.context().gen(i) + change for i, change in enumerate(event.reset)}
+            yield substitute(substitute(g, moved), self._flow_laws)
+        if jump is not None:
+            yield substitute(substitute(g, dict(enumerate(jump.map))), self._jump_laws)
+
+
+class Projection:
+    """Takes points that numerical error has moved off the equalities back onto them."""
+
+    def __init__(self, equalities: Sequence[Polynomial], states: int):
+        self._surfaces = [Evaluator([g, *(g.derivative(i) for i in range(states))]) for g in equalities]
+
+    def __call__(self, states: Array) -> Array:
+        for surface in self._surfaces * ROUNDS:
+            rows = surface(states)
+            square = (rows[1:] ** 2).sum(axis=0)
+            states = states - rows[1:] * np.where(square > SINGULAR, rows[0] / square, 0)
+        return states
+
+
+def _unlimited(laws: Laws) -> dict[int, Polynomial]:
+    return {i: law.polynomial for i, law in laws.items() if law.limits == LINE}
+
+
+def _equalities(cell: Cell) -> list[Polynomial]:
+    return [g for k, g in enumerate(cell.inequalities) if -g in cell.inequalities[:k]]
+
+
+def _along(vector: Sequence[Polynomial], g: Polynomial) -> Polynomial:
+    return sum((entry * g.derivative(i) for i, entry in enumerate(vector)), g.context().constant(0))
+
+
+def _remainder(g: Polynomial, zeros: Sequence[Polynomial]) -> Polynomial:
+    """A polynomial that equals g wherever all of `zeros` vanish."""
+    if any(g % zero == 0 for zero in zeros):
+        return g.context().constant(0)
+    for zero in [*zeros] * ROUNDS:
+        g = g % zero
+    return g

@@ -1,0 +1,48 @@
+"""One step of the flow for a batch: up to the next Poisson event, or over many small ones at once."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+
+import numpy as np
+
+from shsbc.simulate.field import Field
+from shsbc.simulate.paths import Paths
+from shsbc.simulate.stepper import LEAST_STEPS, Step, Stepper
+from shsbc.simulate.system import MANY_EVENTS, System
+
+
+class Mover:
+    """Far from the sets, a step draws only the number of frequent events, and spreads them evenly.
+
+    Their waiting times stand still meanwhile, which is exact because such times have no memory.
+    """
+
+    def __init__(self, system: System, field: Field, refine: float, least_steps: int = LEAST_STEPS):
+        self._exact = Stepper(system, field, refine, least_steps)
+        self.longest, self._frequent = self._exact.longest, system.frequent
+        self._bulk = Stepper(system, system.bulk, refine, least_steps) if system.bulk else None
+        self._least_bulk = MANY_EVENTS / field.event_rates[self._frequent].min(initial=np.inf)
+
+    def __call__(self, paths: Paths, random: np.random.Generator) -> Step:
+        """The step, whose time is also taken off the paths' clocks."""
+        step, bulky = self._step(paths, random)
+        paths.remaining -= step.length
+        paths.wait -= step.length * ~(self._frequent[:, None] & bulky)
+        return step
+
+    def _step(self, paths: Paths, random: np.random.Generator) -> tuple[Step, np.ndarray]:
+        limit = np.minimum(paths.remaining, paths.wait.min(axis=0, initial=np.inf))
+        if self._bulk is None or self._least_bulk > self.longest:
+            return self._exact(paths, limit, random), np.zeros(1, bool)
+        rare = np.minimum(paths.remaining, paths.wait[~self._frequent].min(axis=0, initial=np.inf))
+        clear = self._bulk.clear_length(paths, rare)
+        bulky = clear >= self._least_bulk
+        groups = (
+            (self._bulk, clear, np.flatnonzero(bulky)),
+            (self._exact, limit, np.flatnonzero(~bulky)),
+        )
+        steps = [take(paths[some], most[some], random) for take, most, some in groups if some.size]
+        order = np.argsort(np.concatenate([some for _, _, some in groups]))
+        parts = ([getattr(step, field.name) for step in steps] for field in fields(Step))
+        return Step(*(np.concatenate(part, axis=-1).take(order, axis=-1) for part in parts)), bulky
