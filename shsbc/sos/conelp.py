@@ -5,7 +5,7 @@
 - It reports a breakdown as an `ArithmeticError` or a `ValueError`, and takes any `ArithmeticError` in a
   callback for a singular matrix. So whatever a callback raises is carried past it.
 - It works on one cone at a time, and in places on one column, in Python. So its code runs here with a
-  namespace of its own, in which two helpers are replaced. No module of CVXOPT is changed.
+  namespace of its own, in which three helpers are replaced. No module of CVXOPT is changed.
 - It always steps nearly to the boundary. With many cones one of them then blocks the next step, so a step
   that is short anyway is kept further off.
 """
@@ -127,7 +127,8 @@ def _private_conelp(scaling: Scaling) -> Callable[..., Any]:
         "update_scaling": _carried(scaling.update_scaling),
     }
     helpers = SimpleNamespace(**vars(misc) | ours)
-    package = SimpleNamespace(**vars(cvxopt) | {"misc": helpers})
+    blas = SimpleNamespace(**vars(cvxopt.blas) | {"scal": scaling.scal})
+    package = SimpleNamespace(**vars(cvxopt) | {"misc": helpers, "blas": blas})
 
     def load(name: str, *arguments: Any) -> Any:
         return package if name == "cvxopt" else builtins.__import__(name, *arguments)

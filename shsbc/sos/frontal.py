@@ -27,8 +27,8 @@ from shsbc.sos.scaling import Breakdown
 FRONT_WIDTH, LAST_FRONT_WIDTH = 20, 48
 # LAPACK's block size for the recursive QR.
 PANEL = 32
-# A front of up to this many columns is faster with half of that.
-NARROW_FRONT = 200
+# A front of up to this many entries fits the cache, and is faster one reflector at a time.
+SMALL_FRONT = 30_000
 # A front of its own costs about as much in calls as this many multiplications.
 WORTH_A_FRONT = 1e6
 
@@ -132,8 +132,10 @@ class Elimination:
                 transposed[places, top : top + len(groups[index])] = groups[index][:, : len(places)].T
             for index, top, places in front.children:
                 transposed[places, top : top + len(places)] = uppers[index][-len(places) :, -len(places) :].T
-            panel = PANEL if width > NARROW_FRONT else PANEL // 2
-            reflectors, blocks, _ = lapack.dgeqrt(min(panel, width), transposed.T, overwrite_a=True)
+            if transposed.size <= SMALL_FRONT:
+                reflectors, blocks, *_ = lapack.dgeqrf(transposed.T, overwrite_a=True)
+            else:
+                reflectors, blocks, _ = lapack.dgeqrt(min(PANEL, width), transposed.T, overwrite_a=True)
             uppers.append(reflectors[:width] * front.upper)
             pivot = np.asfortranarray(uppers[-1][:count, :count])
             if not np.all(np.abs(pivot.diagonal()) > 0):
@@ -144,7 +146,10 @@ class Elimination:
 
 @dataclass(frozen=True)
 class _Part:
-    """One front's Householder reflectors, and its rows of R: the pivot columns and the others."""
+    """One front's Householder reflectors, and its rows of R: the pivot columns and the others.
+
+    `blocks` has the reflectors' factors: a triangle for each panel, or a number each in a small front.
+    """
 
     front: Front
     reflectors: Array
@@ -154,7 +159,11 @@ class _Part:
 
     def rotate(self, work: Array, trans: str) -> None:
         slots = self.front.slots
-        work[slots] = lapack.dgemqrt(self.reflectors, self.blocks, work[slots][:, None], trans=trans)[0][:, 0]
+        if self.blocks.ndim == 1:
+            rotated = lapack.dormqr("L", trans, self.reflectors, self.blocks, work[slots][:, None], 1)
+        else:
+            rotated = lapack.dgemqrt(self.reflectors, self.blocks, work[slots][:, None], trans=trans)
+        work[slots] = rotated[0][:, 0]
 
 
 @dataclass(frozen=True)

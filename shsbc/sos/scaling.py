@@ -13,7 +13,7 @@ from typing import Any
 
 import cvxopt
 import numpy as np
-from cvxopt import misc
+from cvxopt import blas, misc
 
 from shsbc.model.numeric import Array
 
@@ -46,7 +46,7 @@ class _Stack:
 
 
 class Scaling:
-    """Follows `conelp`'s W. `max_step` and `update_scaling` stand in for those of `cvxopt.misc`."""
+    """Follows `conelp`'s W. `max_step`, `scal` and `update_scaling` stand in for CVXOPT's."""
 
     def __init__(self, sides: Sequence[int]):
         self.scalars = list(sides).count(1)
@@ -60,6 +60,7 @@ class Scaling:
             cone, entry, value = (start + length for start, length in places)
         self.w: dict[str, Any] = {}
         self._views: dict[str, list[Array]] = {}
+        self._put_off: list[float] = []
 
     def follow(self, w: dict[str, Any]) -> None:
         """`conelp` makes a new W twice, and from then on changes it in place."""
@@ -98,6 +99,14 @@ class Scaling:
                 least = min(least, values[:, 0].min())
         return -float(least)
 
+    def scal(self, alpha: float, x: Any, n: int = -1, offset: int | None = None) -> None:
+        """`conelp` gives both a length and an offset only to scale each column of S and of Z in turn, just
+        before it updates the scaling. Those calls are put off until then, and done at once."""
+        if offset is None or n < 0:
+            blas.scal(alpha, x, n=n, offset=offset or 0)
+        else:
+            self._put_off.append(alpha)
+
     def update_scaling(self, w: dict[str, Any], lmbda: Any, s: Any, z: Any) -> None:
         """`s` and `z` hold the new iterate's scalars, and factors S and Z of its matrices.
 
@@ -108,9 +117,13 @@ class Scaling:
         values[scalars] = np.sqrt(primal[scalars]) * np.sqrt(dual[scalars])
         view(w["d"])[:] *= np.sqrt(primal[scalars] / dual[scalars])
         view(w["di"])[:] = 1 / view(w["d"])
-        with _decomposing(values, primal, dual):
+        columns, self._put_off = np.array(self._put_off).reshape(-1, 2), []
+        with _decomposing(values, primal, dual, columns):
             for stack in self._stacks:
                 left, right = stack.of(dual), stack.of(primal)
+                if len(columns):
+                    right *= columns[stack.values, 0].reshape(-1, 1, stack.side)
+                    left *= columns[stack.values, 1].reshape(-1, 1, stack.side)
                 u, singular, v = _svd(left.swapaxes(1, 2) @ right)
                 values[self.scalars :][stack.values] = singular.ravel()
                 for key, step in (("r", right @ v), ("rti", left @ u)):

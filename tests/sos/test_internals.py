@@ -5,7 +5,7 @@ from unittest.mock import patch
 import cvxopt
 import numpy as np
 import pytest
-from cvxopt import coneprog, misc, solvers
+from cvxopt import blas, coneprog, misc, solvers
 from picos.solvers import CVXOPTSolver
 
 from shsbc.search.parallel import Crew, Deadline
@@ -47,7 +47,7 @@ def test_picos_takes_the_answers_that_it_is_given_and_they_are_right(mixed):
 
 def test_picos_runs_our_import_and_conelp_our_helpers_and_no_module_changes(mixed, goal):
     def modules():
-        return [dict(vars(module)) for module in (cvxopt, coneprog, misc)], dict(solvers.options)
+        return [dict(vars(module)) for module in (cvxopt, blas, coneprog, misc)], dict(solvers.options)
 
     def update(*arguments):
         during.append(modules())

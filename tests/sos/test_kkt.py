@@ -24,6 +24,7 @@ def test_each_factorisation_solves_the_kkt_system(mixed, monkeypatch, small_cone
     monkeypatch.setattr(batch, "CHOLESKY_CONDITION", condition)
     for name, value in {"FRONT_WIDTH": 2, "LAST_FRONT_WIDTH": 2, "WORTH_A_FRONT": 0}.items():
         monkeypatch.setattr(frontal, name, value)
+    monkeypatch.setattr(frontal, "SMALL_FRONT", small_cone)
     form, random = lowered(*mixed[:2]), np.random.default_rng(0)
     sides = form.arrangement.sides
     rti = [np.eye(side) + 0.1 * random.standard_normal((side, side)) for side in sides]
