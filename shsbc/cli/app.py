@@ -55,6 +55,7 @@ for _command in (
     results.report,
     results.export,
     sweeping.sweep,
+    reference.show,
     reference.examples,
     reference.schema,
 ):

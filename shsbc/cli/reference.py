@@ -17,6 +17,25 @@ Output = Annotated[
 ]
 
 
+def show(file: o.File = "-", overrides: o.Overrides = None, output: Output = None) -> None:
+    """Print the problem as it was understood.
+
+    It is written from the exact model that the checker reads, as a spec that loads to the same problem.
+
+    \b
+    Example:
+      shsbc show plant.yaml --set parameters.a=-1/2
+    """
+    from shsbc.artifact import load
+    from shsbc.cli import session, streams
+    from shsbc.present.show import show as shown
+
+    artifact = load(session.read(file, None if str(output) == "-" else output), overrides or ())
+    for note in artifact.spec.notes:
+        streams.say("note", note)
+    _write(shown(artifact.problem).encode(), output)
+
+
 def examples(
     name: Annotated[str | None, Argument(metavar="NAME", help="The example to print.")] = None,
     output: Output = None,

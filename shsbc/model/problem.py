@@ -34,6 +34,14 @@ class Shape(StrEnum):
     AUTO = "auto"
 
 
+class Family(StrEnum):
+    """The form of the barrier."""
+
+    POLYNOMIAL = "polynomial"
+    EXPONENTIAL = "exponential"
+    AUTO = "auto"
+
+
 @dataclass(frozen=True)
 class Timing:
     """The sampling period and, if the system also jumps, the least and most periods between jumps."""
@@ -61,8 +69,11 @@ class Sets:
 
 @dataclass(frozen=True)
 class Degrees:
+    """`fixed` says that the user gave the barrier's degree."""
+
     barrier: int = 4
     controller: int = 1
+    fixed: bool = False
 
 
 @dataclass(frozen=True)
@@ -99,6 +110,7 @@ class Problem:
     shape: Shape = Shape.AUTO
     controller: Controller = field(default_factory=Controller)
     claim: Claim | None = None
+    family: Family | None = None
 
     @cached_property
     def flow_inputs(self) -> tuple[int, ...]:

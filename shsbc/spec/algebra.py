@@ -9,7 +9,7 @@ from typing import NamedTuple
 from flint import fmpq_mpoly_ctx, fmpz
 
 from shsbc.errors import InputError
-from shsbc.model.polynomial import Polynomial, degree, terms, used
+from shsbc.model.polynomial import Polynomial, constant_term, degree, terms, used
 from shsbc.model.rational import Rational
 from shsbc.spec import limits
 from shsbc.spec.numbers import check_range, out_of_range
@@ -45,6 +45,8 @@ def _dense_terms(p: Polynomial) -> int:
 
 def shifted_terms(p: Polynomial) -> int:
     """The most terms that p(x + c) can have."""
+    if degree(p) <= 1:
+        return len(p) + (not p.is_zero() and constant_term(p) == 0)
     return min(_dense_terms(p), sum(prod(power + 1 for power in powers) for powers, _ in terms(p)))
 
 
@@ -52,7 +54,6 @@ class Algebra:
     def __init__(self, ring: fmpq_mpoly_ctx, allowance: limits.Allowance):
         self.ring = ring
         self.allowance = allowance
-        self.symbols_left = allowance.symbols
         self._work_left = allowance.work
         self._most_bits = int(allowance.digits * BITS_PER_DIGIT)
 
@@ -119,7 +120,7 @@ class Algebra:
         self.spend(len(p) * (self.ring.nvars() + 20))
         for coefficient in p.coeffs():
             check_range(coefficient, self.allowance)
-        if _dense_terms(p) > limits.TERMS and shifted_terms(p) > limits.TERMS:
+        if degree(p) > 1 and _dense_terms(p) > limits.TERMS and shifted_terms(p) > limits.TERMS:
             raise too_many_terms()
         return p
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+from shsbc.errors import InputError
 from shsbc.model.box import LINE, Interval
 from shsbc.model.controller import Controller, Law
-from shsbc.model.problem import Claim, Degrees, Problem, Sets
+from shsbc.model.problem import Claim, Degrees, Leaving, Problem, Sets
 from shsbc.model.rational import ONE, ZERO, Rational, to_text
 from shsbc.model.sets import Set
 from shsbc.spec import limits
@@ -15,10 +16,10 @@ from shsbc.spec.elimination import enclosed
 from shsbc.spec.expression import Expression
 from shsbc.spec.geometry import Point, common_point, point_outside
 from shsbc.spec.mistakes import KeyPath
-from shsbc.spec.reader import Reader
+from shsbc.spec.reader import MOST_NAMED, Reader
 from shsbc.spec.schema import CertificateSection, DegreesSection, SetsSection, SpecSection
 from shsbc.spec.scope import Role
-from shsbc.spec.sets import key_index
+from shsbc.spec.sets import complement, key_indices
 from shsbc.spec.system import read_flow, read_horizon, read_jump, read_timing
 from shsbc.spec.wording import listed, quoted, shortened
 
@@ -39,8 +40,11 @@ def build(spec: SpecSection, reader: Reader) -> Problem:
         feedback=spec.feedback,
         degrees=_read_degrees(spec.degrees, reader) if spec.degrees else Degrees(),
         shape=spec.shape,
+        family=spec.family,
     )
     _check_time(problem, reader)
+    if spec.sets.state is None and spec.leaving is not Leaving.ALLOWED:
+        reader.notes.append(f"`leaving: {spec.leaving}` changes nothing without `sets.state`.")
     if spec.controller:
         flow = _read_laws("flow", spec.controller.flow, problem, reader)
         problem = replace(
@@ -67,7 +71,7 @@ def _read_degrees(degrees: DegreesSection, reader: Reader) -> Degrees:
     if barrier % 2:
         reason = "a barrier of odd degree would be negative somewhere"
         reader.notes.append(f"degrees.barrier is rounded up from {barrier} to {barrier + 1}: {reason}.")
-    return Degrees(barrier + barrier % 2, controller or 0)
+    return Degrees(barrier + barrier % 2, controller or 0, fixed=degrees.barrier is not None)
 
 
 def _read_set(path: KeyPath, data: Any, role: Role, reader: Reader) -> Set | None:
@@ -79,41 +83,71 @@ def _read_set(path: KeyPath, data: Any, role: Role, reader: Reader) -> Set | Non
 
 def _read_sets(sets: SetsSection, reader: Reader) -> Sets:
     scope, mistakes, states = reader.scope, reader.mistakes, reader.variables.state_indices
-    state = _read_set(("sets", "state"), sets.state, scope.states, reader)
+    state: Set | None = Set.from_box(reader.variables.ring, {})
+    if sets.state is not None:
+        state = _read_set(("sets", "state"), sets.state, scope.states, reader)
     initial = _read_set(("sets", "initial"), sets.initial, scope.states, reader)
-    unsafe = _read_set(("sets", "unsafe"), sets.unsafe, scope.states, reader)
+    unsafe = None if sets.unsafe is None else _read_set(("sets", "unsafe"), sets.unsafe, scope.states, reader)
+    outside = _read_outside(sets, reader)
     inputs = None if sets.input is None else _read_set(("sets", "input"), sets.input, scope.inputs, reader)
     path = ("sets", "initial")
     if initial and (free := [reader.variables.names[i] for i in states if not initial.hull(i).bounded]):
+        loose = listed(free[:MOST_NAMED])
         advice = "Give each state an interval, or add bounds such as `-1 <= x <= 1` to the inequalities."
         mistakes.add(
-            path, f"the initial set must be bounded, but nothing seems to bound {listed(free)}. {advice}"
+            path,
+            f"the initial set must be bounded, but nothing seems to bound {loose}. {advice}",
         )
     if initial and unsafe and (point := common_point(initial, unsafe, states)):
         advice = "Sets are closed, so they must not even touch. Shrink one of them."
         mistakes.add(
             path, f"the initial set meets the unsafe set: {_shown(point, reader)} is in both. {advice}"
         )
+    if initial and outside and (point := common_point(initial, outside, states)):
+        cause = f"the initial set must lie strictly inside the safe set, and {_shown(point, reader)} does not"
+        mistakes.add(path, f"{cause}. Shrink it, or widen `sets.safe`.")
     if initial and state and (point := point_outside(initial, state, states)):
         advice = "Shrink it, or widen `sets.state`."
         mistakes.add(path, f"the initial set lies outside the state set at {_shown(point, reader)}. {advice}")
     nothing = Set(())
-    return Sets(state or nothing, initial or nothing, unsafe or nothing, inputs)
+    failing = Set((unsafe or nothing).cells + (outside or nothing).cells)
+    return Sets(state or nothing, initial or nothing, failing, inputs)
+
+
+def _read_outside(sets: SetsSection, reader: Reader) -> Set | None:
+    """What `sets.safe` makes unsafe."""
+    if sets.safe is None and sets.unsafe is None:
+        advice = "Give what a path must never reach, or as `safe` what it must stay inside."
+        reader.mistakes.add(("sets", "unsafe"), f"this key is missing. {advice}")
+    if sets.safe is not None and (safe := reader.set(("sets", "safe"), sets.safe, reader.scope.states)):
+        with reader.mistakes.at("sets", "safe"):
+            outside = complement(safe)
+            if not outside.cells:
+                raise InputError("every state is in this set, so it rules nothing out. Bound some state.")
+            return outside
+    return None
 
 
 def _shown(point: Point, reader: Reader) -> str:
     names = reader.variables.names
-    return ", ".join(shortened(f"{names[i]} = {to_text(value)}") for i, value in sorted(point.items()))
+    long = len(point) > MOST_NAMED
+    shown = [shortened(f"{names[i]} = {to_text(x)}") for i, x in sorted(point.items()) if x != 0 or not long]
+    if len(shown) < len(point):
+        shown.append("0 for the other states" if shown else "the origin")
+    return ", ".join(shown)
 
 
-def _read_laws(part: str, texts: dict[str, str], problem: Problem, reader: Reader) -> dict[int, Law]:
+def _read_laws(part: str, texts: dict[str, Any], problem: Problem, reader: Reader) -> dict[int, Law]:
     scope = reader.scope
     box = (problem.sets.input.box if problem.sets.input else None) or {}
     laws: dict[int, Law] = {}
     for name, text in texts.items():
         with reader.mistakes.at("controller", part, name):
-            index = key_index(name, scope, scope.inputs, laws)
-            laws[index] = _clipped(Expression(text, scope, scope.states).law(), box.get(index, LINE))
+            indices = key_indices(name, scope, scope.inputs, laws)
+            for index, law in zip(
+                indices, Expression(text, scope, scope.states).laws(len(indices)), strict=True
+            ):
+                laws[index] = _clipped(law, box.get(index, LINE))
     needed = problem.flow_inputs if part == "flow" else problem.jump_inputs
     for name in (problem.variables.names[i] for i in laws if i not in needed):
         reader.notes.append(f"controller.{part}.{name} is ignored: no {part} depends on {quoted(name)}.")

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import json
+import math
 import numbers
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
 from itertools import count
@@ -17,6 +18,7 @@ from shsbc.errors import InputError
 from shsbc.model.rational import Rational
 from shsbc.spec import limits
 from shsbc.spec.decoding import STANDARD_INPUT, decode, read_bytes, too_large
+from shsbc.spec.from_sympy import from_sympy, is_sympy
 from shsbc.spec.mistakes import KeyPath, Mistake, Mistakes
 from shsbc.spec.numbers import (
     EXACT_INTEGERS,
@@ -31,7 +33,7 @@ from shsbc.spec.wording import printable, quoted
 # An artifact keeps its long rows of numbers in strings. Millions of values would only fill the memory.
 MOST_VALUES = 1_000_000
 # Decimals are slow to read exactly. An artifact has those of its spec, and one for each counter.
-MOST_DECIMALS = 2 * limits.VALUES
+MOST_DECIMALS = limits.VALUES + 50_000
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Document:
         label: What messages call the source.
         name: The file's name without its ending.
         found: Mistakes that did not stop the reading. `load_spec` reports them with the others.
+        folder: Where the files that a spec names are looked for.
     """
 
     data: Any
@@ -50,10 +53,11 @@ class Document:
     found: tuple[Mistake, ...] = ()
     text: str = field(default="", repr=False)
     root: KeyPath = ()
+    folder: Path = field(default=Path(), compare=False)
 
     def section(self, key: str) -> Document:
         """The value under one key, such as an artifact's `spec`."""
-        return Document(self.data[key], self.label, self.name, (), self.text, (*self.root, key))
+        return Document(self.data[key], self.label, self.name, (), self.text, (*self.root, key), self.folder)
 
     def line(self, path: KeyPath) -> int | None:
         """The line of the value, or else of the nearest one around it."""
@@ -81,7 +85,11 @@ def read_document(path: str | Path) -> Document:
     text = decode(read_bytes(path, label), label)
     if piped and not text.strip():
         raise InputError("standard input is empty: the stage before this one wrote nothing.")
-    return parse_document(text, label, "spec" if piped else Path(path).stem)
+    if piped:
+        return parse_document(text, label)
+    return replace(
+        parse_document(text, label, Path(path).stem), folder=Path(path).expanduser().absolute().parent
+    )
 
 
 def parse_document(text: str, label: str = "spec", name: str = "spec") -> Document:
@@ -196,15 +204,30 @@ def json_safe(data: Any, label: str, as_written: bool = False) -> Any:
             raise InputError(
                 f"{label}: the spec is too large. With aliases written out, the limit is {limit}."
             )
-        if hasattr(value, "tolist"):  # NumPy's arrays and scalars.
-            value = value.tolist()
-        if isinstance(value, Mapping):
-            return {copied(str(key), depth): copied(inner, depth + 1) for key, inner in value.items()}
-        if isinstance(value, Iterable) and not isinstance(value, str | bytes | set | frozenset):
-            return [copied(inner, depth + 1) for inner in value]
+        if not isinstance(value, str | int | float):
+            value = _ordinary(value, label)
+            characters += len(value) if isinstance(value, str) else 0
+            if isinstance(value, Mapping):
+                return {copied(str(key), depth): copied(inner, depth + 1) for key, inner in value.items()}
+            if isinstance(value, Iterable) and not isinstance(value, str | bytes | set | frozenset):
+                return [copied(inner, depth + 1) for inner in value]
         return value if as_written and isinstance(value, Scientific) else _safe_scalar(value, label)
 
     return copied(data, 0)
+
+
+def _ordinary(value: Any, label: str) -> Any:
+    """Python's own types in place of those of SymPy, NumPy and SciPy, and of a path."""
+    if is_sympy(value):
+        try:
+            return from_sympy(value)
+        except InputError as error:
+            raise InputError(f"{label}: {error}") from None
+    if isinstance(value, Path):
+        return str(value)
+    if hasattr(value, "toarray") and math.prod(value.shape) <= limits.VALUES:  # A sparse matrix.
+        value = value.toarray()
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _safe_scalar(value: Any, label: str) -> Any:
@@ -213,7 +236,7 @@ def _safe_scalar(value: Any, label: str) -> Any:
     if value is None or (isinstance(value, int) and abs(value) <= EXACT_INTEGERS):
         return value
     if isinstance(value, float):
-        return scalar_document(float_text(value))
+        return float(value) if math.isfinite(value) else float_text(value)
     if isinstance(value, int | Decimal | numbers.Rational | Rational):
         return scalar_document(str(scalar_text(value)))
     raise InputError(

@@ -8,6 +8,8 @@ from typing import Any
 from shsbc.spec.schema import SCHEMA_KEY, SET_SCHEMA, SpecSection
 from shsbc.spec.structure import SYMBOLS
 
+_ALTERNATIVES = {"SetsSection": ("unsafe", "safe"), "NormalSection": ("std", "covariance")}
+
 
 def json_schema() -> dict[str, Any]:
     """The JSON Schema of a spec, for editors."""
@@ -22,6 +24,8 @@ def json_schema() -> dict[str, Any]:
             definition["anyOf"] = [{"enum": choices}, {"pattern": f"^({'|'.join(map(_any_case, choices))})$"}]
         else:
             _widen(definition, f"#/$defs/{name}")
+    for section, keys in _ALTERNATIVES.items():
+        definitions[section].setdefault("allOf", []).append(_one_of(*keys))
     _widen(schema, "#")
     schema["properties"][SCHEMA_KEY] = {"type": "string", "description": "Where an editor finds this schema."}
     definitions["set"] = SET_SCHEMA
@@ -39,10 +43,13 @@ def _widen(section: dict[str, Any], address: str) -> None:
             properties[key] = remarks | {"anyOf": [entry, {"type": "null"}]}
     section["patternProperties"] = {_spellings(k): {"$ref": f"{address}/properties/{k}"} for k in properties}
     if required:
-        section["allOf"] = [
-            {"if": {"propertyNames": {"not": {"pattern": _spellings(key)}}}, "then": {"required": [key]}}
-            for key in required
-        ]
+        section["allOf"] = [_one_of(key) for key in required]
+
+
+def _one_of(*keys: str) -> dict[str, Any]:
+    """Some key must be there, in any spelling. If none is, an editor asks for the first."""
+    absent = {"propertyNames": {"not": {"pattern": "|".join(map(_spellings, keys))}}}
+    return {"if": absent, "then": {"required": [keys[0]]}}
 
 
 def _spellings(key: str) -> str:

@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass
 
-SPEC_BYTES = 1_000_000
+SPEC_BYTES = 5_000_000
 ARTIFACT_BYTES = 100_000_000
 NESTING = 50
-VALUES = 50_000  # Keys, items and scalars of a spec, with every alias written out.
+VALUES = 250_000  # Keys, items and scalars of a spec, with every alias written out.
 
-VARIABLES = 100
+VARIABLES = 600  # 200 states, each with an input and a noise.
 PARAMETERS = 1000
 NAME_LENGTH = 100
-NOISE_SOURCES = 100  # Brownian motions, and Poisson processes.
-CELLS = 64
-INEQUALITIES = 200  # In one set, over all of its cells.
-SET_TERMS = 2000  # In one set's inequalities, expanded about any point. Reasoning on a set costs as many.
+NOISE_SOURCES = 400  # Brownian motions, and Poisson processes.
+CELLS = 1000
+INEQUALITIES = 1000  # In one set, over all of its cells.
+SET_TERMS = 50_000  # In one set's inequalities, expanded about any point. Reasoning on a set costs as many.
 
 DEGREE = 64
 CONTROLLER_DEGREE = 16
@@ -41,6 +41,6 @@ class Allowance:
 
 
 # A spec's numbers must fit in a double, because the search and the simulation compute with them.
-IN_SPEC = Allowance(symbols=100_000, digits=4000, exponent=300, work=20_000_000)
+IN_SPEC = Allowance(symbols=500_000, digits=4000, exponent=300, work=100_000_000)
 # A barrier of high degree in small units has long coefficients, which only exact arithmetic reads.
 IN_ARTIFACT = Allowance(symbols=1_000_000, digits=20_000, exponent=4000, work=100_000_000)

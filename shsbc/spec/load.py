@@ -11,7 +11,9 @@ from typing import Any
 from shsbc.errors import InputError
 from shsbc.model.problem import Problem
 from shsbc.spec.build import build
+from shsbc.spec.declarations import in_order
 from shsbc.spec.document import Document, json_safe, read_document
+from shsbc.spec.files import inline_files, refuse_files
 from shsbc.spec.mistakes import KeyPath
 from shsbc.spec.numbers import IRRATIONAL_DIGITS
 from shsbc.spec.overrides import apply_override
@@ -37,6 +39,10 @@ class Spec:
     problem: Problem
     document: dict[str, Any]
     notes: tuple[str, ...] = ()
+
+    def changed(self, *overrides: str) -> Spec:
+        """The spec with `PATH=VALUE` applied. As in an artifact, text once read keeps its reading."""
+        return load_spec({"format": "", "spec": self.document}, overrides)
 
 
 def load_spec(source: str | Path | Mapping[str, Any] | Document, overrides: Sequence[str] = ()) -> Spec:
@@ -64,7 +70,10 @@ def load_spec(source: str | Path | Mapping[str, Any] | Document, overrides: Sequ
     data = respelt(data, SpecSection, (), mistakes)
     settled = frozenset(texts_in(data) if in_artifact else ())
     parameters = list(data["parameters"]) if isinstance(data.get("parameters"), dict) else []
+    if in_artifact:
+        refuse_files(data, mistakes)
     changed = [apply_override(data, override, mistakes) for override in overrides]
+    skipped = inline_files(data, document.folder, mistakes)
     data = {"name": json_safe(document.name, document.label)} | data
     spec = validated(deepcopy(data), mistakes)
     reader = Reader(spec, mistakes, settled)
@@ -72,19 +81,12 @@ def load_spec(source: str | Path | Mapping[str, Any] | Document, overrides: Sequ
     _check_new_parameters(changed, parameters, reader)
     mistakes.raise_any()
     data["name"] = problem.name
+    data |= {key: in_order(data[key]) for key in ("states", "inputs") if key in data}
     if reader.scope.rounded:
         constants = listed(sorted(reader.scope.rounded)[:CONSTANTS_NAMED])
         reader.notes.append(f"{constants}: taken as the nearest decimal of {IRRATIONAL_DIGITS} digits.")
-    return Spec(problem, _bare(data), (*reader.notes, *reader.scope.doubts))
-
-
-def _bare(value: Any) -> Any:
-    """The data with ordinary floats."""
-    if isinstance(value, dict):
-        return {key: _bare(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_bare(item) for item in value]
-    return float(value) if isinstance(value, float) else value
+    # The files' numbers count towards the limits, or else the artifact could not be read again.
+    return Spec(problem, json_safe(data, document.label), (*skipped, *reader.notes, *reader.scope.doubts))
 
 
 def _check_new_parameters(changed: list[KeyPath], declared: list[str], reader: Reader) -> None:

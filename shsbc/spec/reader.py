@@ -2,46 +2,84 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 from itertools import compress
 from typing import Any
 
 from shsbc.errors import InputError
-from shsbc.model.polynomial import Polynomial, Variables
+from shsbc.model.polynomial import Polynomial
 from shsbc.model.rational import Rational, to_text
 from shsbc.model.sets import Set
 from shsbc.spec import limits
+from shsbc.spec.declarations import Declaration, declarations, expanded
 from shsbc.spec.elimination import provably_empty
 from shsbc.spec.expression import Expression
+from shsbc.spec.matrices import shape_text
 from shsbc.spec.mistakes import KeyPath, Mistakes, dotted
 from shsbc.spec.schema import SpecSection
 from shsbc.spec.scope import Role, Scope
-from shsbc.spec.sets import SetReader, key_index
-from shsbc.spec.tokens import is_name, names_in
+from shsbc.spec.sets import SetReader, key_indices
+from shsbc.spec.stored import texts_in
+from shsbc.spec.tokens import names_in
 from shsbc.spec.wording import fold, listed, quoted, shortened
+
+# A message names this many states at most.
+MOST_NAMED = 20
 
 
 class Reader:
+    """`covariances` has the matrix of each correlated noise, which also gives its size."""
+
     def __init__(self, spec: SpecSection, mistakes: Mistakes, settled: frozenset[str]):
         self.mistakes = mistakes
         self.notes: list[str] = []
-        self.variables = _declared(spec, mistakes)
-        self.scope = Scope(self.variables, limits.IN_SPEC)
+        self.covariances: dict[str, list[list[Rational]]] = {}
+        declared = declarations(spec, mistakes)
+        # Sizes may depend on parameters, so those are read while each vector is still one name.
+        self.scope = Scope(expanded(declared, {}, mistakes)[0], limits.IN_SPEC)
         self.scope.settled = settled
         self.scope.spellings.update(spec.parameters)
+        self.scope.declare(self.scope.variables, {})
         self._read_parameters(spec.parameters)
+        self.variables, vectors = expanded(declared, self._sizes(spec, declared), mistakes)
+        self.scope.declare(self.variables, vectors)
 
-    def _read_parameters(self, definitions: Mapping[str, str]) -> None:
+    def _read_parameters(self, definitions: Mapping[str, Any]) -> None:
         names = {fold(name): name for name in definitions if fold(name) not in self.scope.indices}
         self.scope.parameters = dict.fromkeys(names)
-        needs = {key: sorted(names_in(definitions[name]) & set(names)) for key, name in names.items()}
+        needs = {
+            key: sorted(set().union(*map(names_in, texts_in(definitions[name]))) & set(names))
+            for key, name in names.items()
+        }
         for key in self._in_order(needs, names):
             self.scope.defining = key
             with self.mistakes.at("parameters", names[key]):
-                self.scope.parameters[key] = Expression(definitions[names[key]], self.scope).extended()
+                self.scope.parameters[key] = Expression(definitions[names[key]], self.scope).parameter()
         self.scope.defining = ""
+
+    def _sizes(self, spec: SpecSection, declared: list[Declaration]) -> dict[str, int]:
+        sizes: dict[str, int | None] = {}
+        for path, name, size in declared:
+            noise = spec.jump.noise[name] if spec.jump and path[0] == "jump" else None
+            if size is not None:
+                sizes[name] = self.whole((*path, "size") if noise else path, size, 1, limits.VARIABLES)
+            if noise and noise.normal and noise.normal.covariance is not None:
+                stated, sizes[name] = sizes.get(name), None
+                with self.mistakes.at(*path, "normal", "covariance"):
+                    self.covariances[name] = self._covariance(noise.normal.covariance, stated)
+                    sizes[name] = len(self.covariances[name])
+        if None in sizes.values():
+            self.mistakes.raise_any()  # No expression can be judged without the names.
+        return {name: size for name, size in sizes.items() if size}
+
+    def _covariance(self, data: Any, size: int | None) -> list[list[Rational]]:
+        rows = Expression(data, self.scope).matrix()
+        size = size or len(rows)
+        if (len(rows), len(rows[0])) != (size, size):
+            found = shape_text(len(rows), len(rows[0]))
+            raise InputError(f"this is {found}, and a square matrix of size {size} is needed.")
+        return [[entry.leading_coefficient() for entry in row] for row in rows]
 
     def _in_order(self, needs: dict[str, list[str]], names: dict[str, str]) -> list[str]:
         while True:
@@ -54,19 +92,23 @@ class Reader:
                 self.mistakes.discard(("parameters", names[circle[0]]), cause)
                 needs = {key: others for key, others in needs.items() if key not in circle}
 
-    def number(self, path: KeyPath, text: str | None, sign: str = "") -> Rational | None:
+    def number(self, path: KeyPath, text: Any, sign: str = "") -> Rational | None:
         """A constant. `sign` is `positive`, `nonnegative` or empty."""
-        if text is not None:
-            with self.mistakes.at(*path):
-                value = Expression(text, self.scope).number()
-                if sign == "positive" and value <= 0:
-                    raise InputError(f"must be positive, and is {shortened(to_text(value))}.")
-                if sign == "nonnegative" and value < 0:
-                    raise InputError(f"must not be negative, and is {shortened(to_text(value))}.")
-                return value
-        return None
+        return None if text is None else next(iter(self.numbers(path, text, 1, sign)), None)
 
-    def whole(self, path: KeyPath, text: str | None, least: int, most: int) -> int | None:
+    def numbers(self, path: KeyPath, data: Any, size: int, sign: str = "") -> list[Rational]:
+        """A column of constants, or none if it is wrong."""
+        with self.mistakes.at(*path):
+            values = Expression(data, self.scope).numbers(size)
+            least = min(values)
+            if sign == "positive" and least <= 0:
+                raise InputError(f"must be positive, and is {shortened(to_text(least))}.")
+            if sign == "nonnegative" and least < 0:
+                raise InputError(f"must not be negative, and is {shortened(to_text(least))}.")
+            return values
+        return []
+
+    def whole(self, path: KeyPath, text: Any, least: int, most: int) -> int | None:
         value = self.number(path, text)
         if value is None:
             return None
@@ -79,27 +121,30 @@ class Reader:
             return int(value.p)
         return None
 
-    def polynomial(self, path: KeyPath, text: str, role: Role) -> Polynomial:
+    def polynomial(self, path: KeyPath, text: Any, role: Role) -> Polynomial:
         """The polynomial, or 0 if it is wrong."""
         with self.mistakes.at(*path):
             return Expression(text, self.scope, role).polynomial()
         return self.variables.constant(0)
 
     def vector(
-        self, path: KeyPath, entries: Mapping[str, str], role: Role, if_missing: str = ""
+        self, path: KeyPath, entries: Mapping[str, Any], role: Role, if_missing: str = ""
     ) -> tuple[Polynomial, ...]:
         """One polynomial a state. A state left out gets 0, or is a mistake with the advice `if_missing`."""
         found: dict[int, Polynomial] = {}
-        for name, text in entries.items():
+        zero = self.variables.constant(0)
+        for name, data in entries.items():
             with self.mistakes.at(*path, name):
-                index = key_index(name, self.scope, self.scope.states, found)
-                found[index] = self.polynomial((*path, name), text, role)
-        given = {fold(name) for name in entries}
-        missing = [name for name in self.variables.states if fold(name) not in given]
+                indices = key_indices(name, self.scope, self.scope.states, found)
+                found |= dict.fromkeys(indices, zero)
+                found |= zip(
+                    indices, Expression(data, self.scope, role).polynomials(len(indices)), strict=True
+                )
+        missing = [name for i, name in enumerate(self.variables.states) if i not in found]
         if missing and if_missing:
-            cause = f"there is no entry for the state {listed(missing)}. {if_missing}"
+            cause = f"there is no entry for the state {listed(missing[:MOST_NAMED])}. {if_missing}"
             self.mistakes.add(path, cause.replace("STATE", shortened(missing[0])))
-        return tuple(found.get(i, self.variables.constant(0)) for i in self.variables.state_indices)
+        return tuple(found.get(i, zero) for i in self.variables.state_indices)
 
     def set(self, path: KeyPath, data: Any, role: Role) -> Set | None:
         """The set, if it is right and has no part that is seen to be empty."""
@@ -127,42 +172,3 @@ def _empty_part(part: Any) -> str:
         cause = "this part of the union is empty, since the inequalities of a list must all hold."
         return f"{cause} If one is enough, write {union}; or else remove the part."
     return "this part of the union is empty. Correct it, or remove it."
-
-
-def _declared(spec: SpecSection, mistakes: Mistakes) -> Variables:
-    """The variables. Noises are sorted, so that a tool that reorders keys leaves the problem as it was."""
-    noises = sorted(spec.jump.noise) if spec.jump else []
-    declarations: list[tuple[KeyPath, str, str]] = [
-        *((("states", i), name, "a state") for i, name in enumerate(spec.states)),
-        *((("inputs", i), name, "an input") for i, name in enumerate(spec.inputs)),
-        *((("jump", "noise", name), name, "a noise") for name in noises),
-        *((("parameters", name), name, "a parameter") for name in spec.parameters),
-    ]
-    if not spec.states:
-        mistakes.add(("states",), "there is no state. Name at least one, as in [x].")
-    if len(declarations) - len(spec.parameters) > limits.VARIABLES:
-        mistakes.discard(("states",), f"states, inputs and noises exceed the limit of {limits.VARIABLES}.")
-    if len(spec.parameters) > limits.PARAMETERS:
-        mistakes.discard(("parameters",), f"there are more than the limit of {limits.PARAMETERS}.")
-    if not spec.states or mistakes.covers(("states",)) or len(spec.parameters) > limits.PARAMETERS:
-        mistakes.raise_any()  # No expression can be judged without the names.
-    first: dict[str, str] = {}
-    kept: dict[str | int, list[str]] = {"states": [], "inputs": [], "jump": [], "parameters": []}
-    for path, name, kind in declarations:
-        if len(name) > limits.NAME_LENGTH or not is_name(name):
-            mistakes.add(path, _not_a_name(name))
-        if fold(name) in first:
-            mistakes.add(
-                path, f"{quoted(name)} is declared twice: it is already {first[fold(name)]}. Rename one."
-            )
-        else:
-            first[fold(name)] = kind
-            kept[path[0]].append(name)
-    return Variables(tuple(kept["states"]), tuple(kept["inputs"]), tuple(kept["jump"]))
-
-
-def _not_a_name(name: str) -> str:
-    fixed = re.sub(r"\W+", "_", name).strip("_")
-    advice = f" Try {quoted(fixed)}." if fixed != name and is_name(fixed) else ""
-    rule = f"a name has up to {limits.NAME_LENGTH} letters, digits and `_`, and starts with no digit"
-    return f"{quoted(name)} is not a name: {rule}.{advice}"

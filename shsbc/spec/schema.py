@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
 
-from shsbc.model.problem import Degrees, Feedback, Leaving, Shape
+from shsbc.model.problem import Degrees, Family, Feedback, Leaving, Shape
 from shsbc.spec import limits
 from shsbc.spec.numbers import scalar_text
 
@@ -16,8 +16,24 @@ SCHEMA_KEY = "$schema"
 _NUMBER_OR_TEXT = {"type": ["number", "string", "boolean"]}
 
 Scalar = Annotated[str, BeforeValidator(scalar_text), WithJsonSchema(_NUMBER_OR_TEXT)]
-Name = Annotated[str, BeforeValidator(scalar_text), WithJsonSchema({"type": ["string", "boolean"]})]
-Vector = dict[str, Scalar]
+_COLUMN = {"type": "array", "items": _NUMBER_OR_TEXT, "minItems": 1}
+_VALUE = [_NUMBER_OR_TEXT, _COLUMN, {"type": "array", "items": _COLUMN, "minItems": 1}]
+_FILE = {
+    "description": "A .csv, .npy or .mat file beside the spec. `name` picks a variable of a .mat file.",
+    "type": "object",
+    "properties": {"file": {"type": "string"}, "name": {"type": "string"}},
+    "patternProperties": {"^([fF][iI][lL][eE]|[nN][aA][mM][eE])$": {"type": "string"}},
+    "minProperties": 1,
+    "additionalProperties": False,
+}
+_SIZES = {"description": "Vectors: name → size.", "type": "object", "additionalProperties": _NUMBER_OR_TEXT}
+_NAMES = [{"type": "array", "items": {"anyOf": [{"type": ["string", "boolean"]}, _SIZES]}}, _SIZES]
+
+# These have several forms. Their readers tell them apart, and can say more of a wrong one than Pydantic.
+Value = Annotated[Any, WithJsonSchema({"oneOf": _VALUE})]
+Parameter = Annotated[Any, WithJsonSchema({"oneOf": [*_VALUE, _FILE]})]
+Names = Annotated[Any, WithJsonSchema({"oneOf": _NAMES})]
+Vector = dict[str, Value]
 # A set's keys are the user's names, so `sets.py` checks its form.
 SetData = Annotated[Any, WithJsonSchema({"title": "set"})]
 
@@ -28,10 +44,11 @@ SET_SCHEMA = {
             "description": "A box: name → [low, high]. `.inf` is allowed, and a name left out is free.",
             "type": "object",
             "additionalProperties": {
-                "type": ["array", "number", "string", "boolean"],
-                "items": _NUMBER_OR_TEXT,
-                "minItems": 2,
-                "maxItems": 2,
+                "anyOf": [
+                    _NUMBER_OR_TEXT,
+                    {"type": "array", "items": {"oneOf": _VALUE}, "minItems": 2, "maxItems": 2},
+                    {"type": "array", "items": _COLUMN | {"minItems": 2, "maxItems": 2}, "minItems": 2},
+                ]
             },
         },
         {
@@ -65,14 +82,16 @@ class PoissonSection(Section):
 class FlowSection(Section):
     drift: Vector = Field(description="State → its rate of change, a polynomial in states and inputs.")
     diffusion: list[Vector] = Field(
-        [], description="One entry for each Brownian motion: state → polynomial. A state left out gets 0."
+        [],
+        description="State → polynomial, or vector → matrix. Each column of an entry is a Brownian motion.",
     )
     poisson: list[PoissonSection] = Field([], description="One entry for each Poisson process.")
 
 
 class NormalSection(Section):
-    mean: Scalar = Field(description="The mean.")
-    std: Scalar = Field(description="The standard deviation, not the variance.")
+    mean: Value = Field(description="The mean.")
+    std: Scalar | None = Field(None, description="The standard deviation, not the variance.")
+    covariance: Value = Field(None, description="In place of `std`, the matrix of a correlated vector.")
 
 
 class UniformSection(Section):
@@ -88,6 +107,9 @@ class NoiseSection(Section):
     normal: NormalSection | None = Field(None, description="A normal distribution.")
     uniform: UniformSection | None = Field(None, description="A uniform distribution on an interval.")
     exponential: ExponentialSection | None = Field(None, description="An exponential distribution.")
+    size: Scalar | None = Field(
+        None, description="Makes the noise a vector of this many independent entries."
+    )
 
 
 class JumpSection(Section):
@@ -104,9 +126,10 @@ class TimingSection(Section):
 
 
 class SetsSection(Section):
-    state: SetData = Field(description="The states of interest. `leaving` says what happens outside.")
+    state: SetData = Field(None, description="The states of interest, all by default. See `leaving`.")
     initial: SetData = Field(description="Where a path may start. It must be bounded.")
-    unsafe: SetData = Field(description="What a path must never reach.")
+    unsafe: SetData = Field(None, description="What a path must never reach.")
+    safe: SetData = Field(None, description="What a path must stay strictly inside. All else is unsafe.")
     input: SetData = Field(None, description="The values that the inputs may take; any by default.")
 
 
@@ -116,7 +139,7 @@ class HorizonSection(Section):
 
 
 class DegreesSection(Section):
-    barrier: Scalar = Field(str(Degrees.barrier), description="The barrier's degree, rounded up to be even.")
+    barrier: Scalar | None = Field(None, description="The barrier's degree, rounded up to be even.")
     controller: Scalar = Field(str(Degrees.controller), description="The controllers' degree.")
 
 
@@ -126,7 +149,7 @@ class ControllerSection(Section):
 
 
 class CertificateSection(Section):
-    barrier: Scalar = Field(description="B, a polynomial in the states.")
+    barrier: Value = Field(description="B, a polynomial in the states.")
     alpha: Scalar = Field(description="B ≤ alpha on the initial set.")
     eta: Scalar = Field(description="B ≥ eta on the unsafe set.")
     kappa1: Scalar | None = Field(None, description="In the flow, LB ≤ −kappa1 B + gamma1.")
@@ -142,9 +165,11 @@ class SpecSection(Section):
     name: Scalar | None = Field(
         None, description="What results call the problem; the file's name by default."
     )
-    states: list[Name] = Field(description="The names of the states.")
-    inputs: list[Name] = Field([], description="The names of the inputs.")
-    parameters: Vector = Field({}, description="Name → a number or a constant expression.")
+    states: Names = Field(description="The names of the states, or vectors with their sizes.")
+    inputs: Names = Field([], description="The names of the inputs, or vectors with their sizes.")
+    parameters: dict[str, Parameter] = Field(
+        {}, description="Name → a constant, a column, a matrix by rows, or a file."
+    )
     flow: FlowSection | None = Field(None, description="How the state moves in continuous time.")
     jump: JumpSection | None = Field(
         None, description="How the state changes at a jump, which takes no time."
@@ -153,7 +178,9 @@ class SpecSection(Section):
         None,
         description="{tau, q1, q2} for a flow with jumps; {tau} for a flow with held inputs and no jump.",
     )
-    sets: SetsSection = Field(description="The state, initial, unsafe and input sets.")
+    sets: SetsSection = Field(
+        description="The initial set, the unsafe or safe set, and the state and input sets."
+    )
     leaving: Leaving = Field(
         Leaving.ALLOWED, description="A path that leaves the state set goes on, fails, or stops and is safe."
     )
@@ -161,6 +188,7 @@ class SpecSection(Section):
         Feedback.HELD, description="Whether a flow input is held for a period, or follows the state."
     )
     horizon: HorizonSection = Field(description="For how long the system must stay safe: {steps} or {time}.")
+    family: Family | None = Field(None, description="The form of the barrier; the search chooses by default.")
     degrees: DegreesSection | None = Field(None, description="The degrees of the polynomials searched for.")
     shape: Shape = Field(
         Shape.AUTO,

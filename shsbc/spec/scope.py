@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from shsbc.errors import InputError
 from shsbc.model.polynomial import Variables
 from shsbc.model.rational import Rational
-from shsbc.spec.algebra import Algebra
+from shsbc.spec.algebra import Algebra, Sized
 from shsbc.spec.limits import Allowance
+from shsbc.spec.matrices import Matrix
 from shsbc.spec.numbers import CONSTANTS
 from shsbc.spec.wording import did_you_mean, either, fold, quoted
 
@@ -39,6 +41,9 @@ class Scope:
     """The variables and parameters of one problem. A declared name hides `pi`, `e` or a function.
 
     Attributes:
+        vectors: By folded name, the variables that are its entries.
+        mixes: What an entry of a correlated noise stands for, in the independent noises of the model.
+        has_exponent_name: Whether some name, such as `e`, could be read into a number such as `3e-2`.
         parameters: By folded name; None for one whose definition is wrong.
         consulted: The parameters that some expression has used.
         rounded: The irrational constants that some expression has used.
@@ -49,29 +54,47 @@ class Scope:
     """
 
     def __init__(self, variables: Variables, allowance: Allowance):
-        self.variables = variables
+        self.allowance = allowance
+        self.symbols_left = allowance.symbols
         self.algebra = Algebra(variables.ring, allowance)
-        self.indices = {fold(name): i for i, name in enumerate(variables.names)}
-        self.parameters: dict[str, Extended | None] = {}
+        self.parameters: dict[str, Extended | Matrix[Rational] | None] = {}
         self.consulted: set[str] = set()
         self.rounded: set[str] = set()
-        self.spellings = set(variables.names)
+        self.spellings: set[str] = set()
         self.settled: frozenset[str] = frozenset()
         self.doubts: dict[str, None] = {}
         self.defining = ""
+        self.declare(variables, {})
+
+    def declare(self, variables: Variables, vectors: Mapping[str, Sequence[str]]) -> None:
+        """Fix the variables and the ring anew. Trees and parameters are in no ring, so they stay good."""
+        self.variables, self.algebra.ring = variables, variables.ring
+        self.indices = {fold(name): i for i, name in enumerate(variables.names)}
+        self.vectors = {
+            fold(name): tuple(self.indices[fold(entry)] for entry in entries)
+            for name, entries in vectors.items()
+        }
+        self.mixes: dict[int, Sized] = {}
+        self.spellings.update(variables.names)
+        self.has_exponent_name = any(re.fullmatch("[eE][0-9]*", fold(name)) for name in self.spellings)
         self.states = Role(variables.state_indices, "in terms of the states")
         self.inputs = Role(variables.input_indices, "in terms of the inputs")
         self.flow = Role(range(variables.input_indices.stop), "in terms of the states and inputs")
         self.anything = Role(range(len(variables.names)), "in terms of the variables")
 
+    def named(self, name: str) -> tuple[int, ...]:
+        """The variable of that name, or the entries of that vector; nothing for any other name."""
+        key = fold(name)
+        return (self.indices[key],) if key in self.indices else self.vectors.get(key, ())
+
     def declares(self, name: str) -> bool:
-        return fold(name) in self.indices or fold(name) in self.parameters
+        return bool(self.named(name)) or fold(name) in self.parameters
 
     def usable(self, name: str, role: Role) -> bool:
         """Whether a declared name could stand in this place."""
         if fold(name) in self.parameters:
             return fold(name) != self.defining
-        return self.indices.get(fold(name), -1) in role.allowed
+        return any(index in role.allowed for index in self.named(name))
 
     def doubt(self, text: str, piece: str, reading: str, other: str) -> None:
         """Refuse a text for a piece that has two meanings, of which the grammar's is the first."""
@@ -80,21 +103,26 @@ class Scope:
         if len(self.doubts) < MOST_DOUBTS:
             self.doubts[f"{quoted(piece)} is read as {quoted(reading)}, and not as {quoted(other)}."] = None
 
-    def parameter(self, name: str) -> Extended:
+    def parameter(self, name: str) -> Extended | Matrix[Rational]:
         self.consulted.add(fold(name))
         value = self.parameters[fold(name)]
         if value is None:
             raise AlreadyReported
         return value
 
-    def index(self, name: str, role: Role) -> int:
-        """The variable of that name, if it may occur here."""
-        index = self.indices.get(fold(name))
-        if index is None:
+    def entries(self, name: str, role: Role) -> tuple[int, ...]:
+        """The variables of that name, if they may occur here."""
+        indices = self.named(name)
+        if not indices:
             raise InputError(f"{quoted(name)} is not declared. {self._advice(name)}")
-        if index not in role.allowed:
-            raise InputError(f"{quoted(name)} is {self._kind(index)}, but this must be {role.description}.")
-        return index
+        if indices[0] not in role.allowed:
+            raise InputError(
+                f"{quoted(name)} is {self._kind(indices[0])}, but this must be {role.description}."
+            )
+        return indices
+
+    def variable(self, index: int) -> Sized:
+        return self.mixes.get(index) or self.algebra.variable(index)
 
     def _kind(self, index: int) -> str:
         if index in self.variables.state_indices:
@@ -102,6 +130,8 @@ class Scope:
         return "an input" if index in self.variables.input_indices else "a noise of the jump"
 
     def _advice(self, name: str) -> str:
+        if vector := self.vectors.get(fold(name).rstrip("_0123456789")):
+            return f"The entries are {' to '.join(quoted(self.variables.names[vector[i]]) for i in (0, -1))}."
         for cut in range(1, min(len(name), 20)):
             if self.declares(name[:cut]) and self.declares(name[cut:]):
                 return f"Did you mean {quoted(f'{name[:cut]}*{name[cut:]}')}?"
@@ -110,5 +140,10 @@ class Scope:
         if name == "t":
             return "To depend on time, add a state `t` with drift 1."
         self.algebra.spend(100 * len(self.parameters))
-        known = [*self.variables.names, *self.parameters, *(c for c in CONSTANTS if c == name.lower())]
+        known = [
+            *self.variables.names,
+            *self.vectors,
+            *self.parameters,
+            *(c for c in CONSTANTS if c == name.lower()),
+        ]
         return did_you_mean(name, known, "Declare it under `states`, `inputs`, `parameters` or `jump.noise`.")

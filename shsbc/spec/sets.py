@@ -2,31 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import Any
 
 from shsbc.errors import InputError
-from shsbc.model.box import Interval
+from shsbc.model.box import LINE, Interval
 from shsbc.model.polynomial import Polynomial, Variables, expression
 from shsbc.model.rational import to_text
 from shsbc.model.sets import Cell, Set
 from shsbc.spec import limits
 from shsbc.spec.algebra import shifted_terms
-from shsbc.spec.expression import Expression, interval
+from shsbc.spec.elimination import provably_empty
+from shsbc.spec.expression import Expression, interval, text_of, too_many_inequalities
 from shsbc.spec.lookalikes import as_range
 from shsbc.spec.mistakes import KeyPath, Mistakes
-from shsbc.spec.numbers import number_document, scalar_text
+from shsbc.spec.numbers import number_document
 from shsbc.spec.scope import Role, Scope
 from shsbc.spec.typeset import plain
-from shsbc.spec.wording import did_you_mean, fold, kind_of, quoted, shortened
+from shsbc.spec.wording import did_you_mean, kind_of, quoted, shortened
 
 _FORMS = "a box such as {x: [0, 1]}, a list of inequalities such as [x^2 <= 1], or a union {any: [set, set]}"
-
-
-def text_of(value: object) -> str:
-    text = scalar_text(value)
-    if not isinstance(text, str):
-        raise InputError(f"expected a number or an expression, found {kind_of(value)}.")
-    return text
 
 
 class SetReader:
@@ -87,23 +82,25 @@ class SetReader:
         box: dict[int, Interval] = {}
         for name, ends in data.items():
             with self._mistakes.at(*path, name):
-                index = key_index(name, self._scope, self._role, box)
-                box[index] = self._interval(ends)
+                indices = key_indices(name, self._scope, self._role, box)
+                box |= zip(indices, self._intervals(ends, len(indices)), strict=True)
         return box
 
-    def _interval(self, ends: Any) -> Interval:
+    def _intervals(self, ends: Any, size: int) -> list[Interval]:
         if isinstance(ends, dict) or ends is None:
             raise InputError(f"expected an interval [low, high], found {kind_of(ends)}.")
         if isinstance(ends, str) and ends.startswith("(") and ends.endswith(")") and "," in ends:
             raise InputError(f"intervals are closed, and take square brackets: [{shortened(ends[1:-1])}].")
         if isinstance(ends, str) and (readings := as_range(plain(ends))):
             self._scope.doubt(ends, *readings)
+        if size > 1 and isinstance(ends, list) and any(isinstance(end, list) for end in ends):
+            return [self._intervals(pair, 1)[0] for pair in _pairs(ends, size)]
         texts = [text_of(end) for end in ends] if isinstance(ends, list) else [text_of(ends)] * 2
         if len(texts) != 2:
             example = shortened("[{}.{}, {}.{}]".format(*texts)) if len(texts) == 4 else "[0.5, 1.5]"
             advice = f" If a comma is a decimal comma, write a point: {example}." if len(texts) > 2 else ""
             raise InputError(f"an interval has two ends, [low, high], and this has {len(texts)}.{advice}")
-        return interval(*(Expression(text, self._scope).extended() for text in texts))
+        return list(map(interval, *(Expression(text, self._scope).ends(size) for text in texts)))
 
     def _cuts(self, data: list[Any] | str, path: KeyPath) -> list[Polynomial]:
         if data == []:
@@ -116,9 +113,11 @@ class SetReader:
                 if not isinstance(item, str):
                     raise InputError(f"expected an inequality, found {kind_of(item)}. {_advice(data, i)}")
                 cuts += Expression(item, self._scope, self._role).inequalities()
+            if len(cuts) > limits.INEQUALITIES:
+                break
         self._inequalities += len(cuts)
         if self._inequalities > limits.INEQUALITIES:
-            raise InputError(f"the set has more than the limit of {limits.INEQUALITIES} inequalities.")
+            raise too_many_inequalities()
         self._terms += sum(map(shifted_terms, cuts))
         if self._terms > limits.SET_TERMS:
             raise InputError(f"the set expands to more than the limit of {limits.SET_TERMS:,} terms.")
@@ -131,19 +130,58 @@ def _advice(items: list[Any] | str, i: int) -> str:
     return "An interval needs its variable: {x: [0, 1]}."
 
 
-def key_index(name: str, scope: Scope, role: Role, seen: dict[int, Any]) -> int:
-    """The variable that a key names."""
-    allowed = [scope.variables.names[i] for i in role.allowed]
-    index = scope.indices.get(fold(name), -1)
+def _pairs(ends: list[Any], size: int) -> list[Any]:
+    """The interval of each entry of a vector, from [lows, highs] or from a list of intervals."""
+    lengths = {len(end) for end in ends if isinstance(end, list)}
+    if size == 2 == len(ends) and all(isinstance(end, list) for end in ends) and lengths == {2}:
+        cause = "this may be the lows and then the highs, or an interval for each entry"
+        raise InputError(f"{cause}. Name the entries, as in {{x1: [0, 1], x2: [0, 2]}}, or use parameters.")
+    if len(ends) == 2 and lengths == {size}:
+        return [[end[i] if isinstance(end, list) else end for end in ends] for i in range(size)]
+    if len(ends) == size and lengths == {2}:
+        return ends
+    raise InputError(f"expected [low, high], where an end is a number or a list of {size}.")
+
+
+def key_indices(name: str, scope: Scope, role: Role, seen: Collection[int]) -> tuple[int, ...]:
+    """The variable that a key names, or the entries of the vector."""
+    names, indices = scope.variables.names, scope.named(name)
     if ":" in name:
         raise InputError(f"put a space after the colon: {quoted(name.replace(':', ': ', 1))}.")
-    if index not in role.allowed:
+    if not indices or indices[0] not in role.allowed:
+        allowed = [each for each in (*scope.vectors, *names) if scope.usable(each, role)]
         kind = "an input" if role is scope.inputs else "a state"
         advice = did_you_mean(name, allowed, f"The choices are: {shortened(', '.join(allowed) or 'none')}.")
         raise InputError(f"{quoted(name)} is not {kind}. {advice}")
-    if index in seen:
-        raise InputError(f"this repeats {quoted(scope.variables.names[index])}. Keep one of the two.")
-    return index
+    for index in indices:
+        if index in seen:
+            raise InputError(f"this repeats {quoted(names[index])}. Keep one of the two.")
+    return indices
+
+
+def complement(safe: Set) -> Set:
+    """The points that no part of the set has strictly inside: each is on or past a face of every part."""
+    cells = [Cell.of(safe.cells[0].ring)]
+    for part in safe.cells:
+        faces = _beyond_faces(part)
+        if len(cells) * len(faces) > limits.CELLS:
+            advice = "Use fewer parts, or give `sets.unsafe`."
+            raise InputError(
+                f"the outside of this set has more than the limit of {limits.CELLS} parts. {advice}"
+            )
+        pieces = dict.fromkeys(cell & face for cell in cells for face in faces)
+        cells = [piece for piece in pieces if not provably_empty(piece)]
+    return Set(tuple(cells))
+
+
+def _beyond_faces(cell: Cell) -> list[Cell]:
+    halves = [
+        Cell.of(cell.ring, box={i: half})
+        for i, side in cell.box.items()
+        for half in (Interval(high=side.low), Interval(low=side.high))
+        if half != LINE
+    ]
+    return halves + [Cell.of(cell.ring, [-cut]) for cut in cell.cuts]
 
 
 def set_document(region: Set, variables: Variables) -> Any:

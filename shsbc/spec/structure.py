@@ -18,6 +18,7 @@ _SYNONYMS = {
     "sigma": "std",
     "σ": "std",
     "sd": "std",
+    "cov": "covariance",
     "mu": "mean",
     "μ": "mean",
     "lambda": "rate",

@@ -2,27 +2,36 @@
 
 from __future__ import annotations
 
+from typing import Any
+
+from shsbc.errors import InputError
 from shsbc.model.dynamics import Flow, Jump, Poisson
-from shsbc.model.noise import Exponential, Noise, Normal, Uniform
+from shsbc.model.noise import Noise
+from shsbc.model.polynomial import Polynomial
 from shsbc.model.problem import Horizon, Timing
 from shsbc.model.rational import ONE, ZERO
 from shsbc.spec import limits
-from shsbc.spec.expression import interval
+from shsbc.spec.expression import Expression
+from shsbc.spec.matrices import shape_text
 from shsbc.spec.mistakes import KeyPath
+from shsbc.spec.noise import read_noise
 from shsbc.spec.reader import Reader
-from shsbc.spec.schema import FlowSection, JumpSection, NoiseSection, SpecSection
+from shsbc.spec.schema import FlowSection, JumpSection, SpecSection
+from shsbc.spec.sets import key_indices
+from shsbc.spec.wording import quoted
 
 
 def read_flow(flow: FlowSection, reader: Reader) -> Flow:
     role = reader.scope.flow
     drift = reader.vector(("flow", "drift"), flow.drift, role, "If it has no drift, write `STATE: 0`.")
-    for key, sources in (("diffusion", flow.diffusion), ("poisson", flow.poisson)):
-        if len(sources) > limits.NOISE_SOURCES:
+    diffusion: list[tuple[Polynomial, ...]] = []
+    for i, entries in enumerate(flow.diffusion):
+        if len(diffusion) <= limits.NOISE_SOURCES:
+            diffusion += _read_columns(("flow", "diffusion", i), entries, reader)
+    for key, count in (("diffusion", len(diffusion)), ("poisson", len(flow.poisson))):
+        if count > limits.NOISE_SOURCES:
             reader.mistakes.add(("flow", key), f"there are more than the limit of {limits.NOISE_SOURCES}.")
             return Flow(drift)
-    diffusion = [
-        reader.vector(("flow", "diffusion", i), column, role) for i, column in enumerate(flow.diffusion)
-    ]
     events = [
         Poisson(
             reader.number(("flow", "poisson", i, "rate"), event.rate, "nonnegative") or ZERO,
@@ -33,33 +42,46 @@ def read_flow(flow: FlowSection, reader: Reader) -> Flow:
     return Flow(drift, tuple(diffusion), tuple(events))
 
 
+def _read_columns(path: KeyPath, entries: dict[str, Any], reader: Reader) -> list[tuple[Polynomial, ...]]:
+    """One entry of `diffusion`: a Brownian motion for each column, which all of its states share."""
+    scope, width = reader.scope, 0
+    rows: dict[int, list[Polynomial]] = {}
+    for name, data in entries.items():
+        with reader.mistakes.at(*path, name):
+            indices = key_indices(name, scope, scope.states, rows)
+            matrix = Expression(data, scope, scope.flow).matrix()
+            _require_gains(name, len(indices), (len(matrix), len(matrix[0])), width)
+            rows |= zip(indices, matrix, strict=True)
+            width = len(matrix[0])
+    zero, states = reader.variables.constant(0), reader.variables.state_indices
+    return [tuple(rows[i][k] if i in rows else zero for i in states) for k in range(width or 1)]
+
+
+def _require_gains(name: str, size: int, found: tuple[int, int], width: int) -> None:
+    if size > 1 and found == (1, 1):
+        raise InputError(
+            f"a plain number for the vector {quoted(name)} has two meanings. Multiply it by `eye({size})` to "
+            f"give each entry a Brownian motion of its own, or by `ones({size})` for one that they share."
+        )
+    if found[0] != size:
+        raise InputError(
+            f"this is {shape_text(*found)}, and needs one row for each entry of {quoted(name)}: {size}."
+        )
+    if width and found[1] != width:
+        raise InputError(
+            f"this is {shape_text(*found)}, and the key before it has {width} for its number of columns. "
+            "The states of one entry share their Brownian motions; for others, start a new entry."
+        )
+
+
 def read_jump(jump: JumpSection, reader: Reader) -> Jump:
+    noise: dict[int, Noise] = {}
+    for name, section in jump.noise.items():  # They come first, since the map may use a correlated one.
+        if any(i in reader.variables.noise_indices for i in reader.scope.named(name)):
+            noise |= read_noise(name, section, reader)
     advice = "If a jump leaves it as it is, write `STATE: STATE`."
     landing = reader.vector(("jump", "map"), jump.map, reader.scope.anything, advice)
-    names = reader.variables.names
-    noise = {
-        i: _read_noise(jump.noise[names[i]], ("jump", "noise", names[i]), reader)
-        for i in reader.variables.noise_indices
-    }
-    return Jump(landing, noise)
-
-
-def _read_noise(noise: NoiseSection, path: KeyPath, reader: Reader) -> Noise:
-    if [noise.normal, noise.uniform, noise.exponential].count(None) != 2:
-        forms = "{normal: {mean, std}}, {uniform: {low, high}} or {exponential: {rate}}"
-        reader.mistakes.add(path, f"give exactly one distribution: {forms}.")
-    if noise.normal:
-        mean = reader.number((*path, "normal", "mean"), noise.normal.mean)
-        std = reader.number((*path, "normal", "std"), noise.normal.std, "nonnegative")
-        return Normal(mean or ZERO, std or ZERO)
-    if noise.uniform:
-        low = reader.number((*path, "uniform", "low"), noise.uniform.low)
-        high = reader.number((*path, "uniform", "high"), noise.uniform.high)
-        if low is not None and high is not None:
-            with reader.mistakes.at(*path, "uniform"):
-                return Uniform(*interval(low, high).ends)
-    rate = noise.exponential.rate if noise.exponential else None
-    return Exponential(reader.number((*path, "exponential", "rate"), rate, "positive") or ONE)
+    return Jump(landing, dict(sorted(noise.items())))
 
 
 def read_timing(spec: SpecSection, reader: Reader) -> Timing | None:

@@ -14,10 +14,10 @@ from shsbc.model.rational import Rational
 from shsbc.model.sets import Set
 from shsbc.spec import limits
 from shsbc.spec.document import json_safe
-from shsbc.spec.expression import Expression
+from shsbc.spec.expression import Expression, text_of
 from shsbc.spec.mistakes import Mistakes
 from shsbc.spec.scope import Role, Scope
-from shsbc.spec.sets import SetReader, text_of
+from shsbc.spec.sets import SetReader
 from shsbc.spec.wording import listed
 
 

@@ -15,7 +15,7 @@ from shsbc.model.rational import ONE, rational, round_up
 from shsbc.proof.certificate import Certificate
 from shsbc.search.options import DEFAULT_SOLVER, DEFAULT_TIME_LIMIT, Options, Outcome, Progress
 from shsbc.search.parallel import Deadline, OutOfTime
-from shsbc.spec import Spec, load_spec
+from shsbc.spec import Spec
 from shsbc.stages.bounding import bound
 from shsbc.stages.constants import proof_section
 from shsbc.stages.diagnosis import DIGITS, Diagnosis, diagnose
@@ -90,7 +90,7 @@ def _without_certificate(spec: Spec) -> Artifact:
     """An artifact has one certificate, so the spec's own makes way."""
     if spec.problem.claim is None:
         return Artifact(spec)
-    bare = replace(load_spec(spec.document, ["certificate=null"]), notes=spec.notes)
+    bare = replace(spec.changed("certificate=null"), notes=spec.notes)
     return Artifact(bare).noting("The spec's own certificate is left out. `shsbc verify` checks that one.")
 
 

@@ -41,7 +41,7 @@ def _synthesized(job: Job, spec: Spec) -> Result:
 def _kept(content: bytes, spec: Spec) -> float | None:
     """The risk that a kept artifact proves, if it is about this very spec and its proof passes the check."""
     if spec.problem.claim is not None:  # A synthesis leaves the spec's own certificate out.
-        spec = load_spec(spec.document, ["certificate=null"])
+        spec = spec.changed("certificate=null")
     try:
         artifact = load(parse_document(decode(content, "kept")))
         bound = stages.bound(artifact).bound if artifact.problem == spec.problem else None

@@ -1,0 +1,114 @@
+"""A Problem → the spec that says exactly that problem, with nothing left to work out."""
+
+from __future__ import annotations
+
+import re
+import sys
+from collections.abc import Sequence
+from dataclasses import fields
+from decimal import Decimal
+from typing import Any
+
+import yaml
+
+from shsbc.model.dynamics import Flow, Jump
+from shsbc.model.polynomial import Polynomial, expression
+from shsbc.model.problem import Claim, Problem
+from shsbc.model.rational import Rational, to_text
+from shsbc.spec import set_document
+
+_WITH_EXPONENT = re.compile(r"(?<![\w.])[0-9]+(?:\.[0-9]+)?e[-+]?[0-9]+")
+
+
+def show(problem: Problem) -> str:
+    """YAML that loads to an equal problem. Parameters, vectors and `sets.safe` are written out."""
+    data = _plain(_document(problem), any(re.fullmatch("e[0-9]*", name) for name in problem.variables.names))
+    return yaml.dump(
+        {"name": problem.name} | data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=sys.maxsize
+    )
+
+
+def _document(problem: Problem) -> dict[str, Any]:
+    variables, degrees, names = problem.variables, problem.degrees, problem.variables.names
+    laws = {
+        part: {names[i]: law.expression(names) for i, law in given.items()}
+        for part, given in _given(problem.controller).items()
+        if given
+    }
+    document = {
+        "states": list(variables.states),
+        "inputs": list(variables.inputs),
+        "flow": problem.flow and _flow(problem.flow, names),
+        "jump": problem.jump and _jump(problem.jump, names),
+        "timing": problem.timing and _given(problem.timing),
+        "sets": {key: set_document(region, variables) for key, region in _given(problem.sets).items()},
+        "horizon": _given(problem.horizon),
+        "leaving": problem.leaving.value,
+        "feedback": problem.feedback.value,
+        "family": problem.family and problem.family.value,
+        "degrees": ({"barrier": degrees.barrier} if degrees.fixed else {})
+        | {"controller": degrees.controller},
+        "shape": problem.shape.value,
+        "controller": laws,
+        "certificate": problem.claim and _claim(problem.claim, problem),
+    }
+    return _filled(document)
+
+
+def _given(value: Any) -> dict[str, Any]:
+    """The fields of a part of the model, where they are the spec's keys."""
+    entries = ((field.name, getattr(value, field.name)) for field in fields(value))
+    return {key: entry for key, entry in entries if entry is not None}
+
+
+def _filled(section: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in section.items() if value}
+
+
+def _vector(entries: Sequence[Polynomial], names: Sequence[str], zeros: bool = True) -> dict[str, str]:
+    return {names[i]: expression(p, names) for i, p in enumerate(entries) if zeros or not p.is_zero()}
+
+
+def _flow(flow: Flow, names: Sequence[str]) -> dict[str, Any]:
+    events = [{"rate": each.rate, "reset": _vector(each.reset, names, zeros=False)} for each in flow.poisson]
+    columns = [_vector(column, names, zeros=False) for column in flow.diffusion]
+    return _filled({"drift": _vector(flow.drift, names), "diffusion": columns, "poisson": events})
+
+
+def _jump(jump: Jump, names: Sequence[str]) -> dict[str, Any]:
+    noise = {names[i]: {type(law).__name__.lower(): _given(law)} for i, law in jump.noise.items()}
+    return _filled({"map": _vector(jump.map, names), "noise": noise})
+
+
+def _claim(claim: Claim, problem: Problem) -> dict[str, Any]:
+    return {
+        "barrier": expression(claim.barrier, problem.variables.names),
+        "alpha": claim.alpha,
+        "eta": claim.eta,
+        **({"kappa1": claim.kappa1, "gamma1": claim.gamma1} if problem.flow else {}),
+        **({"kappa2": claim.kappa2, "gamma2": claim.gamma2} if problem.jump else {}),
+        "region": set_document(claim.region, problem.variables),
+    }
+
+
+def _plain(value: Any, long_hand: bool) -> Any:
+    """All numbers as text. Beside a name `e`, `1e-7` has two meanings, so `long_hand` writes out zeros."""
+    if isinstance(value, dict):
+        return {key: _plain(item, long_hand) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_plain(item, long_hand) for item in value]
+    text = to_text(value) if isinstance(value, Rational) else str(value)
+    return _WITH_EXPONENT.sub(lambda number: f"{Decimal(number[0]):f}", text) if long_hand else text
+
+
+class _Dumper(yaml.SafeDumper):
+    """Quotes only what a spec would take for nothing, and keeps a list of scalars on one line."""
+
+    yaml_implicit_resolvers = {
+        first: [entry for entry in entries if entry[0].endswith(":null")]
+        for first, entries in yaml.SafeDumper.yaml_implicit_resolvers.items()
+    }
+
+    def represent_sequence(self, tag: str, sequence: Any, flow_style: bool | None = None) -> Any:
+        short = all(isinstance(item, str) and " " not in item for item in sequence)
+        return super().represent_sequence(tag, sequence, short)

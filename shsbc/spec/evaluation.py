@@ -1,0 +1,191 @@
+"""Trees → exact polynomials, or matrices of them, within the scope's allowance."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from flint import arb, fmpq
+
+from shsbc.errors import InputError
+from shsbc.model.expression import Call, Name, Negation, Number, Power, Product, Sum, Transpose, Tree
+from shsbc.model.polynomial import constant_term
+from shsbc.model.rational import ONE, ZERO, Rational
+from shsbc.spec import limits
+from shsbc.spec.algebra import Sized
+from shsbc.spec.matrices import Matrix, MatrixAlgebra, Value, described, of_rows, rows_of, shape, transposed
+from shsbc.spec.numbers import CONSTANTS, FUNCTIONS, literal, nearest_decimal
+from shsbc.spec.parser import CALLABLE, OF_NUMBERS
+from shsbc.spec.scope import CONSTANT, Role, Scope
+from shsbc.spec.wording import fold, quoted
+
+# An irrational power costs about as much as this many products of terms.
+IRRATIONAL_WORK = 10_000
+
+
+class Evaluator:
+    """All that may not be polynomial is in `power`, `_reciprocal` and `_function`, one entry at a time."""
+
+    def __init__(self, scope: Scope, role: Role = CONSTANT):
+        self._scope, self._role, self._algebra = scope, role, scope.algebra
+        self._matrices = MatrixAlgebra(scope.algebra)
+
+    def value(self, tree: Tree) -> Value:
+        match tree:
+            case Number():
+                return self._algebra.constant(literal(tree.digits, self._scope.allowance))
+            case Name():
+                return self._name(tree.name)
+            case Product():
+                return self._product(tree)
+            case Negation():
+                return self._matrices.each(self._algebra.negated, self.value(tree.operand))
+            case Sum():
+                return self._matrices.total([self.value(summand) for summand in tree.summands], tree.text)
+            case Power():
+                return self._raised(tree)
+            case Transpose():
+                return self._transposed(tree)
+            case Call():
+                return self._call(tree)
+
+    def end(self, tree: Tree) -> Value | float:
+        """The end of an interval or the side of an inequality, which may be an infinity."""
+        sign, bare = (-1, tree.operand) if isinstance(tree, Negation) else (1, tree)
+        infinity = self._infinity(bare.name) if isinstance(bare, Name) else None
+        return self.value(tree) if infinity is None else sign * infinity
+
+    def _infinity(self, name: str) -> float | None:
+        if fold(name) in self._scope.parameters:
+            value = self._scope.parameter(name)
+            return value if isinstance(value, float) else None
+        if name.lower() not in (".inf", "inf", "infinity") or self._scope.usable(name, self._role):
+            return None
+        return math.inf
+
+    def _name(self, name: str) -> Value:
+        value = self._scope.parameter(name) if fold(name) in self._scope.parameters else self._infinity(name)
+        if isinstance(value, float):
+            raise InputError(f"{quoted(name)} is infinite, and only the end of an interval may be.")
+        if value is not None:
+            return self._matrices.each(self._algebra.constant, value)
+        if not self._scope.declares(name):
+            if name in CONSTANTS:
+                return self._irrational(CONSTANTS[name], name)
+            if name.lower() in (".nan", "nan"):
+                raise InputError(f"{quoted(name)} is not a number. Give a finite value.")
+            if name in CALLABLE:
+                raise InputError(f"`{name}` needs its argument in parentheses, as in `{name}(2)`.")
+        indices = self._scope.entries(name, self._role)
+        return self._matrices.each(self._scope.variable, of_rows([[index] for index in indices]))
+
+    def _transposed(self, tree: Transpose) -> Value:
+        if isinstance(tree.operand, Name) and fold(tree.operand.name) in self._scope.indices:
+            cause = f"{quoted(tree.text)} is a transpose, and {quoted(tree.operand.name)} is no vector"
+            raise InputError(f"{cause}. For a derivative, add a state that stands for it.")
+        return self._matrices.each(lambda entry: entry, transposed(self.value(tree.operand)))
+
+    def _product(self, tree: Product) -> Value:
+        value, end = self.value(tree.factors[0].operand), tree.factors[0].end
+        for factor in tree.factors[1:]:
+            right, operator = self.value(factor.operand), factor.operator
+            if isinstance(value, Matrix) and isinstance(right, Matrix) and tree.text[end - 1] == ".":
+                raise InputError(
+                    f"in {quoted(tree.text)} it is unclear whether a point belongs to its number or to the "
+                    "operator. Put a space before the operator, as in `2 .* x` or `2 * x`."
+                )
+            end = factor.end
+            if operator in ("/", "./"):
+                right = self._inverse(right, operator, tree.text[:end].strip())
+            multiply = self._matrices.product if operator == "*" else self._matrices.product_by_entries
+            value = multiply(value, right, tree.text)
+        return value
+
+    def _inverse(self, divisor: Value, operator: str, text: str) -> Value:
+        if operator == "/" and isinstance(divisor, Matrix):
+            raise InputError(f"{quoted(text)} divides by {described(divisor)}. By entries that is `./`.")
+        return self._matrices.each(lambda entry: self._reciprocal(entry, text), divisor)
+
+    def _reciprocal(self, value: Sized, text: str) -> Sized:
+        divisor = self._constant(value, text, "Divide by constants only")
+        if divisor == 0:
+            raise InputError(f"{quoted(text)} divides by zero.")
+        return self._algebra.constant(1 / divisor)
+
+    def _raised(self, tree: Power) -> Value:
+        base, raised, text = self.value(tree.base), self.value(tree.exponent), tree.text
+        if isinstance(raised, Matrix):
+            raise InputError(f"{quoted(text)} has {described(raised)} as its exponent. Give a number.")
+        exponent = self._constant(raised, text, "Use a constant exponent")
+        if tree.by_entries or not isinstance(base, Matrix):
+            return self._matrices.each(lambda entry: self.power(entry, exponent, text), base)
+        height, width = shape(base)
+        if height != width or exponent.q != 1 or not 1 <= exponent <= limits.DEGREE:
+            rule = f"`^` takes a square matrix to a whole power from 1 to {limits.DEGREE}"
+            raise InputError(f"{quoted(text)} raises {described(base)}, and {rule}. By entries it is `.^`.")
+        value: Value = base
+        for _ in range(int(exponent.p) - 1):
+            value = self._matrices.product(value, base, text)
+        return value
+
+    def power(self, base: Sized, exponent: Rational, text: str) -> Sized:
+        if exponent.q == 1 and exponent >= 0 and not base.polynomial.is_constant():
+            return self._algebra.power(base, int(exponent.p))
+        value = self._constant(base, text, "Use whole exponents from 0 up")
+        if value == 0 and exponent < 0:
+            raise InputError(f"{quoted(text)} divides by zero.")
+        if exponent.q == 1:
+            return self._algebra.constant_power(value, int(exponent.p))
+        if value >= 0 and exponent.q <= limits.DEGREE:
+            order = int(exponent.q)
+            root = fmpq(value.p.root(order), value.q.root(order))
+            if root**order == value:
+                return self._algebra.constant_power(root, int(exponent.p))
+        return self._irrational(lambda: arb(value) ** arb(exponent), text)
+
+    def _irrational(self, compute: Callable[[], arb], text: str) -> Sized:
+        self._algebra.spend(IRRATIONAL_WORK)
+        self._scope.rounded.add(text)
+        return self._algebra.constant(nearest_decimal(compute, text, self._scope.allowance))
+
+    def _constant(self, value: Sized, text: str, rule: str) -> Rational:
+        if not value.polynomial.is_constant():
+            raise InputError(
+                f"{quoted(text)} is not polynomial, and dynamics, sets and controllers must be "
+                f"polynomial. {rule}: replace the term by a polynomial fit, such as its Taylor series, "
+                "or add a state that stands for it."
+            )
+        return constant_term(value.polynomial)
+
+    def _call(self, tree: Call) -> Value:
+        name, text, argument = tree.function, tree.text, self.value(tree.arguments[0])
+        if name in ("eye", "ones"):
+            size = self._size(argument, text)
+            ones = [self._algebra.constant(ONE)] * size
+            return self._diagonal(ones) if name == "eye" else of_rows([[one] for one in ones])
+        if min(shape(argument)) > 1:
+            raise InputError(f"in {quoted(text)}, `{name}` takes a vector, and not {described(argument)}.")
+        if name in OF_NUMBERS:
+            return self._matrices.each(lambda entry: self._function(name, entry, text), argument)
+        entries = [entry for row in rows_of(argument) for entry in row]
+        return self._diagonal(entries) if name == "diag" else self._algebra.total(entries)
+
+    def _function(self, name: str, value: Sized, text: str) -> Sized:
+        argument = self._constant(value, text, f"Apply `{name}` to constants only")
+        if name == "abs":
+            return self._algebra.constant(abs(argument))
+        if name == "sqrt":
+            return self.power(value, fmpq(1, 2), text)
+        return self._irrational(lambda: FUNCTIONS[name](arb(argument)), text)
+
+    def _size(self, value: Value, text: str) -> int:
+        constant = not isinstance(value, Matrix) and value.polynomial.is_constant()
+        size = constant_term(rows_of(value)[0][0].polynomial) if constant else ZERO
+        if size.q != 1 or not 1 <= size <= limits.VARIABLES:
+            raise InputError(f"{quoted(text)} needs a size: a whole number from 1 to {limits.VARIABLES}.")
+        return int(size.p)
+
+    def _diagonal(self, entries: list[Sized]) -> Value:
+        self._matrices.charge(len(entries) ** 2)
+        zero, places = self._algebra.constant(ZERO), range(len(entries))
+        return of_rows([[entries[i] if i == j else zero for j in places] for i in places])

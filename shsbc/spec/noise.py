@@ -1,0 +1,110 @@
+"""The noises of a jump. The model's are independent, so a correlated vector is a mix of independent ones."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import combinations
+
+from flint import fmpq
+
+from shsbc.errors import InputError
+from shsbc.model.noise import Exponential, Noise, Normal, Uniform
+from shsbc.model.polynomial import constant_term
+from shsbc.model.rational import ONE, ZERO, Rational
+from shsbc.spec.algebra import BITS_PER_WORK, Algebra
+from shsbc.spec.evaluation import Evaluator
+from shsbc.spec.expression import interval
+from shsbc.spec.matrices import ENTRY_WORK
+from shsbc.spec.mistakes import KeyPath, dotted
+from shsbc.spec.reader import Reader
+from shsbc.spec.schema import NoiseSection, NormalSection
+from shsbc.spec.wording import quoted
+
+Rows = Sequence[Sequence[Rational]]
+
+
+def read_noise(name: str, noise: NoiseSection, reader: Reader) -> dict[int, Noise]:
+    """The distribution of each entry. What was wrong is left out."""
+    path, indices = ("jump", "noise", name), reader.scope.named(name)
+    if [noise.normal, noise.uniform, noise.exponential].count(None) != 2:
+        forms = "{normal: {mean, std}}, {uniform: {low, high}} or {exponential: {rate}}"
+        reader.mistakes.add(path, f"give exactly one distribution: {forms}.")
+    size = len(indices)
+    laws: Sequence[Noise] = []
+    if noise.normal:
+        laws = _normal(name, noise.normal, (*path, "normal"), reader)
+    elif noise.uniform:
+        lows = reader.numbers((*path, "uniform", "low"), noise.uniform.low, size)
+        highs = reader.numbers((*path, "uniform", "high"), noise.uniform.high, size)
+        with reader.mistakes.at(*path, "uniform"):
+            laws = [Uniform(*interval(low, high).ends) for low, high in zip(lows, highs, strict=False)]
+    elif noise.exponential:
+        rates = reader.numbers((*path, "exponential", "rate"), noise.exponential.rate, size, "positive")
+        laws = [Exponential(rate) for rate in rates]
+    return dict(zip(indices, laws, strict=False))
+
+
+def _normal(name: str, normal: NormalSection, path: KeyPath, reader: Reader) -> list[Normal]:
+    size = len(reader.scope.named(name))
+    means = reader.numbers((*path, "mean"), normal.mean, size)
+    if normal.std is None and normal.covariance is None:
+        advice = "Give the standard deviation, or for a correlated vector its `covariance`."
+        reader.mistakes.add((*path, "std"), f"this key is missing. {advice}")
+    elif normal.covariance is None:
+        stds = reader.numbers((*path, "std"), normal.std, size, "nonnegative")
+        return [Normal(mean, std) for mean, std in zip(means, stds, strict=False)]
+    elif normal.std is not None:
+        reader.mistakes.add(path, "give `std` or `covariance`, and not both.")
+    elif means and name in reader.covariances:
+        with reader.mistakes.at(*path, "covariance"):
+            return _correlated(name, means, (*path, "covariance"), reader)
+    return []
+
+
+def _correlated(name: str, means: list[Rational], path: KeyPath, reader: Reader) -> list[Normal]:
+    """With a covariance L D Lᵀ, w = m + L (z − m) for independent z of mean m and variance D."""
+    scope, algebra, indices = reader.scope, reader.scope.algebra, reader.scope.named(name)
+    lower, variances = factored(reader.covariances[name], algebra)
+    for index, mean, row in zip(indices, means, lower, strict=True):
+        offset = mean - sum((weight * other for weight, other in zip(row, means, strict=True)), ZERO)
+        mixed = [(weight, i) for weight, i in zip(row, indices, strict=True) if weight != 0]
+        summands = [algebra.product(algebra.constant(weight), algebra.variable(i)) for weight, i in mixed]
+        scope.mixes[index] = algebra.total([algebra.constant(offset), *summands])
+    if any(row[j] != 0 for i, row in enumerate(lower) for j in range(i)):
+        reader.notes.append(
+            f"{dotted(path)} is factored exactly as L*D*L'. From here on, the entries of {quoted(name)} "
+            "are independent with the variances D, and the jump's map mixes them by L."
+        )
+    roots = (
+        Evaluator(scope).power(algebra.constant(variance), fmpq(1, 2), f"sqrt(D) of the covariance of {name}")
+        for variance in variances
+    )
+    return [Normal(m, constant_term(algebra.finished(root))) for m, root in zip(means, roots, strict=True)]
+
+
+def factored(covariance: Rows, algebra: Algebra) -> tuple[Rows, list[Rational]]:
+    """L and the diagonal of D ≥ 0, with covariance = L D Lᵀ and ones on the diagonal of L."""
+    size = len(covariance)
+    for j, i in combinations(range(size), 2):
+        if covariance[i][j] != covariance[j][i]:
+            cause = f"row {i + 1}, column {j + 1} differs from row {j + 1}, column {i + 1}"
+            raise InputError(
+                f"a covariance is symmetric, and {cause}. If rounding did that, write `(C + C')/2`."
+            )
+    rest = [list(row) for row in covariance]
+    lower = [[ONE if i == j else ZERO for j in range(size)] for i in range(size)]
+    for k in range(size):
+        pivot, below = rest[k][k], [i for i in range(k + 1, size) if rest[i][k] != 0]
+        if pivot < 0 or (pivot == 0 and below):
+            raise InputError(
+                "a covariance is positive semidefinite, and this gives some mix of the first "
+                f"{(k if pivot < 0 else below[0]) + 1} entries a negative variance. "
+                "If rounding did that, add a little to the diagonal."
+            )
+        bits = max((rest[i][k].height_bits() for i in below), default=0) + pivot.height_bits()
+        algebra.spend(len(below) ** 2 * (ENTRY_WORK // 10 + bits // BITS_PER_WORK))
+        for count, i in enumerate(below, start=1):
+            lower[i][k] = rest[i][k] / pivot
+            for j in below[:count]:
+                rest[i][j] -= lower[i][k] * rest[j][k]
+    return lower, [rest[k][k] for k in range(size)]
