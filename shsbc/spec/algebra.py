@@ -91,6 +91,19 @@ class Algebra:
         self._charge(pairs, denominator, magnitude)
         return self._sized(p * q, denominator, magnitude)
 
+    def combination(self, pairs: Sequence[tuple[Sized, Sized]]) -> Sized:
+        """Σ weight · value for constant weights: a row of A*x, charged for at once."""
+        denominator, magnitude, count = fmpz(1), 0, 0
+        for weight, value in pairs:
+            denominator = denominator.lcm(weight.denominator * value.denominator)
+            magnitude = max(magnitude, weight.magnitude + value.magnitude + len(pairs).bit_length())
+            count += len(value.polynomial)
+            if denominator.bit_length() > self._most_bits:
+                raise out_of_range(self.allowance)
+        self._charge(count * len(pairs).bit_length(), denominator, magnitude)
+        total = sum((weight.polynomial * value.polynomial for weight, value in pairs), self.ring.constant(0))
+        return self._sized(total, denominator, magnitude)
+
     def power(self, base: Sized, exponent: int) -> Sized:
         """The power of a polynomial that is not constant."""
         p = base.polynomial

@@ -57,7 +57,7 @@ def build(spec: SpecSection, reader: Reader) -> Problem:
 
 def _check_time(problem: Problem, reader: Reader) -> None:
     mistakes = reader.mistakes
-    if problem.held_inputs and problem.timing is None:
+    if problem.timing is None and problem.variables.inputs and problem.held_inputs:
         cause = "an input that is held needs a period. Add `timing: {tau: ...}`, or `feedback: continuous`."
         mistakes.add(("timing",), cause)
     if not (mistakes.within("timing") or mistakes.within("horizon")) and problem.steps > limits.STEPS:

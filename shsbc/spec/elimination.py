@@ -90,6 +90,8 @@ def _range(unknown: Exponents, rows: list[Row], values: dict[Exponents, Rational
 
 
 def provably_empty(cell: Cell) -> bool:
+    if cell.cuts and {} in cell:  # The origin spares the hull, which is slow for a large ellipsoid.
+        return False
     if cell.evidently_empty or not cell.cuts:
         return cell.evidently_empty
     result = _eliminate(_rows(cell))

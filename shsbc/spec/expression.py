@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
+from decimal import Decimal
 from itertools import pairwise
 from typing import Any
+
+from flint import fmpq
 
 from shsbc.errors import InputError
 from shsbc.model.box import Interval
 from shsbc.model.controller import Law
 from shsbc.model.expression import Call, Tree
 from shsbc.model.polynomial import Polynomial, constant_term
-from shsbc.model.rational import Rational, rational, to_text
+from shsbc.model.rational import Rational, to_text
 from shsbc.spec import limits
 from shsbc.spec.algebra import Sized
 from shsbc.spec.evaluation import Evaluator
@@ -142,7 +145,8 @@ class Expression:
     def _entry(self, item: Any, row: int, column: int) -> Sized:
         try:
             if self._is_plain_number(item):  # A large matrix is read several times faster so.
-                return self._algebra.constant(rational(item))
+                exact = Decimal(repr(item) if isinstance(item, float) else item)
+                return self._algebra.constant(fmpq(*exact.as_integer_ratio()))
             text = text_of(item)
             value = self._evaluator.value(Parser(text, self._scope, self._role).expression())
             return spread(value, 1, quoted(text))[0]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from random import Random
 
 from shsbc.model.box import LINE
@@ -18,19 +18,52 @@ STARTS = 4
 STEPS = 25
 MOST_SEARCHES = 20
 MOST_PIECES = 2000
+# With an inequality in more variables than this, a search takes seconds. Only a few points are tried.
+MOST_VARIABLES = 20
 # A step aims this far inside a cut, in units of the cell's size, so that rounding keeps it inside.
 DEPTH = 1e-6
 
 
 def common_point(bounded: Set, other: Set, variables: Sequence[int]) -> Point | None:
     """A point of both sets."""
-    meetings = (left & right for left in bounded.cells for right in other.cells)
-    return _first_point(meetings, variables, lambda point: point in bounded and point in other)
+
+    def wanted(point: Point) -> bool:
+        return point in bounded and point in other
+
+    pairs = [(left, right) for left in bounded.cells for right in other.cells if not _apart(left, right)]
+    if _wide(cell for pair in pairs for cell in pair):
+        probes = ((point, right) for left, right in pairs for point in _probes(left, right, variables))
+        return next((point for point, right in probes if point in right and wanted(point)), None)
+    return _first_point((left & right for left, right in pairs), variables, wanted)
 
 
 def point_outside(bounded: Set, other: Set, variables: Sequence[int]) -> Point | None:
     """A point of the first set that is not in the second."""
-    return _first_point(_remainder(bounded, other), variables, lambda p: p in bounded and p not in other)
+
+    def wanted(point: Point) -> bool:
+        return point not in other and point in bounded
+
+    if _wide((*bounded.cells, *other.cells)):
+        probes = (point for cell in bounded.cells for point in _probes(cell, cell, variables))
+        return next(filter(wanted, probes), None)
+    return _first_point(_remainder(bounded, other), variables, wanted)
+
+
+def _apart(left: Cell, right: Cell) -> bool:
+    return any((left.hull.get(i, LINE) & side).empty for i, side in right.box.items())
+
+
+def _wide(cells: Iterable[Cell]) -> bool:
+    return any(len(used(cut)) > MOST_VARIABLES for cell in cells for cut in cell.cuts)
+
+
+def _probes(cell: Cell, other: Cell, variables: Sequence[int]) -> Iterator[Point]:
+    """The centre of the cell's hull in the other's box, and the corner deepest in each of its half-spaces."""
+    sides = {i: cell.hull.get(i, LINE) & other.box.get(i, LINE) for i in variables}
+    if all(side.bounded for side in sides.values()):
+        yield {i: side.centre for i, side in sides.items()}
+        for cut in (cut for cut in other.cuts if degree(cut) == 1):
+            yield {i: side.ends[cut.derivative(i).leading_coefficient() > 0] for i, side in sides.items()}
 
 
 def _remainder(whole: Set, holes: Set) -> Iterator[Cell]:

@@ -9,7 +9,6 @@ from typing import Any, Generic, TypeVar
 from flint import fmpq_mat, fmpz
 
 from shsbc.errors import InputError
-from shsbc.model.rational import ZERO
 from shsbc.spec.algebra import BITS_PER_WORK, Algebra, Sized
 from shsbc.spec.wording import quoted
 
@@ -131,10 +130,14 @@ class MatrixAlgebra:
 
     def _row_times(self, row: Sequence[Sized], right: Matrix[Sized]) -> list[Sized]:
         present = [pair for pair in zip(row, right.rows, strict=True) if not pair[0].polynomial.is_zero()]
-        width, zero = shape(right)[1], self._algebra.constant(ZERO)
-        self.charge(len(present) * width)
-        products = ([self._times((entry, other[j])) for entry, other in present] for j in range(width))
-        return [self._algebra.total(summands or [zero]) for summands in products]
+        self.charge(len(present) * shape(right)[1])
+        columns = ([(entry, other[j]) for entry, other in present] for j in range(shape(right)[1]))
+        return [self._dot(pairs) for pairs in columns]
+
+    def _dot(self, pairs: list[tuple[Sized, Sized]]) -> Sized:
+        if all(weight.polynomial.is_constant() for weight, _ in pairs):
+            return self._algebra.combination(pairs)
+        return self._algebra.total([self._times(pair) for pair in pairs])
 
     def _constant_product(self, left: Matrix[Sized], right: Matrix[Sized]) -> Value:
         count = shape(left)[0] * shape(left)[1] * shape(right)[1]

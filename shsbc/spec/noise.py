@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import combinations
 
-from flint import fmpq
+from flint import arb, fmpq
 
 from shsbc.errors import InputError
 from shsbc.model.noise import Exponential, Noise, Normal, Uniform
@@ -16,9 +16,14 @@ from shsbc.spec.evaluation import Evaluator
 from shsbc.spec.expression import interval
 from shsbc.spec.matrices import ENTRY_WORK
 from shsbc.spec.mistakes import KeyPath, dotted
+from shsbc.spec.numbers import nearest_decimal
 from shsbc.spec.reader import Reader
 from shsbc.spec.schema import NoiseSection, NormalSection
+from shsbc.spec.scope import Scope
 from shsbc.spec.wording import quoted
+
+# The fractions of L grow with each column, to thousands of digits. One longer than this is rounded.
+LONGEST_BITS = 128
 
 Rows = Sequence[Sequence[Rational]]
 
@@ -64,7 +69,8 @@ def _normal(name: str, normal: NormalSection, path: KeyPath, reader: Reader) -> 
 def _correlated(name: str, means: list[Rational], path: KeyPath, reader: Reader) -> list[Normal]:
     """With a covariance L D Lᵀ, w = m + L (z − m) for independent z of mean m and variance D."""
     scope, algebra, indices = reader.scope, reader.scope.algebra, reader.scope.named(name)
-    lower, variances = factored(reader.covariances[name], algebra)
+    exact, variances = factored(reader.covariances[name], algebra)
+    lower = [[_shortened(weight, name, scope) for weight in row] for row in exact]
     for index, mean, row in zip(indices, means, lower, strict=True):
         offset = mean - sum((weight * other for weight, other in zip(row, means, strict=True)), ZERO)
         mixed = [(weight, i) for weight, i in zip(row, indices, strict=True) if weight != 0]
@@ -80,6 +86,14 @@ def _correlated(name: str, means: list[Rational], path: KeyPath, reader: Reader)
         for variance in variances
     )
     return [Normal(m, constant_term(algebra.finished(root))) for m, root in zip(means, roots, strict=True)]
+
+
+def _shortened(weight: Rational, name: str, scope: Scope) -> Rational:
+    if weight.q.bit_length() <= LONGEST_BITS:
+        return weight
+    text = f"the long fractions in L of the covariance of {name}"
+    scope.rounded.add(text)
+    return nearest_decimal(lambda: arb(weight), text, scope.allowance)
 
 
 def factored(covariance: Rows, algebra: Algebra) -> tuple[Rows, list[Rational]]:

@@ -170,7 +170,7 @@ def complement(safe: Set) -> Set:
                 f"the outside of this set has more than the limit of {limits.CELLS} parts. {advice}"
             )
         pieces = dict.fromkeys(cell & face for cell in cells for face in faces)
-        cells = [piece for piece in pieces if not provably_empty(piece)]
+        cells = [piece for piece in pieces if len(piece.inequalities) == 1 or not provably_empty(piece)]
     return Set(tuple(cells))
 
 

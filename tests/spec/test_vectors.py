@@ -249,3 +249,31 @@ def test_a_changed_spec_keeps_the_reading_of_its_artifact():
     assert changed.problem.horizon.time == 2
     with pytest.raises(InputError, match="two ways"):
         changed.changed("flow.drift.s=4e-2*s")
+
+
+@pytest.mark.parametrize(
+    ("safe", "fits"), [("sum(x) <= 3.1", True), ("sum(x) <= 3", False), ("x'*x >= 1", False)]
+)
+def test_wide_inequalities_are_checked_against_the_initial_set(safe, fits):
+    overrides = ["parameters.n=30", "flow.drift.x=-x", f"sets.safe=[{safe}]"]
+    if fits:
+        assert len(load(*overrides).problem.sets.unsafe.cells) == 1
+    else:
+        with pytest.raises(InputError, match="strictly inside"):
+            load(*overrides)
+
+
+def test_a_dense_covariance_of_doubles_is_kept_to_their_precision():
+    root = np.random.default_rng(0).normal(size=(30, 30))
+    covariance = np.triu(root @ root.T) + np.triu(root @ root.T, 1).T
+    data = yaml.safe_load(SPEC) | {"flow": None, "horizon": {"steps": 1}, "parameters": {"n": 30}}
+    noise = {"w": {"normal": {"mean": 0, "covariance": covariance}}}
+    spec = load_spec(data | {"jump": {"map": {"x": "w", "s": 0}, "noise": noise}})
+    jump = spec.problem.jump
+    gains = np.array(
+        [
+            [float(constant_term(p.derivative(i)) * law.std) for i, law in jump.noise.items()]
+            for p in jump.map[:30]
+        ]
+    )
+    assert np.allclose(gains @ gains.T, covariance, rtol=0, atol=1e-13) and "long fractions" in spec.notes[-1]
