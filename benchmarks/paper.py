@@ -13,8 +13,7 @@ from pathlib import Path
 from benchmarks.paper_table import Row, as_csv, as_latex, as_markdown
 from shsbc import Artifact, Status, load, stages
 from shsbc.artifact import Finding
-from shsbc.artifact.sections import double_up
-from shsbc.model.rational import rational, round_up
+from shsbc.model.rational import double_up, rational, round_up
 from shsbc.present.plots import PlotOptions, plot
 
 ROOT = Path(__file__).parent.parent

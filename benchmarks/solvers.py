@@ -13,19 +13,21 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.commands import REPEATS, TARGETS, shown
 from benchmarks.measure import SPECS, Table
+from shsbc.host.parallel import Deadline, OutOfTime, before_deadline
 from shsbc.model.numeric import Array
 from shsbc.model.polynomial import degree
+from shsbc.model.sets import Set
 from shsbc.proof.bound import risk
-from shsbc.proof.certificate import constants
 from shsbc.proof.check import check
 from shsbc.search.options import Options
-from shsbc.search.parallel import Deadline, OutOfTime, before_deadline
-from shsbc.search.prove import GAP, USUAL_MARGIN, Engine, margins
+from shsbc.search.plan import Plan
 from shsbc.search.rung import objective
 from shsbc.search.synthesis import search
 from shsbc.sos import rounding
+from shsbc.sos.chart import Frame
+from shsbc.sos.engine import GAP, USUAL_MARGIN, Engine, margins
 from shsbc.sos.form import MomentForm
-from shsbc.sos.program import Margins, Program, Solution, Task, build
+from shsbc.sos.program import Margins, Program, Solution, build
 from shsbc.sos.solver import lowered
 from shsbc.spec import load_spec
 
@@ -103,39 +105,40 @@ def with_scs(program: Program, own: Margins) -> Solution:
     return solution(answer["x"], answer["y"], own)
 
 
-def _try(task: Task, program: Program, solver: Solver, margin: float, cap: float) -> Result:
+def _try(plan: Plan, program: Program, solver: Solver, margin: float, cap: float) -> Result:
     start = time.perf_counter()
     try:
-        solution = before_deadline(lambda: solver(program, margins(task, margin)), Deadline.after(cap))
+        solution = before_deadline(lambda: solver(program, margins(plan.task, margin)), Deadline.after(cap))
     except OutOfTime:
         return Result(cap, None, capped=True)
     seconds = time.perf_counter() - start
     if solution is None or not np.isfinite(solution.unknowns).all():
         return Result(seconds, None)
-    found = rounding.certificate(task, program, solution)
-    passed = check(task.problem, found).passed
-    return Result(
-        seconds, float(risk(task.problem, constants(found, task.problem.period))) if passed else None
-    )
+    verdict = check(plan.problem, plan.proven(rounding.rounded(plan.task, program, solution)))
+    return Result(seconds, float(risk(plan.problem, verdict.constants[0][0])) if verdict.passed else None)
 
 
-def _best(task: Task, program: Program, solver: Solver, cap: float, tried: tuple[float, ...]) -> Result:
+def _best(plan: Plan, program: Program, solver: Solver, cap: float, tried: tuple[float, ...]) -> Result:
     for tries, margin in enumerate(tried, start=1):
-        result = replace(_try(task, program, solver, margin, cap), tries=tries)
+        result = replace(_try(plan, program, solver, margin, cap), tries=tries)
         if result.risk is not None or result.capped:
             break
     if result.risk is None or result.seconds > REPEATED_SECONDS:
         return result
-    again = [_try(task, program, solver, margin, cap).seconds for _ in range(REPEATS - 1)]
+    again = [_try(plan, program, solver, margin, cap).seconds for _ in range(REPEATS - 1)]
     return replace(result, seconds=sorted([result.seconds, *again])[REPEATS // 2])
 
 
-def _last_task(name: str) -> Task:
+def _last_plan(name: str) -> Plan:
     problem = load_spec(SPECS / f"{name}.yaml").problem
     found = search(problem, Options(target=TARGETS[name])).certificate
     if found is None:
         raise SystemExit(f"{name} has no certificate")
-    return Task(problem, found.design, max(map(degree, found.barriers)), objective(problem, found.design))
+    design, part = found.design, found.parts[0]
+    sides = {i: Set(design.running).hull(i) for i in problem.variables.state_indices} | dict(design.held)
+    scale = {i: max(abs(end - design.centre[i]) for end in side.ends) for i, side in sides.items()}
+    order = max(map(degree, part.values.values()))
+    return Plan(problem, design, part, Frame(design.centre, scale), order, objective(problem, part.rule))
 
 
 def solvers() -> Table:
@@ -143,19 +146,19 @@ def solvers() -> Table:
     table, ratios, capped = Table("Solvers: time and proven risk", columns), [], False
     never = Deadline.after(1e7)
     for name in NAMES:
-        task = _last_task(name)
-        program = build(task)
+        plan = _last_plan(name)
+        program = build(plan.task)
         with threadpool_limits(1):
-            block = _best(task, program, Engine("block", never).solve, 600, MARGINS)
+            block = _best(plan, program, Engine("block", never).solve, 600, MARGINS)
         cap = OTHER_CAP * block.seconds
-        stock = _best(task, program, Engine("cvxopt", never).solve, STOCK_CAP * block.seconds, MARGINS[:1])
+        stock = _best(plan, program, Engine("cvxopt", never).solve, STOCK_CAP * block.seconds, MARGINS[:1])
         # SCS is a first-order method. It gets the widest margin at once, which is its best chance.
         others = [
-            _best(task, program, with_clarabel, cap, MARGINS),
-            _best(task, program, with_scs, cap, MARGINS[-1:]),
+            _best(plan, program, with_clarabel, cap, MARGINS),
+            _best(plan, program, with_scs, cap, MARGINS[-1:]),
         ]
         start = time.perf_counter()
-        lowered(program, margins(task, USUAL_MARGIN))
+        lowered(program, margins(plan.task, USUAL_MARGIN))
         stating = f"{time.perf_counter() - start:.2f} s"
         met = block.risk is not None and all(
             other.risk is None or block.seconds < other.seconds for other in others

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from math import comb
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -27,21 +26,17 @@ def inputs(artifact: Artifact, part: Literal["flow", "jump"], states: ArrayLike)
 
 
 def barrier(artifact: Artifact, states: ArrayLike, at: int) -> Array:
-    problem, barriers = artifact.problem, artifact.barriers
-    if not barriers:
-        raise InputError("there is no barrier yet. Call `synthesize`, or give a `certificate` in the spec.")
-    d, last = len(barriers) - 1, problem.gaps[1] if problem.gaps else problem.steps
-    if not 0 <= at <= last or d > last:
-        raise InputError(f"`at` is the {'counter' if problem.gaps else 'step'}, from 0 to {last}.")
-    # With one barrier for each counter or step, these weights pick that one.
-    shares = [Rational(comb(at, i) * comb(last - at, d - i), comb(last, d)) for i in range(d + 1)]
-    mixed = sum((share * part for share, part in zip(shares, barriers, strict=True)), 0 * barriers[0])
-    return Evaluator([mixed], _origin(artifact))(_points(artifact, states))[0]
+    own = artifact.exact_barrier(at)
+    polynomial, *exponents = Evaluator([own.polynomial, *own.exponents], _origin(artifact))(
+        _points(artifact, states)
+    )
+    with np.errstate(over="ignore"):
+        return sum(map(np.exp, exponents), polynomial)
 
 
 def _origin(artifact: Artifact) -> Mapping[int, Rational]:
     proof = artifact.certificate.proof if artifact.certificate else None
-    return proof.design.frame.centre if proof else {}
+    return proof.design.centre if proof else {}
 
 
 def _points(artifact: Artifact, states: ArrayLike) -> Array:

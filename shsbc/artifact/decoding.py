@@ -2,192 +2,211 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from functools import cache, partial
-from math import comb, lcm
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from types import UnionType
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
-from shsbc.artifact import limits
-from shsbc.artifact.layout import CertificateLayout, ProofLayout, SquaresLayout
-from shsbc.artifact.sections import LARGEST, CertificateSection
-from shsbc.artifact.writing import CONSTANTS
+from shsbc.artifact import limits, numbers
+from shsbc.artifact.barriers import Shown, is_plain, shown
+from shsbc.artifact.layout import (
+    CertificateLayout,
+    ChartLayout,
+    PartLayout,
+    ProofLayout,
+    SectionLayout,
+    SquaresLayout,
+    WitnessLayout,
+)
+from shsbc.artifact.numbers import located
+from shsbc.artifact.sections import CertificateSection
+from shsbc.artifact.writing import CONSTANTS, barrier_texts
 from shsbc.errors import InputError
 from shsbc.model.box import Interval
 from shsbc.model.controller import Controller, Laws
-from shsbc.model.polynomial import Polynomial, Variables, degree, embed, monomials, shift
+from shsbc.model.polynomial import Monomial, Polynomial, Variables, shift
 from shsbc.model.problem import Problem
-from shsbc.model.rational import Rational, rational
-from shsbc.model.sets import Set
-from shsbc.proof.certificate import Certificate, Design, Frame, Squares, barrier_name
-from shsbc.proof.witness import MAX_BASIS
+from shsbc.model.rational import Rational
+from shsbc.model.sets import Cell
+from shsbc.proof.automaton import Failure
+from shsbc.proof.certificate import Certificate, Design, Part
+from shsbc.proof.cover import limit_cells
+from shsbc.proof.kinds import FAILURES
+from shsbc.proof.putinar import EVIDENT, Chart, Squares, Witness
+from shsbc.proof.rules import RULES
+from shsbc.proof.rules.rule import Rule, phase_name
+from shsbc.proof.schedule import Phases
 from shsbc.spec import parse_law, parse_set
 from shsbc.spec.expression import Expression
-from shsbc.spec.limits import DECAY, DEGREE, TERMS
 from shsbc.spec.scope import Scope
-from shsbc.spec.wording import quoted, shortened
+from shsbc.spec.wording import listed, printable, quoted, shortened
 
-_NUMBER = re.compile(r"-?[0-9]+(?:/[1-9][0-9]*|(?:\.[0-9]+)?(?:e[-+]?[0-9]{1,4})?)")
-_INTEGER = rf"-?[0-9]{{1,{limits.ENTRY_DIGITS}}}"
-_INTEGERS = re.compile(rf"(?:{_INTEGER}(?: {_INTEGER})*+)?")
-# The common denominator of a polynomial's coefficients. Those of the search are decimals.
-MAX_DENOMINATOR_BITS = 40_000
-
-
-@contextmanager
-def _at(key: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{shortened(key)}: {error}") from None
+Item = TypeVar("Item")
 
 
 def decode(layout: CertificateLayout, problem: Problem) -> CertificateSection:
     """The section as the file states it, status and all."""
-    variables, states = problem.variables, problem.variables.state_indices
-    texts = [layout.barrier] if isinstance(layout.barrier, str) else layout.barrier
-    scope = Scope(variables, limits.allowance(texts))
-    with _at("certificate.barrier"):
-        barriers = tuple(Expression(text, scope, scope.states).polynomial() for text in texts)
-    with _at("certificate.controller"):
-        controller = Controller(
-            _laws(layout.controller.flow, variables), _laws(layout.controller.jump, variables)
-        )
-    with _at("certificate.region"):
-        region = parse_set(layout.region, variables, states)
-    proof = None
-    if layout.proof is not None:
-        with _at("certificate.proof"):
-            design = _design(layout.proof, problem, controller, region, len(barriers))
-            proof = _certificate(layout.proof, problem, design, barriers)
+    section = bare_section(layout, problem)
+    if layout.proof is None:
+        return replace(section, barrier=polynomials(layout, problem))
+    with located("certificate.proof"):
+        reader = _Reader(layout.proof, problem)
+        proof = reader.certificate(section)
+    if is_plain(part := proof.parts[0]):
+        own = polynomials(layout, problem)
+        values = {**{phase_name(phase): barrier for phase, barrier in enumerate(own)}, **part.values}
+        proof, section = replace(proof, parts=(replace(part, values=values),)), replace(section, barrier=own)
+    with located("certificate.proof"):
+        limits.require_proof(problem, proof)
+    return replace(section, proof=proof, barrier=section.barrier or _sum(layout, problem, proof))
+
+
+def bare_section(layout: SectionLayout, problem: Problem) -> CertificateSection:
+    """The section without its barrier and its proof."""
+    variables = problem.variables
+    with located("certificate.controller"):
+        laws = (_laws(texts, variables) for texts in (layout.controller.flow, layout.controller.jump))
+        controller = Controller(*laws)
+    with located("certificate.region"):
+        region = parse_set(layout.region, variables, variables.state_indices)
     constants = {name: getattr(layout, name) for name in CONSTANTS}
-    return CertificateSection(
-        layout.status, layout.shape, barriers, controller, region=region, proof=proof, **constants
-    )
+    return CertificateSection(layout.status, layout.shape, (), controller, region=region, **constants)
 
 
-def _index(name: str, variables: Variables, allowed: range, kind: str) -> int:
-    if name not in variables.names[allowed.start : allowed.stop]:
-        raise InputError(f"{quoted(name)} is not {kind} of the spec.")
-    return variables.names.index(name)
+def polynomials(layout: SectionLayout, problem: Problem) -> tuple[Polynomial, ...]:
+    scope = Scope(problem.variables, limits.allowance(layout.texts))
+    with located("certificate.barrier"):
+        return tuple(Expression(text, scope, scope.states).polynomial() for text in layout.texts)
+
+
+def _sum(layout: SectionLayout, problem: Problem, proof: Certificate) -> Shown:
+    """The proof's own sum, if the text is that. Any other text reads as 0, which refutes the certificate."""
+    try:
+        if all(part.phases.fit(problem) for part in proof.parts):
+            own = shown(problem, proof)
+            if barrier_texts(own, problem.variables.names, proof.design.centre) == layout.texts:
+                return own
+    except (KeyError, ZeroDivisionError):
+        pass  # The proof lacks a value, or has η = 0, and the check will say so.
+    return (problem.variables.constant(0),)
 
 
 def _laws(texts: Mapping[str, str], variables: Variables) -> Laws:
     return {
-        _index(name, variables, variables.input_indices, "an input"): parse_law(text, variables)
+        numbers.index(name, variables, variables.input_indices, "an input"): parse_law(text, variables)
         for name, text in texts.items()
     }
 
 
-def _number(text: str) -> Rational:
-    if len(text) > limits.NUMBER_LENGTH or not _NUMBER.fullmatch(text):
-        raise InputError(f"{quoted(text)} is not an exact number of a size that can be checked.")
-    return rational(text)
+class _Reader:
+    def __init__(self, layout: ProofLayout, problem: Problem):
+        self.layout, self.problem, self.variables = layout, problem, problem.variables
+        if layout.variables != list(self.variables.names):
+            raise InputError("it is about other variables than the spec has.")
+        self.polynomial = cache(lambda text: numbers.polynomial(text, self.variables))
+        self.centre = {self._variable(name): numbers.moderate(text) for name, text in layout.centre.items()}
+        self.charts = list(map(self._chart, layout.charts))
+        self.bases = list(map(self._basis, layout.bases))
+
+    def certificate(self, section: CertificateSection) -> Certificate:
+        layout = self.layout
+        held = {
+            self._variable(name): Interval(*(None if end is None else numbers.moderate(end) for end in ends))
+            for name, ends in layout.held.items()
+        }
+        running = self._cells(layout.running)
+        design = Design(
+            section.controller, section.region, running, held, layout.input_cells, layout.joint, self.centre
+        )
+        return Certificate(design, tuple(map(self._part, layout.parts)), self._witnesses(layout.witnesses))
+
+    def _variable(self, name: str) -> int:
+        return numbers.index(name, self.variables, range(len(self.variables.names)), "a variable")
+
+    def _cells(self, cells: Sequence[Sequence[str]]) -> tuple[Cell, ...]:
+        limit_cells(len(cells))
+        limits.require(all(len(cell) <= limits.INEQUALITIES for cell in cells), "the size of a cell")
+        return tuple(Cell.of(self.variables.ring, map(self.polynomial, cell)) for cell in cells)
+
+    def _part(self, layout: PartLayout) -> Part:
+        cells, back = self._cells([f.cell for f in layout.failures]), {i: -c for i, c in self.centre.items()}
+        kinds = (tuple(kind for kind in FAILURES if kind.name in f.kinds) for f in layout.failures)
+        return Part(
+            shortened(printable(layout.name)),
+            _rule(layout),
+            numbers.integers(layout.states),
+            tuple(map(Failure, kinds, cells)),
+            Phases(layout.counter, layout.time),
+            None if layout.running is None else self._cells(layout.running),
+            alone=len(self.layout.parts) == 1,
+            values={name: shift(self.polynomial(text), back) for name, text in layout.values.items()},
+            witnesses=self._witnesses(layout.witnesses),
+        )
+
+    def _chart(self, layout: ChartLayout) -> Chart:
+        centre, scale = {}, {}
+        for word in layout.scales.split():
+            name, _, rest = word.partition(":")
+            if len(own := numbers.monomial(name, len(self.variables.names))) != 1 or rest.count(":") != 1:
+                raise InputError(f"{quoted(word)} is not of the form variable:centre:scale.")
+            centre[own[0]], scale[own[0]] = map(numbers.moderate, rest.split(":"))
+        limits.require(len(layout.inequalities + layout.equalities) <= limits.INEQUALITIES, "a chart's size")
+        listed = (tuple(map(self.polynomial, texts)) for texts in (layout.inequalities, layout.equalities))
+        return Chart(centre, scale, frozenset(numbers.integers(layout.confined)), *listed)
+
+    def _basis(self, text: str) -> tuple[Monomial, ...]:
+        limits.require(text.count(" ") < limits.BASIS, "the size of a basis")
+        return tuple(numbers.monomial(word, len(self.variables.names)) for word in text.split(" "))
+
+    def _witnesses(self, layouts: Mapping[str, WitnessLayout]) -> dict[str, Witness]:
+        return {
+            label: Witness(
+                EVIDENT.chart if layout.chart is None else _entry(self.charts, layout.chart, "chart"),
+                tuple(map(self._squares, layout.squares)),
+                tuple(map(self.polynomial, layout.multiples)),
+            )
+            for label, layout in layouts.items()
+        }
+
+    def _squares(self, layout: SquaresLayout) -> Squares:
+        factors = numbers.integers(layout.factors)
+        limits.require(len(factors) <= limits.FACTORS, "the number of factors in a witness")
+        return Squares(
+            factors, _entry(self.bases, layout.basis, "basis"), layout.shift, numbers.rows(layout.rows)
+        )
 
 
-def _moderate(text: str) -> Rational:
-    """A number that is also computed with as a double."""
-    value = _number(text)
-    limits.require(value == 0 or 1 / LARGEST <= abs(value) <= LARGEST, f"the number {quoted(text)}")
+def _entry(table: Sequence[Item], place: int, kind: str) -> Item:
+    if place >= len(table):
+        raise InputError(f"a witness names the {kind} {shortened(str(place))}, and there is no such {kind}.")
+    return table[place]
+
+
+def _rule(layout: PartLayout) -> Rule:
+    if layout.rule not in RULES:
+        raise InputError(f"there is no rule {quoted(layout.rule)}. It may come from a newer shsbc: upgrade.")
+    kind = RULES[layout.rule]
+    hints = {name: hint for name, hint in get_type_hints(kind).items() if name != "name"}
+    if odd := sorted(layout.choices.keys() - hints.keys()):
+        raise InputError(f"the rule has no choice {quoted(odd[0])}. Its choices are {listed(hints)}.")
+    found = {}
+    for name, value in layout.choices.items():
+        with located(name):
+            found[name] = _choice(value, hints[name])
+    return kind(**found)
+
+
+def _choice(value: Any, hint: Any) -> Any:
+    if isinstance(hint, UnionType):
+        return None if value is None else _choice(value, get_args(hint)[0])
+    if hint is Rational:
+        return numbers.moderate(value)
+    if get_origin(hint) is tuple and isinstance(value, list):
+        return tuple(_choice(item, get_args(hint)[0]) for item in value)
+    if hint is int and isinstance(value, float) and value.is_integer():
+        value = int(value)  # Some tools write every number as a double.
+    if type(value) is not hint:
+        raise InputError(f"{quoted(value)} is not of the kind that the rule takes.")
+    limits.require(abs(value) <= limits.CLOCK, "the degree")
     return value
-
-
-def _design(
-    proof: ProofLayout, problem: Problem, controller: Controller, region: Set, barriers: int
-) -> Design:
-    variables = problem.variables
-    movable = range(variables.input_indices.stop)
-    sides = {
-        _index(name, variables, movable, "a state or an input"): pair for name, pair in proof.frame.items()
-    }
-    frame = Frame(*({i: _moderate(pair[k]) for i, pair in sides.items()} for k in (0, 1)))
-    if any(scale <= 0 for scale in frame.scale.values()):
-        raise InputError("every scale of the frame must be positive.")
-    held = {
-        _index(name, variables, variables.input_indices, "an input"): Interval(*map(_moderate, ends))
-        for name, ends in proof.held.items()
-    }
-    kappa1 = None if proof.kappa1 is None else _moderate(proof.kappa1)
-    limits.require(kappa1 is None or abs(kappa1 * problem.period) <= DECAY, "|kappa1| times the period")
-    limits.require(barriers * (proof.clock + 1) <= limits.FUNCTIONS, "the number of functions")
-    return Design(
-        controller,
-        region,
-        frame,
-        held=dict(sorted(held.items())),
-        barriers=barriers,
-        clock=proof.clock,
-        eta=_moderate(proof.eta),
-        level=None if proof.level is None else _moderate(proof.level),
-        kappa1=kappa1,
-        kappa_flow=_moderate(proof.kappa_flow),
-        kappa2=_moderate(proof.kappa2),
-        carve=proof.carve,
-        merge=proof.merge,
-    )
-
-
-def _certificate(
-    proof: ProofLayout, problem: Problem, design: Design, barriers: tuple[Polynomial, ...]
-) -> Certificate:
-    ring, states = problem.variables.ring, problem.variables.state_indices
-    variables = (*states, *design.held)
-    coefficients = {name: _coefficients(text, len(variables)) for name, text in proof.values.items()}
-    witnesses = {label: tuple(map(_squares, witness)) for label, witness in proof.witnesses.items()}
-    squares = [each for witness in witnesses.values() for each in witness]
-    integers = sum(len(row) for each in squares for row in each.rows)
-    limits.require_witnesses(squares, len(states), integers)
-    of_barrier = cache(partial(limits.barrier_size, problem, design.controller))
-    of_clock = cache(partial(limits.flow_size, problem, design.controller, variables=len(variables)))
-    sizes = [*map(of_barrier, map(degree, barriers)), *(of_clock(d) for d, _ in coefficients.values() if d)]
-    limits.require_conditions(sizes, integers, _substituted_bits(design))
-
-    back = {i: -centre for i, centre in design.frame.centre.items()}
-    powers = cache(
-        lambda order: [embed(e, variables, ring.nvars()) for e in monomials(len(variables), order)]
-    )
-    values = {
-        name: shift(ring.from_dict(dict(zip(powers(order), numbers, strict=True))), back)
-        for name, (order, numbers) in coefficients.items()
-    }
-    return Certificate(design, values | {barrier_name(i): b for i, b in enumerate(barriers)}, witnesses)
-
-
-def _substituted_bits(design: Design) -> int:
-    """The longest number that the check raises to a power."""
-    laws = [*design.controller.flow.values(), *design.controller.jump.values()]
-    sides = [*design.held.values(), *(law.limits for law in laws)]
-    sides += [side for cell in design.region.cells for side in cell.box.values()]
-    numbers = [*design.frame.centre.values(), *design.frame.scale.values()]
-    numbers += [end for side in sides for end in (side.low, side.high) if end is not None]
-    numbers += [value for law in laws for value in law.polynomial.coeffs()]
-    numbers += [value for cell in design.region.cells for cut in cell.cuts for value in cut.coeffs()]
-    return max((number.height_bits() for number in numbers), default=0)
-
-
-def _coefficients(text: str, count: int) -> tuple[int, list[Rational]]:
-    """The degree, which follows from how many coefficients there are, and the coefficients."""
-    size = text.count(" ") + 1
-    limits.require(size <= TERMS, "the number of coefficients")
-    order = next((d for d in range(DEGREE + 1) if comb(count + d, d) == size), None)
-    if order is None:
-        raise InputError(f"no polynomial in {count} variables has {size} coefficients.")
-    numbers = [_number(word) for word in text.split(" ")]
-    common = 1
-    for number in numbers:
-        common = lcm(common, int(number.q))
-        limits.require(common.bit_length() <= MAX_DENOMINATOR_BITS, "the length of the coefficients")
-    return order, numbers
-
-
-def _integers(text: str) -> tuple[int, ...]:
-    if not _INTEGERS.fullmatch(text):
-        raise InputError(f"expected integers of at most {limits.ENTRY_DIGITS} digits, found {quoted(text)}.")
-    return tuple(map(int, text.split()))
-
-
-def _squares(layout: SquaresLayout) -> Squares:
-    limits.require(layout.rows.count(";") < MAX_BASIS, "the number of rows in a witness")
-    limits.require(layout.rows.count(" ") + len(layout.factors) < MAX_BASIS**2, "the size of a witness")
-    rows = tuple(_integers(row) for row in layout.rows.split(";") if row)
-    return Squares(_integers(layout.factors), layout.degree, layout.shift, rows)

@@ -6,10 +6,12 @@ import json
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from shsbc.artifact.barriers import Shown, at_phase
 from shsbc.artifact.sections import Augmented, Bound, CertificateSection, Simulation, Verification
 from shsbc.artifact.writing import FORMAT, certificate_document
+from shsbc.errors import InputError
+from shsbc.model.barrier import Barrier
 from shsbc.model.controller import Controller
-from shsbc.model.polynomial import Polynomial
 from shsbc.model.problem import Problem
 from shsbc.model.sets import Set
 from shsbc.spec import Spec
@@ -42,7 +44,7 @@ class Artifact:
         return self.certificate.controller if self.certificate else self.problem.controller
 
     @property
-    def barriers(self) -> tuple[Polynomial, ...]:
+    def barriers(self) -> Shown:
         """The certificate's barriers, or else the spec's own, if any."""
         if self.certificate:
             return self.certificate.barrier
@@ -84,6 +86,14 @@ class Artifact:
         from shsbc.artifact.arrays import barrier
 
         return barrier(self, states, at)
+
+    def exact_barrier(self, at: int = 0) -> Barrier:
+        """The barrier at a counter, or else at a step, in rationals."""
+        if not self.barriers:
+            raise InputError(
+                "there is no barrier yet. Call `synthesize`, or give a `certificate` in the spec."
+            )
+        return at_phase(self.problem, self.certificate.proof if self.certificate else None, self.barriers, at)
 
     def __repr__(self) -> str:
         # A proof has up to millions of numbers, which a notebook should not print.

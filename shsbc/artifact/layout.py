@@ -9,33 +9,64 @@ from pydantic import BaseModel, ConfigDict, Field
 from shsbc.artifact import limits
 from shsbc.artifact.sections import Status
 from shsbc.model.problem import Shape
-from shsbc.proof.witness import MAX_DEGREE, MAX_SHIFT
+
+Index = Annotated[int, Field(ge=0)]
+Shift = Annotated[int, Field(ge=-limits.SHIFT, le=limits.SHIFT)]
 
 
 class Layout(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True)
 
 
+class ChartLayout(Layout):
+    scales: str
+    confined: str
+    inequalities: list[str] = []
+    equalities: list[str] = []
+
+
 class SquaresLayout(Layout):
     factors: str
-    degree: Annotated[int, Field(ge=0, le=MAX_DEGREE)]
-    shift: Annotated[int, Field(ge=-MAX_SHIFT, le=MAX_SHIFT)]
+    basis: Index
+    shift: Shift
     rows: str
 
 
-class ProofLayout(Layout):
-    frame: dict[str, tuple[str, str]]
-    held: dict[str, tuple[str, str]]
-    clock: Annotated[int, Field(ge=0, le=limits.CLOCK)]
-    eta: str
-    level: str | None
-    kappa1: str | None
-    kappa_flow: str
-    kappa2: str
-    carve: bool
-    merge: bool
+class WitnessLayout(Layout):
+    chart: Index | None = None
+    squares: list[SquaresLayout] = []
+    multiples: list[str] = []
+
+
+class FailureLayout(Layout):
+    kinds: list[str]
+    cell: list[str]
+
+
+class PartLayout(Layout):
+    name: str
+    rule: str
+    choices: dict[str, Any]
+    states: str
+    counter: bool
+    time: Index
+    failures: list[FailureLayout]
+    running: list[list[str]] | None = None
     values: Annotated[dict[str, str], Field(max_length=limits.FUNCTIONS)] = {}
-    witnesses: dict[str, list[SquaresLayout]] = {}
+    witnesses: dict[str, WitnessLayout] = {}
+
+
+class ProofLayout(Layout):
+    variables: list[str]
+    centre: dict[str, str]
+    running: list[list[str]]
+    held: dict[str, tuple[str | None, str | None]]
+    input_cells: dict[str, Index] = {}
+    joint: bool = False
+    parts: Annotated[list[PartLayout], Field(min_length=1, max_length=limits.PARTS)]
+    witnesses: dict[str, WitnessLayout] = {}
+    charts: list[ChartLayout] = []
+    bases: list[str] = []
 
 
 class ControllerLayout(Layout):
@@ -43,7 +74,9 @@ class ControllerLayout(Layout):
     jump: dict[str, str] = {}
 
 
-class CertificateLayout(Layout):
+class SectionLayout(Layout):
+    """All but the proof, which is the same in every format."""
+
     status: Status
     shape: Shape
     barrier: str | Annotated[list[str], Field(min_length=1, max_length=limits.BARRIERS)]
@@ -55,4 +88,11 @@ class CertificateLayout(Layout):
     kappa2: float
     gamma2: float
     region: Any
+
+    @property
+    def texts(self) -> list[str]:
+        return [self.barrier] if isinstance(self.barrier, str) else self.barrier
+
+
+class CertificateLayout(SectionLayout):
     proof: ProofLayout | None = None

@@ -6,16 +6,19 @@ and a short file cannot ask for a long computation.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from math import comb
+from functools import cache, partial
+from math import comb, prod
 
 from shsbc.errors import InputError
 from shsbc.model.controller import Controller, Laws
-from shsbc.model.polynomial import Polynomial, degree, terms
+from shsbc.model.polynomial import Monomial, Polynomial, degree, degree_in, sparse_terms, used
 from shsbc.model.problem import Problem
-from shsbc.proof.certificate import Squares
-from shsbc.proof.witness import MAX_BASIS
+from shsbc.model.rational import Rational
+from shsbc.proof.certificate import Certificate, Part
+from shsbc.proof.lowering import restricted
+from shsbc.proof.putinar import Witness
 from shsbc.spec.limits import GAP, IN_ARTIFACT, Allowance
 
 BARRIERS = GAP + 1
@@ -23,6 +26,13 @@ CLOCK = 64
 FUNCTIONS = 20_000  # Barriers and coefficients of V, together.
 NUMBER_LENGTH = 1500  # Characters of one exact number.
 ENTRY_DIGITS = 40  # Of one integer in a witness.
+PARTS = 5000
+INEQUALITIES = 1000  # Of one cell or chart.
+BASIS = 1500  # Monomials of one sum of squares.
+MONOMIAL_DEGREE = 256
+FACTORS = 4  # Inequalities that multiply one sum of squares.
+SHIFT = 4096
+DENOMINATOR_BITS = 40_000  # Common to a polynomial's coefficients. Those of the search are decimals.
 CONDITION_DEGREE = 520
 CONDITION_BITS = 2_000_000_000  # Of all the coefficients of one condition.
 
@@ -56,35 +66,88 @@ class Size:
     terms: int
 
 
-def barrier_size(problem: Problem, controller: Controller, order: int) -> Size:
-    states = len(problem.variables.states)
-    size = flow_size(problem, controller, order, states)
-    if problem.jump is None:
-        return size
-    landed = max(order, 1) * _closed_degree(problem.jump.map, controller.jump)
-    noises = problem.variables.noise_indices
-    # The noise is substituted before it is averaged out. It enters through a few monomials at most.
-    kinds = {exponents[noises.start :] for entry in problem.jump.map for exponents, _ in terms(entry)}
-    sparse = comb(states + landed, states) * comb(len(kinds - {(0,) * len(noises)}) + order, order)
-    count = min(sparse, comb(states + len(noises) + landed, landed))
-    return Size(max(size.degree, landed), max(size.terms, count))
-
-
-def flow_size(problem: Problem, controller: Controller, order: int, variables: int) -> Size:
-    """For a function of that degree in so many variables: the states, and for V the held inputs too."""
-    highest, states = order, len(problem.variables.states)
-    if (flow := problem.flow) is not None:
+def function_size(
+    problem: Problem, controller: Controller, order: int, states: Collection[int], held: bool
+) -> Size:
+    """For a function of that degree in these states: a barrier, or with `held` a V, which no jump meets."""
+    flow = problem.flow and restricted(problem.flow, states)
+    jump = None if held else problem.jump and restricted(problem.jump, states)
+    reached = {*states, *used(*(flow.polynomials if flow else ()), *(jump.map if jump else ()))}
+    laws = [law for own in (controller.flow, controller.jump) for i, law in own.items() if i in reached]
+    reached |= used(*(law.polynomial for law in laws))
+    noises = reached.intersection(problem.variables.noise_indices)
+    inputs = reached.intersection(problem.variables.input_indices)
+    count = len(reached - noises - inputs)
+    sizes = [(order, comb(count + order, order))]
+    if flow is not None:
         # V keeps a held input as a variable, until the law is substituted into V itself.
-        laws = {} if variables > states else controller.flow
-        motion = _closed_degree(flow.drift, laws)
-        spread = _closed_degree([g for column in flow.diffusion for g in column], laws)
-        reset = _closed_degree([g for event in flow.poisson for g in event.reset], laws)
-        highest = max(order - 1 + motion, order - 2 + 2 * spread, order * reset)
-    steepest = max((degree(law.polynomial) for law in controller.flow.values()), default=1)
-    started = order * steepest if variables > states else order
-    return Size(
-        max(highest, started), max(comb(variables + highest, highest), comb(states + started, states))
-    )
+        closed = partial(_closed_degree, laws={} if held else controller.flow)
+        spread = closed([g for column in flow.diffusion for g in column])
+        reset = closed([g for event in flow.poisson for g in event.reset])
+        highest = max(order - 1 + closed(flow.drift), order - 2 + 2 * spread, order * max(reset, 1))
+        started = order * max((degree(law.polynomial) for law in laws if held), default=1)
+        sizes += [(highest, comb(count + len(inputs) * held + highest, highest))]
+        sizes += [(started, comb(count + started, count))]
+    if jump is not None:
+        landed = max(order, 1) * max(_closed_degree(jump.map, controller.jump), 1)
+        # The noise is substituted before it is averaged out. It enters through a few monomials at most.
+        kinds = {tuple(filter(noises.__contains__, m)) for entry in jump.map for m in sparse_terms(entry)}
+        sparse = comb(count + landed, count) * comb(len(kinds - {()}) + order, order)
+        sizes += [(landed, min(sparse, comb(count + len(noises) + landed, landed)))]
+    return Size(*map(max, zip(*sizes, strict=True)))
+
+
+def require_expansion(terms: Collection[Monomial], characters: int) -> None:
+    """A short polynomial must not become a long one when its origin is moved."""
+    highest, variables = max(map(len, terms)), {i for monomial in terms for i in monomial}
+    if comb(len(variables) + highest, highest) > (allowed := _allowed(CONDITION_TERMS, characters) // 10):
+        moved = sum(prod(monomial.count(i) + 1 for i in set(monomial)) for monomial in terms)
+        require(moved <= allowed, f"the size of a polynomial of degree {highest}")
+
+
+def require_proof(
+    problem: Problem, proof: Certificate, integers: int = 0, frame: Iterable[Iterable[Rational]] = ()
+) -> None:
+    """Refuse a proof whose check would be long beside its size. `integers` are those of further witnesses."""
+    functions = sum(part.phases.count(problem) * (getattr(part.rule, "clock", 0) + 1) for part in proof.parts)
+    require(functions <= FUNCTIONS, "the number of functions")
+    sizes = [size for part in proof.parts for size in _sizes(problem, proof.design.controller, part)]
+    numbers = (*_substituted(proof), *(number for pair in frame for number in pair))
+    bits = max((number.height_bits() for number in numbers), default=0)
+    require_conditions(sizes or [Size(0, 1)], integers + require_witnesses(proof), bits)
+
+
+def _sizes(problem: Problem, controller: Controller, part: Part) -> Iterator[Size]:
+    size = cache(partial(function_size, problem, controller, states=part.states))
+    for value in part.values.values():
+        if order := degree(value):
+            yield size(order, held=bool(degree_in(value, problem.held_inputs)))
+
+
+def _witnesses(proof: Certificate) -> list[Witness]:
+    return [
+        *proof.witnesses.values(),
+        *(witness for part in proof.parts for witness in part.witnesses.values()),
+    ]
+
+
+def _substituted(proof: Certificate) -> Iterator[Rational]:
+    """The numbers that the check raises to a power."""
+    design = proof.design
+    laws = [*design.controller.flow.values(), *design.controller.jump.values()]
+    cells = [*design.region.cells, *design.running]
+    for part in proof.parts:
+        cells += [*(part.running or ()), *(failure.cell for failure in part.failures)]
+    sides = [
+        *design.held.values(),
+        *(law.limits for law in laws),
+        *(s for c in cells for s in c.box.values()),
+    ]
+    yield from (end for side in sides for end in (side.low, side.high) if end is not None)
+    for polynomial in (*(law.polynomial for law in laws), *(cut for cell in cells for cut in cell.cuts)):
+        yield from polynomial.coeffs()
+    for chart in {witness.chart for witness in _witnesses(proof)}:
+        yield from (*chart.centre.values(), *chart.scale.values())
 
 
 def require_conditions(sizes: Sequence[Size], integers: int = 0, bits: int = 0) -> None:
@@ -103,18 +166,23 @@ def require_conditions(sizes: Sequence[Size], integers: int = 0, bits: int = 0) 
     require(longest <= _allowed((CONDITION_BITS, CONDITION_BITS // CONDITION_TERMS[0]), integers), what)
 
 
-def require_witnesses(witnesses: Collection[Squares], states: int, integers: int) -> None:
-    """A few integers must not stand for a large Gram matrix."""
-    sides = (min(comb(states + squares.degree, states), MAX_BASIS) for squares in witnesses if squares.rows)
-    require(sum(side**2 for side in sides) <= _allowed(GRAM_ENTRIES, integers), "the degree of the witnesses")
+def require_witnesses(proof: Certificate) -> int:
+    """A few integers must not stand for a large Gram matrix or product. Returns how many there are."""
+    integers = work = 0
+    for witness in _witnesses(proof):
+        own = witness.chart.inequalities
+        for squares in (squares for squares in witness.squares if squares.rows):
+            integers += sum(map(len, squares.rows))
+            factors = [own[k] for k in squares.factors if 0 <= k < len(own)]
+            work += len(squares.monomials) ** 2 * (1 + prod(map(len, factors)) // GRAM_ENTRIES[1])
+    require(work <= _allowed(GRAM_ENTRIES, integers), "the degree of the witnesses")
+    return integers
 
 
 def _closed_degree(polynomials: Sequence[Polynomial], laws: Laws) -> int:
-    """A bound on the degree once the laws are substituted; at least 1."""
+    """A bound on the degree once the laws are substituted."""
     weights = {i: max(degree(law.polynomial), 1) for i, law in laws.items()}
-    degrees = (
-        sum(power * weights.get(i, 1) for i, power in enumerate(exponents))
-        for polynomial in polynomials
-        for exponents, _ in terms(polynomial)
+    monomials = (
+        monomial for polynomial in polynomials if polynomial for monomial in sparse_terms(polynomial)
     )
-    return max(1, max(degrees, default=1))
+    return max((sum(weights.get(i, 1) for i in monomial) for monomial in monomials), default=0)

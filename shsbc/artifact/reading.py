@@ -13,15 +13,18 @@ from pydantic import TypeAdapter, ValidationError
 from shsbc.artifact.decoding import decode
 from shsbc.artifact.document import Artifact
 from shsbc.artifact.layout import CertificateLayout
-from shsbc.artifact.sections import Augmented, Bound, Simulation, Status, Verification
+from shsbc.artifact.sections import Augmented, Bound, CertificateSection, Simulation, Status, Verification
 from shsbc.artifact.shown import require_as_shown
 from shsbc.artifact.writing import FORMAT
 from shsbc.errors import InputError
+from shsbc.model.problem import Problem
 from shsbc.spec import Document, Spec, load_spec, read_document
 from shsbc.spec.wording import quoted, shortened
 
 Source = str | Path | Mapping[str, Any] | Document | Spec | Artifact
 """A path (`-` is standard input), a dict, or what was read from one."""
+
+FIRST_FORMAT = "shsbc/1"
 
 _Section = TypeVar("_Section")
 
@@ -57,7 +60,7 @@ def load(source: Source, overrides: Sequence[str] = ()) -> Artifact:
 
 def _require_format(document: Document) -> None:
     found = document.data["format"]
-    if found != FORMAT:
+    if found not in (FORMAT, FIRST_FORMAT):
         newer = isinstance(found, str) and found.startswith("shsbc/")
         advice = "It may come from a newer shsbc: upgrade." if newer else "A spec has no key `format`."
         raise InputError(f"{document.label}: the format is {quoted(found)}, and not `{FORMAT}`. {advice}")
@@ -79,18 +82,27 @@ def _outdated(before: Spec, after: Spec) -> set[str]:
 
 
 def _sections(data: Mapping[str, Any], spec: Spec) -> Artifact:
-    layout = _validated(CertificateLayout, data, "certificate")
     verification = _validated(Verification, data, "verification")
     if verification is not None:
         verification = replace(verification, conditions=tuple(map(_doubted, verification.conditions)))
     return Artifact(
         spec,
-        _doubted(layout and decode(layout, spec.problem)),
+        _doubted(_certificate(data, spec.problem)),
         _doubted(_validated(Augmented, data, "augmented")),
         _doubted(_validated(Bound, data, "bound")),
         _validated(Simulation, data, "simulation"),
         _doubted(verification),
     )
+
+
+def _certificate(data: Mapping[str, Any], problem: Problem) -> CertificateSection | None:
+    if data["format"] == FIRST_FORMAT:
+        from shsbc.artifact import v1
+
+        old = _validated(v1.CertificateLayout, data, "certificate")
+        return None if old is None else v1.decode(old, problem)
+    layout = _validated(CertificateLayout, data, "certificate")
+    return None if layout is None else decode(layout, problem)
 
 
 def _doubted(section: Any) -> Any:

@@ -8,34 +8,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 from enum import StrEnum
 
-from shsbc.errors import InputError
+from shsbc.artifact.barriers import Shown
 from shsbc.model.controller import Controller
-from shsbc.model.polynomial import Polynomial
 from shsbc.model.problem import Shape
-from shsbc.model.rational import Rational, rational, round_up
+from shsbc.model.rational import Rational, rational
 from shsbc.model.sets import Set
 from shsbc.proof.certificate import Certificate
-from shsbc.proof.check import Fault
+from shsbc.proof.kinds import Fault
 from shsbc.simulate import Estimate
-
-# A double keeps any decimal of this many digits, so no tool that rewrites JSON can move one.
-DOUBLE_DIGITS = 15
-LARGEST = Rational(10) ** 300
-
-
-def double_up(value: Rational) -> float:
-    """A double that prints as a decimal no less than the value."""
-    if abs(value) > LARGEST:
-        raise InputError("a constant of the certificate is above 1e300 in size. Scale the barrier down.")
-    if abs(value) * LARGEST < 1:
-        return 1e-300 if value > 0 else 0.0
-    rounded = round_up(value, DOUBLE_DIGITS)
-    return int(rounded.p) / int(rounded.q)
-
-
-def double_down(value: Rational) -> float:
-    """A double that prints as a decimal no greater than the value."""
-    return 0.0 - double_up(-value)
 
 
 class Status(StrEnum):
@@ -59,7 +39,7 @@ class CertificateSection:
     """The barrier, the controllers and their constants. Those of a part that the system lacks are neutral.
 
     Attributes:
-        barrier: One polynomial, or one for each counter or coefficient in time.
+        barrier: One, or one for each counter or for time. A proof in several parts has their sum.
         proof: The exact certificate, which holds this very barrier, controller and region. None for the
             user's own certificate until `verify` has proven it.
         faults: Why the last check refuted it. They are not written to a file.
@@ -67,7 +47,7 @@ class CertificateSection:
 
     status: Status
     shape: Shape
-    barrier: tuple[Polynomial, ...]
+    barrier: Shown
     controller: Controller
     alpha: float
     eta: float
@@ -108,6 +88,14 @@ class Augmented(_Plain):
 
 
 @dataclass(frozen=True)
+class PartRisk(_Plain):
+    """A bound on the chance that a path fails first in the way that the name says."""
+
+    name: str
+    risk: float
+
+
+@dataclass(frozen=True)
 class Bound(_Plain):
     """The risk is at most `risk`, and `safety` is 1 − risk. `theorem_risk` is Kushner's bound."""
 
@@ -115,6 +103,7 @@ class Bound(_Plain):
     risk: float
     safety: float
     theorem_risk: float
+    parts: tuple[PartRisk, ...] = ()
 
     def meets(self, safety: float | Rational) -> bool:
         """Whether a safety of at least this much is proven. The comparison is exact."""

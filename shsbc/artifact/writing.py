@@ -3,24 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from typing import Any
 
+from shsbc.artifact.barriers import Shown, is_plain
+from shsbc.artifact.numbers import monomial_text, polynomial_text
 from shsbc.artifact.sections import CertificateSection
+from shsbc.model.barrier import Barrier
 from shsbc.model.controller import Laws
-from shsbc.model.polynomial import Polynomial, degree, embed, expression, monomials, shift
-from shsbc.model.problem import Problem
+from shsbc.model.polynomial import Monomial, shift
+from shsbc.model.problem import Problem, Stated
 from shsbc.model.rational import Rational, to_text
-from shsbc.proof.certificate import Certificate, Squares, barrier_name
+from shsbc.model.sets import Cell
+from shsbc.proof.certificate import Certificate, Part
+from shsbc.proof.kinds import names_of
+from shsbc.proof.putinar import Chart, Squares, Witness
+from shsbc.proof.rules.rule import phase_name
 from shsbc.spec import set_document
 
-FORMAT = "shsbc/1"
-CONSTANTS = ("alpha", "eta", "kappa1", "gamma1", "kappa2", "gamma2")
+FORMAT = "shsbc/2"
+CONSTANTS = tuple(field.name for field in fields(Stated))
 
 
 def certificate_document(section: CertificateSection, problem: Problem) -> dict[str, Any]:
     names = problem.variables.names
-    centre = section.proof.design.frame.centre if section.proof else {}
-    barriers = [expression(barrier, names, centre) for barrier in section.barrier]
+    barriers = barrier_texts(section.barrier, names, section.proof.design.centre if section.proof else {})
 
     def written(laws: Laws) -> dict[str, str]:
         return {names[i]: law.expression(names) for i, law in sorted(laws.items())}
@@ -32,52 +39,98 @@ def certificate_document(section: CertificateSection, problem: Problem) -> dict[
         "controller": {"flow": written(section.controller.flow), "jump": written(section.controller.jump)},
         **{name: getattr(section, name) for name in CONSTANTS},
         "region": set_document(section.region, problem.variables),
-        "proof": _proof_document(section.proof, problem) if section.proof else None,
+        "proof": _Writer(section.proof, problem).document() if section.proof else None,
     }
 
 
-def _proof_document(certificate: Certificate, problem: Problem) -> dict[str, Any]:
-    """All of the certificate but its barrier, controller and region, which the section itself holds."""
-    design, names = certificate.design, problem.variables.names
-    frame = design.frame
-    public = set(map(barrier_name, range(design.barriers)))
-    variables = (*problem.variables.state_indices, *sorted(design.held))
+def barrier_texts(barriers: Shown, names: Sequence[str], centre: Mapping[int, Rational]) -> list[str]:
+    return [Barrier.of(barrier).expression(names, centre) for barrier in barriers]
+
+
+class _Writer:
+    """Witnesses share a few charts and bases, which are written once each."""
+
+    def __init__(self, certificate: Certificate, problem: Problem):
+        self.certificate, self.problem = certificate, problem
+        self.charts: dict[Chart, int] = {}
+        self.bases: dict[tuple[Monomial, ...], int] = {}
+
+    def document(self) -> dict[str, Any]:
+        """All of the certificate but its controller and region, which the section itself holds."""
+        design, names = self.certificate.design, self.problem.variables.names
+        return {
+            "variables": list(names),
+            "centre": {names[i]: to_text(value) for i, value in sorted(design.centre.items())},
+            "running": _cells(design.running),
+            "held": {names[i]: _plain((side.low, side.high)) for i, side in sorted(design.held.items())},
+            "input_cells": dict(design.input_cells),
+            "joint": design.joint,
+            "parts": list(map(self._part, self.certificate.parts)),
+            "witnesses": self._witnesses(self.certificate.witnesses),
+            "charts": list(map(_chart, self.charts)),
+            "bases": [" ".join(map(monomial_text, monomials)) for monomials in self.bases],
+        }
+
+    def _part(self, part: Part) -> dict[str, Any]:
+        centre = self.certificate.design.centre
+        shown = set(map(phase_name, range(part.phases.count(self.problem)))) if is_plain(part) else ()
+        return {
+            "name": part.name,
+            "rule": part.rule.name,
+            "choices": {name: _plain(value) for name, value in vars(part.rule).items()},
+            "states": _integers(part.states),
+            "counter": part.phases.counter,
+            "time": part.phases.time,
+            "failures": [{"kinds": names_of(f.kinds), "cell": _cells([f.cell])[0]} for f in part.failures],
+            "running": None if part.running is None else _cells(part.running),
+            "values": {
+                name: polynomial_text(shift(value, centre))
+                for name, value in part.values.items()
+                if name not in shown
+            },
+            "witnesses": self._witnesses(part.witnesses),
+        }
+
+    def _witnesses(self, witnesses: Mapping[str, Witness]) -> dict[str, Any]:
+        return {label: self._witness(witness) for label, witness in witnesses.items()}
+
+    def _witness(self, witness: Witness) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        if witness.chart.scale or witness.chart.inequalities or witness.chart.equalities:
+            found["chart"] = self.charts.setdefault(witness.chart, len(self.charts))
+        if witness.squares:
+            found["squares"] = list(map(self._squares, witness.squares))
+        if witness.multiples:
+            found["multiples"] = list(map(polynomial_text, witness.multiples))
+        return found
+
+    def _squares(self, squares: Squares) -> dict[str, Any]:
+        return {
+            "factors": _integers(squares.factors),
+            "basis": self.bases.setdefault(squares.monomials, len(self.bases)),
+            "shift": squares.shift,
+            "rows": ";".join(_integers(row) for row in squares.rows if row),
+        }
+
+
+def _chart(chart: Chart) -> dict[str, Any]:
     return {
-        "frame": {
-            names[i]: [to_text(frame.centre[i]), to_text(frame.scale[i])] for i in sorted(frame.centre)
-        },
-        "held": {names[i]: [to_text(end) for end in side.ends] for i, side in sorted(design.held.items())},
-        "clock": design.clock,
-        "eta": to_text(design.eta),
-        "level": None if design.level is None else to_text(design.level),
-        "kappa1": None if design.kappa1 is None else to_text(design.kappa1),
-        "kappa_flow": to_text(design.kappa_flow),
-        "kappa2": to_text(design.kappa2),
-        "carve": design.carve,
-        "merge": design.merge,
-        "values": {
-            name: _coefficients(value, variables, frame.centre)
-            for name, value in certificate.values.items()
-            if name not in public
-        },
-        "witnesses": {
-            label: [_squares_document(squares) for squares in witness]
-            for label, witness in certificate.witnesses.items()
-        },
+        "scales": " ".join(f"{i}:{to_text(chart.centre[i])}:{to_text(s)}" for i, s in chart.scale.items()),
+        "confined": _integers(sorted(chart.confined)),
+        "inequalities": list(map(polynomial_text, chart.inequalities)),
+        "equalities": list(map(polynomial_text, chart.equalities)),
     }
 
 
-def _coefficients(value: Polynomial, variables: Sequence[int], centre: Mapping[int, Rational]) -> str:
-    """The coefficients of all powers of x − centre up to the polynomial's degree, lowest degree first."""
-    centred, size = shift(value, centre), value.context().nvars()
-    powers = monomials(len(variables), degree(value))
-    return " ".join(to_text(centred[embed(exponents, variables, size)]) for exponents in powers)
+def _cells(cells: Sequence[Cell]) -> list[list[str]]:
+    return [list(map(polynomial_text, cell.inequalities)) for cell in cells]
 
 
-def _squares_document(squares: Squares) -> dict[str, Any]:
-    return {
-        "factors": " ".join(map(str, squares.factors)),
-        "degree": squares.degree,
-        "shift": squares.shift,
-        "rows": ";".join(" ".join(map(str, row)) for row in squares.rows if row),
-    }
+def _integers(numbers: Sequence[int]) -> str:
+    return " ".join(map(str, numbers))
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, tuple):
+        return list(map(_plain, value))
+    return to_text(value) if isinstance(value, Rational) else value

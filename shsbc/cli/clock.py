@@ -13,7 +13,7 @@ from typing import NoReturn
 
 from shsbc import cli
 from shsbc.errors import SolverFailure
-from shsbc.search.parallel import OutOfTime
+from shsbc.host.parallel import OutOfTime
 
 # The alarm rings this share of the limit, and this many seconds, late: a stage can first end by itself.
 GRACE_SHARE, GRACE_SECONDS = 0.05, 1.5

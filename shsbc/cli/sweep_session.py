@@ -9,9 +9,9 @@ from pathlib import Path
 
 from shsbc.cli import files, streams
 from shsbc.errors import InputError, NoCertificate, SolverFailure
+from shsbc.host.parallel import available_cores
 from shsbc.present.progress import ProgressLine
 from shsbc.search.options import Options
-from shsbc.search.parallel import available_cores
 from shsbc.spec import Document, Spec, load_spec
 from shsbc.spec.decoding import read_bytes
 from shsbc.sweep import pools

@@ -13,11 +13,11 @@ from shsbc.artifact import Artifact, Formulas
 from shsbc.cli import TERMINATED, files, options, session
 from shsbc.cli.clock import Clock, on_signal
 from shsbc.errors import InputError, SolverFailure
+from shsbc.host.parallel import OutOfTime
 from shsbc.model.problem import Problem
 from shsbc.present.progress import ProgressLine
 from shsbc.present.words import risk_text
 from shsbc.search.options import Options, Progress
-from shsbc.search.parallel import OutOfTime
 from shsbc.simulate import Settings
 from shsbc.spec.wording import listed
 

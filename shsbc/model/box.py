@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from flint import fmpq_mat
 
-from shsbc.model.polynomial import Polynomial, constant_term, degree, substitute, terms, used
-from shsbc.model.rational import ZERO, Rational, sqrt_up
+from shsbc.model.polynomial import Polynomial, constant_term, degree, sparse_terms, substitute, used
+from shsbc.model.rational import ONE, ZERO, Rational, sqrt_up
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,10 @@ class Interval:
     def within(self, other: Interval) -> bool:
         return self & other == self
 
+    def clip(self, value: Rational) -> Rational:
+        value = value if self.low is None else max(value, self.low)
+        return value if self.high is None else min(value, self.high)
+
 
 LINE = Interval()
 
@@ -63,8 +67,9 @@ def lower_bound(polynomial: Polynomial, box: Box) -> Rational | None:
     """A number that the polynomial never goes below on the box, or None if none is evident.
 
     Each variable is moved to [−1, 1] or to [0, ∞) where it can be, and each term is bounded alone.
-    That is exact for an affine polynomial.
     """
+    if degree(polynomial) <= 1:
+        return _affine_lower_bound(polynomial, box)
     ring = polynomial.context()
     moved, bounded, one_sided = {}, set(), set()
     for i in used(polynomial):
@@ -79,14 +84,25 @@ def lower_bound(polynomial: Polynomial, box: Box) -> Rational | None:
             moved[i] = side.high - ring.gen(i)
             one_sided.add(i)
     total = ZERO
-    for exponents, value in terms(substitute(polynomial, moved)):
-        present = [i for i, power in enumerate(exponents) if power]
-        if not present:
+    for monomial, value in sparse_terms(substitute(polynomial, moved)).items():
+        if not monomial:
             total += value
-        elif value < 0 or any(exponents[i] % 2 and i not in one_sided for i in present):
-            if not bounded.issuperset(present):
+        elif value < 0 or any(monomial.count(i) % 2 and i not in one_sided for i in monomial):
+            if not bounded.issuperset(monomial):
                 return None
             total -= abs(value)
+    return total
+
+
+def _affine_lower_bound(polynomial: Polynomial, box: Box) -> Rational | None:
+    """The least value itself."""
+    total = ZERO
+    for monomial, value in sparse_terms(polynomial).items():
+        side = box.get(monomial[0], LINE) if monomial else Interval(ONE, ONE)
+        end = side.low if value > 0 else side.high
+        if end is None:
+            return None
+        total += value * end
     return total
 
 

@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from shsbc.model.box import LINE, Interval
-from shsbc.model.polynomial import Polynomial, expression
-from shsbc.model.rational import to_text
+from shsbc.model.frozen import Frozen
+from shsbc.model.polynomial import Polynomial, evaluate, expression
+from shsbc.model.rational import Rational, to_text
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,9 @@ class Law:
 
     polynomial: Polynomial
     limits: Interval = LINE
+
+    def at(self, point: Mapping[int, Rational]) -> Rational:
+        return self.limits.clip(evaluate(self.polynomial, point))
 
     def expression(self, names: Sequence[str]) -> str:
         """The law exactly, such as `clip(0.4 - 1.25*x, -1, 1)`. An open side is `inf` or `-inf`."""
@@ -32,6 +36,6 @@ Laws = Mapping[int, Law]
 
 
 @dataclass(frozen=True)
-class Controller:
+class Controller(Frozen):
     flow: Laws = field(default_factory=dict)
     jump: Laws = field(default_factory=dict)

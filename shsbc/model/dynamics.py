@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations_with_replacement
 from math import factorial
 
+from shsbc.model.frozen import Frozen
 from shsbc.model.noise import Noise
 from shsbc.model.polynomial import Polynomial, substitute
 from shsbc.model.rational import Rational
@@ -47,21 +49,20 @@ class Flow:
         """The weight of ∂²/∂x_i∂x_j in ½ tr(σσᵀ∇²), for j ≤ i."""
         weights: dict[tuple[int, int], Polynomial] = {}
         for column in self.diffusion:
-            for i, left in enumerate(column):
-                for j, right in enumerate(column[: i + 1]):
-                    if not (left.is_zero() or right.is_zero()):
-                        weights[i, j] = left * right / (2 if i == j else 1) + weights.get((i, j), 0)
+            entries = [(i, entry) for i, entry in enumerate(column) if not entry.is_zero()]
+            for (j, right), (i, left) in combinations_with_replacement(entries, 2):
+                weights[i, j] = left * right / (2 if i == j else 1) + weights.get((i, j), 0)
         return weights
 
     def generator(self, function: Polynomial) -> Polynomial:
         """L B = ∇B·f + ½ tr(σσᵀ∇²B) + Σ_j λ_j (B(x + ρ_j) − B). Inputs are held constant."""
         ring = function.context()
-        gradient = [function.derivative(i) for i in range(len(self.drift))]
         total = ring.constant(0)
-        for partial, drift in zip(gradient, self.drift, strict=True):
-            total += partial * drift
+        for i, drift in enumerate(self.drift):
+            if not drift.is_zero():
+                total += function.derivative(i) * drift
         for (i, j), weight in self._curvature_weights.items():
-            total += weight * gradient[i].derivative(j)
+            total += weight * function.derivative(i).derivative(j)
         for event in self.poisson:
             landed = {i: ring.gen(i) + step for i, step in enumerate(event.reset)}
             total += event.rate * (substitute(function, landed) - function)
@@ -69,11 +70,19 @@ class Flow:
 
 
 @dataclass(frozen=True)
-class Jump:
+class Jump(Frozen):
     """x ← map(x, u, w). `noise` gives the distribution of each noise variable; they are independent."""
 
     map: tuple[Polynomial, ...]
     noise: Mapping[int, Noise]
+
+    @property
+    def polynomials(self) -> tuple[Polynomial, ...]:
+        return self.map
+
+    def transformed(self, change: Callable[[int, Polynomial], Polynomial]) -> Jump:
+        """The jump with `change(state, entry)` in place of each entry of its map."""
+        return Jump(tuple(change(i, entry) for i, entry in enumerate(self.map)), self.noise)
 
     def expectation(self, function: Polynomial) -> Polynomial:
         """E B(map(x, u, w)), a polynomial in x and u."""

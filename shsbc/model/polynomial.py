@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import combinations_with_replacement, compress
 
 from flint import fmpq_mpoly, fmpq_mpoly_ctx
 
@@ -12,6 +14,8 @@ from shsbc.model.rational import ONE, ZERO, Rational, to_text
 
 Polynomial = fmpq_mpoly
 Exponents = tuple[int, ...]
+Monomial = tuple[int, ...]
+"""The variables of a product in rising order, each as often as its power. x₀²x₃ is (0, 0, 3)."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,35 @@ def terms(polynomial: Polynomial) -> list[tuple[Exponents, Rational]]:
     return [(tuple(map(int, exponents)), value) for exponents, value in polynomial.terms()]
 
 
+def sparse_terms(polynomial: Polynomial) -> dict[Monomial, Rational]:
+    """The terms, in a form whose size does not depend on how many variables the problem has."""
+    indices = range(polynomial.context().nvars())
+    return {
+        tuple(i for i in compress(indices, exponents) for _ in range(exponents[i])): value
+        for exponents, value in polynomial.terms()
+    }
+
+
+def from_terms(ring: fmpq_mpoly_ctx, coefficients: Mapping[Monomial, Rational]) -> Polynomial:
+    count = ring.nvars()
+    return ring.from_dict({exponents_of(monomial, count): value for monomial, value in coefficients.items()})
+
+
+def exponents_of(monomial: Monomial, count: int) -> Exponents:
+    powers = [0] * count
+    for i in monomial:
+        powers[i] += 1
+    return tuple(powers)
+
+
+def degree_in(polynomial: Polynomial, variables: Collection[int]) -> int:
+    """The total degree in some of the variables."""
+    present = [i for i in used(polynomial) if i in variables]
+    if not present:
+        return 0
+    return max(int(sum(exponents[i] for i in present)) for exponents in polynomial.monoms())
+
+
 def degree(polynomial: Polynomial) -> int:
     """The total degree; 0 for the zero polynomial."""
     return max(int(polynomial.total_degree()), 0)
@@ -75,7 +108,14 @@ def substitute(polynomial: Polynomial, values: Mapping[int, Polynomial]) -> Poly
     """Replace the given variables, all at once."""
     if not values or polynomial.is_constant():
         return polynomial
-    return polynomial.compose(*(values.get(i, own) for i, own in enumerate(polynomial.context().gens())))
+    return polynomial.compose(
+        *(values.get(i, own) for i, own in enumerate(_generators(polynomial.context())))
+    )
+
+
+@lru_cache(maxsize=8)
+def _generators(ring: fmpq_mpoly_ctx) -> tuple[Polynomial, ...]:
+    return tuple(ring.gens())
 
 
 def shift(polynomial: Polynomial, origin: Mapping[int, Rational]) -> Polynomial:
@@ -91,10 +131,11 @@ def evaluate(polynomial: Polynomial, point: Mapping[int, Rational]) -> Rational:
 
 def monomials(count: int, max_degree: int) -> list[Exponents]:
     """All exponents in `count` variables up to a total degree, lowest degree first."""
-    found: list[Exponents] = [()]
-    for _ in range(count):
-        found = [(*head, power) for head in found for power in range(max_degree - sum(head) + 1)]
-    return sorted(found, key=lambda exponents: (sum(exponents), [-power for power in exponents]))
+    return [
+        exponents_of(monomial, count)
+        for order in range(max_degree + 1)
+        for monomial in combinations_with_replacement(range(count), order)
+    ]
 
 
 def embed(exponents: Iterable[int], variables: Sequence[int], size: int) -> Exponents:
@@ -118,10 +159,9 @@ def expression(
         for i, name in enumerate(names)
     ]
     text = ""
-    for exponents, value in reversed(terms(shift(polynomial, origin))):
-        factors = [
-            bases[i] + (f"^{power}" if power > 1 else "") for i, power in enumerate(exponents) if power
-        ]
+    for monomial, value in reversed(sparse_terms(shift(polynomial, origin)).items()):
+        powers = Counter(monomial).items()
+        factors = [bases[i] + (f"^{power}" if power > 1 else "") for i, power in powers]
         if abs(value) != ONE or not factors:
             factors.insert(0, to_text(abs(value)))
         sign = (" - " if value < 0 else " + ") if text else ("-" if value < 0 else "")

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 
 from shsbc.model.controller import Controller
 from shsbc.model.dynamics import Flow, Jump
-from shsbc.model.polynomial import Polynomial, Variables, used
+from shsbc.model.polynomial import Polynomial, Variables, substitute, used
 from shsbc.model.rational import ONE, ZERO, Rational
 from shsbc.model.sets import Set
 
@@ -77,17 +78,26 @@ class Degrees:
 
 
 @dataclass(frozen=True)
-class Claim:
-    """The user's own certificate, not yet checked. The constants of a missing part are neutral."""
+class Stated:
+    """The paper's six constants. Those of a missing flow or jump are neutral.
 
-    barrier: Polynomial
+    B ≤ α at the start, B ≥ η on failure, LB ≤ −κ1 B + γ1, and E B(f2) ≤ κ2 B + γ2.
+    """
+
     alpha: Rational
     eta: Rational
-    region: Set
     kappa1: Rational = ZERO
     gamma1: Rational = ZERO
     kappa2: Rational = ONE
     gamma2: Rational = ZERO
+
+
+@dataclass(frozen=True, kw_only=True)
+class Claim(Stated):
+    """The user's own certificate, not yet checked."""
+
+    barrier: Polynomial
+    region: Set
 
 
 @dataclass(frozen=True)
@@ -129,6 +139,17 @@ class Problem:
     def held_inputs(self) -> tuple[int, ...]:
         """The inputs that are read at a sample and then held for the period."""
         return self.flow_inputs if self.feedback is Feedback.HELD else ()
+
+    def input_limits(self, driven: Collection[int]) -> list[list[Polynomial]]:
+        """For each cell of the input set, the inequalities that bind a controller of these inputs.
+
+        Another input counts as 0 where the cell ties it to others, and is of no concern otherwise.
+        """
+        found = []
+        for cell in self.sets.input.cells if self.sets.input else ():
+            idle = {i: cell.ring.constant(0) for i in used(*cell.cuts) if i not in driven}
+            found.append([substitute(g, idle) for g in cell.inequalities if used(g) <= {*driven, *idle}])
+        return found
 
     @property
     def gaps(self) -> tuple[int, int] | None:

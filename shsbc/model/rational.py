@@ -7,12 +7,17 @@ from math import isqrt
 
 from flint import fmpq
 
+from shsbc.errors import InputError
+
 Rational = fmpq
 ZERO = fmpq(0)
 ONE = fmpq(1)
 
 # Enclosures keep this many bits: far below any risk of interest, and still cheap to multiply.
 ENCLOSURE_BITS = 160
+# A double keeps any decimal of this many digits, so no tool that rewrites JSON can move one.
+DOUBLE_DIGITS = 15
+LARGEST = fmpq(10) ** 300
 
 
 def rational(value: int | float | str | Fraction | Rational) -> Rational:
@@ -48,6 +53,21 @@ def round_up(value: Rational, digits: int) -> Rational:
 def round_down(value: Rational, digits: int) -> Rational:
     """The greatest decimal of `digits` significant digits that is at most `value`."""
     return -round_up(-value, digits)
+
+
+def double_up(value: Rational) -> float:
+    """A double that prints as a decimal no less than the value."""
+    if abs(value) > LARGEST:
+        raise InputError("a constant of the certificate is above 1e300 in size. Scale the barrier down.")
+    if abs(value) * LARGEST < 1:
+        return 1e-300 if value > 0 else 0.0
+    rounded = round_up(value, DOUBLE_DIGITS)
+    return int(rounded.p) / int(rounded.q)
+
+
+def double_down(value: Rational) -> float:
+    """A double that prints as a decimal no greater than the value."""
+    return 0.0 - double_up(-value)
 
 
 def to_text(value: Rational) -> str:

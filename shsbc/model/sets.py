@@ -8,10 +8,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from types import MappingProxyType
 
 from flint import fmpq_mpoly_ctx
 
 from shsbc.model.box import LINE, Box, Interval, evidently_nonnegative, implied_box, lower_bound
+from shsbc.model.frozen import Frozen
 from shsbc.model.polynomial import Polynomial, degree, evaluate, used
 from shsbc.model.rational import ZERO, Rational
 
@@ -20,7 +22,7 @@ PROPAGATION_ROUNDS = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Cell:
+class Cell(Frozen):
     """{x in the box : g(x) ≥ 0 for each g in `cuts`}. Build one with `Cell.of`."""
 
     ring: fmpq_mpoly_ctx
@@ -70,7 +72,12 @@ class Cell:
             for g in self.cuts:
                 for i, side in implied_box(g, sides).items():
                     sides[i] = sides.get(i, LINE) & side
-        return dict(sorted(sides.items()))
+        return MappingProxyType(dict(sorted(sides.items())))
+
+    @cached_property
+    def equalities(self) -> tuple[Polynomial, ...]:
+        """The cuts that are 0 on the cell because their negatives are cuts too, one of each pair."""
+        return tuple(g for k, g in enumerate(self.cuts) if -g in self.cuts[k + 1 :])
 
     @cached_property
     def evidently_empty(self) -> bool:

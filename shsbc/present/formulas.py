@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from shsbc.model.barrier import Barrier
 from shsbc.model.box import LINE
 from shsbc.model.controller import Law
 from shsbc.model.noise import Exponential, Noise, Normal
@@ -83,7 +84,7 @@ class Formulas:
         barriers, origin, write = self._artifact.barriers, self._standing.origin, self._write
         found = []
         for k, barrier in enumerate(barriers):
-            exact = shift(barrier, origin)
+            exact = shift(Barrier.of(barrier).polynomial, origin)
             short = exact.context().from_dict(
                 {exponents: _rounded(value) for exponents, value in terms(exact)}
             )

@@ -13,7 +13,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from shsbc.artifact import Artifact, Augmented, Bound, CertificateSection, Finding, Simulation, Status
-from shsbc.model.polynomial import degree
+from shsbc.model.barrier import Barrier
 from shsbc.model.problem import Leaving
 from shsbc.model.rational import to_text
 from shsbc.present.terminal import marked, plain
@@ -95,7 +95,10 @@ def _detail_rows(artifact: Artifact) -> Rows:
 
 
 def _certificate_rows(certificate: CertificateSection) -> Rows:
-    yield "barrier", f"{certificate.shape}, degree {max(map(degree, certificate.barrier))}"
+    yield (
+        "barrier",
+        f"{certificate.shape}, degree {max(Barrier.of(each).degree for each in certificate.barrier)}",
+    )
 
 
 def _augmented_rows(augmented: Augmented, bound: Bound | None) -> Rows:

@@ -13,8 +13,7 @@ from math import exp
 from shsbc.errors import InputError, NoCertificate
 from shsbc.model.problem import Problem
 from shsbc.model.rational import ONE, Rational, rational, round_up, to_text
-from shsbc.proof.bound import theorem_risk
-from shsbc.proof.certificate import Constants
+from shsbc.proof.bound import Constants, theorem_risk
 
 # A double keeps a decimal of this many digits, so the weights in an artifact are the very ones used.
 WEIGHT_DIGITS = 15

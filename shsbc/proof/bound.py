@@ -8,9 +8,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from shsbc.model.problem import Problem
-from shsbc.model.rational import ONE, ZERO, Rational
-from shsbc.proof.certificate import Constants
+from shsbc.model.problem import Problem, Stated
+from shsbc.model.rational import ONE, ZERO, Rational, exp_bounds
 
 # A million roundings stay far below any risk of interest, and short decimals stay exact.
 UNIT = 10**40
@@ -21,6 +20,60 @@ Line = tuple[int, int]
 """(u(0), u(1)) of an affine u that never falls, has u(1) ≥ 1, and bounds the risk from a barrier value."""
 AT_THE_END: Line = (0, UNIT)
 NO_BOUND: Line = (UNIT, UNIT)
+
+
+@dataclass(frozen=True)
+class Constants:
+    """B ≤ α at the start, and a move takes B to at most κ B + γ on average.
+
+    B ≥ η where a path fails, and a failure counts as `level`, which is lower if it can be between samples.
+    """
+
+    alpha: Rational
+    level: Rational
+    kappa_flow: Rational
+    gamma_flow: Rational
+    kappa2: Rational
+    gamma2: Rational
+    eta: Rational = ONE
+
+
+@dataclass(frozen=True)
+class PeriodFactors:
+    """Enclosures (low, high) of κ_f = e^(−κ1 τ) and of γ_f/γ1 = (1 − κ_f)/κ1, which is τ at κ1 = 0."""
+
+    decay: tuple[Rational, Rational]
+    gain: tuple[Rational, Rational]
+
+    @staticmethod
+    def of(kappa1: Rational, tau: Rational) -> PeriodFactors:
+        low, high = exp_bounds(-kappa1 * tau)
+        if kappa1 == 0:
+            return PeriodFactors((low, high), (tau, tau))
+        gains = sorted([(1 - low) / kappa1, (1 - high) / kappa1])
+        # The gain is τ times the mean of e^(−κ1 s) over the period, which caps it when κ1 τ is tiny.
+        return PeriodFactors(
+            (low, high), (max(gains[0], tau * min(low, ONE)), min(gains[1], tau * max(high, ONE)))
+        )
+
+    def dropped_level(self, eta: Rational, gamma1: Rational) -> Rational:
+        """min(η, κ_f η + γ_f), rounded down: what a failure between two samples counts as."""
+        return min(eta, self.decay[0] * eta + self.gain[0] * gamma1)
+
+
+def generator_constants(s: Stated, tau: Rational, level: Rational) -> tuple[Constants, ...]:
+    """What follows, at no more than that level, if the generator condition governs the real flow.
+
+    Over a long period a κ1 > 0 drops the level almost to nothing. As B ≥ 0, the condition then also holds
+    with κ1 = 0, which keeps the level. That is the second entry.
+    """
+    found = []
+    for kappa1 in (s.kappa1, ZERO) if s.kappa1 > 0 else (s.kappa1,):
+        factors = PeriodFactors.of(kappa1, tau)
+        dropped = min(level, factors.dropped_level(s.eta, s.gamma1))
+        flow = factors.decay[1], factors.gain[1] * s.gamma1
+        found.append(Constants(s.alpha, dropped, *flow, s.kappa2, s.gamma2, s.eta))
+    return tuple(found)
 
 
 @dataclass(frozen=True)

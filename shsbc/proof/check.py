@@ -1,40 +1,38 @@
 """The exact checker. It imports no solver and uses no floating point.
 
-The conditions come from the problem and the design, never from the proof, so a proof that leaves one out
-fails. Nothing is `proven` unless `check` has passed on that very problem.
+The obligations come from the problem and the certificate's choices, never from its witnesses, so a proof that
+leaves one out fails. Nothing is `proven` unless `check` has passed on that very problem.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 
-from shsbc.model.box import LINE
-from shsbc.model.polynomial import Polynomial, used
-from shsbc.model.problem import Leaving, Problem
-from shsbc.proof.certificate import Certificate, Design, Witness
-from shsbc.proof.chart import Chart
-from shsbc.proof.conditions import Condition, conditions, unknowns
-from shsbc.proof.moves import valid_count
-from shsbc.proof.univariate import negative_point
-from shsbc.proof.witness import shows_nonnegative
-
-
-@dataclass(frozen=True)
-class Fault:
-    """Something that the certificate does not establish, and the names of the conditions that rest on it."""
-
-    names: tuple[str, ...]
-    reason: str
+from shsbc.model.polynomial import constant_term, used
+from shsbc.model.problem import Problem
+from shsbc.proof import kinds
+from shsbc.proof.bound import Constants
+from shsbc.proof.certificate import Certificate, Design, Part
+from shsbc.proof.kinds import Fault, Kind
+from shsbc.proof.lowering import lower
+from shsbc.proof.obligation import Obligation, Unknown, Values
+from shsbc.proof.premises import design_faults, design_obligations, part_faults, sum_faults
+from shsbc.proof.putinar import Witness, shows_nonnegative
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """`names` are the conditions that apply. It is empty if a premise failed, as none was then looked at."""
+    """What the check found.
 
-    names: tuple[str, ...]
+    Attributes:
+        kinds: Those of the obligations. None were looked at, and this is empty, if a premise failed.
+        constants: What each part establishes, if no fault was found. A rule may offer several to pick from.
+    """
+
     failures: tuple[Fault, ...]
+    kinds: frozenset[Kind] = frozenset()
+    constants: tuple[tuple[Constants, ...], ...] = ()
 
     @property
     def passed(self) -> bool:
@@ -42,90 +40,62 @@ class Verdict:
 
 
 def check(problem: Problem, certificate: Certificate) -> Verdict:
-    design = certificate.design
-    broken = tuple(design_faults(problem, design)) or tuple(_value_faults(problem, certificate))
-    if broken:
-        return Verdict((), broken)
-    required = conditions(problem, design)
-    chart = cache(lambda cell: Chart.of(cell, design.frame, problem.variables.state_indices))
-    failures = []
-    for condition in required:
-        witness = certificate.witnesses.get(condition.label)
+    design, parts = certificate.design, certificate.parts
+    if broken := design_faults(problem, design) or list(sum_faults(problem, design, parts)):
+        return Verdict(tuple(broken))
+    verdicts = [check_part(problem, design, part) for part in parts]
+    if broken := [fault for verdict in verdicts if not verdict.kinds for fault in verdict.failures]:
+        return Verdict(tuple(broken))
+    obligations = design_obligations(problem, design)
+    if kinds.HOLD not in verdicts[0].kinds:
+        # The hold has a name of its own only beside a claim about the generator.
+        obligations = [replace(o, kinds=(kinds.FLOW,)) if kinds.HOLD in o.kinds else o for o in obligations]
+    verdicts.append(discharged(obligations, {}, certificate.witnesses))
+    failures = tuple(fault for verdict in verdicts for fault in verdict.failures)
+    constants = () if failures else tuple(each for verdict in verdicts for each in verdict.constants)
+    return Verdict(failures, frozenset().union(*(verdict.kinds for verdict in verdicts)), constants)
+
+
+def check_part(problem: Problem, design: Design, part: Part) -> Verdict:
+    """One part alone, given that the design is sound."""
+    if broken := list(part_faults(problem, design, part)):
+        return Verdict(tuple(broken))
+    automaton, rule = lower(problem, design, part), part.rule
+    if broken := list(rule.faults(automaton)) or list(_value_faults(rule.unknowns(automaton), part.values)):
+        return Verdict(tuple(broken))
+    place = "" if part.alone else f" in the part '{part.name}'"
+    verdict = discharged(rule.obligations(automaton), part.values, part.witnesses, place)
+    return (
+        replace(verdict, constants=(rule.constants(automaton, part.values),)) if verdict.passed else verdict
+    )
+
+
+def discharged(
+    obligations: Iterable[Obligation], values: Values, witnesses: Mapping[str, Witness], place: str = ""
+) -> Verdict:
+    failures, seen = [], set[Kind]()
+    for obligation in obligations:
+        seen.update(obligation.kinds)
+        witness = witnesses.get(obligation.label)
         if witness is None:
-            failures.append(Fault(condition.names, f"the proof leaves out '{condition.label}'"))
-        elif not holds(condition, certificate.values, chart(condition.cell), witness):
-            failures.append(Fault(condition.names, f"the proof of '{condition.label}' does not hold"))
-    names = dict.fromkeys(name for condition in required for name in condition.names)
-    return Verdict(tuple(names), tuple(failures))
+            failures.append(Fault(obligation.kinds, f"the proof leaves out '{obligation.label}'{place}"))
+        elif not holds(obligation, values, witness):
+            reason = f"the proof of '{obligation.label}'{place} does not hold"
+            failures.append(Fault(obligation.kinds, reason))
+    return Verdict(tuple(failures), frozenset(seen))
 
 
-def holds(condition: Condition, values: Mapping[str, Polynomial], chart: Chart, witness: Witness) -> bool:
-    """Whether the witness proves the condition. With an empty one it must be evident, or in one variable."""
-    polynomial, cell = condition.polynomial(values), condition.cell
-    if not witness:
-        if cell.evidently_empty or cell.implies(polynomial):
-            return True
-        if len(used(polynomial, *cell.cuts)) <= 1:
-            return negative_point(polynomial, cell) is None
-    return shows_nonnegative(polynomial, chart, witness)
+def holds(obligation: Obligation, values: Values, witness: Witness) -> bool:
+    return shows_nonnegative(obligation.polynomial(values), obligation.cell, witness)
 
 
-def design_faults(problem: Problem, design: Design) -> Iterator[Fault]:
-    """The premises that the conditions take for granted."""
-    states = problem.variables.state_indices
-    level = design.eta if design.level is None else design.level
-    if not 0 < level <= design.eta:
-        yield Fault(("unsafe",), "η must be positive, and no lower than the level that a failure counts as")
-    if design.kappa_flow < 0 or design.kappa2 < 0:
-        yield Fault(("flow", "jump"), "κ_f and κ2 must not be negative")
-    if not all(
-        i in design.frame.centre and design.frame.scale.get(i, 0) > 0 for i in (*states, *design.held)
-    ):
-        yield Fault(
-            ("nonnegative",), "the frame needs a centre and a positive scale for every state and held input"
-        )
-
-    region = design.region
-    if not all(used(*cell.inequalities) <= set(states) for cell in region.cells):
-        yield Fault(("exit",), "the region must be a set of states")
-    elif not all(cell.evidently_empty or cell.evidently_bounded(states) for cell in region.cells):
-        yield Fault(("exit",), "the region must be bounded")
-    elif problem.leaving is not Leaving.ALLOWED and not region.evidently_within(problem.sets.state):
-        yield Fault(("exit",), f"under 'leaving: {problem.leaving}' the region must lie in the state set")
-
-    if not valid_count(problem, design.barriers):
-        yield Fault(("nonnegative",), f"{design.barriers} barriers do not fit this timing and horizon")
-    elif design.barriers > 1 and (design.kappa1 is not None or not design.kappa_flow == design.kappa2 == 1):
-        yield Fault(("flow", "jump"), "a varying barrier has κ = 1, and no generator condition")
-    if design.clock < 0 or (problem.flow is not None and not design.clock and design.kappa1 is None):
-        yield Fault(("flow",), "nothing covers the flow")
-    if problem.held_inputs and not design.clock:
-        yield Fault(("flow",), "the input is held, and the generator condition says nothing about that")
-    elif set(design.held) != set(problem.held_inputs) or not all(
-        design.held.get(i, LINE).bounded and not design.held[i].empty for i in problem.held_inputs
-    ):
-        yield Fault(("flow",), "U must be a bounded box over the held inputs")
-
-    for part, laws, given, needed in (
-        ("flow", design.controller.flow, problem.controller.flow, problem.flow_inputs),
-        ("jump", design.controller.jump, problem.controller.jump, problem.jump_inputs),
-    ):
-        if not set(needed) <= set(laws) <= set(problem.variables.input_indices):
-            yield Fault((part,), f"the {part} controller needs one law for each input that the {part} uses")
-        elif not all(used(law.polynomial) <= set(states) and not law.limits.empty for law in laws.values()):
-            yield Fault((part,), f"the {part} controller must be a function of the state")
-        elif any(laws.get(i) != law for i, law in given.items() if i in needed or i in laws):
-            yield Fault((part,), f"the {part} controller is not the one that the spec gives")
-
-
-def _value_faults(problem: Problem, certificate: Certificate) -> Iterator[Fault]:
-    expected = unknowns(problem, certificate.design)
-    if certificate.values.keys() != expected.keys():
-        odd = sorted(certificate.values.keys() ^ expected.keys())[0]
-        yield Fault(("flow",), f"the proof's unknowns do not fit its design, starting with {odd}")
+def _value_faults(unknowns: Mapping[str, Unknown], values: Values) -> Iterator[Fault]:
+    if values.keys() != unknowns.keys():
+        odd = sorted(values.keys() ^ unknowns.keys())[0]
+        yield Fault((kinds.FLOW,), f"the proof's unknowns do not fit its design, starting with {odd}")
         return
-    for name, variables in expected.items():
-        if not used(certificate.values[name]) <= set(variables):
-            yield Fault(("nonnegative",), f"{name} depends on a variable that it may not")
-        elif not variables and certificate.scalar(name) < 0:
-            yield Fault(("initial", "flow", "jump"), f"{name} is negative")
+    for name, unknown in unknowns.items():
+        if not used(values[name]) <= set(unknown.variables):
+            yield Fault((kinds.NONNEGATIVE,), f"{name} depends on a variable that it may not")
+        elif unknown.nonnegative and constant_term(values[name]) < 0:
+            yield Fault((kinds.INITIAL, kinds.FLOW, kinds.JUMP), f"{name} is negative")

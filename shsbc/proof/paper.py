@@ -9,24 +9,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from shsbc.errors import InputError, NoCertificate
-from shsbc.model.problem import Problem
+from shsbc.model.problem import Problem, Stated
 from shsbc.model.rational import ZERO, Rational, exp_bounds
 from shsbc.proof.augment import Augmentation, epsilon_faults, log, regime, weights
 
 EPSILON1, EPSILON2 = Rational(1, 10), Rational(8)
 """The paper's own choices."""
-
-
-@dataclass(frozen=True)
-class Stated:
-    """B ≤ α at the start, B ≥ η on failure, LB ≤ −κ1 B + γ1, and E B(f2) ≤ κ2 B + γ2."""
-
-    alpha: Rational
-    eta: Rational
-    kappa1: Rational
-    gamma1: Rational
-    kappa2: Rational
-    gamma2: Rational
 
 
 @dataclass(frozen=True)

@@ -78,11 +78,7 @@ def require_allowed_inputs(problem: Problem, points: Array) -> None:
     ):
         if not needed or not set(needed) <= set(laws):
             continue
-        # As in the checker, an input with no law is 0, and only its ties to the others matter.
-        cells = (
-            Cell.of(cell.ring, cell.cuts, {i: side for i, side in cell.box.items() if i in laws})
-            for cell in allowed.cells
-        )
+        cells = (Cell.of(variables.ring, limits) for limits in problem.input_limits(laws))
         values = np.vstack([points, Policy(laws, variables.input_indices)(points)])
         outside = np.flatnonzero(~Membership(Set(tuple(cells)))(values))
         if len(outside):

@@ -17,7 +17,7 @@ from shsbc.model.rational import ONE, Rational, rational
 from shsbc.model.sets import Cell, Set
 from shsbc.search.landscape import Landscape
 from shsbc.search.plant import Feedbacks, Plant
-from shsbc.sos.basis import basis
+from shsbc.sos.basis import Span, basis
 
 # A coefficient is rounded to the fewest decimals that move the state by less than this many radii a step.
 GAIN_RESOLUTION = 1e-3
@@ -50,7 +50,7 @@ class Family:
         self.slots = [
             (part, i) for part, limits in plant.limits.items() for i in limits if i not in self.given[part]
         ]
-        self.powers = basis(plant.states, degree).exponents
+        self.powers = basis(Span(plant.states, degree)).exponents
 
     def resting(self) -> Array:
         """The gains of no feedback at all."""

@@ -8,7 +8,7 @@ from math import exp, log
 import numpy as np
 
 from shsbc.model.problem import Problem
-from shsbc.proof.cover import running_cells
+from shsbc.search.cells import running_cells
 from shsbc.search.family import Candidate, Family
 from shsbc.search.rung import Rung
 from shsbc.search.starts import recentred
@@ -68,10 +68,8 @@ class Ladder:
         return self.shop.cost(setting, candidate).memory <= self.shop.memory
 
     def carving_matters(self, setting: Setting, candidate: Candidate) -> bool:
-        design = setting.task(candidate).design
-        return running_cells(self.problem, replace(design, carve=True)) != running_cells(
-            self.problem, replace(design, carve=False)
-        )
+        region = setting.family.region(candidate.box)
+        return running_cells(self.problem, region, True) != running_cells(self.problem, region, False)
 
     def choose(self, old: Position, new: Position) -> Position:
         """The newer position if it is worth what it adds to later steps' cost, or if the older is no use."""

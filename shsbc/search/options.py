@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from shsbc.model.controller import Controller
 from shsbc.model.rational import Rational
 from shsbc.proof.certificate import Certificate
+from shsbc.sos import DEFAULT_SOLVER
 
-DEFAULT_SOLVER = "block"
 DEFAULT_TIME_LIMIT = 300.0
 
 

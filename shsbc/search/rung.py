@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import log
 
 from shsbc.model.box import Interval, enclosure
-from shsbc.model.controller import Controller
+from shsbc.model.controller import Law
 from shsbc.model.polynomial import evaluate
 from shsbc.model.problem import Problem
-from shsbc.model.rational import ONE, ZERO, Rational, rational, round_up
+from shsbc.model.rational import ONE, ZERO, rational, round_up
 from shsbc.model.sets import Cell, Set
-from shsbc.proof.certificate import ALPHA, GAMMA1, GAMMA2, GAMMA_FLOW, Design, Frame
-from shsbc.proof.cover import running_cells
+from shsbc.proof.certificate import Design, Part
+from shsbc.proof.obligation import Form
+from shsbc.proof.rules.polynomial import GAMMA1, GAMMA2, GAMMA_FLOW, PolynomialBarrier
+from shsbc.proof.rules.rule import ALPHA
+from shsbc.proof.schedule import Phases
+from shsbc.search.cells import failure_cells, outermost, running_cells, two_sided, with_input_cells
 from shsbc.search.family import Candidate, Family
-from shsbc.sos.program import Task
+from shsbc.search.plan import Plan
+from shsbc.sos.chart import Frame
 
 # The objective follows a schedule for at most this many steps, and is scaled up for the rest.
 WEIGHED_STEPS = 2000
@@ -22,7 +27,7 @@ WEIGHED_STEPS = 2000
 
 @dataclass(frozen=True)
 class Rung:
-    """The barrier's degree; and `barriers`, `clock` and `carve` as in a `Design`."""
+    """The barrier's degree; how many phases it has, V's degree in the clock, and whether to carve S."""
 
     degree: int
     barriers: int = 1
@@ -34,56 +39,46 @@ class Rung:
         return f"degree {self.degree}, {shape}" + (f", clock degree {self.clock}" if self.clock else "")
 
 
-def task(family: Family, rung: Rung, candidate: Candidate, patience: float = 1.0, short: bool = True) -> Task:
+def plan(family: Family, rung: Rung, candidate: Candidate, patience: float = 1.0, short: bool = True) -> Plan:
     """With `patience` below 1 the horizon counts as shorter, which gives a hopeless start a slope."""
     problem, kappas = family.problem, candidate.kappas
     controller, region = family.controller(candidate.gains, short), family.region(candidate.box)
-    design = Design(
-        controller, region, Frame({}, {}), barriers=rung.barriers, clock=rung.clock, carve=rung.carve
-    )
-    running = running_cells(problem, design)
-    held = {i: _values(controller, i, running or list(region.cells)) for i in problem.held_inputs}
-    around = Set(tuple(running)) if running else region
+    running = running_cells(problem, region, rung.carve)
+    around = Set(running) if running else region
+    held = {i: held_values(controller.flow[i], around.cells) for i in problem.held_inputs}
     sides = {i: around.hull(i) for i in problem.variables.state_indices} | held
     centre = {i: rational(value) for i, value in enumerate(candidate.centre.tolist())}
     centre |= {
-        i: _clipped(
-            rational(float(f"{float(evaluate(controller.flow[i].polynomial, centre)):.12g}")), held[i]
-        )
+        i: held[i].clip(rational(float(f"{float(evaluate(controller.flow[i].polynomial, centre)):.12g}")))
         for i in held
     }
     frame = Frame(
         centre, {i: max(abs(end - centre[i]) for end in side.ends) or ONE for i, side in sides.items()}
     )
-    design = replace(design, frame=frame, held=held, kappa2=rational(kappas[1]))
+    design = with_input_cells(problem, Design(controller, region, running, held, centre=centre))
     if problem.flow is not None and not rung.clock:
         rate = round_up(rational(-log(kappas[0])) / problem.period, 4)
-        design = replace(design, kappa1=rate)
+        rule = PolynomialBarrier(kappa1=rate, kappa2=rational(kappas[1]))
     else:
-        design = replace(design, kappa_flow=rational(kappas[0]))
-    return Task(problem, design, rung.degree, objective(problem, design, kappas, patience))
+        rule = PolynomialBarrier(rung.clock, kappa_flow=rational(kappas[0]), kappa2=rational(kappas[1]))
+    failures = tuple(two_sided(outermost(failure_cells(problem, region))))
+    phases = Phases(counter=rung.barriers > 1) if problem.gaps else Phases(time=rung.barriers - 1)
+    part = Part("all", rule, tuple(problem.variables.state_indices), failures, phases, alone=True)
+    return Plan(problem, design, part, frame, rung.degree, objective(problem, rule, kappas, patience))
 
 
-def _values(controller: Controller, index: int, cells: list[Cell]) -> Interval:
+def held_values(law: Law, cells: tuple[Cell, ...]) -> Interval:
     """U for one input: what interval arithmetic makes of the law on S, so that it holds evidently."""
-    law = controller.flow[index]
     ends = [enclosure(law.polynomial, cell.hull).ends for cell in cells]
-    low, high = (
-        _clipped(end, law.limits) for end in (min(low for low, _ in ends), max(high for _, high in ends))
-    )
+    low, high = map(law.limits.clip, (min(low for low, _ in ends), max(high for _, high in ends)))
     if low == high:  # V's terms in u would be left undetermined.
         return Interval(low, low + (abs(low) or ONE) / 10**6)
     return Interval(low, high)
 
 
-def _clipped(value: Rational, limits: Interval) -> Rational:
-    value = value if limits.low is None else max(value, limits.low)
-    return value if limits.high is None else min(value, limits.high)
-
-
 def objective(
-    problem: Problem, design: Design, kappas: tuple[float, float] = (1.0, 1.0), patience: float = 1.0
-) -> list[dict[str, float]]:
+    problem: Problem, rule: PolynomialBarrier, kappas: tuple[float, float] = (1.0, 1.0), patience: float = 1.0
+) -> list[Form]:
     """The bound to first order in α and the γ's, under the schedules with the most and the fewest jumps."""
     sums = []
     for gap in dict.fromkeys(problem.gaps or (0,)):
@@ -97,13 +92,15 @@ def objective(
             weights[is_jump] += slope * patience * total / counted
             slope = min(max(1.0, slope * kappas[is_jump]), 1e6)
         found = {ALPHA: slope}
-        if design.kappa1 is not None:
+        if rule.kappa1 is not None:
             found[GAMMA1] = weights[0] * float(problem.period)
         elif problem.flow is not None:
             found[GAMMA_FLOW] = weights[0]
         if problem.jump is not None:
             # Even where no jump fits in the horizon, γ2 needs a price to stay finite.
             found[GAMMA2] = max(weights[1], 1e-6 * patience)
-        dropped = min(1.0, kappas[0]) if (design.kappa1 or ZERO) > 0 else 1.0
-        sums.append({name: weight / dropped for name, weight in found.items()})
+        dropped = min(1.0, kappas[0]) if (rule.kappa1 or ZERO) > 0 else 1.0
+        sums.append(
+            sum((Form.of(name) * rational(weight / dropped) for name, weight in found.items()), Form())
+        )
     return sums

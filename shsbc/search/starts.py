@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
+from shsbc.host.parallel import Workers
 from shsbc.model.numeric import Array, Membership
 from shsbc.model.problem import Problem
 from shsbc.search.family import Candidate, Family
 from shsbc.search.fit import Aim, Outlook, fit, outlook
 from shsbc.search.landscape import Landscape, survey, uniform
-from shsbc.search.parallel import Workers
 from shsbc.search.plant import Plant
 
 FIRST_EFFORTS = (1.0, 0.3)

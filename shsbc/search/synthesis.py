@@ -7,6 +7,7 @@ from dataclasses import replace
 from threadpoolctl import threadpool_limits
 
 from shsbc.errors import InputError
+from shsbc.host.parallel import OutOfTime, Workers
 from shsbc.model.numeric import Membership
 from shsbc.model.polynomial import degree, terms
 from shsbc.model.problem import Problem, Shape
@@ -15,7 +16,6 @@ from shsbc.search.family import Candidate, Family
 from shsbc.search.ladder import MOST_CONTROLLER_DEGREE, Ladder, Position, first_rung
 from shsbc.search.landscape import uniform
 from shsbc.search.options import Options, Outcome
-from shsbc.search.parallel import OutOfTime, Workers
 from shsbc.search.starts import Starts, first_family
 from shsbc.search.tune import tune
 from shsbc.search.workshop import HOPELESS, Setting, Trial, Workshop
@@ -47,7 +47,7 @@ def search(problem: Problem, options: Options | None = None) -> Outcome:
         ended = "interrupted"
     shop = run.shop
     if shop.certificate is not None:
-        order = max(map(degree, shop.certificate.barriers))
+        order = max(degree(value) for part in shop.certificate.parts for value in part.values.values())
         return Outcome(shop.certificate, shop.risk, shop.certificate.design.controller, order, ended)
     if ended == "finished":
         points = uniform(run.family.landscape.safe, 4096)

@@ -7,20 +7,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from shsbc.host.parallel import Deadline, Workers
 from shsbc.model.numeric import Array
 from shsbc.model.problem import Problem
 from shsbc.model.rational import ONE, Rational
 from shsbc.proof.bound import risk
-from shsbc.proof.certificate import Certificate, constants
+from shsbc.proof.certificate import Certificate
 from shsbc.proof.check import check
-from shsbc.search.budget import Cost, available_memory, estimate
+from shsbc.proof.risk import best
 from shsbc.search.family import Candidate, Family
 from shsbc.search.options import DEFAULT_SOLVER, Options, Progress
-from shsbc.search.parallel import Deadline, Workers
-from shsbc.search.prove import LEAST_MARGIN, RETRIES, USUAL_MARGIN, Engine, margins, widened
-from shsbc.search.rung import Rung, task
+from shsbc.search.plan import Plan
+from shsbc.search.rung import Rung, plan
 from shsbc.sos import rounding
-from shsbc.sos.program import Margins, Program, Solution, Task, build, residual
+from shsbc.sos.cost import Cost, available_memory, estimate
+from shsbc.sos.engine import LEAST_MARGIN, RETRIES, USUAL_MARGIN, Engine, margins, widened
+from shsbc.sos.program import Margins, Program, Solution, build, residual
+from shsbc.sos.task import Task
 
 # B = 1 is always a certificate, of a risk of 1. A value above this is that one, or no better.
 HOPELESS = 0.97
@@ -41,8 +44,11 @@ class Setting:
     margin: float = USUAL_MARGIN
     patience: float = 1.0
 
+    def plan(self, candidate: Candidate, short: bool = True) -> Plan:
+        return plan(self.family, self.rung, candidate, self.patience, short)
+
     def task(self, candidate: Candidate, short: bool = True) -> Task:
-        return task(self.family, self.rung, candidate, self.patience, short)
+        return self.plan(candidate, short).task
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,11 +159,12 @@ class Workshop:
         return Trial(trial.candidate, np.inf)
 
     def _passes(self, setting: Setting, candidate: Candidate, solution: Solution) -> bool:
-        own = setting.task(candidate)
-        found = rounding.certificate(own, build(own), solution)
-        if not check(self.problem, found).passed:
+        own = setting.plan(candidate)
+        found = own.proven(rounding.rounded(own.task, build(own.task), solution))
+        verdict = check(self.problem, found)
+        if not verdict.passed:
             return False
-        bound = risk(self.problem, constants(found, self.problem.period))
+        bound = risk(self.problem, best(self.problem, verdict.constants[0]))
         if bound < self.risk:
             self.certificate, self.risk = found, bound
             self.report(f"proved with {setting.rung}")

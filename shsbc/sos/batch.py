@@ -14,9 +14,9 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
+from shsbc.host.parallel import Crew
 from shsbc.model.numeric import Array
-from shsbc.search.parallel import Crew
-from shsbc.sos.basis import Indices, basis, gram_places
+from shsbc.sos.basis import Basis, Indices, products
 from shsbc.sos.cone import Block
 from shsbc.sos.frontal import PANEL
 from shsbc.sos.program import Constraint
@@ -270,13 +270,13 @@ class Normal:
 
 
 @lru_cache(maxsize=32)
-def _hankel_structure(count: int, half_degree: int) -> tuple[Indices, sparse.csr_array]:
+def _hankel_structure(half: Basis) -> tuple[Indices, sparse.csr_array]:
     """For each monomial a and row i of the Gram matrix, the column j with m_i m_j = a, or the side if none.
 
     Also the Gram map as it acts on one triangle of a symmetric matrix.
     """
-    places, side = gram_places(count, half_degree), len(basis(count, half_degree))
-    partner = np.full((len(basis(count, 2 * half_degree)), side), side)
+    (whole, places), side = products(half), len(half)
+    partner = np.full((len(whole), side), side)
     partner[places, np.arange(side * side) // side] = np.arange(side * side) % side
     entries, weights = triangle(side)
     return partner, sparse.csr_array((weights**2, (places[entries], np.arange(len(entries)))))
@@ -284,7 +284,7 @@ def _hankel_structure(count: int, half_degree: int) -> tuple[Indices, sparse.csr
 
 def _hankel_schur(block: Block, omega: Array) -> Array:
     """tr(A_a Ω A_b Ω) for the Hankel matrices A: the block's part of ĜᵀĜ, but for its multiplier."""
-    partner, folded = _hankel_structure(block.count, block.half_degree)
+    partner, folded = _hankel_structure(block.half)
     side, entries = block.side, triangle(block.side)[0]
     padded = np.vstack([omega, np.zeros(side)])
     core = np.empty((len(partner), len(partner)))
@@ -297,7 +297,7 @@ def _hankel_schur(block: Block, omega: Array) -> Array:
 
 def _add_multiplied(schur: Array, block: Block, core: Array) -> None:
     """Add the core, with the block's multiplier applied on both sides."""
-    if not block.factors:
+    if block.leads:
         schur[: len(core), : len(core)] += core
         return
     half = np.zeros((len(schur), len(core)))

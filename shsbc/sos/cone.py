@@ -1,87 +1,123 @@
-"""The polynomials that are visibly ≥ 0 on a cell: σ_0 + Σ σ_j g_j, with sums of squares σ."""
+"""The polynomials that are visibly ≥ 0 on a cell: σ_0 + Σ σ_j g_j + Σ p_k h_k, with sums of squares σ.
+
+A statement p ≥ Σ y_k² is p − 2 Σ v_k y_k + Σ v_k² ≥ 0 for all v, which is linear in p and y. Each slack
+variable v_k enters the basis of σ_0 by itself.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, reduce
 from itertools import combinations
-from math import comb, prod
+from operator import mul
 
 import numpy as np
+from scipy.linalg import qr
 
 from shsbc.model.numeric import Array
-from shsbc.model.polynomial import Polynomial, degree, used
-from shsbc.proof.chart import Chart
-from shsbc.sos.basis import Basis, Indices, basis, gram_places, shifted_places
+from shsbc.model.polynomial import Polynomial, degree, degree_in
+from shsbc.proof.putinar import Chart
+from shsbc.sos.basis import Basis, Indices, Span, basis, joined, products, shifted_places
 
 # An odd degree is rounded up, which proves more, while that leaves at most this many moments.
 ROUND_UP_MOMENTS = 250
-# Products of pairs of linear cuts are added for at most this many cuts, as their number is quadratic.
+# Products of all pairs of linear cuts are added for at most this many cuts, as their number is quadratic.
 PAIRED_CUTS = 4
+# A multiple of an equality that is this near the span of the others is left out.
+DEPENDENT = 1e-9
 
 Terms = tuple[tuple[tuple[int, ...], float], ...]
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The sizes in a cone, known before anything is built. A multiplier is (factors, half degree)."""
+    """The sizes in a cone, known before anything is built.
 
-    count: int
-    degree: int
-    multipliers: tuple[tuple[tuple[int, ...], int], ...]
+    `multipliers` has the factors and the basis of each σ, σ_0 first. `multiples` has the basis of each p.
+    """
+
+    span: Span
+    multipliers: tuple[tuple[tuple[int, ...], Span], ...]
+    multiples: tuple[Span, ...] = ()
+    slacks: int = 0
+
+    @property
+    def degree(self) -> int:
+        return self.span.degree
 
     @property
     def moments(self) -> int:
-        return comb(self.count + self.degree, self.count)
+        return len(self.span) + self.slacks * len(self.multipliers[0][1]) + sum(range(self.slacks + 1))
 
     @property
     def sides(self) -> list[int]:
-        return [comb(self.count + half, half) for _, half in self.multipliers]
+        return [len(half) + (0 if factors else self.slacks) for factors, half in self.multipliers]
 
 
-def layout(chart: Chart, needed: int) -> Layout:
-    """The multipliers for a polynomial of degree `needed` on the chart's cell."""
-    count, boxed = len(chart.variables), sum(chart.bounded)
-    cuts = {k: degree(g) for k, g in enumerate(chart.inequalities) if k >= 2 * boxed}
-    if boxed == count:
-        needed = max([needed, *cuts.values()])
+def layout(chart: Chart, needed: Span, slacks: int = 0) -> Layout:
+    """The multipliers for a polynomial in that span on the chart's cell."""
+    count, boxed = needed.count, len(chart.confined.intersection(chart.variables))
     if count == 0:
-        return Layout(0, 0, (((), 0),))
-    keep_odd = boxed == count and (count == 1 or comb(count + needed + 1, count) > ROUND_UP_MOMENTS)
-    total = needed if keep_odd else needed + needed % 2
-    factors: dict[tuple[int, ...], int] = {(): 0}
+        return Layout(Span(0, 2 if slacks else 0), (((), Span(0, 0)),), (), slacks)
+    minor = {chart.variables[k] for k in needed.minor}
+    listed = (*chart.inequalities, *chart.equalities)
+    orders = [(degree(g), degree_in(g, minor)) for g in map(chart.local, listed)]
+    cuts = [k for k in range(2 * boxed, len(chart.inequalities)) if orders[k][0]]
+    total = max([needed.degree, *(order for order, _ in orders[2 * boxed :] if boxed == count)])
+    in_minor = max([needed.minor_degree, *(order for _, order in orders)])
+    span = replace(needed, degree=total + total % 2, minor_degree=in_minor + in_minor % 2)
+    if boxed == count and (count == 1 or len(span) > ROUND_UP_MOMENTS):
+        span = replace(span, degree=total)
+
+    chosen: list[tuple[int, ...]] = [()]
     for k in range(0, 2 * boxed, 2):
-        factors |= {(k,): 1, (k + 1,): 1} if total % 2 else {(k, k + 1): 2}
-    factors |= {(k,): order for k, order in cuts.items()}
-    linear = [k for k, order in cuts.items() if order == 1]
-    for first, second in combinations(linear, 2) if total % 2 == 0 else ():
-        if (
-            len(linear) <= PAIRED_CUTS
-            or len(used(chart.inequalities[first], chart.inequalities[second])) == 1
-        ):
-            factors[first, second] = 2
-    return Layout(
-        count, total, tuple((key, (total - order) // 2) for key, order in factors.items() if order <= total)
-    )
+        chosen += [(k,), (k + 1,)] if span.degree % 2 else [(k, k + 1)]
+    chosen += [(k,) for k in cuts]
+    linear = [k for k in cuts if orders[k][0] == 1]
+    for pair in combinations(linear, 2) if span.degree % 2 == 0 else ():
+        if len(linear) <= PAIRED_CUTS or _opposite(*(chart.inequalities[k] for k in pair)):
+            chosen.append(pair)
+
+    def left(factors: tuple[int, ...], power: int) -> Span:
+        whole, part = (sum(orders[k][j] for k in factors) for j in (0, 1))
+        room = (span.degree - whole) // power, (span.minor_degree - part) // power
+        return replace(span, degree=room[0], minor_degree=room[1], lowest=span.lowest // power)
+
+    halves = ((factors, left(factors, 2)) for factors in chosen)
+    multiples = (left((k,), 1) for k in range(len(chart.inequalities), len(listed)))
+    return Layout(span, tuple(pair for pair in halves if len(pair[1])), tuple(multiples), slacks)
+
+
+def _opposite(first: Polynomial, second: Polynomial) -> bool:
+    """Whether two linear cuts are the two sides of one slab."""
+    return (
+        first * abs(second.leading_coefficient()) + second * abs(first.leading_coefficient())
+    ).is_constant()
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """One term g · mᵀ Q m, with m the monomials in `count` variables up to `half_degree`."""
+    """One term g · mᵀ Q m, with m the monomials of `half`, as a polynomial in the basis `target`."""
 
     factors: tuple[int, ...]
-    count: int
-    half_degree: int
+    half: Basis
     multiplier: Terms
+    target: Basis
 
     @property
     def side(self) -> int:
-        return len(basis(self.count, self.half_degree))
+        return len(self.half)
 
     @cached_property
     def shifts(self) -> list[tuple[Indices, float]]:
         """For each term of g, where it takes the monomials of mᵀ Q m, and its coefficient."""
-        return [(shifted_places(power, 2 * self.half_degree), value) for power, value in self.multiplier]
+        own = products(self.half)[0]
+        return [(shifted_places(own, power, self.target), value) for power, value in self.multiplier]
+
+    @cached_property
+    def leads(self) -> bool:
+        """Whether g is 1, and the monomials of mᵀ Q m are the first ones of the target."""
+        return not self.factors and bool((self.shifts[0][0] == np.arange(len(self.shifts[0][0]))).all())
 
     @cached_property
     def entries(self) -> tuple[Indices, Indices, Array]:
@@ -89,7 +125,7 @@ class Block:
 
         Its transpose takes moments to a localising matrix.
         """
-        places = gram_places(self.count, self.half_degree)
+        places = products(self.half)[1]
         return (
             np.concatenate([shifted[places] for shifted, _ in self.shifts]),
             np.tile(np.arange(len(places)), len(self.shifts)),
@@ -103,8 +139,11 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class Cone:
+    """`equalities` has each h_k, and the basis of its p_k."""
+
     basis: Basis
     blocks: tuple[Block, ...]
+    equalities: tuple[tuple[Terms, Basis], ...] = ()
 
     @cached_property
     def levels(self) -> Indices:
@@ -118,6 +157,20 @@ class Cone:
     def set_aside(self, margin: Array) -> Array:
         """The squares that the solver must leave over, for the checker to spend on the residual."""
         return margin[self.levels] * self._squares
+
+    @cached_property
+    def ideal(self) -> tuple[Array, Indices]:
+        """Independent multiples of the equalities as columns, and their places among the p's terms."""
+        parts = [np.zeros((len(self.basis), len(own))) for _, own in self.equalities]
+        for part, (terms, own) in zip(parts, self.equalities, strict=True):
+            for power, value in terms if len(own) else ():
+                part[shifted_places(own, power, self.basis), np.arange(len(own))] += value
+        matrix = np.hstack([np.zeros((len(self.basis), 0)), *parts])
+        if not matrix.size:
+            return matrix, np.zeros(0, dtype=np.int64)
+        upper, order = qr(matrix, mode="r", pivoting=True)
+        kept = np.sort(order[: (np.abs(upper.diagonal()) > DEPENDENT).sum()])
+        return matrix[:, kept], kept
 
 
 def float_terms(polynomial: Polynomial, variables: tuple[int, ...]) -> Terms:
@@ -134,20 +187,22 @@ def coefficients(terms: Terms, target: Basis) -> Array:
 
 def cone(chart: Chart, shape: Layout) -> Cone:
     """The cone on a chart. Equal cones are one object, so the solver can treat them as a batch."""
-    one = chart.cell.ring.constant(1)
+    local = [chart.normalised(g) for g in chart.inequalities]
     multipliers = tuple(
-        (
-            factors,
-            half,
-            float_terms(prod((chart.inequalities[k] for k in factors), start=one), chart.variables),
-        )
-        for factors, half in shape.multipliers
+        float_terms(reduce(mul, (local[k] for k in factors)), chart.variables) if factors else (((), 1.0),)
+        for factors, _ in shape.multipliers
     )
-    return _cone(shape.count, shape.degree, multipliers)
+    equalities = tuple(float_terms(chart.normalised(h), chart.variables) for h in chart.equalities)
+    return _cone(shape, multipliers, equalities)
 
 
 @lru_cache(maxsize=128)
-def _cone(count: int, total: int, multipliers: tuple[tuple[tuple[int, ...], int, Terms], ...]) -> Cone:
+def _cone(shape: Layout, multipliers: tuple[Terms, ...], equalities: tuple[Terms, ...]) -> Cone:
+    halves = [basis(half, 0 if factors else shape.slacks) for factors, half in shape.multipliers]
+    target = joined(basis(shape.span), halves[0])
+    blocks = zip(shape.multipliers, halves, multipliers, strict=True)
     return Cone(
-        basis(count, total), tuple(Block(factors, count, half, terms) for factors, half, terms in multipliers)
+        target,
+        tuple(Block(factors, half, terms, target) for (factors, _), half, terms in blocks),
+        tuple(zip(equalities, map(basis, shape.multiples), strict=True)),
     )

@@ -17,8 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
+from shsbc.host.parallel import Deadline
 from shsbc.model.numeric import Array
-from shsbc.search.parallel import Deadline
 from shsbc.sos.basis import Indices
 from shsbc.sos.scaling import Breakdown
 

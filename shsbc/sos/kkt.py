@@ -10,8 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from shsbc.host.parallel import Crew
 from shsbc.model.numeric import Array
-from shsbc.search.parallel import Crew
 from shsbc.sos.form import Arrangement
 
 

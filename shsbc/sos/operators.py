@@ -1,29 +1,31 @@
-"""Each operator of a condition as a matrix, from an unknown's coefficients to a chart's basis.
+"""Each term of an obligation as a matrix, from an unknown's coefficients to a chart's basis.
 
-An unknown is a polynomial in the frame's coordinates. A matrix is made once for all the conditions that
+An unknown is a polynomial in the frame's coordinates. A matrix is made once for all the obligations that
 share it, and is kept while the dynamics that it stands for stay the same.
 """
 
 from __future__ import annotations
 
 from collections import OrderedDict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from math import comb
 
 import numpy as np
 from flint import fmpq_mpoly_ctx
 
 from shsbc.model.dynamics import Flow, Jump
 from shsbc.model.numeric import Array
-from shsbc.model.polynomial import Polynomial, degree, embed, substitute, terms
-from shsbc.proof.certificate import Frame
-from shsbc.proof.chart import Chart
-from shsbc.proof.conditions import Operator
-from shsbc.sos.basis import Basis, Indices, basis
+from shsbc.model.polynomial import Polynomial, degree_in, embed, substitute, terms, used
+from shsbc.proof.obligation import Operator
+from shsbc.proof.putinar import Chart
+from shsbc.sos.basis import Basis, Indices, Span, basis
+from shsbc.sos.chart import Frame
+from shsbc.sos.cone import float_terms
 
 # Enough for every operator of a few programs, which is what the controller search comes back to.
 CACHED_NUMBERS = 20_000_000
+# A small entry of the cache counts as this many numbers, which also caps how many entries there are.
+LEAST_ENTRY = 100_000
 
 Images = tuple[Indices, Array]
 """The monomials that occur, and their coefficients in the image of each monomial of the unknown."""
@@ -31,52 +33,71 @@ Images = tuple[Indices, Array]
 _cache: OrderedDict[str, Images] = OrderedDict()
 
 
-def image_degree(operator: Operator, order: int) -> int:
-    """The highest degree that the operator can make of a polynomial of that degree."""
-    if isinstance(operator, Flow):
-        found = [order - 1 + degree(entry) for entry in operator.drift]
-        found += [order - 2 + 2 * degree(entry) for column in operator.diffusion for entry in column]
-        found += [order * degree(entry) for event in operator.poisson for entry in event.reset]
-        return max(order, *found)
-    if isinstance(operator, Jump):
-        powers = (exponents for entry in operator.map for exponents in entry.monoms())
-        kept = (
-            sum(int(p) for i, p in enumerate(exponents) if i not in operator.noise) for exponents in powers
-        )
-        return order * max([1, *kept])
-    return order * max([1, *map(degree, (operator or {}).values())])
-
-
 @dataclass(frozen=True)
 class Space:
-    """The polynomials that an unknown ranges over."""
+    """The polynomials that an unknown ranges over. They vanish to the order `lowest` at the centre."""
 
-    variables: tuple[int, ...]
-    degree: int
+    variables: tuple[int, ...] = ()
+    degree: int = 0
+    lowest: int = 0
+    nonnegative: bool = False
 
     def __len__(self) -> int:
-        return comb(len(self.variables) + self.degree, self.degree)
+        return len(self._span)
+
+    @property
+    def _span(self) -> Span:
+        return Span(len(self.variables), self.degree, lowest=self.lowest)
 
     @property
     def exponents(self) -> Indices:
-        return basis(len(self.variables), self.degree).exponents
+        return basis(self._span).exponents
 
 
-def matrix(operator: Operator, space: Space, frame: Frame, chart: Chart, target: Basis) -> Array:
-    ring = chart.cell.ring
+def reach(operator: Operator, space: Space) -> set[int]:
+    """The variables that the operator's image of the space can depend on."""
+    if isinstance(operator, Flow):
+        return {*space.variables, *used(*filter(None, operator.polynomials))}
+    images = _replacements(operator)
+    found = {j for i in space.variables for j in (used(images[i]) if i in images else [i])}
+    return found - operator.noise.keys() if isinstance(operator, Jump) else found
+
+
+def image_degree(operator: Operator, space: Space, variables: Collection[int]) -> int:
+    """The highest degree, in these variables, that the operator can make of a polynomial of the space."""
+    own = space.degree if any(i in variables for i in space.variables) else 0
+    if isinstance(operator, Flow):
+        found = [own]
+        for vectors, order in (([operator.drift], 1), (operator.diffusion, 2)):
+            entries = (entry for vector in vectors for entry in vector if entry)
+            found += [max(own - order, 0) + order * degree_in(entry, variables) for entry in entries]
+        resets = (entry for event in operator.poisson for entry in event.reset if entry)
+        return max(found + [space.degree * degree_in(entry, variables) for entry in resets])
+    images = _replacements(operator)
+    kept = set(variables) - operator.noise.keys() if isinstance(operator, Jump) else variables
+    orders = (degree_in(images[i], kept) if i in images else int(i in kept) for i in space.variables)
+    return max(own, space.degree * max(orders, default=0))
+
+
+def _replacements(operator: Jump | Mapping[int, Polynomial] | None) -> Mapping[int, Polynomial]:
+    return dict(enumerate(operator.map)) if isinstance(operator, Jump) else operator or {}
+
+
+def matrix(
+    operator: Operator, space: Space, frame: Frame, chart: Chart, target: Basis, ring: fmpq_mpoly_ctx
+) -> Array:
+    frame = frame.completed(chart)
     if operator is None:
         powers = np.zeros((len(space), ring.nvars()), dtype=np.int64)
         powers[:, list(space.variables)] = space.exponents
         return _to_chart((powers, np.eye(len(space))), frame, chart, target)
     if isinstance(operator, Flow):
         unscaled = {i: frame.centre[i] + frame.scale[i] * ring.gen(i) for i in chart.scale}
-        flow = operator.transformed(lambda i, entry: substitute(entry, unscaled) / frame.scale[i])
+        flow = operator.transformed(lambda i, entry: entry and substitute(entry, unscaled) / frame.scale[i])
         return _to_chart(_images(flow.generator, repr(flow), space, ring), frame, chart, target)
 
     # A controller may cancel most of a jump map, so compose exactly, right down to the chart.
-    landing: Mapping[int, Polynomial] = (
-        dict(enumerate(operator.map)) if isinstance(operator, Jump) else operator
-    )
+    landing = _replacements(operator)
     scaled = {
         i: chart.local(landing.get(i, ring.gen(i)) - frame.centre[i]) / frame.scale[i]
         for i in space.variables
@@ -85,6 +106,14 @@ def matrix(operator: Operator, space: Space, frame: Frame, chart: Chart, target:
     jump = Jump(tuple(scaled.get(i, ring.gen(i)) for i in range(max(scaled) + 1)), noise)
     powers, values = _images(jump.expectation, repr(jump), space, ring)
     return target.place(powers[:, list(chart.variables)], values)
+
+
+def multiplied(own: Array, weight: Polynomial, chart: Chart, target: Basis) -> Array:
+    """The matrix of a term whose weight is a polynomial, from that of its operator."""
+    rows, result = np.flatnonzero(own.any(axis=1)), np.zeros_like(own)
+    for power, value in float_terms(chart.local(weight), chart.variables):
+        result[target.index(target.exponents[rows] + np.array(power, dtype=np.int64))] += value * own[rows]
+    return result
 
 
 def _to_chart(images: Images, frame: Frame, chart: Chart, target: Basis) -> Array:
@@ -116,7 +145,8 @@ def _images(
     table = np.zeros((len(places), len(space)))
     table[rows, columns] = values
     _cache[key] = np.array(list(places), dtype=np.int64).reshape(len(places), ring.nvars()), table
-    # A small entry counts as 100,000 numbers, which also caps how many there are.
-    while len(_cache) > 1 and sum(max(kept.size, 100_000) for _, kept in _cache.values()) > CACHED_NUMBERS:
+    while (
+        len(_cache) > 1 and sum(max(kept.size, LEAST_ENTRY) for _, kept in _cache.values()) > CACHED_NUMBERS
+    ):
         _cache.popitem(last=False)
     return _cache[key]

@@ -12,8 +12,8 @@ import numpy as np
 import picos
 
 from shsbc.errors import InputError
+from shsbc.host.parallel import before_deadline
 from shsbc.model.numeric import Array
-from shsbc.search.parallel import before_deadline
 from shsbc.sos.conelp import MAX_ITERATIONS, is_breakdown
 from shsbc.sos.program import Margins, Program, Solution
 from shsbc.sos.spawned import spawned

@@ -1,129 +1,26 @@
-"""Conditions → a conic program: minimise one unknown, with constant + matrix·unknowns in each cone.
+"""A task → a conic program: minimise one unknown, with constant + matrix·unknowns in each cone.
 
-The solver is handed the dual of this, the moment form. Unknowns are in units of η.
+The solver is handed the dual of this, the moment form. Unknowns are in the task's unit.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import sqrt
 
 import numpy as np
 
-from shsbc.model.box import Interval
 from shsbc.model.numeric import Array
-from shsbc.model.polynomial import Polynomial, degree
-from shsbc.model.problem import Problem
-from shsbc.model.rational import ONE, rational
-from shsbc.model.sets import Cell
-from shsbc.proof.certificate import Design
-from shsbc.proof.chart import Chart
-from shsbc.proof.conditions import Condition, Term, apply, conditions, unknowns
+from shsbc.model.polynomial import Polynomial
+from shsbc.proof.obligation import Form
 from shsbc.sos import operators
-from shsbc.sos.basis import Indices
-from shsbc.sos.cone import Cone, Layout, coefficients, cone, float_terms, layout
-from shsbc.sos.operators import Space
-
-OBJECTIVE = "objective"
+from shsbc.sos.basis import Basis, Indices, basis
+from shsbc.sos.cone import Cone, coefficients, cone, float_terms
+from shsbc.sos.task import OBJECTIVE, Row, Task
 
 Margins = list[Array]
 """For each constraint, its margin at each of its cone's levels."""
-
-
-@dataclass(frozen=True)
-class Task:
-    """Find the unknowns of a design, of a given degree, that minimise the greatest of some weighted sums.
-
-    Attributes:
-        objective: Each sum, as weights on α and the γ's. With none, any solution will do.
-        fixed: Unknowns whose values are given.
-        names: The conditions to meet; all if None.
-    """
-
-    problem: Problem
-    design: Design
-    degree: int
-    objective: Sequence[Mapping[str, float]]
-    fixed: Mapping[str, Polynomial] = field(default_factory=dict)
-    names: frozenset[str] | None = None
-
-    @cached_property
-    def required(self) -> list[Condition]:
-        listed = conditions(self.problem, self.design)
-        return [c for c in listed if self.names is None or self.names.intersection(c.names)]
-
-    @cached_property
-    def free(self) -> dict[str, Space]:
-        """The unknowns to be found, the objective last."""
-        needed = {term.unknown for condition in self.required for term in condition.terms} - set(self.fixed)
-        return {
-            name: Space(variables, self.degree if variables else 0)
-            for name, variables in (unknowns(self.problem, self.design) | {OBJECTIVE: ()}).items()
-            if name in needed or name == OBJECTIVE
-        }
-
-    @cached_property
-    def rows(self) -> list[Row]:
-        """The conditions that need the solver, then those on the constants alone."""
-        charts: dict[Cell, Chart] = {}
-        layouts: dict[tuple[Cell, int], Layout] = {}
-        growth: dict[tuple[int, int], int] = {}
-        found = []
-        for condition in (*self.required, *self._on_constants()):
-            cell, known = condition.cell, condition.constant
-            terms, needed = [], 0
-            for term in condition.terms:
-                if term.unknown in self.fixed:
-                    known = known + term.weight * apply(term.operator, self.fixed[term.unknown])
-                    continue
-                terms.append(term)
-                key = id(term.operator), self.free[term.unknown].degree
-                if key not in growth:
-                    growth[key] = operators.image_degree(term.operator, key[1])
-                needed = max(needed, growth[key])
-            if cell.evidently_empty or (not terms and cell.implies(known)):
-                continue
-            if cell not in charts:
-                charts[cell] = Chart.of(cell, self.design.frame, self.problem.variables.state_indices)
-            needed = max(needed, degree(known))
-            if (cell, needed) not in layouts:
-                layouts[cell, needed] = layout(charts[cell], needed)
-            found.append(Row(condition.label, charts[cell], layouts[cell, needed], tuple(terms), known))
-        return found
-
-    def _on_constants(self) -> list[Condition]:
-        """The signs of the constants, and the objective above each sum, as conditions at a single point."""
-        ring, centre = self.problem.variables.ring, self.design.frame.centre
-        point = Cell.of(
-            ring, box={i: Interval(centre[i], centre[i]) for i in self.problem.variables.state_indices}
-        )
-        sums = [
-            [Term(ONE, name)]
-            for name, space in self.free.items()
-            if not space.variables and name != OBJECTIVE
-        ]
-        for weights in self.objective or [{}]:
-            sums.append([Term(ONE, OBJECTIVE), *(Term(-rational(w), name) for name, w in weights.items())])
-        return [
-            Condition((), f"constants {k}", point, tuple(terms), ring.constant(0))
-            for k, terms in enumerate(sums)
-        ]
-
-
-@dataclass(frozen=True)
-class Row:
-    """A condition with its fixed part summed up, and the shape of the cone that is to hold it."""
-
-    label: str
-    chart: Chart
-    layout: Layout
-    terms: tuple[Term, ...]
-    known: Polynomial
-
-    @property
-    def unknowns(self) -> list[str]:
-        return list(dict.fromkeys(term.unknown for term in self.terms))
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,35 +63,66 @@ class Solution:
     margins: Margins
 
 
+def multiples_name(row: Row) -> str:
+    """The unknown that holds the multipliers of a row's equalities."""
+    return f"multiples {row.label}"
+
+
 def build(task: Task) -> Program:
+    shapes = {(row.chart, id(row.layout)): row for row in task.rows}
+    cones = {key: cone(row.chart, row.layout) for key, row in shapes.items()}
+    own = [cones[row.chart, id(row.layout)] for row in task.rows]
+    ideals = zip(task.rows, own, strict=True)
+    sizes = {multiples_name(row): len(each.ideal[1]) for row, each in ideals if len(each.ideal[1])}
     slices, start = {}, 0
-    for name in task.free:
-        slices[name] = slice(start, start + len(task.free[name]))
-        start = slices[name].stop
-    cones: dict[int, Cone] = {}
-    matrices: dict[tuple[object, ...], Array] = {}
-    constraints = []
-    for row in task.rows:
-        if id(row.layout) not in cones:
-            cones[id(row.layout)] = cone(row.chart, row.layout)
-        own = cones[id(row.layout)]
-        parts = {name: np.zeros((len(own.basis), len(task.free[name]))) for name in row.unknowns}
-        for term in row.terms:
-            key = id(row.layout), id(term.operator), task.free[term.unknown]
-            if key not in matrices:
-                matrices[key] = operators.matrix(
-                    term.operator, task.free[term.unknown], task.design.frame, row.chart, own.basis
-                )
-            parts[term.unknown] += float(term.weight) * matrices[key]
-        known = coefficients(float_terms(row.chart.local(row.known), row.chart.variables), own.basis)
-        # A condition with no unknowns has units of its own, such as those of an input.
-        unit = float(task.design.eta) if parts else float(np.abs(known).max()) or 1.0
-        matrix = np.hstack([np.zeros((len(known), 0)), *parts.values()])
-        columns = np.array(
-            [k for name in parts for k in range(slices[name].start, slices[name].stop)], dtype=np.int64
-        )
-        constraints.append(Constraint(own, known / unit, matrix, columns, unit))
-    return Program(tuple(constraints), slices)
+    for name, size in (sizes | {name: len(space) for name, space in task.free.items()}).items():
+        slices[name] = slice(start, start + size)
+        start += size
+    builder = _Builder(task, slices)
+    return Program(tuple(map(builder.constraint, task.rows, own)), slices)
+
+
+class _Builder:
+    def __init__(self, task: Task, slices: dict[str, slice]):
+        self.task, self.slices = task, slices
+        self.matrices: dict[tuple[object, ...], Array] = {}
+
+    def constraint(self, row: Row, own: Cone) -> Constraint:
+        task, size, unit = self.task, len(own.basis), float(self.task.unit)
+        known = np.zeros(size)
+        parts = {name: np.zeros((size, len(task.free[name]))) for name in row.unknowns}
+
+        def add(form: Form, target: Basis, top: int, factor: float) -> None:
+            local = row.chart.local(task.ring.constant(0) + form.constant)
+            known[top : top + len(target)] += factor * coefficients(
+                float_terms(local, row.chart.variables), target
+            )
+            for term in form.terms:
+                key = row.chart, target, id(term.operator), task.free[term.unknown]
+                if key not in self.matrices:
+                    space = task.free[term.unknown]
+                    self.matrices[key] = operators.matrix(
+                        term.operator, space, task.frame, row.chart, target, task.ring
+                    )
+                if isinstance(term.weight, Polynomial):
+                    matrix = operators.multiplied(self.matrices[key], term.weight, row.chart, target)
+                else:
+                    matrix = float(term.weight) * self.matrices[key]
+                parts[term.unknown][top : top + len(target)] += factor * matrix
+
+        plain, half = basis(row.layout.span), basis(row.layout.multipliers[0][1])
+        add(row.form, plain, 0, 1.0)
+        for k, (weight, root) in enumerate(row.squares):
+            add(root, half, len(plain) + k * len(half), -2 * sqrt(float(weight) * unit))
+        slacks = own.basis.exponents[:, plain.count :]
+        known[slacks.max(axis=1, initial=0) == 2] = unit
+        # An obligation with no unknowns has units of its own, such as those of an input.
+        unit = unit if parts else float(np.abs(known).max()) or 1.0
+        if multiples_name(row) in self.slices:
+            parts[multiples_name(row)] = -own.ideal[0]
+        spans = (self.slices[name] for name in parts)
+        columns = np.array([k for span in spans for k in range(span.start, span.stop)], dtype=np.int64)
+        return Constraint(own, known / unit, np.hstack([np.zeros((size, 0)), *parts.values()]), columns, unit)
 
 
 def residual(constraint: Constraint, values: Array, grams: Sequence[Array]) -> Array:

@@ -1,21 +1,25 @@
-"""A solver's floats → the rationals of a certificate. Nothing here needs to be right: the checker decides."""
+"""A solver's floats → values and witnesses. Nothing here needs to be right: the checker decides."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from math import ceil, log2, prod
 
 import numpy as np
 
 from shsbc.model.numeric import Array
-from shsbc.model.polynomial import Polynomial, embed, shift
+from shsbc.model.polynomial import Monomial, Polynomial, embed, from_terms, shift
 from shsbc.model.rational import ZERO, Rational, rational, round_up
-from shsbc.proof.certificate import Certificate, Squares, Witness
+from shsbc.proof.check import discharged
+from shsbc.proof.obligation import Values
+from shsbc.proof.putinar import EVIDENT, Squares, Witness
 from shsbc.sos.cone import Block
-from shsbc.sos.program import OBJECTIVE, Program, Solution, Task
+from shsbc.sos.program import Constraint, Program, Solution, multiples_name
+from shsbc.sos.task import OBJECTIVE, Row, Task
 
 # A double has fewer digits, so writing a coefficient in the user's units loses nothing that matters.
 COEFFICIENT_DIGITS = 18
-# α and the γ's are rounded up, which only eases every condition, to this many digits.
+# A number that may not be negative is a bound on something. It is rounded up, to this many digits.
 CONSTANT_DIGITS = 9
 # Rounding a Gram factor may take this share of the margin. Fewer digits make a smaller artifact.
 ROUNDING_SHARE = 0.02
@@ -23,41 +27,80 @@ ROUNDING_SHARE = 0.02
 FACTOR_BITS = 90
 
 
-def certificate(task: Task, program: Program, solution: Solution) -> Certificate:
+@dataclass(frozen=True)
+class Answer:
+    """A value for each unknown, and a witness for each obligation."""
+
+    values: Values
+    witnesses: dict[str, Witness]
+
+    def holds(self, task: Task) -> bool:
+        return discharged(task.obligations, self.values, self.witnesses).passed
+
+
+def rounded(task: Task, program: Program, solution: Solution) -> Answer:
     values = dict(task.fixed)
-    for name, part in program.slices.items():
-        if name != OBJECTIVE:
-            values[name] = _polynomial(task, name, solution.unknowns[part])
-    witnesses: dict[str, Witness] = {condition.label: () for condition in task.required}
+    for name in task.free.keys() - {OBJECTIVE}:
+        values[name] = _polynomial(task, name, solution.unknowns[program.slices[name]])
+    witnesses = {obligation.label: EVIDENT for obligation in task.obligations}
     for row, constraint, grams, margin in zip(
         task.rows, program.constraints, solution.grams, solution.margins, strict=True
     ):
         if row.label in witnesses:
             allowance = ROUNDING_SHARE * margin[0] * constraint.unit / len(grams)
-            witnesses[row.label] = tuple(
-                _squares(block, gram * constraint.unit, allowance)
-                for block, gram in zip(constraint.cone.blocks, grams, strict=True)
+            squares = tuple(
+                squares_of(
+                    block.factors,
+                    block.half.monomials(row.chart.variables),
+                    gram * constraint.unit,
+                    allowance,
+                )
+                for block, gram in zip(
+                    constraint.cone.blocks, map(_plain, constraint.cone.blocks, grams), strict=True
+                )
             )
-    return Certificate(task.design, values, witnesses)
+            part = solution.unknowns[program.slices.get(multiples_name(row), slice(0))]
+            witnesses[row.label] = Witness(row.chart, squares, _multiples(task, row, constraint, part))
+    return Answer({name: values[name] for name in task.spaces if name in values}, witnesses)
 
 
 def _polynomial(task: Task, name: str, coefficients: Array) -> Polynomial:
     """The unknown in the user's units, with decimal coefficients in powers of x − centre."""
-    ring, frame = task.problem.variables.ring, task.design.frame
-    space = task.free[name]
-    if not space.variables:
+    ring, frame, space = task.ring, task.frame, task.free[name]
+    if space.nonnegative:
         return ring.constant(
-            round_up(max(rational(float(coefficients[0])), ZERO) * task.design.eta, CONSTANT_DIGITS)
+            round_up(max(rational(float(coefficients[0])), ZERO) * task.unit, CONSTANT_DIGITS)
         )
     centred = {}
     for exponents, value in zip(space.exponents.tolist(), coefficients.tolist(), strict=True):
-        scale = prod(frame.scale[i] ** power for i, power in zip(space.variables, exponents, strict=True))
-        exact = Rational(*value.as_integer_ratio()) * task.design.eta / scale
-        centred[embed(exponents, space.variables, ring.nvars())] = round_up(exact, COEFFICIENT_DIGITS)
+        scale = prod(
+            frame.scale[i] ** power for i, power in zip(space.variables, exponents, strict=True) if power
+        )
+        centred[embed(exponents, space.variables, ring.nvars())] = _decimal(value, task.unit / scale)
     return shift(ring.from_dict(centred), {i: -frame.centre[i] for i in space.variables})
 
 
-def _squares(block: Block, gram: Array, allowance: float) -> Squares:
+def _decimal(value: float, unit: Rational) -> Rational:
+    return round_up(Rational(*value.as_integer_ratio()) * unit, COEFFICIENT_DIGITS)
+
+
+def _multiples(task: Task, row: Row, constraint: Constraint, found: Array) -> tuple[Polynomial, ...]:
+    bases = [own.monomials(row.chart.variables) for _, own in constraint.cone.equalities]
+    spread = np.zeros(sum(map(len, bases)))
+    spread[constraint.cone.ideal[1]] = found
+    numbers = (_decimal(value, rational(constraint.unit)) for value in spread.tolist())
+    return tuple(from_terms(task.ring, {monomial: next(numbers) for monomial in own}) for own in bases)
+
+
+def _plain(block: Block, gram: Array) -> Array:
+    """The Gram matrix of p − Σ y², from that of p − 2 Σ v y + Σ v². Its last columns hold the y's."""
+    size = block.side - block.half.slacks
+    return gram[:size, :size] - gram[:size, size:] @ gram[size:, :size]
+
+
+def squares_of(
+    factors: tuple[int, ...], monomials: tuple[Monomial, ...], gram: Array, allowance: float
+) -> Squares:
     """Integer rows R with RᵀR/4^shift ≈ Q, to within `allowance` in the sum of the entries."""
     try:
         # Factored from the far corner, row k ends at column k.
@@ -67,10 +110,10 @@ def _squares(block: Block, gram: Array, allowance: float) -> Squares:
         factor = (vectors * np.sqrt(np.maximum(eigenvalues, 0))).T
     largest = float(np.abs(factor).max())
     if not largest > 0:
-        return Squares(block.factors, block.half_degree, 0, ())
-    needed = log2(block.side * float(np.abs(factor).sum()) / allowance)
+        return Squares(factors, monomials, 0, ())
+    needed = log2(len(gram) * float(np.abs(factor).sum()) / allowance)
     bits = ceil(min(needed, FACTOR_BITS - log2(largest)))
     rows = np.rint(np.ldexp(factor, bits))
     ends = [int(np.flatnonzero(row)[-1]) + 1 if row.any() else 0 for row in rows]
     trimmed = tuple(tuple(map(int, row[:end])) for row, end in zip(rows.tolist(), ends, strict=True) if end)
-    return Squares(block.factors, block.half_degree, bits, trimmed)
+    return Squares(factors, monomials, bits, trimmed)

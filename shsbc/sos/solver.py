@@ -9,8 +9,8 @@ import picos
 from picos.solvers import CVXOPTSolver
 from scipy import sparse
 
+from shsbc.host.parallel import Crew, Deadline
 from shsbc.model.numeric import Array
-from shsbc.search.parallel import Crew, Deadline
 from shsbc.sos.basis import Indices
 from shsbc.sos.form import Arrangement, MomentForm
 from shsbc.sos.program import Margins, Program, Solution

@@ -15,7 +15,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from shsbc.errors import SolverFailure
-from shsbc.search.parallel import Deadline, OutOfTime
+from shsbc.host.parallel import Deadline, OutOfTime
 
 Result = TypeVar("Result")
 

@@ -11,8 +11,8 @@ from functools import partial
 
 import numpy as np
 
+from shsbc.host.parallel import Crew
 from shsbc.model.numeric import Array
-from shsbc.search.parallel import Crew
 from shsbc.sos import conelp
 from shsbc.sos.conelp import Finished, Iterate, KKTSolver
 from shsbc.sos.form import MomentForm

@@ -5,19 +5,28 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from shsbc.artifact import Artifact, Augmented, Bound, CertificateSection, Formulas, Source, Status, load
-from shsbc.artifact.sections import double_down, double_up
+from shsbc.artifact import (
+    Artifact,
+    Augmented,
+    Bound,
+    CertificateSection,
+    Formulas,
+    PartRisk,
+    Source,
+    Status,
+    load,
+)
 from shsbc.errors import InputError
-from shsbc.model.problem import Horizon, Problem
-from shsbc.model.rational import ONE, ZERO, Rational, rational
+from shsbc.model.problem import Horizon, Problem, Stated
+from shsbc.model.rational import ONE, ZERO, double_down, double_up, rational
 from shsbc.proof import augment as weighting
 from shsbc.proof import paper
 from shsbc.proof.augment import Augmentation
-from shsbc.proof.bound import risk, theorem_risk
-from shsbc.proof.certificate import Constants, constants
+from shsbc.proof.bound import Constants, generator_constants, theorem_risk
+from shsbc.proof.risk import Risks, best, risks, summed
 from shsbc.spec.limits import STEPS
-from shsbc.stages.checking import judged
-from shsbc.stages.constants import assumed_constants, stated_by, stated_by_proof
+from shsbc.stages.checking import judged, verdict
+from shsbc.stages.constants import stated_by, stated_by_proof
 from shsbc.stages.numbers import Number, exact
 
 # All that a refuted or undecided certificate is good for: a risk of at most 1.
@@ -34,17 +43,19 @@ CAVEATS = {
 
 @dataclass(frozen=True)
 class _Result:
-    """`raw` are the constants for the sharper recursion, which the paper's formulas do without."""
+    """`parts` are the constants for the sharper recursion, which the paper's formulas do without."""
 
     artifact: Artifact
     section: Augmented
     weighted: Augmentation
-    raw: Constants | None
+    parts: Sequence[Constants]
 
     def bound(self, problem: Problem) -> Bound:
-        by_theorem = self.weighted.risk(problem.steps)
-        least = by_theorem if self.raw is None else min(by_theorem, risk(problem, self.raw))
-        return _bound_section(self.section.status, least, by_theorem)
+        found, certificate = risks(problem, self.weighted, self.parts), self.artifact.certificate
+        proof = certificate.proof if certificate and self.section.status is Status.PROVEN else None
+        return _bound_section(
+            self.section.status, found, [part.name for part in proof.parts] if proof else []
+        )
 
 
 def augment(
@@ -108,7 +119,7 @@ def theorem(alpha: Number, eta: Number, kappa: Number, gamma: Number, steps: int
     if count.q != 1 or not 0 <= count <= STEPS:
         raise InputError(f"steps must be a whole number from 0 to {STEPS:,}, not {steps}.")
     found = theorem_risk(**numbers, steps=int(count.p))
-    return _bound_section(Status.ASSUMED, found, found)
+    return _bound_section(Status.ASSUMED, Risks.of(found, found))
 
 
 def risk_curve(source: Source) -> list[tuple[float, float]]:
@@ -128,9 +139,8 @@ def risk_curve(source: Source) -> list[tuple[float, float]]:
     return curve[::-1]
 
 
-def _bound_section(status: Status, least: Rational, by_theorem: Rational) -> Bound:
-    shown = double_up(least)
-    return Bound(status, shown, double_down(1 - rational(shown)), double_up(by_theorem))
+def _bound_section(status: Status, found: Risks, names: Sequence[str] = ()) -> Bound:
+    return Bound(status, found.risk, found.safety, found.theorem_risk, (*map(PartRisk, names, found.parts),))
 
 
 def _as_recorded(artifact: Artifact) -> _Result:
@@ -145,7 +155,7 @@ def _augmented(artifact: Artifact, formulas: Formulas, first: float | None, seco
     if status in CAVEATS and not certificate.faults:
         artifact = artifact.noting(CAVEATS[status])
     epsilon1, epsilon2 = (None if value is None else rational(value) for value in (first, second))
-    raw: Constants | None = None
+    parts: list[Constants] = []
     if formulas is Formulas.PAPER and status in USABLE:
         built = paper.construct(problem, _stated(problem, certificate), epsilon1, epsilon2)
         weighted, beta_eta, beta_alpha = built.augmentation, built.beta_eta, built.beta_alpha
@@ -153,8 +163,8 @@ def _augmented(artifact: Artifact, formulas: Formulas, first: float | None, seco
         status = Status.ASSUMED
         artifact = artifact.noting("The paper's formulas can give too low a risk, so they prove nothing.")
     else:
-        raw = _constants(problem, certificate)
-        weighted = weighting.augment(problem, raw, epsilon1, epsilon2)
+        parts = _constants(problem, certificate)
+        weighted = weighting.augment(problem, summed(parts), epsilon1, epsilon2)
         beta_eta, beta_alpha = min(weighted.beta), weighted.beta[0]
         if status in USABLE:
             artifact = artifact.noting(*_remarks(weighted, first, second))
@@ -172,7 +182,7 @@ def _augmented(artifact: Artifact, formulas: Formulas, first: float | None, seco
         beta_eta=double_up(beta_eta),
         beta_alpha=double_up(beta_alpha),
     )
-    return _Result(replace(artifact, augmented=section), section, weighted, raw)
+    return _Result(replace(artifact, augmented=section), section, weighted, parts)
 
 
 def _remarks(weighted: Augmentation, first: float | None, second: float | None) -> list[str]:
@@ -186,27 +196,17 @@ def _remarks(weighted: Augmentation, first: float | None, second: float | None) 
     return []
 
 
-def _stated(problem: Problem, section: CertificateSection) -> paper.Stated:
-    return stated_by_proof(problem, section.proof) if section.proof else stated_by(problem.claim or section)
+def _stated(problem: Problem, section: CertificateSection) -> Stated:
+    if section.proof is None:
+        return stated_by(problem.claim or section)
+    return stated_by_proof(problem, section.proof, verdict(problem, section.proof))
 
 
-def _constants(problem: Problem, section: CertificateSection) -> Constants:
+def _constants(problem: Problem, section: CertificateSection) -> list[Constants]:
+    """Those of each part: the checker's, or what would follow from the user's own."""
     if section.status not in USABLE:
-        return VACUOUS
-    proof = section.proof
-    if proof is None:
-        stated = _stated(problem, section)
-        choices = [assumed_constants(problem, stated)]
-    else:
-        choices = [constants(proof, problem.period)]
-    # Without timing the horizon is one period, over which a κ1 > 0 drops the level almost to nothing.
-    # As B ≥ 0, the generator condition also holds with κ1 = 0, which keeps the level.
-    if problem.timing is None and problem.flow is not None:
-        if proof is None and stated.kappa1 > 0:
-            choices.append(assumed_constants(problem, replace(stated, kappa1=ZERO)))
-        elif proof and (proof.design.kappa1 or 0) > 0 and not proof.design.clock and len(proof.barriers) == 1:
-            choices.append(
-                constants(replace(proof, design=replace(proof.design, kappa1=ZERO)), problem.period)
-            )
-        return min(choices, key=lambda choice: risk(problem, choice))
-    return choices[0]
+        return [VACUOUS]
+    if section.proof is not None:
+        return [best(problem, offered) for offered in verdict(problem, section.proof).constants]
+    stated = _stated(problem, section)
+    return [best(problem, generator_constants(stated, problem.period, stated.eta))]

@@ -7,27 +7,43 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from shsbc.artifact import Artifact, CertificateSection, Finding, Status, Verification
-from shsbc.errors import InputError
+from shsbc.errors import InputError, SolverFailure
+from shsbc.model.frozen import snapshot
 from shsbc.model.problem import Problem
+from shsbc.proof import kinds
 from shsbc.proof.certificate import Certificate
-from shsbc.proof.check import Fault, Verdict, check
-from shsbc.spec.limits import DECAY
+from shsbc.proof.check import Verdict, check
+from shsbc.proof.kinds import Fault
 from shsbc.spec.wording import printable
-from shsbc.stages.constants import claim_section, overstatements, proof_section, stated_by, stated_by_proof
-
-CONDITIONS = ("nonnegative", "initial", "unsafe", "exit", "flow", "hold", "jump", "input")
+from shsbc.stages.constants import (
+    claim_section,
+    generator_claim,
+    overstatements,
+    proof_section,
+    stated_by,
+    stated_by_proof,
+)
 
 # Stages in one process pass the same objects along. What is read from a file is always a new object.
-_recent: deque[tuple[Problem, Certificate, Verdict]] = deque(maxlen=2)
+_recent: deque[tuple[Problem, Certificate, object, Verdict]] = deque(maxlen=2)
 
 
 def verdict(problem: Problem, proof: Certificate) -> Verdict:
-    for known_problem, known_proof, known in tuple(_recent):
-        if known_problem is problem and known_proof is proof:
+    contents = snapshot((problem, proof))
+    for known_problem, known_proof, known_contents, known in tuple(_recent):
+        if known_problem is problem and known_proof is proof and known_contents == contents:
             return known
     found = check(problem, proof)
-    _recent.append((problem, proof, found))
+    _recent.append((problem, proof, contents, found))
     return found
+
+
+def section_for(problem: Problem, proof: Certificate) -> CertificateSection:
+    """The section for a proof that the search or the prover has just found."""
+    found = verdict(problem, proof)
+    if not found.passed:
+        raise SolverFailure(f"the search's result did not pass the exact check: {found.failures[0].reason}.")
+    return proof_section(problem, proof, found)
 
 
 def judged(artifact: Artifact) -> tuple[Artifact, CertificateSection]:
@@ -61,11 +77,11 @@ def judged(artifact: Artifact) -> tuple[Artifact, CertificateSection]:
 
 def verification_of(problem: Problem, section: CertificateSection) -> Verification:
     """Each condition's status, for a judged certificate that has a proof or a fault."""
-    names = {name for fault in section.faults for name in fault.names}
+    seen = {kind for fault in section.faults for kind in fault.kinds}
     if section.proof is not None:
-        names |= set(verdict(problem, section.proof).names)
+        seen |= verdict(problem, section.proof).kinds
     findings = []
-    for name in sorted(names, key=CONDITIONS.index):
+    for name in kinds.names_of(seen):
         reasons = [printable(fault.reason) for fault in section.faults if name in fault.names]
         detail = reasons[0] + (f", and {len(reasons) - 1} more" if reasons[1:] else "") if reasons else None
         findings.append(Finding(name, Status.REFUTED if reasons else Status.PROVEN, detail=detail))
@@ -76,34 +92,33 @@ def _faults(problem: Problem, section: CertificateSection) -> Iterator[Fault]:
     proof, claim = section.proof, problem.claim
     if proof is None:
         if claim is None:
-            yield Fault(("nonnegative", "initial", "unsafe"), "the certificate has no proof")
+            yield Fault((kinds.NONNEGATIVE, kinds.INITIAL, kinds.UNSAFE), "the certificate has no proof")
             return
         yield from _differences(section, claim_section(problem, claim), "the spec's certificate")
         yield from overstatements(stated_by(section), stated_by(claim), "certificate", "the spec")
         return
     found = verdict(problem, proof)
     yield from found.failures
-    if not found.names:
+    if not found.passed:
         return
-    if proof.design.kappa1 is None and proof.design.kappa_flow > 2**DECAY:
-        yield Fault(("flow",), "κ_f is too large to state")
-        return
-    backed = stated_by_proof(problem, proof)
-    yield from _differences(section, proof_section(problem, proof), "the proof")
+    backed = stated_by_proof(problem, proof, found)
+    yield from _differences(section, proof_section(problem, proof, found), "the proof")
     yield from overstatements(stated_by(section), backed, "certificate", "the proof")
     if claim is not None:
         yield from _differences(section, claim_section(problem, claim), "the spec's certificate")
         yield from overstatements(stated_by(claim), backed, "spec.certificate", "the proof")
-        if problem.flow is not None and proof.design.kappa1 is None:
-            yield Fault(("flow",), "the proof leaves out the generator condition of the spec's certificate")
+        if problem.flow is not None and generator_claim(proof) is None:
+            yield Fault(
+                (kinds.FLOW,), "the proof leaves out the generator condition of the spec's certificate"
+            )
 
 
 def _differences(section: CertificateSection, other: CertificateSection, source: str) -> Iterator[Fault]:
-    for key, name in (
-        ("shape", "nonnegative"),
-        ("barrier", "nonnegative"),
-        ("region", "exit"),
-        ("controller", "flow"),
+    for key, kind in (
+        ("shape", kinds.NONNEGATIVE),
+        ("barrier", kinds.NONNEGATIVE),
+        ("region", kinds.EXIT),
+        ("controller", kinds.FLOW),
     ):
         if getattr(section, key) != getattr(other, key):
-            yield Fault((name,), f"certificate.{key} is not that of {source}")
+            yield Fault((kind,), f"certificate.{key} is not that of {source}")

@@ -5,18 +5,33 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from shsbc.artifact import CertificateSection, Status
-from shsbc.artifact.sections import DOUBLE_DIGITS, double_down, double_up
+from shsbc.artifact.barriers import shown
 from shsbc.artifact.writing import CONSTANTS
-from shsbc.model.problem import Claim, Problem, Shape
-from shsbc.model.rational import ZERO, Rational, rational, round_down, to_text
+from shsbc.model.problem import Claim, Problem, Shape, Stated
+from shsbc.model.rational import (
+    DOUBLE_DIGITS,
+    ZERO,
+    Rational,
+    double_down,
+    double_up,
+    rational,
+    round_down,
+    to_text,
+)
+from shsbc.proof import kinds
 from shsbc.proof.augment import log
-from shsbc.proof.certificate import ALPHA, GAMMA1, GAMMA2, GAMMA_FLOW, Certificate, Constants, PeriodFactors
-from shsbc.proof.check import Fault
-from shsbc.proof.paper import Stated
+from shsbc.proof.bound import PeriodFactors
+from shsbc.proof.certificate import Certificate
+from shsbc.proof.check import Verdict
+from shsbc.proof.kinds import Fault
+from shsbc.proof.risk import summed
+from shsbc.proof.rules.polynomial import PolynomialBarrier
 from shsbc.spec.limits import DECAY
 
 # The condition that each constant belongs to.
-CONDITION_OF = dict(zip(CONSTANTS, ("initial", "unsafe", "flow", "flow", "jump", "jump"), strict=True))
+KIND_OF = dict(
+    zip(CONSTANTS, (kinds.INITIAL, kinds.UNSAFE, kinds.FLOW, kinds.FLOW, kinds.JUMP, kinds.JUMP), strict=True)
+)
 # A statement gets weaker as these fall, and as the others rise.
 SAFE_WHEN_LOWER = ("eta", "kappa1")
 # Far more than the error of `log` and the width of an enclosure, and far less than a double shows.
@@ -27,24 +42,25 @@ def stated_by(holder: Claim | CertificateSection) -> Stated:
     return Stated(*(rational(getattr(holder, name)) for name in CONSTANTS))
 
 
-def stated_by_proof(problem: Problem, proof: Certificate) -> Stated:
-    """Where V stands for the flow, κ1 and γ1 are those whose κ_f and γ_f are no less than V's."""
-    design, tau = proof.design, problem.period
-    kappa1, gamma1 = design.kappa1 or ZERO, proof.scalar(GAMMA1)
-    if design.kappa1 is None and problem.flow is not None:
-        if design.kappa_flow != 1:
-            kappa1 = round_down(
-                min(-log(design.kappa_flow) - LOG_SLACK, Rational(DECAY)) / tau, DOUBLE_DIGITS
-            )
-        gamma1 = proof.scalar(GAMMA_FLOW) / PeriodFactors.of(kappa1, tau).gain[0]
-    return Stated(proof.scalar(ALPHA), design.eta, kappa1, gamma1, design.kappa2, proof.scalar(GAMMA2))
+def generator_claim(proof: Certificate) -> Stated | None:
+    """The constants themselves, if the proof is one polynomial with the generator condition."""
+    part = proof.parts[0]
+    if part.alone and isinstance(part.rule, PolynomialBarrier) and part.rule.kappa1 is not None:
+        return part.rule.stated(part.values)
+    return None
 
 
-def assumed_constants(problem: Problem, s: Stated) -> Constants:
-    """What follows if the generator condition governs the real flow."""
-    factors = PeriodFactors.of(s.kappa1, problem.period)
-    level = factors.dropped_level(s.eta, s.gamma1)
-    return Constants(s.alpha, level, factors.decay[1], factors.gain[1] * s.gamma1, s.kappa2, s.gamma2)
+def stated_by_proof(problem: Problem, proof: Certificate, verdict: Verdict) -> Stated:
+    """Without the generator condition, κ1 and γ1 are those whose κ_f and γ_f are no less than the proof's."""
+    if claimed := generator_claim(proof):
+        return claimed
+    c, tau = summed([offered[0] for offered in verdict.constants]), problem.period
+    kappa1 = gamma1 = ZERO
+    if problem.flow is not None:
+        if c.kappa_flow != 1:
+            kappa1 = round_down(min(-log(c.kappa_flow) - LOG_SLACK, Rational(DECAY)) / tau, DOUBLE_DIGITS)
+        gamma1 = c.gamma_flow / PeriodFactors.of(kappa1, tau).gain[0]
+    return Stated(c.alpha, c.eta, kappa1, gamma1, c.kappa2, c.gamma2)
 
 
 def _doubles(stated: Stated) -> dict[str, float]:
@@ -67,28 +83,26 @@ def claim_section(problem: Problem, claim: Claim) -> CertificateSection:
     )
 
 
-def proof_section(problem: Problem, proof: Certificate) -> CertificateSection:
-    """The section for a certificate that is yet to be checked."""
+def proof_section(problem: Problem, proof: Certificate, verdict: Verdict) -> CertificateSection:
+    """The section for a certificate whose premises hold. It is yet to be given its status."""
     return CertificateSection(
         Status.UNKNOWN,
-        Shape.SINGLE if proof.design.barriers == 1 else Shape.VARYING,
-        proof.barriers,
+        Shape.VARYING if any(part.phases.count(problem) > 1 for part in proof.parts) else Shape.SINGLE,
+        shown(problem, proof),
         proof.design.controller,
         region=proof.design.region,
         proof=proof,
         faults=(),
-        **_doubles(stated_by_proof(problem, proof)),
+        **_doubles(stated_by_proof(problem, proof, verdict)),
     )
 
 
-def overstatements(shown: Stated, backed: Stated, holder: str, source: str) -> Iterator[Fault]:
+def overstatements(stated: Stated, backed: Stated, holder: str, source: str) -> Iterator[Fault]:
     """The constants that say more than those behind them. As B ≥ 0, any weaker ones are true as well."""
     for name in CONSTANTS:
-        value, limit = getattr(shown, name), getattr(backed, name)
+        value, limit = getattr(stated, name), getattr(backed, name)
         if (value > limit) if name in SAFE_WHEN_LOWER else (value < limit):
             given = to_text(round_down(limit, DOUBLE_DIGITS))
-            yield Fault(
-                (CONDITION_OF[name],), f"{holder}.{name} is {to_text(value)}, but {source} gives {given}"
-            )
-    if shown.eta <= 0:
-        yield Fault(("unsafe",), f"{holder}.eta must be positive")
+            yield Fault((KIND_OF[name],), f"{holder}.{name} is {to_text(value)}, but {source} gives {given}")
+    if stated.eta <= 0:
+        yield Fault((kinds.UNSAFE,), f"{holder}.eta must be positive")

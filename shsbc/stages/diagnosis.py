@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from shsbc.errors import InputError, SolverFailure
+from shsbc.host.parallel import OutOfTime
 from shsbc.model.problem import Leaving, Problem, Shape
 from shsbc.model.rational import rational, round_down, round_up
 from shsbc.search.options import Options, Outcome
-from shsbc.search.parallel import OutOfTime
 from shsbc.simulate import Estimate, Settings
 
 # Without a target, a risk above this is worth a word on the system, and not only on the proof.

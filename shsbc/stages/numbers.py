@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from fractions import Fraction
 
-from shsbc.artifact.sections import LARGEST
 from shsbc.errors import InputError
-from shsbc.model.rational import Rational, rational
+from shsbc.model.rational import LARGEST, Rational, rational
 from shsbc.spec import parse_number
 
 # The rest of a time limit is for the exact check of what was found, and for explaining what was not.

@@ -7,6 +7,7 @@ from dataclasses import replace
 from time import monotonic
 
 from shsbc.artifact import Artifact, Simulation, Source, Status
+from shsbc.model.rational import rational, round_up
 from shsbc.simulate import Settings
 from shsbc.stages.bounding import bound, checked
 
@@ -58,8 +59,8 @@ def simulate(
     if exceeds:
         artifact = artifact.noting(
             f"{CONTRADICTION}: the simulated risk is at least {found.interval[0]:.3g}, "
-            f"and the proven bound is {proven:.3g}. Do not rely on either. Try another seed; if this stays, "
-            "report it with the artifact."
+            f"and the proven bound is {float(round_up(rational(proven or 0), 3)):g}. Do not rely on either. "
+            "Try another seed; if this stays, report it with the artifact."
         )
     return replace(artifact, simulation=Simulation(**vars(found), exceeds_bound=exceeds))
 

@@ -10,14 +10,14 @@ from typing import NoReturn
 
 from shsbc.artifact import Artifact, Source, Status, load
 from shsbc.errors import InputError, NoCertificate, SolverFailure
+from shsbc.host.parallel import Deadline, OutOfTime
 from shsbc.model.problem import Problem
 from shsbc.model.rational import ONE, rational, round_up
 from shsbc.proof.certificate import Certificate
 from shsbc.search.options import DEFAULT_SOLVER, DEFAULT_TIME_LIMIT, Options, Outcome, Progress
-from shsbc.search.parallel import Deadline, OutOfTime
 from shsbc.spec import Spec
 from shsbc.stages.bounding import bound
-from shsbc.stages.constants import proof_section
+from shsbc.stages.checking import section_for
 from shsbc.stages.diagnosis import DIGITS, Diagnosis, diagnose
 from shsbc.stages.numbers import require_time_limit, search_time
 
@@ -80,7 +80,7 @@ def synthesize(
 
 
 def _checked(artifact: Artifact, proof: Certificate) -> tuple[Artifact, float]:
-    result = bound(replace(artifact, certificate=proof_section(artifact.problem, proof)))
+    result = bound(replace(artifact, certificate=section_for(artifact.problem, proof)))
     if result.bound is None or result.bound.status is not Status.PROVEN:
         raise SolverFailure(f"the search's result did not pass the exact check. {result.notes[-1]}")
     return replace(result, augmented=None, bound=None), result.bound.risk

@@ -8,8 +8,8 @@ from shsbc.artifact import Artifact, Source, Status, Verification, load
 from shsbc.model.problem import Claim
 from shsbc.search.options import DEFAULT_SOLVER, DEFAULT_TIME_LIMIT, Options
 from shsbc.stages.bounding import CAVEATS, checked
-from shsbc.stages.checking import CONDITIONS, judged, verdict, verification_of
-from shsbc.stages.constants import claim_section, proof_section
+from shsbc.stages.checking import judged, section_for, verdict, verification_of
+from shsbc.stages.constants import claim_section
 from shsbc.stages.numbers import require_time_limit, search_time
 
 
@@ -28,7 +28,7 @@ def verify(
         options = Options(time_limit=search_time(time_limit), solver=solver)
         return checked(_decided(artifact, problem.claim, options))
     artifact, found = checked(artifact), verification_of(problem, section)
-    if section.proof is not None and section.faults and verdict(problem, section.proof).names:
+    if section.proof is not None and section.faults and verdict(problem, section.proof).kinds:
         from shsbc.verify import located
 
         found = replace(found, conditions=tuple(located(problem, section.proof, f) for f in found.conditions))
@@ -40,10 +40,10 @@ def _decided(artifact: Artifact, claim: Claim, options: Options) -> Artifact:
 
     problem = artifact.problem
     decision = decide(problem, claim, options)
-    findings = tuple(sorted(decision.findings, key=lambda finding: CONDITIONS.index(finding.name)))
+    findings = decision.findings
     status = Status.REFUTED if any(f.status is Status.REFUTED for f in findings) else Status.UNKNOWN
     # With a proof, the exact check of it all has the last word, and writes the section anew.
-    section = proof_section(problem, decision.proof) if decision.proof else claim_section(problem, claim)
+    section = section_for(problem, decision.proof) if decision.proof else claim_section(problem, claim)
     verification = Verification(status, findings, decision.notes)
     notes = tuple(note for note in artifact.notes if note not in CAVEATS.values())
     section = replace(section, status=status)

@@ -7,8 +7,8 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from itertools import islice
 
-from shsbc.cluster import connect
-from shsbc.isolation import Lost, Process
+from shsbc.host.cluster import connect
+from shsbc.host.isolation import Lost, Process
 from shsbc.sweep.job import Job, Result
 from shsbc.sweep.worker import answer
 

@@ -6,15 +6,19 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from shsbc.artifact import Finding, Status
-from shsbc.artifact.limits import barrier_size, require_conditions
+from shsbc.artifact.limits import function_size, require_conditions
 from shsbc.model.polynomial import degree
 from shsbc.model.problem import Claim, Problem
-from shsbc.proof.certificate import Certificate, Witness
-from shsbc.proof.chart import Chart
-from shsbc.proof.check import design_faults, holds
-from shsbc.proof.conditions import Condition, conditions
+from shsbc.proof import kinds
+from shsbc.proof.certificate import Certificate
+from shsbc.proof.check import holds
+from shsbc.proof.kinds import names_of
+from shsbc.proof.obligation import Obligation
+from shsbc.proof.premises import design_faults, design_obligations
+from shsbc.proof.putinar import EVIDENT, Witness
 from shsbc.search.options import Options
-from shsbc.verify.design import claim_design, claim_values
+from shsbc.sos.chart import chart_of
+from shsbc.verify.design import claim_draft, claim_values
 from shsbc.verify.prover import Prover
 from shsbc.verify.refute import refutation
 from shsbc.verify.tight import quadratic_witness
@@ -34,23 +38,28 @@ class Decision:
 
 
 def decide(problem: Problem, claim: Claim, options: Options) -> Decision:
-    design = claim_design(problem, claim)
-    require_conditions([barrier_size(problem, design.controller, degree(claim.barrier))])
-    prover = Prover(problem, claim, design, options)
-    # What is wrong with the flow here is only that V is still to come.
-    region_faults = [fault.reason for fault in design_faults(problem, design) if fault.names == ("exit",)]
-    required = conditions(problem, design)
+    states = problem.variables.state_indices
+    require_conditions([function_size(problem, problem.controller, degree(claim.barrier), states, False)])
+    draft = claim_draft(problem, claim)
+    prover = Prover(problem, claim, draft, options)
+    region_faults = [
+        fault.reason for fault in design_faults(problem, draft.design) if kinds.EXIT in fault.kinds
+    ]
+    if not all(cell.evidently_empty or cell.evidently_bounded(states) for cell in claim.region.cells):
+        region_faults += ["the region must be bounded"] if problem.held_inputs else []
+    required = draft.obligations(problem)
+    seen = {kind for obligation in required for kind in obligation.kinds}
     findings: dict[str, Finding] = {}
     witnesses: dict[str, Witness] = {}
-    for name in dict.fromkeys(name for condition in required for name in condition.names):
-        findings[name], found = _decide_one(prover, name, [c for c in required if name in c.names])
+    for name in names_of(seen):
+        findings[name], found = _decide_one(prover, name, [o for o in required if name in names_of(o.kinds)])
         witnesses |= found
     if region_faults and ("exit" not in findings or findings["exit"].status is not Status.REFUTED):
         findings["exit"] = Finding(
             "exit", Status.UNKNOWN, detail=f"{region_faults[0]}; set certificate.region"
         )
 
-    proof = Certificate(design, claim_values(problem, claim), witnesses)
+    proof = Certificate(draft.design, (replace(draft.part(problem), values=claim_values(problem, claim)),))
     if problem.held_inputs:
         blocked = [n for n in HOLD_NEEDS if n in findings and findings[n].status is Status.REFUTED]
         if blocked or region_faults:
@@ -58,31 +67,42 @@ def decide(problem: Problem, claim: Claim, options: Options) -> Decision:
                 "hold", Status.UNKNOWN, detail=f"not tried, as `{[*blocked, 'exit'][0]}` fails"
             )
         elif held := prover.prove("hold"):
-            findings["hold"] = Finding("hold", Status.PROVEN)
-            proof = replace(held, witnesses={**held.witnesses, **witnesses})
+            findings["hold"], proof = Finding("hold", Status.PROVEN), held
         else:
             findings["hold"] = _unknown(prover, "hold")
     proven = all(finding.status is Status.PROVEN for finding in findings.values())
-    return Decision(tuple(findings.values()), tuple(_notes(findings)), proof if proven else None)
+    ordered = tuple(findings[name] for name in names_of({*seen, kinds.EXIT, kinds.HOLD}) if name in findings)
+    return Decision(ordered, tuple(_notes(findings)), _with(problem, proof, witnesses) if proven else None)
 
 
-def _decide_one(prover: Prover, name: str, own: list[Condition]) -> tuple[Finding, Mapping[str, Witness]]:
-    problem, design = prover.problem, prover.design
+def _with(problem: Problem, proof: Certificate, witnesses: Mapping[str, Witness]) -> Certificate:
+    """The proof with more witnesses, each beside the obligation that it is for."""
+    known = {**_witnesses(proof), **witnesses}
+    shared = {o.label: known.pop(o.label) for o in design_obligations(problem, proof.design)}
+    return Certificate(proof.design, (replace(proof.parts[0], witnesses=known),), shared)
+
+
+def _witnesses(proof: Certificate) -> dict[str, Witness]:
+    return {**proof.witnesses, **proof.parts[0].witnesses}
+
+
+def _decide_one(prover: Prover, name: str, own: list[Obligation]) -> tuple[Finding, Mapping[str, Witness]]:
+    problem, draft = prover.problem, prover.draft
     values = claim_values(problem, prover.claim)
     witnesses: dict[str, Witness] = {}
-    for condition in own:
-        chart = Chart.of(condition.cell, design.frame, problem.variables.state_indices)
-        if holds(condition, values, chart, ()):
-            witnesses[condition.label] = ()
-        elif name == "nonnegative" and len(chart.variables) > 1:
+    for obligation in own:
+        chart = chart_of(obligation.cell, draft.frame, problem.variables.state_indices)
+        if easy := next((w for w in (EVIDENT, Witness(chart)) if holds(obligation, values, w)), None):
+            witnesses[obligation.label] = easy
+        elif kinds.NONNEGATIVE in obligation.kinds and len(chart.variables) > 1:
             squares = quadratic_witness(prover.claim.barrier, chart)
-            witnesses |= {condition.label: squares} if holds(condition, values, chart, squares) else {}
-    if suspects := [condition for condition in own if condition.label not in witnesses]:
-        if refuted := refutation(problem, design, values, name, suspects):
+            witnesses |= {obligation.label: squares} if holds(obligation, values, squares) else {}
+    if suspects := [obligation for obligation in own if obligation.label not in witnesses]:
+        if refuted := refutation(problem, draft.design, draft.frame, values, suspects):
             return refuted, {}
         if (found := prover.prove(name)) is None:
             return _unknown(prover, name), {}
-        witnesses = {**found.witnesses, **witnesses}
+        witnesses = {**_witnesses(found), **witnesses}
     return Finding(name, Status.PROVEN), witnesses
 
 

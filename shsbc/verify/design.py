@@ -1,73 +1,94 @@
-"""The user's certificate as a design and values, so that the one list of conditions applies to it."""
+"""The user's certificate as a plan with its values fixed, so that the rule's own obligations apply to it."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from shsbc.errors import InputError
 from shsbc.model.box import Interval, enclosure
 from shsbc.model.polynomial import Polynomial
 from shsbc.model.problem import Claim, Problem
 from shsbc.model.rational import ONE, ZERO, Rational, decimal_exponent
-from shsbc.proof.certificate import ALPHA, GAMMA1, GAMMA2, Design, Frame, PeriodFactors, barrier_name
-from shsbc.proof.cover import running_cells, saturation_pieces
+from shsbc.model.sets import Set
+from shsbc.proof.bound import PeriodFactors
+from shsbc.proof.certificate import Design, Part
+from shsbc.proof.lowering import lower
+from shsbc.proof.obligation import Obligation
+from shsbc.proof.premises import controlled, design_obligations
+from shsbc.proof.rules.polynomial import GAMMA1, GAMMA2, PolynomialBarrier
+from shsbc.proof.rules.rule import ALPHA, phase_name
+from shsbc.search.cells import failure_cells, running_cells, with_input_cells
+from shsbc.sos.chart import Frame
 from shsbc.verify.tight import lowest_point
 
 # A constant controller gets a range of this share of its value, as V must depend on the input.
 LEAST_INPUT_RANGE = Rational(1, 1000)
 
 
+@dataclass(frozen=True)
+class Draft:
+    """A lone polynomial part that still lacks its witnesses."""
+
+    design: Design
+    rule: PolynomialBarrier
+    frame: Frame
+
+    def part(self, problem: Problem) -> Part:
+        failures = tuple(failure_cells(problem, self.design.region))
+        return Part("all", self.rule, tuple(problem.variables.state_indices), failures, alone=True)
+
+    def obligations(self, problem: Problem) -> list[Obligation]:
+        own = self.rule.obligations(lower(problem, self.design, self.part(problem)))
+        return [*own, *design_obligations(problem, self.design)]
+
+
 def claim_values(problem: Problem, claim: Claim) -> dict[str, Polynomial]:
     constant = problem.variables.constant
-    values = {barrier_name(0): claim.barrier, ALPHA: constant(claim.alpha)}
+    values = {phase_name(0): claim.barrier, ALPHA: constant(claim.alpha)}
     values |= {GAMMA1: constant(claim.gamma1)} if problem.flow else {}
     return values | ({GAMMA2: constant(claim.gamma2)} if problem.jump else {})
 
 
-def claim_design(problem: Problem, claim: Claim) -> Design:
-    """The design without V. Its conditions are the paper's, with `exit` and `input`."""
+def claim_draft(problem: Problem, claim: Claim) -> Draft:
+    """The draft without V. Its conditions are the paper's, with `exit` and `input`."""
     _require_controller(problem)
-    sides = {i: _typical_range(problem, claim, i) for i in problem.variables.state_indices}
-    middle = {i: side.centre for i, side in sides.items()}
-    frame = Frame(lowest_point(claim, middle), {i: side.radius for i, side in sides.items()})
-    kappa1 = claim.kappa1 if problem.flow else None
-    return Design(
-        problem.controller,
-        claim.region,
-        frame,
-        eta=claim.eta,
-        kappa1=kappa1,
-        kappa2=claim.kappa2,
-        merge=False,
+    frame = region_frame(problem, claim.region)
+    frame = replace(frame, centre=lowest_point(claim, dict(frame.centre)))
+    running, held = running_cells(problem, claim.region), dict.fromkeys(problem.held_inputs, Interval())
+    design = Design(problem.controller, claim.region, running, held, joint=True, centre=frame.centre)
+    rule = PolynomialBarrier(
+        eta=claim.eta, kappa1=claim.kappa1 if problem.flow else None, kappa2=claim.kappa2
     )
+    return Draft(with_input_cells(problem, design), rule, frame)
 
 
-def with_hold(problem: Problem, design: Design, clock: int, level: Rational) -> Design:
-    """The design with a V of that degree in the clock, which reaches `level` on failure.
+def region_frame(problem: Problem, region: Set) -> Frame:
+    sides = {i: _typical_range(problem, region, i) for i in problem.variables.state_indices}
+    return Frame({i: side.centre for i, side in sides.items()}, {i: side.radius for i, side in sides.items()})
+
+
+def with_hold(problem: Problem, draft: Draft, clock: int, level: Rational) -> Draft:
+    """The draft with a V of that degree in the clock, which reaches `level` on failure.
 
     The region must be bounded.
     """
-    pieces = saturation_pieces(running_cells(problem, design), design.controller.flow)
-    held = {}
+    design, held = draft.design, {}
     for i in problem.held_inputs:
+        pieces = controlled(design, "flow", [problem.variables.variable(i)], joint=True)
         limits = design.controller.flow[i].limits
-        ends = [end for p in pieces for end in (enclosure(p.inputs[i], p.cell.hull) & limits).ends]
+        ends = [end for _, cell, (law,) in pieces for end in (enclosure(law, cell.hull) & limits).ends]
         held[i] = _rounded_outwards(min(ends, default=ZERO), max(ends, default=ZERO))
     frame = Frame(
-        {**design.frame.centre, **{i: side.centre for i, side in held.items()}},
-        {**design.frame.scale, **{i: side.radius for i, side in held.items()}},
+        {**draft.frame.centre, **{i: side.centre for i, side in held.items()}},
+        {**draft.frame.scale, **{i: side.radius for i, side in held.items()}},
     )
-    return replace(design, frame=frame, held=held, clock=clock, level=level)
+    return Draft(
+        replace(design, held=held, centre=frame.centre), replace(draft.rule, clock=clock, level=level), frame
+    )
 
 
 def dropped_level(problem: Problem, claim: Claim) -> Rational:
     return PeriodFactors.of(claim.kappa1, problem.period).dropped_level(claim.eta, claim.gamma1)
-
-
-def clipped(value: Rational, side: Interval) -> Rational:
-    if side.low is not None and value < side.low:
-        return side.low
-    return side.high if side.high is not None and value > side.high else value
 
 
 def _require_controller(problem: Problem) -> None:
@@ -81,8 +102,8 @@ def _require_controller(problem: Problem) -> None:
         raise InputError(f"a certificate holds for one controller. Give {' and '.join(missing)} in the spec.")
 
 
-def _typical_range(problem: Problem, claim: Claim, state: int) -> Interval:
-    for candidate in (claim.region, problem.sets.state, problem.sets.initial):
+def _typical_range(problem: Problem, region: Set, state: int) -> Interval:
+    for candidate in (region, problem.sets.state, problem.sets.initial):
         side = candidate.hull(state)
         if side.bounded and side.radius > 0:
             return side

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from time import monotonic
 
-from shsbc.artifact.sections import double_down, double_up
-from shsbc.model.polynomial import Polynomial
+from shsbc.host.parallel import Deadline, OutOfTime
+from shsbc.model.polynomial import constant_term, degree
 from shsbc.model.problem import Claim, Problem
-from shsbc.model.rational import ONE, ZERO, Rational, round_down, round_up
-from shsbc.proof.certificate import ALPHA, GAMMA1, GAMMA2, Certificate, Design
+from shsbc.model.rational import ONE, ZERO, Rational, double_down, double_up, round_down, round_up
+from shsbc.proof.certificate import Certificate
+from shsbc.proof.kinds import names_of
+from shsbc.proof.obligation import Form
+from shsbc.proof.rules.polynomial import GAMMA1, GAMMA2
+from shsbc.proof.rules.rule import ALPHA
 from shsbc.search.options import Options
-from shsbc.verify.design import claim_values, dropped_level, with_hold
+from shsbc.verify.design import Draft, claim_values, dropped_level, with_hold
 
 LOOSENED = {"initial": ALPHA, "flow": GAMMA1, "jump": GAMMA2}
 # V's degrees in the clock, cheapest first. The last serves a state that moves far in one period.
@@ -31,7 +35,7 @@ class Prover:
 
     problem: Problem
     claim: Claim
-    design: Design
+    draft: Draft
     options: Options
     started: float = field(default_factory=monotonic)
 
@@ -41,10 +45,10 @@ class Prover:
 
     def prove(self, name: str) -> Certificate | None:
         if name != "hold":
-            return self._complete(self.design, name)
+            return self._complete(self.draft, name)
         levels = dropped_level(self.problem, self.claim), self._level_with_room(self.claim.gamma1)
         tried = dict.fromkeys([(CLOCKS[0], levels[0]), *((clock, levels[1]) for clock in CLOCKS)])
-        attempts = (self._complete(with_hold(self.problem, self.design, *each), name) for each in tried)
+        attempts = (self._complete(with_hold(self.problem, self.draft, *each), name) for each in tried)
         return next(filter(None, attempts), None)
 
     def suggestion(self, name: str) -> dict[str, float] | None:
@@ -54,26 +58,39 @@ class Prover:
             return None if eta is None else {"eta": double_down(eta)}
         if name == "hold":
             return self._gamma_for_hold()
-        found = self._complete(self.design, name, free=LOOSENED[name]) if name in LOOSENED else None
+        found = self._complete(self.draft, name, free=LOOSENED[name]) if name in LOOSENED else None
         return (
-            None if found is None else {LOOSENED[name]: double_up(_with_room(found.scalar(LOOSENED[name])))}
+            None if found is None else {LOOSENED[name]: double_up(_with_room(_number(found, LOOSENED[name])))}
         )
 
-    def _complete(self, design: Design, *names: str, free: str | None = None) -> Certificate | None:
-        from shsbc.search.prove import complete
+    def _complete(self, draft: Draft, name: str, free: str | None = None) -> Certificate | None:
+        """Witnesses for the conditions of that name, with the constant `free` as small as it can be."""
+        from shsbc.search.plan import Plan
+        from shsbc.sos.engine import Engine
 
         if self.time_left <= 0:
             return None
-        values: Mapping[str, Polynomial] = claim_values(self.problem, self.claim)
-        fixed = {name: value for name, value in values.items() if name != free}
-        return complete(self.problem, design, fixed, names, replace(self.options, time_limit=self.time_left))
+        problem, order = self.problem, max(degree(self.claim.barrier), 2)
+        fixed = {key: value for key, value in claim_values(problem, self.claim).items() if key != free}
+        objective, part = [Form.of(free)] if free else [], draft.part(problem)
+        plan = Plan(
+            problem, draft.design, part, draft.frame, order + order % 2, objective, {}, fixed, draft.rule.eta
+        )
+        task = replace(plan.task, obligations=[o for o in plan.task.obligations if name in names_of(o.kinds)])
+        with suppress(OutOfTime):
+            answer = Engine(self.options.solver, Deadline.after(self.time_left)).answer(task)
+            return None if answer is None else plan.proven(answer)
+        return None
 
     def _highest_eta(self, name: str) -> Rational | None:
         def lowered(cut: Rational) -> Rational:
             return round_down(self.claim.eta * (ONE - cut), 2 * SUGGESTED_DIGITS)
 
         def provable(cut: Rational) -> bool:
-            return self._complete(replace(self.design, eta=lowered(cut)), name) is not None
+            return (
+                self._complete(replace(self.draft, rule=replace(self.draft.rule, eta=lowered(cut))), name)
+                is not None
+            )
 
         place = next((k for k, cut in enumerate(ETA_CUTS) if provable(cut)), None)
         if place is None:
@@ -94,12 +111,10 @@ class Prover:
         """A larger γ1 also raises the level that V must reach, so the level is raised until it fits."""
         level = self._level_with_room(self.claim.gamma1)
         for growth in GAMMA_GROWTHS:
-            found = self._complete(
-                with_hold(self.problem, self.design, CLOCKS[1], level), "hold", free=GAMMA1
-            )
+            found = self._complete(with_hold(self.problem, self.draft, CLOCKS[1], level), "hold", free=GAMMA1)
             if found is None:
                 return None
-            gamma1 = _with_room(max(found.scalar(GAMMA1), self.claim.gamma1))
+            gamma1 = _with_room(max(_number(found, GAMMA1), self.claim.gamma1))
             if self._level_with_room(gamma1) <= level:
                 return {GAMMA1: double_up(gamma1)}
             level = self._level_with_room(growth * gamma1)
@@ -108,3 +123,7 @@ class Prover:
 
 def _with_room(value: Rational) -> Rational:
     return round_up(value * ROOM, SUGGESTED_DIGITS)
+
+
+def _number(found: Certificate, name: str) -> Rational:
+    return constant_term(found.parts[0].values[name])

@@ -9,8 +9,8 @@ from shsbc.model.box import LINE, Interval
 from shsbc.model.numeric import Array, Evaluator
 from shsbc.model.polynomial import Polynomial
 from shsbc.model.rational import Rational, rational
-from shsbc.proof.chart import Chart
-from shsbc.verify.design import clipped
+from shsbc.model.sets import Cell
+from shsbc.proof.putinar import Chart
 
 SAMPLES = 4096
 DESCENTS, ITERATIONS = 6, 60
@@ -19,14 +19,19 @@ PULLS = (0.0, 1e-9, 1e-6, 1e-3, 0.1)
 DOUBLES = Interval(-(Rational(10) ** 300), Rational(10) ** 300)
 
 
-def low_points(polynomial: Polynomial, chart: Chart, reach: float) -> list[dict[int, Rational]]:
+def low_points(polynomial: Polynomial, cell: Cell, chart: Chart, reach: float) -> list[dict[int, Rational]]:
     """An unbounded variable is followed out to `reach` times its scale in the frame."""
     local = chart.local(polynomial)
     if local.is_zero():
         return []
     value = Evaluator([local / max(map(abs, local.coeffs()))])
-    slack = Evaluator(chart.inequalities)
-    low, high = np.array([_range(chart, i, reach) for i in chart.scale]).T
+    slack = Evaluator(
+        [
+            chart.normalised(g)
+            for g in (*chart.inequalities, *chart.equalities, *(-h for h in chart.equalities))
+        ]
+    )
+    low, high = np.array([_range(cell, chart, i, reach) for i in chart.scale]).T
 
     random = np.random.default_rng(0)
     nearest = np.clip(0, low, high)[:, None]
@@ -46,23 +51,23 @@ def low_points(polynomial: Polynomial, chart: Chart, reach: float) -> list[dict[
         ]
         ends = [_descend(value, slack, start, low, high) for start in starts]
     found = [end + pull * (inner - end) for end in ends for pull in PULLS] + starts
-    return [_in_user_units(point, chart) for point in found if np.isfinite(point).all()]
+    return [_in_user_units(point, cell, chart) for point in found if np.isfinite(point).all()]
 
 
-def _in_user_units(point: Array, chart: Chart) -> dict[int, Rational]:
+def _in_user_units(point: Array, cell: Cell, chart: Chart) -> dict[int, Rational]:
     """Round-off may have put the point just outside the cell's box, so it is moved back exactly."""
     return {
-        i: clipped(chart.centre[i] + chart.scale[i] * rational(xi), chart.cell.box.get(i, LINE))
+        i: cell.box.get(i, LINE).clip(chart.centre[i] + chart.scale[i] * rational(xi))
         for i, xi in zip(chart.scale, point, strict=True)
     }
 
 
-def _range(chart: Chart, variable: int, reach: float) -> tuple[float, float]:
-    side, scale = chart.cell.hull.get(variable, LINE), chart.scale[variable]
+def _range(cell: Cell, chart: Chart, variable: int, reach: float) -> tuple[float, float]:
+    side, scale = cell.hull.get(variable, LINE), chart.scale[variable]
     if scale == 0:
         return 0.0, 0.0
     low, high = (
-        None if end is None else float(clipped((end - chart.centre[variable]) / scale, DOUBLES))
+        None if end is None else float(DOUBLES.clip((end - chart.centre[variable]) / scale))
         for end in (side.low, side.high)
     )
     return (

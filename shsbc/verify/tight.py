@@ -11,8 +11,7 @@ from flint import fmpq_mat
 from shsbc.model.polynomial import Polynomial, constant_term, degree, evaluate
 from shsbc.model.problem import Claim
 from shsbc.model.rational import ZERO, Rational
-from shsbc.proof.certificate import Squares, Witness
-from shsbc.proof.chart import Chart
+from shsbc.proof.putinar import Chart, Squares, Witness
 
 # A barrier whose least value is below this share of η leaves a solver too little margin.
 TOUCHING = Rational(1, 10**6)
@@ -39,14 +38,18 @@ def quadratic_witness(polynomial: Polynomial, chart: Chart) -> Witness:
     hessian = _hessian(chart.local(polynomial), list(chart.variables))
     largest = max((abs(entry) for row in hessian for entry in row), default=ZERO)
     if largest == 0:
-        return ()
+        return Witness(chart)
     exponent = (largest.p.bit_length() - largest.q.bit_length()) // 2
     gram = np.array([[float(entry / 2 / Rational(4) ** exponent) for entry in row] for row in hessian])
     eigenvalues, vectors = np.linalg.eigh(gram)
     if eigenvalues[0] <= 0:
-        return ()
+        return Witness(chart)
     rows = np.ldexp((vectors * np.sqrt(eigenvalues - eigenvalues[0] / 2)).T, FACTOR_BITS)
-    return (Squares((), 1, FACTOR_BITS - exponent, tuple((0, *map(round, row)) for row in rows.tolist())),)
+    whole, monomials = (
+        tuple(tuple(map(round, row)) for row in rows.tolist()),
+        tuple((i,) for i in chart.variables),
+    )
+    return Witness(chart, (Squares((), monomials, FACTOR_BITS - exponent, whole),))
 
 
 def _hessian(polynomial: Polynomial, variables: list[int]) -> list[list[Rational]]:

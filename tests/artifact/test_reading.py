@@ -2,6 +2,7 @@ import json
 import shutil
 import subprocess
 from contextlib import suppress
+from copy import deepcopy
 from pathlib import Path
 
 import pytest
@@ -9,8 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shsbc import InputError, ShsbcError, Status, artifact, load, stages
-from shsbc.artifact.sections import double_down, double_up
-from shsbc.model.rational import rational
+from shsbc.model.rational import double_down, double_up, rational
 from shsbc.spec import load_spec, parse_document
 
 STORED = sorted(Path("tests/fixtures").glob("*.json"))
@@ -26,7 +26,7 @@ def test_a_stored_artifact_opens_and_verifies(path):
     result = stages.verify(path)
     assert {finding.status for finding in result.verification.conditions} == {Status.PROVEN}
     assert result.bound.status is Status.PROVEN
-    assert result.bound.risk == pytest.approx(document(path.stem)["bound"]["risk"], rel=1e-9)
+    assert result.bound.risk == pytest.approx(document(path.stem)["bound"]["risk"], rel=1e-14)
     assert load_spec(path.with_suffix(".yaml")).problem == result.problem
 
 
@@ -52,8 +52,9 @@ def test_it_survives_jq(path):
 
 
 @stored
-def test_it_survives_sorted_keys_long_numbers_and_utf16(path, tmp_path):
-    data = json.loads(path.read_text())
+@pytest.mark.parametrize("again", [False, True], ids=["as stored", "written again"])
+def test_it_survives_sorted_keys_long_numbers_and_utf16(path, again, tmp_path):
+    data = json.loads(load(path).to_json() if again else path.read_text())
     data["certificate"] = json.loads(json.dumps(data["certificate"]), parse_int=float)
     for name in ("alpha", "eta", "gamma1", "gamma2"):
         data["certificate"][name] = f"<{data['certificate'][name]:.17g}>"
@@ -79,7 +80,7 @@ def squares(**changes):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda data: data.update(format="shsbc/2"), "newer"),
+        (lambda data: data.update(format="shsbc/3"), "newer"),
         (lambda data: data.pop("spec"), "no `spec`"),
         (lambda data: data.update(certificate=[]), "certificate: expected a mapping"),
         (lambda data: data["certificate"].pop("alpha"), "certificate.alpha: field required"),
@@ -127,6 +128,7 @@ def places(data, path=()):
 
 
 HONEST = {path.stem: json.loads(path.read_text()) for path in STORED}
+HONEST |= {f"{path.stem}, written again": json.loads(load(path).to_json()) for path in STORED}
 PLACES = [(name, path) for name, data in HONEST.items() for path in places(data) if path]
 ODD = [
     None,
@@ -151,18 +153,18 @@ values = st.sampled_from(ODD) | st.text(max_size=6) | st.sampled_from([[], {}, [
 targets = st.sampled_from(PLACES) | st.sampled_from([p for p in PLACES if "witnesses" not in p[1]])
 
 
-@settings(derandomize=True, deadline=None, max_examples=250)
+@settings(derandomize=True, deadline=None, max_examples=400)
 @given(targets, values)
 def test_any_edit_gives_a_result_or_a_clear_error(target, value):
     name, path = target
-    holder = data = document(name)
+    holder = data = deepcopy(HONEST[name])
     for key in path[:-1]:
         holder = holder[key]
     holder[path[-1]] = value
     with suppress(ShsbcError):
         result = stages.bound(stages.verify(parse_document(json.dumps(data))))
-        assert json.loads(result.to_json())["format"] == "shsbc/1"
-        if path[0] != "spec" and path[:3] != ("certificate", "proof", "values"):
+        assert json.loads(result.to_json())["format"] == "shsbc/2"
+        if path[0] != "spec" and "values" not in path:
             assert result.bound.risk >= HONEST[name]["bound"]["risk"] * (1 - 1e-9)
 
 

@@ -13,9 +13,9 @@ from pathlib import Path
 import psutil
 import pytest
 
-from shsbc.cluster import connect
-from shsbc.isolation import Lost, Process
-from shsbc.search.parallel import Deadline, OutOfTime
+from shsbc.host.cluster import connect
+from shsbc.host.isolation import Lost, Process
+from shsbc.host.parallel import Deadline, OutOfTime
 
 distributed = pytest.importorskip("distributed")
 
@@ -40,7 +40,7 @@ def calls():
     found = []
     for child in psutil.Process().children():
         with suppress(psutil.Error):
-            found += [child] * ("shsbc.isolation" in child.cmdline())
+            found += [child] * ("shsbc.host.isolation" in child.cmdline())
     return found
 
 

@@ -5,9 +5,9 @@ import signal
 
 import pytest
 
-from shsbc.search import container
-from shsbc.search.budget import available_memory
-from shsbc.search.parallel import Deadline, Workers, available_cores, before_deadline
+from shsbc.host import container
+from shsbc.host.parallel import Deadline, Workers, available_cores, before_deadline
+from shsbc.sos.cost import available_memory
 
 
 def test_workers_do_without_sigchld():

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from shsbc import stages
-from shsbc.isolation import Process
+from shsbc.host.isolation import Process
 from shsbc.spec import read_document
 from shsbc.sweep import job, pools, worker
 from shsbc.sweep.grid import Axis, points

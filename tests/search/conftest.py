@@ -20,13 +20,24 @@ def problem_of():
 
 @pytest.fixture(scope="session")
 def proven():
-    """The risk that the search proves, after checking its certificate once more; 1 if there is none."""
+    """The risk that the search proves, after checking its certificate once more. It must find one."""
 
     def risk(problem, **options):
         outcome = search(problem, Options(**{"cores": 1} | options))
-        if outcome.certificate is None:
-            return 1.0
+        assert outcome.certificate is not None, f"nothing was proven; the search ended with {outcome.ended}"
         assert check(problem, outcome.certificate).passed
         return float(outcome.risk)
 
     return risk
+
+
+@pytest.fixture(scope="session")
+def unproven(proven):
+    """Whether a trap gets no risk below `floor`. Its safe twin, the control, must get one."""
+
+    def refused(trap, control, floor=0.99, **options):
+        assert proven(control, **options) < floor
+        outcome = search(trap, Options(**{"cores": 1} | options))
+        return outcome.certificate is None or float(outcome.risk) > floor
+
+    return refused

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
+from shsbc.host.parallel import Deadline, Workers
 from shsbc.search.family import Candidate
 from shsbc.search.options import Options
-from shsbc.search.parallel import Deadline, Workers
-from shsbc.search.prove import Engine, margins
 from shsbc.search.rung import Rung
 from shsbc.search.starts import Starts, first_family
 from shsbc.search.workshop import Setting, Workshop
+from shsbc.sos.engine import Engine, margins
 from shsbc.sos.program import build
 
 

@@ -56,14 +56,13 @@ def test_a_sum_of_exponential_steps(problem_of, proven, steps):
     )
 
 
-def test_the_most_jumps_are_counted_with_the_one_at_the_very_end(problem_of, proven):
+def test_the_most_jumps_are_counted_with_the_one_at_the_very_end(problem_of, unproven):
     spec = line(
         {"flow": {"drift": {"x": 0}}, "jump": {"map": {"x": "x + 1"}}},
         {"time": 6},
         timing={"tau": 1, "q1": 2, "q2": 3},
     )
-    assert proven(problem_of(spec, "degrees.barrier=4")) == 1
-    assert proven(problem_of(spec, "degrees.barrier=4", "horizon.time=5")) < 1
+    assert unproven(*(problem_of(spec, "degrees.barrier=4", f"horizon.time={time}") for time in (6, 5)))
 
 
 HELD_TOO_LONG = {
@@ -77,8 +76,8 @@ HELD_TOO_LONG = {
 }
 
 
-def test_a_loop_that_is_stable_only_under_continuous_feedback(problem_of, proven):
-    assert proven(problem_of(HELD_TOO_LONG)) == 1
+def test_a_loop_that_is_stable_only_under_continuous_feedback(problem_of, proven, unproven):
+    assert unproven(problem_of(HELD_TOO_LONG), problem_of(HELD_TOO_LONG, "timing.tau=0.01"))
     assert proven(problem_of(HELD_TOO_LONG, "feedback=continuous")) < 1e-3
 
 
@@ -92,13 +91,14 @@ THROWN_BACK = {
 }
 
 
-def test_paths_that_leave_the_state_set_and_are_thrown_into_the_unsafe_set(problem_of, proven):
-    assert proven(problem_of(THROWN_BACK)) > 0.99
-    assert proven(problem_of(THROWN_BACK, "leaving=unsafe")) > 0.99
-    assert proven(problem_of(THROWN_BACK, "leaving=stop")) < 0.9
+def test_paths_that_leave_the_state_set_and_are_thrown_into_the_unsafe_set(problem_of, unproven):
+    for leaving in ("allowed", "unsafe"):
+        assert unproven(
+            problem_of(THROWN_BACK, f"leaving={leaving}"), problem_of(THROWN_BACK, "leaving=stop")
+        )
 
 
-def test_a_failure_between_two_samples_counts(problem_of, proven):
+def test_a_failure_between_two_samples_counts(problem_of, unproven):
     """A full turn a period brings the state back to where it was at each sample."""
     spec = {
         "states": ["x", "y"],
@@ -112,7 +112,7 @@ def test_a_failure_between_two_samples_counts(problem_of, proven):
         "leaving": "stop",
         "horizon": {"steps": 1},
     }
-    assert proven(problem_of(spec)) == 1
+    assert unproven(problem_of(spec), problem_of(spec, "sets.unsafe=[x >= 1.5]"))
 
 
 def tenths(low, high):

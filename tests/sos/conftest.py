@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from shsbc.search.parallel import Crew, Deadline
-from shsbc.sos.basis import basis
+from shsbc.host.parallel import Crew, Deadline
+from shsbc.sos.basis import Span, basis
 from shsbc.sos.cone import Block, Cone
 from shsbc.sos.program import OBJECTIVE, Constraint, Program
 from shsbc.sos.solver import Goal
@@ -10,8 +10,9 @@ from shsbc.sos.solver import Goal
 
 def _interval_cone(half):
     """σ₀ + σ₁(1 − x²), of degree 2·half, with the monomials in rising order."""
-    blocks = Block((), 1, half, (((0,), 1.0),)), Block((0, 1), 1, half - 1, (((0,), 1.0), ((2,), -1.0)))
-    return Cone(basis(1, 2 * half), blocks)
+    whole, own, lower = (basis(Span(1, degree)) for degree in (2 * half, half, half - 1))
+    sides = Block((0, 1), lower, (((0,), 1.0), ((2,), -1.0)), whole)
+    return Cone(whole, (Block((), own, (((0,), 1.0),), whole), sides))
 
 
 @pytest.fixture
@@ -29,7 +30,7 @@ def peaks():
             constraints.append(Constraint(cone, constant, np.eye(len(given), 1), np.array([k]), 1.0))
             p = np.polynomial.Polynomial(given)
             optimum += p(np.clip([-1, 1, *p.deriv().roots().real], -1, 1)).max()
-        point = Cone(basis(0, 0), (Block((), 0, 0, (((), 1.0),)),))
+        point = Cone(one := basis(Span(0, 0)), (Block((), one, (((), 1.0),), one),))
         weights = np.array([[1.0] + [-1.0] * count])
         constraints.append(Constraint(point, np.zeros(1), weights, np.arange(count + 1)[::-1].copy(), 1.0))
         slices = {name: slice(k, k + 1) for k, name in enumerate([*map(str, range(count)), OBJECTIVE])}

@@ -8,7 +8,7 @@ import pytest
 from cvxopt import blas, coneprog, misc, solvers
 from picos.solvers import CVXOPTSolver
 
-from shsbc.search.parallel import Crew, Deadline
+from shsbc.host.parallel import Crew, Deadline
 from shsbc.sos import conelp, solver
 from shsbc.sos.kkt import Factorisation
 from shsbc.sos.scaling import Scaling, view

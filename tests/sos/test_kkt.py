@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from shsbc.search.parallel import Crew, Deadline
+from shsbc.host.parallel import Crew, Deadline
 from shsbc.sos import batch, frontal
 from shsbc.sos.kkt import Factorisation
 from shsbc.sos.solver import lowered

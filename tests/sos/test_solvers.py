@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from shsbc.errors import SolverFailure
-from shsbc.search.parallel import Deadline, OutOfTime
+from shsbc.host.parallel import Deadline, OutOfTime
 from shsbc.sos import conelp, kkt, picos_solver, scaling, solver
 from shsbc.sos.scaling import Breakdown
 from shsbc.sos.spawned import spawned

@@ -6,10 +6,10 @@ import pytest
 
 import shsbc.simulate
 from shsbc import NoCertificate, Status, load, stages
+from shsbc.host.parallel import OutOfTime
 from shsbc.model.rational import rational
 from shsbc.search import synthesis
 from shsbc.search.options import Options, Outcome
-from shsbc.search.parallel import OutOfTime
 from shsbc.simulate import Estimate
 from shsbc.stages import synthesis as stage
 from shsbc.stages.diagnosis import diagnose, interpret

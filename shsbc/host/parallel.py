@@ -18,7 +18,7 @@ from contextvars import copy_context
 from dataclasses import dataclass
 from typing import BinaryIO, TypeVar
 
-from shsbc.search.container import cpu_quota
+from shsbc.host.container import cpu_quota
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -13,8 +13,8 @@ from itertools import islice
 from typing import Any
 
 from shsbc.errors import InputError, SolverFailure
-from shsbc.isolation import Lost, Process, Result, Task
-from shsbc.search.parallel import Deadline
+from shsbc.host.isolation import Lost, Process, Result, Task
+from shsbc.host.parallel import Deadline
 
 # In seconds: how long to try to reach a scheduler, and how long one that was reached may be silent.
 CONNECT_SECONDS, SILENT_SECONDS = 10, 30

@@ -5,9 +5,9 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass
 
-from shsbc.search.container import memory_limit
+from shsbc.host.container import memory_limit
 from shsbc.sos.batch import DENSE_ENTRIES
-from shsbc.sos.program import Task
+from shsbc.sos.task import Task
 
 # Typical of a solve to a gap of 1%.
 ITERATIONS = 22

@@ -1,0 +1,1 @@
+"""The machines that do the work: their cores, memory and clocks, processes, and Dask clusters."""

@@ -1,0 +1,136 @@
+"""What the rules take for granted: about the shared design, and about each part's own choices."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from shsbc.model.box import LINE
+from shsbc.model.polynomial import Polynomial, degree_in, substitute, used
+from shsbc.model.problem import Leaving, Problem
+from shsbc.model.sets import Cell
+from shsbc.proof import kinds
+from shsbc.proof.cases import resolved, saturation
+from shsbc.proof.certificate import Design, Part
+from shsbc.proof.cover import covered, failure_set
+from shsbc.proof.kinds import Fault, Kind
+from shsbc.proof.lowering import pieces, restricted
+from shsbc.proof.obligation import Form, Obligation
+
+
+def design_faults(problem: Problem, design: Design) -> list[Fault]:
+    faults = [*_controller_faults(problem, design), *_region_faults(problem, design)]
+    if not faults and (escaping := _escaping(problem, design)) is not None:
+        name = problem.variables.names[escaping]
+        return [Fault((kinds.EXIT,), f"the region must be bounded, as {name} may reach infinity in it")]
+    return faults
+
+
+def _controller_faults(problem: Problem, design: Design) -> Iterator[Fault]:
+    states = set(problem.variables.state_indices)
+    if set(design.held) != set(problem.held_inputs) or any(side.empty for side in design.held.values()):
+        yield Fault((kinds.FLOW,), "U must be a box over the held inputs")
+    for kind, laws, given, needed in (
+        (kinds.FLOW, design.controller.flow, problem.controller.flow, problem.flow_inputs),
+        (kinds.JUMP, design.controller.jump, problem.controller.jump, problem.jump_inputs),
+    ):
+        subject = f"the {kind.name} controller"
+        if not set(needed) <= set(laws) <= set(problem.variables.input_indices):
+            yield Fault((kind,), f"{subject} needs one law for each input that the {kind.name} uses")
+        elif not all(used(law.polynomial) <= states and not law.limits.empty for law in laws.values()):
+            yield Fault((kind,), f"{subject} must be a function of the state")
+        elif any(laws.get(i) != law for i, law in given.items() if i in needed or i in laws):
+            yield Fault((kind,), f"{subject} is not the one that the spec gives")
+
+
+def _region_faults(problem: Problem, design: Design) -> Iterator[Fault]:
+    region = design.region
+    if not _of_states(problem, region.cells):
+        yield Fault((kinds.EXIT,), "the region must be a set of states")
+    elif problem.leaving is not Leaving.ALLOWED and not region.evidently_within(problem.sets.state):
+        yield Fault((kinds.EXIT,), f"under 'leaving: {problem.leaving}' the region must lie in the state set")
+    else:
+        yield from _running_faults(problem, design, design.running)
+
+
+def _running_faults(problem: Problem, design: Design, cells: Sequence[Cell]) -> Iterator[Fault]:
+    if not (_of_states(problem, cells) and covered(design.region.cells, cells, problem.sets.unsafe.cells)):
+        yield Fault((kinds.FLOW, kinds.JUMP), "the proof's cells do not cover all where a path still runs")
+
+
+def _of_states(problem: Problem, cells: Sequence[Cell]) -> bool:
+    return all({*cell.box, *used(*cell.cuts)} <= set(problem.variables.state_indices) for cell in cells)
+
+
+def _escaping(problem: Problem, design: Design) -> int | None:
+    """A state that the flow may take to infinity in a finite time within S, if that is not ruled out.
+
+    It is ruled out if the states that S leaves unbounded move at a rate that is affine in those states.
+    """
+    cells = [cell for cell in design.running if not cell.evidently_empty]
+    free = {i for i in problem.variables.state_indices for c in cells if not c.hull.get(i, LINE).bounded}
+    laws = {} if problem.held_inputs else saturation(design.controller.flow)
+    if problem.flow is not None:
+        for i in sorted(free):
+            for piece in pieces(restricted(problem.flow, [i]), cells, laws):
+                if any(degree_in(entry, free) > 1 for entry in piece.motion.polynomials if entry):
+                    return i
+    return None
+
+
+def part_faults(problem: Problem, design: Design, part: Part) -> Iterator[Fault]:
+    if list(part.states) != [i for i in problem.variables.state_indices if i in part.states]:
+        yield Fault((kinds.NONNEGATIVE,), "a barrier must be a function of the state")
+    if not part.phases.fit(problem):
+        yield Fault((kinds.NONNEGATIVE,), "the number of barriers does not fit this timing and horizon")
+    if not _of_states(problem, [failure.cell for failure in part.failures]):
+        yield Fault(kinds.FAILURES, "the failure set must be a set of states")
+    if part.running is not None:
+        yield from _running_faults(problem, design, part.running)
+
+
+def sum_faults(problem: Problem, design: Design, parts: Sequence[Part]) -> Iterator[Fault]:
+    """Between them, the parts answer for all of Fail."""
+    if not parts or (len(parts) > 1 and any(part.alone for part in parts)):
+        yield Fault(kinds.FAILURES, "the proof has no part, or one that takes itself for the only one")
+    for kind, cells in failure_set(problem, design.region).items():
+        named = [failure.cell for part in parts for failure in part.failures if kind in failure.kinds]
+        if not covered(cells, named):
+            yield Fault((kind,), f"the proof's parts do not cover all of the '{kind.name}' set")
+
+
+def design_obligations(problem: Problem, design: Design) -> list[Obligation]:
+    """The held inputs stay in U, and each controller stays in the input set."""
+    sides = Cell.of(problem.variables.ring, box=design.held).inequalities
+    found = [
+        Obligation((kinds.HOLD,), f"held {j} {label}", cell, Form((), value))
+        for j, side in enumerate(sides)
+        for label, cell, (value,) in controlled(design, "flow", [side], design.joint)
+    ]
+    for name, kind in (("flow", kinds.FLOW_INPUT), ("jump", kinds.JUMP_INPUT)):
+        if problem.sets.input is not None and getattr(design.controller, name):
+            found += _in_input_set(problem, design, name, kind)
+    return found
+
+
+def _in_input_set(problem: Problem, design: Design, name: str, kind: Kind) -> Iterator[Obligation]:
+    options = problem.input_limits(getattr(design.controller, name))
+    if len(options) == 1:
+        for j, limit in enumerate(options[0]):
+            for label, cell, (value,) in controlled(design, name, [limit], design.joint):
+                yield Obligation((kind,), f"input {name} {j} {label}", cell, Form((), value))
+        return
+    # In a union, all the inequalities of one cell must hold at once.
+    for choice, limits in enumerate(options):
+        for label, cell, values in controlled(design, name, limits, joint=True):
+            if design.input_cells.get(f"{name} {label}", 0) % len(options) == choice:
+                for j, value in enumerate(values):
+                    yield Obligation((kind,), f"input {name} {j} {label}", cell, Form((), value))
+
+
+def controlled(
+    design: Design, name: str, polynomials: Sequence[Polynomial], joint: bool
+) -> Iterator[tuple[str, Cell, list[Polynomial]]]:
+    """Polynomials in the inputs, under the flow's or the jump's controller, on each of its pieces."""
+    laws = getattr(design.controller, name)
+    for piece in resolved(design.running, laws if joint else used(*polynomials), saturation(laws)):
+        yield piece.label, piece.cell, [substitute(each, piece.motion) for each in polynomials]
