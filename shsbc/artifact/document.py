@@ -18,6 +18,7 @@ from shsbc.spec import Spec
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+    from sympy import Expr
 
     from shsbc.model.numeric import Array
 
@@ -86,6 +87,25 @@ class Artifact:
         from shsbc.artifact.arrays import barrier
 
         return barrier(self, states, at)
+
+    def symbolic_barrier(self, at: int = 0) -> Expr:
+        """The barrier as an exact SymPy expression in plain symbols that bear the states' names."""
+        from sympy import exp
+
+        from shsbc.model.symbolic import to_sympy
+
+        own, names = self.exact_barrier(at), self.problem.variables.names
+        return sum((exp(to_sympy(each, names)) for each in own.exponents), to_sympy(own.polynomial, names))
+
+    def symbolic_controller(self) -> dict[str, dict[str, Expr]]:
+        """`flow` and `jump` → input → its law in SymPy, exactly, with Min and Max for its limits."""
+        from shsbc.model.symbolic import law_to_sympy
+
+        names, controller = self.problem.variables.names, self.controller
+        return {
+            part: {names[i]: law_to_sympy(law, names) for i, law in sorted(laws.items())}
+            for part, laws in (("flow", controller.flow), ("jump", controller.jump))
+        }
 
     def exact_barrier(self, at: int = 0) -> Barrier:
         """The barrier at a counter, or else at a step, in rationals."""

@@ -39,7 +39,7 @@ def connect(
     except ImportError:
         advice = "Install it with: pip install 'dask[distributed]'"
         raise InputError(f"--scheduler needs Dask, here and on the cluster. {advice}") from None
-    with _quiet(logging.getLogger("distributed")):
+    with _quiet(logging.getLogger("distributed")), _quiet(logging.getLogger("distributed.client")):
         try:
             client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -53,13 +53,11 @@ def connect(
 
 @contextmanager
 def _quiet(logger: logging.Logger) -> Iterator[None]:
-    """Dask logs tracebacks for what is reported here in a sentence."""
+    """Dask logs tracebacks for what is reported here in a sentence. After a failure, more follow."""
     level = logger.level
     logger.setLevel(logging.CRITICAL + 1)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
+    yield
+    logger.setLevel(level)
 
 
 class Cluster:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from flint import fmpq_mat
 
-from shsbc.model.polynomial import Polynomial, constant_term, degree, sparse_terms, substitute, used
-from shsbc.model.rational import ONE, ZERO, Rational, sqrt_up
+from shsbc.model.polynomial import Polynomial, degree, sparse_terms, substitute, used
+from shsbc.model.rational import ZERO, Rational, sqrt_up
 
 
 @dataclass(frozen=True)
@@ -98,11 +98,10 @@ def _affine_lower_bound(polynomial: Polynomial, box: Box) -> Rational | None:
     """The least value itself."""
     total = ZERO
     for monomial, value in sparse_terms(polynomial).items():
-        side = box.get(monomial[0], LINE) if monomial else Interval(ONE, ONE)
-        end = side.low if value > 0 else side.high
-        if end is None:
+        peak = _affine_peak(-value, box.get(monomial[0], LINE)) if monomial else -value
+        if peak is None:
             return None
-        total += value * end
+        total -= peak
     return total
 
 
@@ -123,27 +122,40 @@ def implied_box(inequality: Polynomial, box: Box) -> dict[int, Interval]:
         return _ellipsoid_box(inequality)
     if degree(inequality) != 1:
         return {}
+    coefficients = sparse_terms(inequality)
+    constant = coefficients.pop((), ZERO)
+    peaks = {i: _affine_peak(slope, box.get(i, LINE)) for (i,), slope in coefficients.items()}
+    unbounded = {i for i, peak in peaks.items() if peak is None}
+    total = sum((peak for peak in peaks.values() if peak is not None), constant)
     found = {}
-    for i in used(inequality):
-        slope = constant_term(inequality.derivative(i))
-        rest = lower_bound(slope * inequality.context().gen(i) - inequality, box)
-        if rest is not None:
-            found[i] = Interval(low=rest / slope) if slope > 0 else Interval(high=rest / slope)
+    for (i,), slope in coefficients.items():
+        if unbounded <= {i}:
+            end = ((peaks[i] or ZERO) - total) / slope
+            found[i] = Interval(low=end) if slope > 0 else Interval(high=end)
     return found
+
+
+def _affine_peak(slope: Rational, side: Interval) -> Rational | None:
+    """The greatest slope·x on the interval, if there is one."""
+    end = side.high if slope > 0 else side.low
+    return None if end is None else slope * end
 
 
 def _ellipsoid_box(inequality: Polynomial) -> dict[int, Interval]:
     """For c + bᵀx − xᵀAx ≥ 0 with A ≻ 0: |x_i − m_i|² ≤ (c + bᵀm/2) (A⁻¹)_ii, where m = A⁻¹b/2."""
-    indices = sorted(used(inequality))
-    gradient = [inequality.derivative(i) for i in indices]
-    rows = [[-constant_term(partial.derivative(j)) / 2 for j in indices] for partial in gradient]
-    minors = (fmpq_mat([row[:size] for row in rows[:size]]).det() for size in range(1, len(rows) + 1))
-    if not all(minor > 0 for minor in minors):
+    indices, given = sorted(used(inequality)), sparse_terms(inequality)
+    if any(given.get((i, i), ZERO) >= 0 for i in indices):
         return {}
-    inverse = fmpq_mat(rows).inv()
-    half_slope = fmpq_mat([[constant_term(partial) / 2] for partial in gradient])
+    a = fmpq_mat(
+        [[-given.get((min(i, j), max(i, j)), ZERO) / (1 + (i != j)) for j in indices] for i in indices]
+    )
+    # The eigenvalues are real, so they are all positive if and only if det(s + A) has only positive terms.
+    if not all(coefficient > 0 for coefficient in (-a).charpoly().coeffs()):
+        return {}
+    inverse = a.inv()
+    half_slope = fmpq_mat([[given.get((i,), ZERO) / 2] for i in indices])
     middle = inverse * half_slope
-    peak = constant_term(inequality) + (half_slope.transpose() * middle)[0, 0]
+    peak = given.get((), ZERO) + (half_slope.transpose() * middle)[0, 0]
     if peak < 0:
         return {indices[0]: Interval(-peak, peak)}  # Empty.
     reach = [sqrt_up(peak * inverse[k, k]) for k in range(len(indices))]

@@ -38,3 +38,15 @@ def test_what_is_missing_is_named():
             call(10)
     with pytest.raises(InputError, match="x, y"):
         load("tests/fixtures/steps.json").barrier([1, 2, 3])
+
+
+def test_the_sympy_expressions_are_the_artifacts_own_text():
+    import sympy
+
+    result = load("tests/fixtures/hybrid.json")
+    written, level = json.loads(result.to_json())["certificate"], sympy.Symbol("level")
+    names = {"clip": lambda value, low, high: sympy.Min(sympy.Max(value, low), high)}
+    assert sympy.expand(result.symbolic_barrier() - sympy.sympify(written["barrier"], rational=True)) == 0
+    for part, laws in result.symbolic_controller().items():
+        expected = sympy.sympify(written["controller"][part]["valve"], names, rational=True)
+        assert all(laws["valve"].subs(level, x) == expected.subs(level, x) for x in range(5, 16))

@@ -23,7 +23,7 @@ def test_the_papers_cases(problem_of, proven, case):
 
 def test_the_papers_own_program_has_no_v(problem_of):
     outcome = search(problem_of("case-1", "feedback=continuous", "shape=single"), ONE_CORE)
-    assert outcome.certificate.design.clock == 0 and outcome.certificate.design.kappa1 == 0
+    assert (rule := outcome.certificate.parts[0].rule).clock == 0 and rule.kappa1 == 0
     assert outcome.risk < rational(0.012)
 
 
@@ -152,7 +152,7 @@ def test_a_single_barrier_may_grow_in_one_move_and_shrink_in_the_other(problem_o
         "shape": "single",
     }
     outcome = search(problem_of(spec), ONE_CORE)
-    assert outcome.certificate.design.kappa1 < 0 and outcome.certificate.design.kappa2 < 1
+    assert (rule := outcome.certificate.parts[0].rule).kappa1 < 0 and rule.kappa2 < 1
     assert outcome.risk < rational(0.05)
 
 

@@ -117,7 +117,7 @@ def test_leaving_the_region_matters_unless_paths_stop():
 
 
 def test_an_unbounded_region_needs_a_flow_that_cannot_explode():
-    changes = ("feedback=continuous", "sets.state.x=[-inf, inf]")
+    changes = ("feedback=continuous", "sets.state.x=[-inf, inf]", "sets.unsafe=[x >= 2]")
     assert verified(HELD, *changes)[0].verification.status is Status.PROVEN
     _, found = verified(HELD, *changes, "flow.drift.x=u - x^3")
     assert (found["exit"].status, "bounded" in found["exit"].detail) == (Status.UNKNOWN, True)
