@@ -19,10 +19,10 @@ from shsbc.model.polynomial import degree
 from shsbc.model.sets import Set
 from shsbc.proof.bound import risk
 from shsbc.proof.check import check
+from shsbc.search.objective import first_order_risk
 from shsbc.search.options import Options
 from shsbc.search.plan import Plan
-from shsbc.search.rung import objective
-from shsbc.search.synthesis import search
+from shsbc.search.strategy import search
 from shsbc.sos import rounding
 from shsbc.sos.chart import Frame
 from shsbc.sos.engine import GAP, USUAL_MARGIN, Engine, margins
@@ -138,7 +138,9 @@ def _last_plan(name: str) -> Plan:
     sides = {i: Set(design.running).hull(i) for i in problem.variables.state_indices} | dict(design.held)
     scale = {i: max(abs(end - design.centre[i]) for end in side.ends) for i, side in sides.items()}
     order = max(map(degree, part.values.values()))
-    return Plan(problem, design, part, Frame(design.centre, scale), order, objective(problem, part.rule))
+    return Plan(
+        problem, design, part, Frame(design.centre, scale), order, first_order_risk(problem, part.rule)
+    )
 
 
 def solvers() -> Table:

@@ -50,17 +50,17 @@ class Deadline:
 
 
 @dataclass(frozen=True)
-class Crew:
+class Threads:
     """Threads for the parts of one large solve, in which NumPy lets go of the interpreter's lock.
 
     They gain more than threads inside BLAS do, as NumPy, SciPy and CVXOPT each bring their own BLAS.
     """
 
     deadline: Deadline
-    threads: int = 1
+    count: int = 1
 
-    def alone(self) -> Crew:
-        return Crew(self.deadline)
+    def alone(self) -> Threads:
+        return Threads(self.deadline)
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
         context = copy_context()  # It holds NumPy's settings for floating-point errors.
@@ -69,10 +69,10 @@ class Crew:
             self.deadline.check()
             return context.copy().run(function, item)
 
-        if self.threads == 1:
+        if self.count == 1:
             yield from map(checked, items)
         else:
-            with ThreadPoolExecutor(self.threads) as pool:
+            with ThreadPoolExecutor(self.count) as pool:
                 yield from pool.map(checked, items)
 
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from shsbc.model.box import Interval
 from shsbc.model.controller import Laws
+from shsbc.model.noise import Noise, Normal, Uniform
 from shsbc.model.polynomial import Polynomial, shift, terms
 from shsbc.model.rational import Rational
 from shsbc.model.sets import Set
@@ -19,10 +20,29 @@ from shsbc.model.sets import Set
 Array = NDArray[np.float64]
 Points = Array | Sequence[Array]
 
+# Stands in for 0 in a denominator or a logarithm.
+TINY = 1e-300
+
 
 def float_ends(interval: Interval) -> tuple[float, float]:
     low, high = interval.low, interval.high
     return -np.inf if low is None else float(low), np.inf if high is None else float(high)
+
+
+def antithetic_normals(random: np.random.Generator, count: int) -> Array:
+    """An even number of standard normal draws, in pairs of opposite sign, so that their mean is exact."""
+    half = random.standard_normal(count // 2)
+    return np.concatenate([half, -half])
+
+
+def sample(noise: Noise, random: np.random.Generator, count: int, antithetic: bool = False) -> Array:
+    """Independent draws, unless `antithetic` pairs those of a normal noise."""
+    if isinstance(noise, Normal):
+        draws = antithetic_normals(random, count) if antithetic else random.standard_normal(count)
+        return float(noise.mean) + float(noise.std) * draws
+    if isinstance(noise, Uniform):
+        return random.uniform(float(noise.low), float(noise.high), count)
+    return random.exponential(float(1 / noise.rate), count)
 
 
 class Evaluator:

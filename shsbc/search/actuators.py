@@ -11,10 +11,22 @@ from shsbc.model.polynomial import used
 from shsbc.model.problem import Problem
 from shsbc.model.rational import ZERO, Rational, decimal_exponent, rational
 from shsbc.model.sets import Cell, Set
-from shsbc.search.landscape import points_of, uniform
+from shsbc.search.landscape import Landscape, points_of, uniform
 
 # An inscribed box keeps this share of its size, so that `input` holds with a margin to prove it by.
 INSCRIBED_SHARE = 0.995
+# An unbounded side counts as this wide, so that volumes can still be compared.
+WIDEST = 1e30
+# An input that its set does not bound is sampled this far out, to have a box to grow in.
+OPEN_REACH = 1e3
+# Points that test whether a box fits: enough to meet each corner of one in several inputs.
+PROBES = 512
+# These halvings find the box's size far more finely than INSCRIBED_SHARE needs.
+BISECTIONS = 20
+# Digits of a side after its width's first. Rounding inwards then loses at most 0.2% of the width.
+SIDE_DIGITS = 3
+# States at which a given controller is tried. A miss costs only a less telling message.
+SAFE_POINTS = 4096
 
 
 def limits(problem: Problem, inputs: tuple[int, ...]) -> dict[int, Interval]:
@@ -24,7 +36,8 @@ def limits(problem: Problem, inputs: tuple[int, ...]) -> dict[int, Interval]:
         return dict.fromkeys(inputs, LINE)
     boxes = [_inscribed(problem, cell, inputs) for cell in allowed.cells if not cell.evidently_empty]
     best = max(
-        boxes, key=lambda box: np.prod([min(np.diff(float_ends(box.get(i, LINE)))[0], 1e30) for i in inputs])
+        boxes,
+        key=lambda box: np.prod([min(np.diff(float_ends(box.get(i, LINE)))[0], WIDEST) for i in inputs]),
     )
     return {i: best.get(i, LINE) for i in inputs}
 
@@ -36,20 +49,20 @@ def _inscribed(problem: Problem, cell: Cell, inputs: tuple[int, ...]) -> Box:
     indices = problem.variables.input_indices
     # The checker takes the inputs of the other part of the system to be 0.
     cell = cell & Cell.of(cell.ring, box=dict.fromkeys(tied.difference(inputs), Interval(ZERO, ZERO)))
-    points = points_of(cell, indices, np.array([[-1e3], [1e3]]))
+    points = points_of(cell, indices, np.array([[-OPEN_REACH], [OPEN_REACH]]))
     inside = Membership(Set((Cell.of(cell.ring, cell.cuts),)))
     sides = np.array([float_ends(cell.hull.get(i, LINE)) for i in indices]).T
     sides = np.where(np.isfinite(sides), sides, [points.min(axis=1), points.max(axis=1)])
 
     def fits(box: Array) -> bool:
-        probes = uniform(box, 512)
+        probes = uniform(box, PROBES)
         corners = np.where(probes < box.mean(axis=0)[:, None], box[0][:, None], box[1][:, None])
         probes = np.hstack([probes, corners])
         return bool(inside(np.vstack([np.zeros((indices.start, probes.shape[1])), probes])).all())
 
     def grown(centre: Array) -> Array:
         low, high = 0.0, 1.0
-        for _ in range(20):
+        for _ in range(BISECTIONS):
             share = (low + high) / 2
             low, high = (share, high) if fits(centre + share * (sides - centre)) else (low, share)
         return centre + INSCRIBED_SHARE * low * (sides - centre)
@@ -60,11 +73,18 @@ def _inscribed(problem: Problem, cell: Cell, inputs: tuple[int, ...]) -> Box:
     found = dict(cell.box)
     for i in tied.intersection(inputs):
         low, high = map(rational, box[:, i - indices.start].tolist())
-        grid = Rational(10) ** (decimal_exponent(high - low) - 3) if high > low else None
+        grid = Rational(10) ** (decimal_exponent(high - low) - SIDE_DIGITS) if high > low else None
         found[i] = (
             Interval((low / grid).ceil() * grid, (high / grid).floor() * grid) if grid else Interval(low, low)
         )
     return found
+
+
+def require_allowed_inputs_when_safe(problem: Problem, landscape: Landscape) -> None:
+    """`require_allowed_inputs` all over the safe part of the state set."""
+    points = uniform(landscape.safe, SAFE_POINTS)
+    running = Membership(problem.sets.state)(points) & ~Membership(problem.sets.unsafe)(points)
+    require_allowed_inputs(problem, points[:, running])
 
 
 def require_allowed_inputs(problem: Problem, points: Array) -> None:

@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
+from shsbc.model.box import Interval, enclosure
+from shsbc.model.controller import Law
 from shsbc.model.polynomial import evaluate
 from shsbc.model.problem import Problem
+from shsbc.model.rational import ONE, Rational
 from shsbc.model.sets import Cell, Set
 from shsbc.proof.automaton import Failure
 from shsbc.proof.certificate import Design
 from shsbc.proof.cover import failure_set, limit_cells
 from shsbc.proof.kinds import FAILURES
 from shsbc.proof.premises import controlled
+
+# A constant input gets a range of this share of its value, or V's terms in it would be left undetermined.
+LEAST_HELD_RANGE = Rational(1, 10**6)
 
 
 def running_cells(problem: Problem, region: Set, carve: bool = True) -> tuple[Cell, ...]:
@@ -25,6 +32,21 @@ def running_cells(problem: Problem, region: Set, carve: bool = True) -> tuple[Ce
         limit_cells(len(pieces))
         cells = [failure.cell for failure in outermost([Failure((), cell) for cell in pieces])]
     return tuple(cells)
+
+
+def held_values(law: Law, cells: Sequence[Cell]) -> Interval:
+    """U for one input: what interval arithmetic makes of the law on S, so that it holds evidently.
+
+    An end is open where neither that nor the law's limits give one.
+    """
+    ranges = [enclosure(law.polynomial, cell.hull) for cell in cells]
+    lows = [own.low for own in ranges if own.low is not None]
+    highs = [own.high for own in ranges if own.high is not None]
+    low = law.limits.clip(min(lows)) if 0 < len(lows) == len(cells) else law.limits.low
+    high = law.limits.clip(max(highs)) if 0 < len(highs) == len(cells) else law.limits.high
+    if low is not None and low == high:
+        return Interval(low, low + LEAST_HELD_RANGE * (abs(low) or ONE))
+    return Interval(low, high)
 
 
 def failure_cells(problem: Problem, region: Set) -> list[Failure]:

@@ -11,11 +11,24 @@ from shsbc.model.numeric import Array, Evaluator, Membership, float_ends
 from shsbc.model.problem import Leaving, Problem
 from shsbc.model.sets import Cell, Set
 
+# Points for a cell or a side: enough to find its extent to about 1%.
 SAMPLES = 256
-# Sampling zooms in on a cell this many times, by a factor of three each: enough for one of any size.
-ZOOMS = 40
+# Sampling zooms in on a cell this many times, by this factor each: enough for one of any size.
+ZOOMS, ZOOM = 40, 3
 # A side counts as a wall if this share of the points just beyond it are unsafe.
 WALL_SHARE = 0.9
+# That is this share of the box's width beyond it: clear of round-off, and inside even a thin wall.
+JUST_BEYOND = 1e-6
+# Most points miss a cell with cuts, so more are drawn, and zooming ends once this many hit it.
+CUT_SAMPLES, ENOUGH_HITS = 8 * SAMPLES, SAMPLES // 8
+# An unbounded cell is sampled out to this many times its finite ends, each taken as at least this large.
+FAR = 1e3
+# The region clears the initial set by this share of its width, as B must rise between them.
+INITIAL_ROOM = 0.01
+# Each hole can multiply the cells. Past this many it is left in, as only their hull is wanted.
+MOST_CELLS = 64
+# The least and greatest distance at which the unsafe set is looked for, whatever the units, and the steps.
+RAY = (1e-9, 1e12, 200)
 
 
 @dataclass(frozen=True)
@@ -40,6 +53,11 @@ class Landscape:
     def initial(self) -> Array:
         return np.array([self.starts.min(axis=1), self.starts.max(axis=1)])
 
+    @property
+    def set_point(self) -> Array:
+        """Midway between two walls, and otherwise in the middle of the initial set."""
+        return np.where(self.walls.all(axis=0), self.safe.mean(axis=0), self.initial.mean(axis=0))
+
     def around(self, point: Array) -> Array:
         """The safe box, with each side that may move out put as far from the point as the opposite one."""
         reach = np.abs(self.safe - point).max(axis=0)
@@ -47,7 +65,7 @@ class Landscape:
 
     def confine(self, box: Array) -> Array:
         """The nearest box that holds the initial set with room to spare, and that the region may be."""
-        room = 0.01 * (box[1] - box[0])
+        room = INITIAL_ROOM * (box[1] - box[0])
         low = np.maximum(np.minimum(box[0], self.initial[0] - room), self.limit[0])
         high = np.minimum(np.maximum(box[1], self.initial[1] + room), self.limit[1])
         return np.where(self.movable, [low, high], self.safe)
@@ -67,18 +85,18 @@ def hull(region: Set, variables: range) -> Array:
 def points_of(cell: Cell, variables: range, outer: Array) -> Array:
     """Points spread over the cell; or, if none is found, the one that comes nearest."""
     box = hull(Set((cell,)), variables)
-    reach = max(1e3, float(np.abs(box[np.isfinite(box)]).max(initial=0)))
-    box = np.where(np.isfinite(box), box, np.clip(outer, -1e3 * reach, 1e3 * reach))
+    reach = max(FAR, float(np.abs(box[np.isfinite(box)]).max(initial=0)))
+    box = np.where(np.isfinite(box), box, np.clip(outer, -FAR * reach, FAR * reach))
     if not cell.cuts:
         return np.hstack([box.T, uniform(box, SAMPLES)])
     cuts, bounds = Evaluator(cell.cuts), box
     for seed in range(ZOOMS):
-        points = uniform(box, 8 * SAMPLES, seed)
+        points = uniform(box, CUT_SAMPLES, seed)
         depth = cuts(np.vstack([np.zeros((variables.start, points.shape[1])), points])).min(axis=0)
         best = points[:, [int(depth.argmax())]]
-        if (depth >= 0).sum() >= SAMPLES // 8:
+        if (depth >= 0).sum() >= ENOUGH_HITS:
             break
-        box = np.clip(best.T + np.array([[-1], [1]]) * (box[1] - box[0]) / 6, bounds[0], bounds[1])
+        box = np.clip(best.T + np.array([[-1], [1]]) * (box[1] - box[0]) / (2 * ZOOM), bounds[0], bounds[1])
     return points[:, depth >= 0] if (depth >= 0).any() else best
 
 
@@ -102,7 +120,7 @@ def survey(problem: Problem) -> Landscape:
     walls = np.zeros(safe.shape, dtype=bool)
     for side, i in np.ndindex(safe.shape):
         beyond = uniform(safe, SAMPLES)
-        beyond[i] = safe[side, i] + 1e-6 * (safe[side, i] - safe[1 - side, i])
+        beyond[i] = safe[side, i] + JUST_BEYOND * (safe[side, i] - safe[1 - side, i])
         walls[side, i] = unsafe(beyond).mean() >= WALL_SHARE
     if problem.leaving is Leaving.ALLOWED:
         limit = np.where(
@@ -118,7 +136,7 @@ def _less(region: Set, holes: Set) -> Set:
     cells = list(region.cells)
     for hole in holes.cells:
         rest = [piece for cell in cells for piece in cell.without(hole)]
-        cells = rest if 0 < len(rest) <= 64 else cells
+        cells = rest if 0 < len(rest) <= MOST_CELLS else cells
     return Set(tuple(cells))
 
 
@@ -128,7 +146,7 @@ def _natural_reach(problem: Problem, known: Array, initial: Array) -> Array:
     features = [known, *(hull(Set((cell,)), states) for cell in problem.sets.unsafe.cells)]
     distances = np.abs(np.vstack(features) - middle)
     reach = np.where(np.isfinite(distances), distances, 0).max(axis=0)
-    unsafe, steps = Membership(problem.sets.unsafe), np.geomspace(1e-9, 1e12, 200)
+    unsafe, steps = Membership(problem.sets.unsafe), np.geomspace(*RAY)
     for i in np.flatnonzero(reach == 0):
         ray = np.repeat(middle[:, None], 2 * len(steps), axis=1)
         ray[i] += np.column_stack([steps, -steps]).ravel()

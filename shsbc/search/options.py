@@ -4,13 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import StrEnum
 
 from shsbc.model.controller import Controller
 from shsbc.model.rational import Rational
 from shsbc.proof.certificate import Certificate
 from shsbc.sos import DEFAULT_SOLVER
 
+# In seconds: enough for each shipped spec, and short enough to wait for.
 DEFAULT_TIME_LIMIT = 300.0
+
+
+class Ending(StrEnum):
+    """Why a search ended."""
+
+    FINISHED = "finished"  # The target is met, or no step is left that gains.
+    TIME = "time"
+    INTERRUPTED = "interrupted"  # By Ctrl-C.
+    MEMORY = "memory"  # The next program would not fit.
+    BREAKDOWN = "breakdown"  # No answer of the solver passed the exact check.
 
 
 @dataclass(frozen=True)
@@ -42,12 +54,10 @@ class Outcome:
     Attributes:
         controller: That certificate's, or else the most promising one that was tried.
         degree: The certificate's barrier degree, or else the highest one that was tried.
-        ended: `finished`, `time` (the limit ran out), `interrupted` (Ctrl-C), `memory` (the next
-            program would not fit) or `breakdown` (no answer of the solver passed the check).
     """
 
     certificate: Certificate | None
     risk: Rational | None
     controller: Controller | None
     degree: int
-    ended: str = "finished"
+    ended: Ending = Ending.FINISHED

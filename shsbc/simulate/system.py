@@ -10,8 +10,8 @@ import numpy as np
 from shsbc.errors import InputError
 from shsbc.model.controller import Controller
 from shsbc.model.dynamics import Flow, Poisson
-from shsbc.model.noise import Exponential, Noise, Normal
-from shsbc.model.numeric import Array, Evaluator, Policy, float_ends
+from shsbc.model.noise import Noise
+from shsbc.model.numeric import Array, Evaluator, Policy, float_ends, sample
 from shsbc.model.problem import Feedback, Leaving, Problem
 from shsbc.model.rational import Rational
 from shsbc.model.sets import Set
@@ -37,22 +37,12 @@ class JumpMap:
         return self._images([*states, *self.policy(states), *noise])
 
     def draw(self, random: np.random.Generator, count: int) -> list[Array]:
-        return [_draw(noise, random, count) for noise in self._noise]
+        return [sample(w, random, count) if w else np.zeros(count) for w in self._noise]
 
     def typical(self, deviations: float, count: int) -> list[Array]:
         """Each noise at so many standard deviations from its mean."""
         moments = [(w.moment(1), w.moment(2) - w.moment(1) ** 2) if w else (0, 0) for w in self._noise]
         return [np.full(count, float(mean) + deviations * float(var) ** 0.5) for mean, var in moments]
-
-
-def _draw(noise: Noise | None, random: np.random.Generator, count: int) -> Array:
-    if noise is None:
-        return np.zeros(count)
-    if isinstance(noise, Normal):
-        return random.normal(float(noise.mean), float(noise.std), count)
-    if isinstance(noise, Exponential):
-        return random.exponential(float(1 / noise.rate), count)
-    return random.uniform(float(noise.low), float(noise.high), count)
 
 
 class System:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from shsbc.host.parallel import Crew
+from shsbc.host.parallel import Threads
 from shsbc.model.numeric import Array
 from shsbc.sos.basis import Basis, Indices, products
 from shsbc.sos.cone import Block
@@ -121,14 +121,16 @@ class Batch:
         scaled *= self.weights
         return scaled
 
-    def factor(self, scalings: list[Array], crew: Crew) -> Orthogonal | Reflected | Normal | DenseNormal:
+    def factor(
+        self, scalings: list[Array], threads: Threads
+    ) -> Orthogonal | Reflected | Normal | DenseNormal:
         """`scalings` holds CVXOPT's `rti` of each block. Cholesky serves while it is accurate."""
         if not self._use_qr and self.size > SMALL_CONE:
-            normal = Normal.of(self, scalings, crew)
+            normal = Normal.of(self, scalings, threads)
             if normal.condition < CHOLESKY_CONDITION or self.packed.size * self.size > DENSE_ENTRIES:
                 return normal
             self._use_qr = True
-        crew.deadline.check()
+        threads.deadline.check()
         scaled = self._scaled(scalings)
         if not self._use_qr:
             if dense := DenseNormal.of(scaled):
@@ -225,10 +227,10 @@ class Normal:
     scalings: list[Array]
 
     @staticmethod
-    def of(batch: Batch, scalings: list[Array], crew: Crew) -> Normal:
+    def of(batch: Batch, scalings: list[Array], threads: Threads) -> Normal:
         inverse = np.empty((batch.count, batch.size, batch.size))
         # The threads share out the constraints, or the blocks of the only one.
-        outer, inner = (crew, crew.alone()) if batch.count > 1 else (crew.alone(), crew)
+        outer, inner = (threads, threads.alone()) if batch.count > 1 else (threads.alone(), threads)
 
         def invert(k: int) -> float:
             schur = np.zeros((batch.size, batch.size))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from shsbc.host.parallel import Crew, Deadline
+from shsbc.host.parallel import Deadline, Threads
 from shsbc.sos import DEFAULT_SOLVER, picos_solver, solver
 from shsbc.sos.cost import available_memory, estimate
 from shsbc.sos.program import Margins, Program, Solution, build
@@ -47,7 +47,7 @@ class Engine:
         threads: int = 1,
         absolute: bool = False,
     ) -> Solution | None:
-        goal = solver.Goal(gap, Crew(self.deadline, threads), absolute)
+        goal = solver.Goal(gap, Threads(self.deadline, threads), absolute)
         if self.name == DEFAULT_SOLVER:
             return solver.solve(program, margins, goal)
         return picos_solver.solve(program, margins, goal, self.name)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from shsbc.host.parallel import Crew
+from shsbc.host.parallel import Threads
 from shsbc.model.numeric import Array
 from shsbc.sos.form import Arrangement
 
@@ -18,14 +18,14 @@ from shsbc.sos.form import Arrangement
 class Factorisation:
     """The KKT system at one scaling, given as `Scaling.rti`. Raises Breakdown if singular."""
 
-    def __init__(self, arrangement: Arrangement, rti: Sequence[Array], crew: Crew):
+    def __init__(self, arrangement: Arrangement, rti: Sequence[Array], threads: Threads):
         self.batches = arrangement.batches
         self.factors, groups = [], []
         for batch in self.batches:
             scalings = [np.array(rti[first : first + batch.count]) for first in batch.firsts]
-            self.factors.append(batch.factor(scalings, crew))
+            self.factors.append(batch.factor(scalings, threads))
             groups += list(self.factors[-1].inverse.swapaxes(1, 2) @ batch.matrices)
-        self.outer = arrangement.elimination.factor(groups, crew.deadline)
+        self.outer = arrangement.elimination.factor(groups, threads.deadline)
 
     def solve(self, x: Array, y: Array, z: Array) -> None:
         """In place: (bx, by, W⁻ᵀbz) → (ux, uy, W·uz).

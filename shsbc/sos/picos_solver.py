@@ -39,7 +39,7 @@ def solve(program: Program, margins: Margins, goal: Goal, name: str) -> Solution
     apart = before_deadline if _forks_safely() else spawned
     return apart(
         partial(_solve, program, margins, goal.gap or FIRST_POINT_GAP, goal.absolute, name),
-        goal.crew.deadline,
+        goal.threads.deadline,
     )
 
 

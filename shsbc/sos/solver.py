@@ -9,7 +9,7 @@ import picos
 from picos.solvers import CVXOPTSolver
 from scipy import sparse
 
-from shsbc.host.parallel import Crew, Deadline
+from shsbc.host.parallel import Deadline, Threads
 from shsbc.model.numeric import Array
 from shsbc.sos.basis import Indices
 from shsbc.sos.form import Arrangement, MomentForm
@@ -28,7 +28,7 @@ def solve(program: Program, margins: Margins, goal: Goal) -> Solution | None:
 
 def lowered(program: Program, margins: Margins) -> MomentForm:
     """The matrices that `solve` hands to CVXOPT."""
-    return BlockSolver(program, margins, Goal(None, Crew(Deadline(np.inf)))).lowered()
+    return BlockSolver(program, margins, Goal(None, Threads(Deadline(np.inf)))).lowered()
 
 
 class BlockSolver(CVXOPTSolver):

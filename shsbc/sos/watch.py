@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from shsbc.host.parallel import Crew
+from shsbc.host.parallel import Threads
 from shsbc.model.numeric import Array
 from shsbc.sos import conelp
 from shsbc.sos.conelp import Finished, Iterate, KKTSolver
@@ -43,7 +43,7 @@ class Goal:
     """
 
     gap: float | None
-    crew: Crew
+    threads: Threads
     absolute: bool = False
 
 
@@ -77,7 +77,7 @@ class _Run:
         self.least_needed: Margins | None = None
 
     def step(self, scaling: Scaling, iterate: Iterate | None) -> KKTSolver:
-        system = Factorisation(self.form.arrangement, scaling.rti, self.goal.crew)
+        system = Factorisation(self.form.arrangement, scaling.rti, self.goal.threads)
         gap = self._inspect(iterate, system, scaling) if iterate else np.inf
         return system.solve if gap > REFINE_FROM_GAP else partial(self._refined, system, scaling)
 

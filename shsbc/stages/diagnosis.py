@@ -8,7 +8,7 @@ from shsbc.errors import InputError, SolverFailure
 from shsbc.host.parallel import OutOfTime
 from shsbc.model.problem import Leaving, Problem, Shape
 from shsbc.model.rational import rational, round_down, round_up
-from shsbc.search.options import Options, Outcome
+from shsbc.search.options import Ending, Options, Outcome
 from shsbc.simulate import Estimate, Settings
 
 # Without a target, a risk above this is worth a word on the system, and not only on the proof.
@@ -148,17 +148,17 @@ def _for_the_proof(problem: Problem, options: Options, outcome: Outcome) -> list
     """The likeliest remedy comes first."""
     changes = [
         {
-            "time": "a higher --time-limit",
-            "memory": "a machine with more memory, which the next degree needs",
-            "breakdown": "another --solver",
+            Ending.TIME: "a higher --time-limit",
+            Ending.MEMORY: "a machine with more memory, which the next degree needs",
+            Ending.BREAKDOWN: "another --solver",
         }.get(outcome.ended, f"--set degrees.barrier={outcome.degree + 2}")
     ]
     lower = min(problem.degrees.barrier, outcome.degree) - 2
-    if outcome.ended != "finished" and outcome.certificate is None and lower >= LEAST_DEGREE:
+    if outcome.ended is not Ending.FINISHED and outcome.certificate is None and lower >= LEAST_DEGREE:
         changes.append(
             f"a lower degree, which is quicker and better conditioned: --set degrees.barrier={lower}"
         )
-    if options.target is None and outcome.ended == "finished":
+    if options.target is None and outcome.ended is Ending.FINISHED:
         changes.append("--target RISK, which raises the degrees by itself")
     if problem.shape is Shape.SINGLE:
         changes.append("--set shape=varying")

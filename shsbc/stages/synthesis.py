@@ -14,7 +14,7 @@ from shsbc.host.parallel import Deadline, OutOfTime
 from shsbc.model.problem import Problem
 from shsbc.model.rational import ONE, rational, round_up
 from shsbc.proof.certificate import Certificate
-from shsbc.search.options import DEFAULT_SOLVER, DEFAULT_TIME_LIMIT, Options, Outcome, Progress
+from shsbc.search.options import DEFAULT_SOLVER, DEFAULT_TIME_LIMIT, Ending, Options, Outcome, Progress
 from shsbc.spec import Spec
 from shsbc.stages.bounding import bound
 from shsbc.stages.checking import section_for
@@ -27,9 +27,9 @@ TELLING_RISK = 0.5
 LEAST_DIAGNOSIS, MOST_DIAGNOSIS = 0.5, 20.0
 
 ENDINGS = {
-    "time": "The time limit ran out",
-    "interrupted": "The search was interrupted",
-    "memory": "The next program would not fit in memory",
+    Ending.TIME: "The time limit ran out",
+    Ending.INTERRUPTED: "The search was interrupted",
+    Ending.MEMORY: "The next program would not fit in memory",
 }
 
 
@@ -62,7 +62,7 @@ def synthesize(
     artifact = _without_certificate(load(source).spec)
     report(Progress("preparing the search"))
 
-    from shsbc.search.synthesis import search
+    from shsbc.search.strategy import search
 
     problem, seconds = artifact.problem, search_time(max(deadline.at - time.monotonic(), 0))
     options = Options(target=target, time_limit=seconds, solver=solver, cores=cores, report=report)
@@ -74,7 +74,7 @@ def synthesize(
         result, risk = _checked(artifact, proof)
     except (KeyboardInterrupt, OutOfTime) as stop:
         # Either asks for the best proof so far, and there is none without the check. A second Ctrl-C ends it.
-        outcome = replace(outcome, ended="time" if isinstance(stop, OutOfTime) else "interrupted")
+        outcome = replace(outcome, ended=Ending.TIME if isinstance(stop, OutOfTime) else Ending.INTERRUPTED)
         result, risk = _checked(artifact, proof)
     return result.noting(*_remarks(problem, options, replace(outcome, risk=rational(risk)), deadline))
 
@@ -102,13 +102,13 @@ def _diagnosis(problem: Problem, options: Options, outcome: Outcome, deadline: D
 
 
 def _fail(problem: Problem, options: Options, outcome: Outcome, deadline: Deadline) -> NoReturn:
-    if outcome.ended == "interrupted":
+    if outcome.ended is Ending.INTERRUPTED:
         raise KeyboardInterrupt
     diagnosis = _diagnosis(problem, options, outcome, deadline)
-    if outcome.ended == "time":
+    if outcome.ended is Ending.TIME:
         raise SolverFailure(f"time ran out with nothing proven. {diagnosis.text}")
     # A solver often breaks down on a program that has no solution.
-    if outcome.ended == "breakdown" and not diagnosis.explained:
+    if outcome.ended is Ending.BREAKDOWN and not diagnosis.explained:
         raise SolverFailure(f"the solver broke down with nothing proven. {diagnosis.text}")
     raise NoCertificate(f"no risk below 1 was proven. {diagnosis.text}")
 
@@ -123,7 +123,7 @@ def _remarks(problem: Problem, options: Options, outcome: Outcome, deadline: Dea
         shortfall = f"A proven risk of {shown:g} says next to nothing."
     else:
         return notes
-    if outcome.ended != "interrupted":
+    if outcome.ended is not Ending.INTERRUPTED:
         with suppress(KeyboardInterrupt, OutOfTime):  # The proof is worth more than its explanation.
             shortfall += f" {_diagnosis(problem, options, outcome, deadline).text}"
     return [*notes, shortfall]

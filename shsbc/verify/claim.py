@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from shsbc.artifact import Finding, Status
 from shsbc.artifact.limits import function_size, require_conditions
+from shsbc.host.parallel import OutOfTime
 from shsbc.model.polynomial import degree
 from shsbc.model.problem import Claim, Problem
 from shsbc.proof import kinds
@@ -26,6 +28,7 @@ from shsbc.verify.tight import quadratic_witness
 PAPER_CONDITIONS = ("nonnegative", "initial", "unsafe", "flow", "jump")
 # V ends at B and must be high wherever a path fails, so it is not sought once one of these is false.
 HOLD_NEEDS = ("unsafe", "exit", "flow")
+UNDECIDED = "not decided within the time limit"
 
 
 @dataclass(frozen=True)
@@ -49,27 +52,23 @@ def decide(problem: Problem, claim: Claim, options: Options) -> Decision:
         region_faults += ["the region must be bounded"] if problem.held_inputs else []
     required = draft.obligations(problem)
     seen = {kind for obligation in required for kind in obligation.kinds}
-    findings: dict[str, Finding] = {}
+    names = names_of({*seen, kinds.HOLD} if problem.held_inputs else seen)
+    # Whenever time runs out, each condition that has not been decided keeps this finding.
+    findings = {name: Finding(name, Status.UNKNOWN, detail=UNDECIDED) for name in names}
     witnesses: dict[str, Witness] = {}
-    for name in names_of(seen):
-        findings[name], found = _decide_one(prover, name, [o for o in required if name in names_of(o.kinds)])
-        witnesses |= found
+    proof = Certificate(draft.design, (replace(draft.part(problem), values=claim_values(problem, claim)),))
+    with suppress(OutOfTime):
+        for name in names_of(seen):
+            own = [o for o in required if name in names_of(o.kinds)]
+            findings[name], found = _decide_one(prover, name, own)
+            witnesses |= found
+        if problem.held_inputs:
+            findings["hold"], held = _decide_hold(prover, findings, bool(region_faults))
+            proof = held or proof
     if region_faults and ("exit" not in findings or findings["exit"].status is not Status.REFUTED):
         findings["exit"] = Finding(
             "exit", Status.UNKNOWN, detail=f"{region_faults[0]}; set certificate.region"
         )
-
-    proof = Certificate(draft.design, (replace(draft.part(problem), values=claim_values(problem, claim)),))
-    if problem.held_inputs:
-        blocked = [n for n in HOLD_NEEDS if n in findings and findings[n].status is Status.REFUTED]
-        if blocked or region_faults:
-            findings["hold"] = Finding(
-                "hold", Status.UNKNOWN, detail=f"not tried, as `{[*blocked, 'exit'][0]}` fails"
-            )
-        elif held := prover.prove("hold"):
-            findings["hold"], proof = Finding("hold", Status.PROVEN), held
-        else:
-            findings["hold"] = _unknown(prover, "hold")
     proven = all(finding.status is Status.PROVEN for finding in findings.values())
     ordered = tuple(findings[name] for name in names_of({*seen, kinds.EXIT, kinds.HOLD}) if name in findings)
     return Decision(ordered, tuple(_notes(findings)), _with(problem, proof, witnesses) if proven else None)
@@ -106,6 +105,16 @@ def _decide_one(prover: Prover, name: str, own: list[Obligation]) -> tuple[Findi
     return Finding(name, Status.PROVEN), witnesses
 
 
+def _decide_hold(
+    prover: Prover, findings: Mapping[str, Finding], bad_region: bool
+) -> tuple[Finding, Certificate | None]:
+    blocked = [n for n in HOLD_NEEDS if n in findings and findings[n].status is Status.REFUTED]
+    if blocked or bad_region:
+        return Finding("hold", Status.UNKNOWN, detail=f"not tried, as `{[*blocked, 'exit'][0]}` fails"), None
+    held = prover.prove("hold")
+    return Finding("hold", Status.PROVEN) if held else _unknown(prover, "hold"), held
+
+
 def _unknown(prover: Prover, name: str) -> Finding:
     suggestion = prover.suggestion(name)
     detail = (
@@ -126,7 +135,7 @@ def _unknown(prover: Prover, name: str) -> Finding:
 
 def _notes(findings: Mapping[str, Finding]) -> Iterator[str]:
     open_names = {name for name, finding in findings.items() if finding.status is not Status.PROVEN}
-    if not open_names.isdisjoint(PAPER_CONDITIONS):
+    if not open_names.isdisjoint(PAPER_CONDITIONS) or any(f.detail == UNDECIDED for f in findings.values()):
         return
     opening = "The paper's conditions hold, but they prove nothing about the real system:"
     if "exit" in open_names:

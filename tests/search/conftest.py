@@ -4,7 +4,7 @@ import pytest
 
 from shsbc.proof.check import check
 from shsbc.search.options import Options
-from shsbc.search.synthesis import search
+from shsbc.search.strategy import search
 from shsbc.spec import load_spec
 
 SPECS = Path(__file__).parents[2] / "specs"

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.stats import poisson
 
 from shsbc.search.options import Options
-from shsbc.search.synthesis import search
+from shsbc.search.strategy import search
 from shsbc.simulate import Settings, estimate
 
 

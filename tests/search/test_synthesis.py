@@ -9,7 +9,7 @@ from shsbc.errors import InputError, NoCertificate
 from shsbc.model.polynomial import evaluate
 from shsbc.model.rational import rational
 from shsbc.search.options import Options
-from shsbc.search.synthesis import search
+from shsbc.search.strategy import search
 from tests.search.units import converted
 
 ONE_CORE = Options(cores=1)

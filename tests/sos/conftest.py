@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from shsbc.host.parallel import Crew, Deadline
+from shsbc.host.parallel import Deadline, Threads
 from shsbc.sos.basis import Span, basis
 from shsbc.sos.cone import Block, Cone
 from shsbc.sos.program import OBJECTIVE, Constraint, Program
@@ -49,4 +49,4 @@ def mixed(peaks):
 
 @pytest.fixture
 def goal():
-    return lambda gap=1e-6, absolute=False, seconds=600: Goal(gap, Crew(Deadline.after(seconds)), absolute)
+    return lambda gap=1e-6, absolute=False, seconds=600: Goal(gap, Threads(Deadline.after(seconds)), absolute)

@@ -8,7 +8,7 @@ import pytest
 from cvxopt import blas, coneprog, misc, solvers
 from picos.solvers import CVXOPTSolver
 
-from shsbc.host.parallel import Crew, Deadline
+from shsbc.host.parallel import Deadline, Threads
 from shsbc.sos import conelp, solver
 from shsbc.sos.kkt import Factorisation
 from shsbc.sos.scaling import Scaling, view
@@ -73,7 +73,7 @@ def test_the_watcher_sees_the_iterates_of_stock_conelp(mixed, monkeypatch):
             seen.append((iterate.moments / iterate.tau, iterate.unknowns / iterate.tau))
         if len(seen) > steps:
             raise conelp.Finished
-        return Factorisation(form.arrangement, scaling.rti, Crew(Deadline.after(600))).solve
+        return Factorisation(form.arrangement, scaling.rti, Threads(Deadline.after(600))).solve
 
     conelp.run(form, form.c, watcher)
     parts = form.c, form.g.toarray(), np.zeros(form.g.shape[0]), form.a.toarray(), form.b

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from shsbc.host.parallel import Crew, Deadline
+from shsbc.host.parallel import Deadline, Threads
 from shsbc.sos import batch, frontal
 from shsbc.sos.kkt import Factorisation
 from shsbc.sos.solver import lowered
@@ -34,7 +34,7 @@ def test_each_factorisation_solves_the_kkt_system(mixed, monkeypatch, small_cone
     bz = np.concatenate([(half + half.T).ravel() for half in halves])
 
     x, y, z = bx.copy(), by.copy(), bz.copy()
-    factored = Factorisation(form.arrangement, rti, Crew(Deadline.after(600), 2))
+    factored = Factorisation(form.arrangement, rti, Threads(Deadline.after(600), 2))
     factored.solve(x, y, z)
 
     assert isinstance(factored.factors[0], kind) and len(form.arrangement.elimination.fronts) > 2

@@ -8,7 +8,7 @@ import shsbc.simulate
 from shsbc import NoCertificate, Status, load, stages
 from shsbc.host.parallel import OutOfTime
 from shsbc.model.rational import rational
-from shsbc.search import synthesis
+from shsbc.search import strategy
 from shsbc.search.options import Options, Outcome
 from shsbc.simulate import Estimate
 from shsbc.stages import synthesis as stage
@@ -89,7 +89,7 @@ def test_a_program_that_is_too_much_gets_a_lower_degree(ended):
 def short_of_the_target(monkeypatch):
     proof = load("tests/fixtures/own.json").certificate.proof
     outcome = Outcome(proof, None, proof.design.controller, 2)
-    monkeypatch.setattr(synthesis, "search", lambda problem, options: outcome)
+    monkeypatch.setattr(strategy, "search", lambda problem, options: outcome)
     return lambda **options: stages.synthesize("tests/fixtures/own.yaml", target=1e-3, **options)
 
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 from shsbc import InputError, NoCertificate, SolverFailure, Status, load, stages
-from shsbc.search import synthesis
-from shsbc.search.options import Outcome
+from shsbc.search import strategy
+from shsbc.search.options import Ending, Outcome
 from shsbc.simulate import worst
 
 OWN = "tests/fixtures/own.json"
@@ -23,8 +23,8 @@ def walk(drift):
 
 
 def search_gives(monkeypatch, ended, certificate=None):
-    outcome = Outcome(certificate, None, certificate and certificate.design.controller, 4, ended)
-    monkeypatch.setattr(synthesis, "search", lambda problem, options: outcome)
+    outcome = Outcome(certificate, None, certificate and certificate.design.controller, 4, Ending(ended))
+    monkeypatch.setattr(strategy, "search", lambda problem, options: outcome)
 
 
 def test_each_stage_adds_its_section():

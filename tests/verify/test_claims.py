@@ -6,6 +6,8 @@ from fractions import Fraction
 import pytest
 
 from shsbc import InputError, Status, load, stages
+from shsbc.host.parallel import OutOfTime
+from shsbc.verify import claim
 
 HELD = "tests/fixtures/own.yaml"
 # B = x² + xy/2 + y² is at most 0.0125 at the start and at least 5.625 where unsafe; LB + B/2 peaks at 0.02.
@@ -148,3 +150,20 @@ def test_a_decay_rate_does_not_spoil_the_bound_of_a_flow_without_timing():
     assumed = stages.bound(load(PLANE, ["horizon.time=20"])).bound
     assert (piped_bound(result).status, assumed.status) == (Status.PROVEN, Status.ASSUMED)
     assert piped_bound(result).risk == assumed.risk == pytest.approx((0.013 + 0.021 * 20) / 5)
+
+
+@pytest.mark.parametrize("source", [PLANE, HELD])
+def test_findings_are_kept_when_time_runs_out(monkeypatch, source):
+    real = claim.refutation
+
+    def refutation(problem, design, frame, values, suspects):
+        if suspects[0].kinds[0].name == "flow":
+            raise OutOfTime
+        return real(problem, design, frame, values, suspects)
+
+    monkeypatch.setattr(claim, "refutation", refutation)
+    _, found = verified(source, "certificate.alpha=1e-9", "certificate.gamma1=0")
+    assert found["initial"].status is Status.REFUTED and "nonnegative" not in found
+    assert found["flow"].status is Status.UNKNOWN and "time limit" in found["flow"].detail
+    result, found = verified(source, "certificate.gamma1=0")
+    assert result.verification.status is Status.UNKNOWN and ("hold" in found) == (source == HELD)

@@ -8,16 +8,26 @@ from math import log
 import numpy as np
 
 from shsbc.model.numeric import Array
-from shsbc.search.workshop import HOPELESS, Setting, Trial, Workshop
+from shsbc.search.context import Context
+from shsbc.search.polynomial.trials import HOPELESS, Setting, Trial, run, with_gradient
 
-FIRST_RADIUS, MOST_RADIUS = 0.25, 1.0
+# The trust radius, in changes that make a real difference. Below the least, rounding undoes a step.
+LEAST_RADIUS, FIRST_RADIUS, MOST_RADIUS = 2e-3, 0.25, 1.0
+# The next radius, in lengths of the long step: if that one won, if the short one did, and if neither.
+GROWN, SHRUNK, COLLAPSED = 2.0, 0.7, 0.2
+# The long step is this many quasi-Newton steps, so that the two steps lie on both sides of that one.
+OVERSHOOT = 1.6
+# With no curvature known, the gradient is scaled by this, so that the trust radius sets the step.
+UNBOUNDED = 1e9
 # Each round tries a long and a short step, side by side.
 STEP_SHARES = (1.0, 0.35)
 # Tuning ends when the last rounds together gained less than this in the logarithm of the risk.
 LEAST_GAIN, LAST_ROUNDS = 0.03, 3
+# A step at nearly a right angle to the change of slope would make the BFGS update singular.
+LEAST_COSINE = 1e-3
 
 
-def tune(workshop: Workshop, setting: Setting, start: Trial, rounds: int, enough: float = 0.0) -> Trial:
+def tune(context: Context, setting: Setting, start: Trial, rounds: int, enough: float = 0.0) -> Trial:
     """BFGS on the logarithm of the risk, within a trust radius, until the value is `enough`."""
     family = setting.family
     if (
@@ -27,7 +37,7 @@ def tune(workshop: Workshop, setting: Setting, start: Trial, rounds: int, enough
         or rounds < 1
     ):
         return start
-    best = start if start.gradient is not None else workshop.with_gradient(setting, start)
+    best = start if start.gradient is not None else with_gradient(context, setting, start)
     scale = family.scales(best.candidate)
     inverse: Array | None = None
     radius, history = FIRST_RADIUS, [log(best.value)]
@@ -36,19 +46,17 @@ def tune(workshop: Workshop, setting: Setting, start: Trial, rounds: int, enough
         return scale * np.nan_to_num(trial.gradient if trial.gradient is not None else 0.0) / trial.value
 
     for done in range(rounds):
-        workshop.report(
-            f"tuning the {family.subject}, {setting.rung}: round {done + 1}, near {best.value:.3g}"
-        )
+        context.report(f"tuning the {family.subject}, {setting}: round {done + 1}, near {best.value:.3g}")
         free = ~family.blocked(best.candidate, -slope(best))
         downhill = -slope(best) * free
         if not downhill.any():
             break
-        direction = downhill * 1e9 if inverse is None else 1.6 * free * (inverse @ downhill)
+        direction = downhill * UNBOUNDED if inverse is None else OVERSHOOT * free * (inverse @ downhill)
         direction *= min(1.0, radius / float(np.linalg.norm(direction)))
         moved = [
             family.rounded(family.moved(best.candidate, share * scale * direction)) for share in STEP_SHARES
         ]
-        trials = workshop.run([(setting, candidate) for candidate in moved], gradients=done + 1 < rounds)
+        trials = run(context, setting, moved, gradients=done + 1 < rounds)
 
         # A step that went uphill still tells the curvature. The best one is learnt from last.
         for trial in sorted(
@@ -59,20 +67,20 @@ def tune(workshop: Workshop, setting: Setting, start: Trial, rounds: int, enough
         winner = min([best, *trials], key=lambda trial: trial.value)
         length = float(np.linalg.norm(direction))
         if winner is trials[0]:
-            radius = min(max(radius, 2 * length), MOST_RADIUS)
+            radius = min(max(radius, GROWN * length), MOST_RADIUS)
         else:
-            radius = length * (0.7 if winner is trials[1] else 0.2)
+            radius = length * (SHRUNK if winner is trials[1] else COLLAPSED)
         best = winner
         history.append(log(best.value))
         stalled = len(history) > LAST_ROUNDS and history[-1 - LAST_ROUNDS] - history[-1] < LEAST_GAIN
-        if best.value <= enough or stalled or radius < 2e-3:
+        if best.value <= enough or stalled or radius < LEAST_RADIUS:
             break
     return replace(best, gradient=None)
 
 
 def _updated(inverse: Array | None, step: Array, change: Array) -> Array | None:
     curvature = float(step @ change)
-    if not curvature > 1e-3 * np.linalg.norm(step) * np.linalg.norm(change):
+    if not curvature > LEAST_COSINE * np.linalg.norm(step) * np.linalg.norm(change):
         return inverse
     if inverse is None:
         inverse = np.eye(len(step)) * float(step @ step) / curvature

@@ -1,6 +1,10 @@
 """A coarse, fast model of the closed loop, for guessing controllers and regions. It proves nothing.
 
 It works in coordinates in which a reference box is [−1, 1]ⁿ, and runs many controllers at once.
+
+The simulator cannot serve here. It runs one controller, picks its steps by their error and stops a path that
+fails. A fit needs paths that are smooth in the gains: fixed steps, the same noise for every controller, and
+paths that go on, softly confined, where an unstable loop would overflow.
 """
 
 from __future__ import annotations
@@ -11,11 +15,12 @@ from functools import cache
 import numpy as np
 from scipy.linalg import expm
 
-from shsbc.model.noise import Noise, Normal, Uniform
-from shsbc.model.numeric import Array, Evaluator, float_ends
-from shsbc.model.polynomial import Polynomial, substitute
+from shsbc.host.parallel import Deadline
+from shsbc.model.numeric import TINY, Array, Evaluator, antithetic_normals, float_ends, sample
+from shsbc.model.polynomial import Polynomial
 from shsbc.model.problem import Feedback, Problem
 from shsbc.model.rational import rational
+from shsbc.proof.putinar import Chart
 from shsbc.search import actuators
 from shsbc.search.landscape import uniform
 
@@ -23,8 +28,24 @@ from shsbc.search.landscape import uniform
 FENCE = 30.0
 # A step of the model covers about this much of the flow's own time scale.
 STEP_ANGLE = 0.3
-MOST_SUBSTEPS = 4
-MOST_STEPS_A_GAP = 16
+# The horizon takes between this many steps, unless it has a period of its own: enough to see paths settle.
+FEWEST_STEPS, MOST_STEPS = 40, 200
+# The model is only a guide, so a curved flow and a long gap get no more steps than these.
+MOST_SUBSTEPS, MOST_STEPS_A_GAP = 4, 16
+# A substep moves a path by less than this many radii, so that a fast flow cannot throw it out.
+LONGEST_MOVE = 2.0
+# A jump's landing and a step's growth are cut to this size, so that their powers do not overflow.
+LARGEST = 1e6
+# Points of the box at which slopes are taken. Only their typical size matters.
+SLOPE_SAMPLES = 32
+# Gauss-Newton steps for the inputs at rest. One is enough where they enter linearly.
+REST_STEPS = 3
+# An input rests this share of its range inside its limits, so that feedback has room both ways.
+REST_ROOM = 0.25
+# And this share of its unit inside a one-sided limit, where the clipped law would have no slope to fit.
+LIMIT_ROOM = 0.01
+# A weak input's unit is at most this many times its range, as a larger gain only saturates it.
+MOST_UNIT = 4
 
 Feedbacks = Callable[[Array], Array]
 """States, with any number of further axes, → all inputs."""
@@ -36,13 +57,13 @@ class Plant:
     `rest[part]` is each input's value with no feedback. The part is `flow` or `jump`.
     """
 
-    def __init__(self, problem: Problem, box: Array):
+    def __init__(self, problem: Problem, box: Array, deadline: Deadline):
+        self._deadline = deadline
         self.problem, self.centre, self.radius = problem, box.mean(axis=0), (box[1] - box[0]) / 2
         variables = problem.variables
         self.states, self.inputs = len(variables.states), len(variables.inputs)
-        self.origin = {i: rational(c) for i, c in enumerate(self.centre.tolist())}
-        self.scale = {i: rational(r) for i, r in enumerate(self.radius.tolist())}
-        self._unscaled = {i: self.origin[i] + self.scale[i] * variables.variable(i) for i in self.origin}
+        centre, scale = (dict(enumerate(map(rational, own.tolist()))) for own in (self.centre, self.radius))
+        self.chart = Chart(centre, scale)
         self.limits = {
             "flow": actuators.limits(problem, problem.flow_inputs),
             "jump": actuators.limits(problem, problem.jump_inputs),
@@ -51,7 +72,7 @@ class Plant:
         self.rest: dict[str, dict[int, float]] = {"flow": {}, "jump": {}}
         self.step = 0.0
         if problem.flow is not None:
-            flow = problem.flow.transformed(lambda i, entry: self.scaled(entry) / self.scale[i])
+            flow = problem.flow.transformed(lambda i, entry: self.scaled(entry) / scale[i])
             self._drift = Evaluator(flow.drift)
             self._diffusion = [Evaluator(column) for column in flow.diffusion]
             self._events = [(float(event.rate), Evaluator(event.reset)) for event in flow.poisson]
@@ -61,26 +82,30 @@ class Plant:
             self._curvature = float(np.linalg.norm(jacobians - self._linear, axis=(1, 2)).max())
             rate = float(np.median(np.linalg.norm(jacobians, axis=(1, 2))))
             length = float(problem.period) * (problem.periods or problem.steps)
-            shortest = float(problem.period) if problem.timing else length / 200
-            self.step = max(shortest, min(STEP_ANGLE / max(rate, 1e-300), length / 40))
+            shortest = float(problem.period) if problem.timing else length / MOST_STEPS
+            self.step = max(shortest, min(STEP_ANGLE / max(rate, TINY), length / FEWEST_STEPS))
             self._measure("flow", flow.polynomials, self.step)
         if problem.jump is not None:
-            landing = [
-                (self.scaled(entry) - self.origin[i]) / self.scale[i]
-                for i, entry in enumerate(problem.jump.map)
-            ]
+            landing = [self.to_scaled(i, self.scaled(entry)) for i, entry in enumerate(problem.jump.map)]
             self._jump = Evaluator(landing)
             self._find_rest("jump", landing)
             self._measure("jump", landing, 1.0)
         self._propagator = cache(self._integrated)
 
     def scaled(self, polynomial: Polynomial) -> Polynomial:
-        return substitute(polynomial, self._unscaled)
+        """The same function, of the scaled state."""
+        return self.chart.local(polynomial)
+
+    def to_scaled(self, state: int, value: Polynomial) -> Polynomial:
+        """A value of that state, in radii from the centre."""
+        return (value - self.chart.centre[state]) / self.chart.scale[state]
 
     def _samples(self, part: str) -> Array:
         """Points of the box, the first at its centre, with inputs at rest and noises at their means."""
-        points = np.zeros((len(self.problem.variables.names), 33))
-        points[: self.states, 1:] = uniform(np.array([[-1.0], [1.0]]).repeat(self.states, axis=1), 32)
+        points = np.zeros((len(self.problem.variables.names), 1 + SLOPE_SAMPLES))
+        points[: self.states, 1:] = uniform(
+            np.array([[-1.0], [1.0]]).repeat(self.states, axis=1), SLOPE_SAMPLES
+        )
         for index, value in self.rest[part].items():
             points[index] = value
         for index, noise in self.problem.jump.noise.items() if self.problem.jump else ():
@@ -99,12 +124,12 @@ class Plant:
         if not inputs:
             return
         low, high = np.array([float_ends(side) for side in self.limits[part].values()]).T
-        room = np.where(np.isfinite(high - low), 0.25 * (high - low), 0.0)
+        room = np.where(np.isfinite(high - low), REST_ROOM * (high - low), 0.0)
         values = np.clip(0.0, low + room, high - room)
-        for _ in range(3):  # Gauss-Newton, which needs one step where the inputs enter linearly.
+        for _ in range(REST_STEPS):
             self.rest[part] = dict(zip(inputs, values.tolist(), strict=True))
             slopes = self._jacobians(entries, part, inputs).reshape(-1, len(inputs))
-            norms = np.maximum(np.linalg.norm(slopes, axis=0), 1e-300)
+            norms = np.maximum(np.linalg.norm(slopes, axis=0), TINY)
             step = np.linalg.lstsq(slopes / norms, Evaluator(entries)(self._samples(part)).T.ravel())[0]
             values = np.clip(values - step / norms, low + room, high - room)
         self.rest[part] = dict(zip(inputs, values.tolist(), strict=True))
@@ -115,10 +140,9 @@ class Plant:
                 np.sqrt((self._jacobians(entries, part, [index]) ** 2).sum(axis=(1, 2)).mean())
             )
             low, high = float_ends(side)
-            unit = min(1 / effect if effect > 0 else np.inf, 4 * (high - low))
+            unit = min(1 / effect if effect > 0 else np.inf, MOST_UNIT * (high - low))
             self.units[part][index] = unit = unit if 0 < unit < np.inf else 1.0
-            # On a one-sided limit the clipped law would have no slope to be fitted by.
-            room = min(0.01 * unit, (high - low) / 4)
+            room = min(LIMIT_ROOM * unit, REST_ROOM * (high - low))
             self.rest[part][index] = float(np.clip(self.rest[part][index], low + room, high - room))
 
     def schedule(self, length: int) -> list[float | None]:
@@ -145,10 +169,11 @@ class Plant:
         """∫ e^(Js) ds/duration for the linear part J, which keeps a stiff flow stable."""
         n = self.states
         block = np.block([[self._linear * duration, np.eye(n)], [np.zeros((n, 2 * n))]])
-        return np.nan_to_num(expm(block)[:n, n:]).clip(-1e6, 1e6)
+        return np.nan_to_num(expm(block)[:n, n:]).clip(-LARGEST, LARGEST)
 
     def flow(self, x: Array, feedback: Feedbacks, duration: float, random: np.random.Generator) -> Array:
         """The last axis of x runs over paths. All other axes share one draw of the noise."""
+        self._deadline.check()
         substeps = int(np.clip(np.ceil(duration * self._curvature), 1, MOST_SUBSTEPS))
         dt, u = duration / substeps, feedback(x)
         for substep in range(substeps):
@@ -157,27 +182,20 @@ class Plant:
             point = [*x, *u]
             change = self._drift(point) * dt
             for column in self._diffusion:
-                change += column(point) * (np.sqrt(dt) * _mirrored(random, x.shape[-1]))
+                change += column(point) * (np.sqrt(dt) * antithetic_normals(random, x.shape[-1]))
             for rate, reset in self._events:
                 change += reset(point) * random.poisson(rate * dt, x.shape[-1])
             change = (self._propagator(dt) @ change.reshape(self.states, -1)).reshape(x.shape)
-            x = np.minimum(np.maximum(x + change / np.sqrt(1 + change * change / 4), -FENCE), FENCE)
+            x = np.minimum(
+                np.maximum(x + change / np.sqrt(1 + change * change / LONGEST_MOVE**2), -FENCE), FENCE
+            )
         return x
 
     def jump(self, x: Array, feedback: Feedbacks, random: np.random.Generator) -> Array:
+        self._deadline.check()
         noises = self.problem.jump.noise if self.problem.jump else {}
-        draws = [_draw(noises[i], random, x.shape[-1]) for i in self.problem.variables.noise_indices]
-        return np.clip(self._jump([*x, *feedback(x), *draws]), -1e6, 1e6)
-
-
-def _mirrored(random: np.random.Generator, count: int) -> Array:
-    half = random.standard_normal(count // 2)
-    return np.concatenate([half, -half])
-
-
-def _draw(noise: Noise, random: np.random.Generator, count: int) -> Array:
-    if isinstance(noise, Normal):
-        return float(noise.mean) + float(noise.std) * _mirrored(random, count)
-    if isinstance(noise, Uniform):
-        return random.uniform(float(noise.low), float(noise.high), count)
-    return random.exponential(1 / float(noise.rate), count)
+        draws = [
+            sample(noises[i], random, x.shape[-1], antithetic=True)
+            for i in self.problem.variables.noise_indices
+        ]
+        return np.clip(self._jump([*x, *feedback(x), *draws]), -LARGEST, LARGEST)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from math import floor, log10, prod
+from math import prod
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,10 +13,11 @@ from shsbc.model.controller import Controller, Law
 from shsbc.model.numeric import Array, Policy, float_ends
 from shsbc.model.polynomial import Polynomial, embed, monomials
 from shsbc.model.problem import Leaving
-from shsbc.model.rational import ONE, Rational, rational
+from shsbc.model.rational import rational
 from shsbc.model.sets import Cell, Set
+from shsbc.search.decimals import shortest
 from shsbc.search.landscape import Landscape
-from shsbc.search.plant import Feedbacks, Plant
+from shsbc.search.polynomial.plant import Feedbacks, Plant
 from shsbc.sos.basis import Span, basis
 
 # A coefficient is rounded to the fewest decimals that move the state by less than this many radii a step.
@@ -25,6 +26,10 @@ GAIN_RESOLUTION = 1e-3
 SIDE_RESOLUTION = 3e-3
 # Tuning measures a law's gains against its largest one, but no less than this; and its offset more finely.
 LEAST_GAIN_SCALE, OFFSET_SCALE = 0.05, 0.3
+# The centre keeps this share of the width from each side, so that the monomials about it stay well scaled.
+CENTRE_ROOM = 0.05
+# It is rounded to this share of the width. Its exact place matters little, and long digits slow the check.
+CENTRE_RESOLUTION = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +56,9 @@ class Family:
             (part, i) for part, limits in plant.limits.items() for i in limits if i not in self.given[part]
         ]
         self.powers = basis(Span(plant.states, degree)).exponents
+
+    def of_degree(self, degree: int) -> Family:
+        return Family(self.plant, self.landscape, degree)
 
     def resting(self) -> Array:
         """The gains of no feedback at all."""
@@ -108,7 +116,7 @@ class Family:
     def _polynomial(self, coefficients: Array, resolution: float | None) -> Polynomial:
         """Rounding goes from the highest degree down, and lower terms make up for what it changes."""
         plant, ring = self.plant, self.problem.variables.ring
-        scaled = [(ring.gen(i) - plant.origin[i]) / plant.scale[i] for i in range(plant.states)]
+        scaled = [plant.to_scaled(i, ring.gen(i)) for i in range(plant.states)]
         total = ring.constant(0)
         listed = list(zip(monomials(plant.states, self.degree), coefficients.tolist(), strict=True))
         for exponents, value in reversed(listed):
@@ -119,9 +127,7 @@ class Family:
             total += rational(value) * term
             if resolution is not None:
                 own = embed(exponents, range(plant.states), ring.nvars())
-                total += (
-                    (_shortest(total[own], resolution * float(term[own])) - total[own]) / term[own] * term
-                )
+                total += (shortest(total[own], resolution * float(term[own])) - total[own]) / term[own] * term
         return total
 
     def gains_of(self, controller: Controller) -> Array:
@@ -158,7 +164,7 @@ class Family:
         short = np.array(
             [
                 [
-                    float(_shortest(rational(end), step))
+                    float(shortest(rational(end), step))
                     for end, step in zip(row, resolution.tolist(), strict=True)
                 ]
                 for row in box.tolist()
@@ -167,11 +173,13 @@ class Family:
         at_limit = np.abs(box - landscape.limit) <= 2 * resolution
         box = np.where(landscape.movable, np.where(at_limit, landscape.limit, short), box)
         width = box[1] - box[0]
-        inner = np.clip(candidate.centre, box[0] + 0.05 * width, box[1] - 0.05 * width)
-        inner = np.where(np.abs(inner - box.mean(axis=0)) < 0.02 * width, box.mean(axis=0), inner)
+        inner = np.clip(candidate.centre, box[0] + CENTRE_ROOM * width, box[1] - CENTRE_ROOM * width)
+        inner = np.where(
+            np.abs(inner - box.mean(axis=0)) < CENTRE_RESOLUTION / 2 * width, box.mean(axis=0), inner
+        )
         centre = np.array(
             [
-                float(_shortest(rational(c), 0.04 * w))
+                float(shortest(rational(c), CENTRE_RESOLUTION * w))
                 for c, w in zip(inner.tolist(), width.tolist(), strict=True)
             ]
         )
@@ -217,14 +225,3 @@ class Family:
         sides[self.landscape.movable] = step[count:]
         gains = candidate.gains + step[:count].reshape(candidate.gains.shape)
         return replace(candidate, gains=gains, box=candidate.box + sides * self.plant.radius)
-
-
-def _shortest(value: Rational, tolerance: float) -> Rational:
-    """The value on the coarsest decimal grid that has a point within half the tolerance."""
-    finest = floor(log10(tolerance))
-    for exponent in range(finest + 2, finest - 1, -1):
-        grid = Rational(10) ** exponent
-        nearest = (value / grid + ONE / 2).floor() * grid
-        if abs(float(nearest - value)) <= tolerance / 2:
-            break
-    return nearest

@@ -1,0 +1,57 @@
+"""What all steps of one search share: its resources, and the best that it has found."""
+
+from __future__ import annotations
+
+from shsbc.host.parallel import Deadline, Workers
+from shsbc.model.controller import Controller
+from shsbc.model.problem import Problem
+from shsbc.model.rational import ONE, Rational
+from shsbc.proof.certificate import Certificate
+from shsbc.search.options import Options, Progress
+from shsbc.sos.cost import available_memory
+from shsbc.sos.engine import Engine
+
+# The reported risk is rounded up, and must still meet the target.
+ROUNDING_ROOM = 1e-9
+
+
+class Context:
+    """It decides nothing, and it is all that is left when time runs out.
+
+    Attributes:
+        memory: The bytes that the programs being solved may take together.
+        certificate: The best one that has passed the exact check. `risk` is its risk, or 1.
+        controller: The most promising one so far, for the diagnosis if nothing is proven.
+        degree: The highest barrier degree that was tried.
+        rejected: Whether a promising answer of the solver has failed the exact check.
+    """
+
+    def __init__(self, problem: Problem, options: Options):
+        self.problem, self.options = problem, options
+        self.deadline = Deadline.after(options.time_limit)
+        self.engine = Engine(options.solver, self.deadline)
+        self.workers = Workers(options.cores)
+        self.memory = available_memory()
+        self.certificate: Certificate | None = None
+        self.risk: Rational = ONE
+        self.controller: Controller | None = None
+        self.degree = problem.degrees.barrier
+        self.rejected = False
+
+    @property
+    def satisfied(self) -> bool:
+        """Whether there is a target, and it is met."""
+        target = self.options.target
+        if target is None or self.certificate is None:
+            return False
+        return float(self.risk) * (1 + ROUNDING_ROOM) <= target
+
+    def report(self, activity: str) -> None:
+        self.options.report(Progress(activity, float(self.risk) if self.certificate else None))
+
+    def offer(self, certificate: Certificate, risk: Rational) -> bool:
+        """Keep a certificate that the caller has checked, if it is the best so far. Says whether it is."""
+        if risk >= self.risk:
+            return False
+        self.certificate, self.risk = certificate, risk
+        return True

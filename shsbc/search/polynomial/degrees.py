@@ -1,0 +1,206 @@
+"""The ways to refine a barrier, mostly by raising a degree: what each costs, and what it may gain.
+
+A gain is a fall in the logarithm of the risk.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+from math import log
+
+import numpy as np
+
+from shsbc.model.polynomial import terms
+from shsbc.search.cells import running_cells
+from shsbc.search.context import Context
+from shsbc.search.polynomial import steps, trials
+from shsbc.search.polynomial.family import Candidate, Family
+from shsbc.search.polynomial.starts import recentred
+from shsbc.search.polynomial.template import Template, first_template
+from shsbc.search.polynomial.trials import HOPELESS, Iterate, Setting
+
+
+class Kind(Enum):
+    """A higher degree of one of four things, a varying barrier, more tuning, or S with its holes cut out."""
+
+    BARRIER = auto()
+    CLOCK = auto()
+    TIME = auto()
+    CONTROLLER = auto()
+    VARYING = auto()
+    TUNING = auto()
+    HOLES = auto()
+
+
+# Beyond these degrees, round-off takes what a step gains.
+MOST_DEGREE, MOST_CLOCK, MOST_TIME_DEGREE, MOST_CONTROLLER_DEGREE = 32, 32, 24, 5
+# A step is kept if it gains this much, which is clear of the solver's gap.
+KEPT_GAIN = 0.03
+# What each kind of step is expected to gain before it has been tried: typical of the shipped specs.
+FIRST_GAINS = {
+    Kind.BARRIER: 1.5,
+    Kind.CLOCK: 1.0,
+    Kind.TIME: 0.7,
+    Kind.CONTROLLER: 0.3,
+    Kind.VARYING: 0.3,
+    Kind.TUNING: 1.0,
+    Kind.HOLES: 0.3,
+}
+# A kind of step is given up after this many in a row that gained nothing, as one miss can be chance.
+MOST_MISSES = 2
+# Tuning between two degrees starts near its optimum, so a few rounds do.
+TUNING_ROUNDS = 4
+# When the barrier's degree gains less than it did, the clock or the tuning may hold this share of the rest.
+SHORTFALL_SHARE = 0.7
+# A new template has another best controller and region, which are worth about this share of its own gain.
+RETUNING_SHARE = 0.3
+# After a higher barrier degree, steps that were given up are expected to gain this much again.
+RENEWED_GAIN = 0.1
+# Spent on the barrier's degree, a factor of e in cost buys about this share of that degree's last gain.
+FORGONE_SHARE = 0.5
+# A gain that is exactly 0 has no slope, as the program then lacks the moments for it. New ones start here.
+NEW_COEFFICIENT = 0.004
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """A step on offer, with the gain that is expected of it, its nominal seconds and its bytes."""
+
+    kind: Kind
+    setting: Setting
+    candidate: Candidate
+    gain: float
+    seconds: float
+    memory: float
+
+    @property
+    def seconds_per_gain(self) -> float:
+        return self.seconds / max(self.gain, KEPT_GAIN)
+
+
+@dataclass(frozen=True)
+class History:
+    """For each kind of step, the gain to expect and its run of misses; and the templates already solved."""
+
+    gains: Mapping[Kind, float] = field(default_factory=FIRST_GAINS.copy)
+    misses: Mapping[Kind, int] = field(default_factory=lambda: dict.fromkeys(Kind, 0))
+    visited: frozenset[Template] = frozenset()
+
+    def visiting(self, template: Template) -> History:
+        return replace(self, visited=self.visited | {template})
+
+    def after(self, step: Refinement, old: Iterate, new: Iterate) -> History:
+        """With what a step has shown, whether it is kept or not."""
+        kind, gain = step.kind, _gain(old, new)
+        misses = 0 if gain > KEPT_GAIN else self.misses[kind] + 1
+        known = replace(
+            self,
+            gains={**self.gains, kind: gain if old.value < HOPELESS else step.gain / 2},
+            # The same tuning would miss in the same way.
+            misses={**self.misses, kind: misses * MOST_MISSES if kind is Kind.TUNING else misses},
+        )
+        if kind is Kind.BARRIER and gain < step.gain:
+            known = known._renewed(SHORTFALL_SHARE * (step.gain - gain), Kind.CLOCK, Kind.TUNING)
+        return known if kind is Kind.TUNING else known.visiting(step.setting.template)
+
+    def keeping(self, step: Refinement, old: Iterate, new: Iterate) -> History:
+        """With the steps that are worth another try from the new iterate."""
+        if (gain := _gain(old, new)) <= KEPT_GAIN:
+            return self
+        known = self._renewed(RETUNING_SHARE * gain, Kind.TUNING)
+        if step.kind is Kind.BARRIER:
+            return known._renewed(RENEWED_GAIN, Kind.CLOCK, Kind.TIME, Kind.VARYING, Kind.HOLES)
+        return known
+
+    def _renewed(self, gain: float, *kinds: Kind) -> History:
+        gains = {kind: max(self.gains[kind], gain) for kind in kinds}
+        return replace(self, gains={**self.gains, **gains}, misses={**self.misses, **dict.fromkeys(kinds, 0)})
+
+
+def _gain(old: Iterate, new: Iterate) -> float:
+    return log(min(old.value, HOPELESS) / min(new.value, HOPELESS))
+
+
+def worth_keeping(context: Context, history: History, old: Iterate, new: Iterate) -> bool:
+    """Whether the new iterate is worth what it adds to later steps' cost, or the old one is no use."""
+    if old.value > HOPELESS:
+        return True
+    forgone = 0.0
+    if context.options.target and new.setting.template.degree == old.setting.template.degree:
+        before, after = (trials.cost(context, at.setting, at.trial.candidate).seconds for at in (old, new))
+        forgone = FORGONE_SHARE * min(history.gains[Kind.BARRIER], 1.0) * log(after / before)
+    return _gain(old, new) > max(KEPT_GAIN, forgone)
+
+
+def refinements(context: Context, history: History, best: Iterate, may_vary: bool) -> list[Refinement]:
+    """The steps that have been neither taken nor given up."""
+    family, hopeful = best.setting.family, best.value < HOPELESS
+    settings = {
+        kind: replace(best.setting, template=template)
+        for kind, template in _templates(context, history, best, may_vary).items()
+        if template not in history.visited
+    }
+    if context.options.target is not None and hopeful:
+        if best.tunable:
+            settings[Kind.TUNING] = best.setting
+        if family.slots and family.degree < MOST_CONTROLLER_DEGREE:
+            settings[Kind.CONTROLLER] = replace(best.setting, family=family.of_degree(family.degree + 1))
+    found = []
+    for kind, setting in settings.items():
+        if history.misses[kind] < MOST_MISSES + (not hopeful):
+            candidate = _lifted(best.trial.candidate, setting.family)
+            cost = trials.cost(context, setting, candidate)
+            seconds = cost.seconds * (TUNING_ROUNDS + 1 if kind in (Kind.TUNING, Kind.CONTROLLER) else 1)
+            found.append(Refinement(kind, setting, candidate, history.gains[kind], seconds, cost.memory))
+    return found
+
+
+def _templates(context: Context, history: History, best: Iterate, may_vary: bool) -> dict[Kind, Template]:
+    problem, own, asked = context.problem, best.setting.template, context.options.target is not None
+    # A step that gained nothing was not kept, so the next of its kind goes further.
+    stride = {kind: 1 + (missed if best.value < HOPELESS else 0) for kind, missed in history.misses.items()}
+    found = {}
+    if 0 < own.clock < MOST_CLOCK and (asked or best.value > steps.SMALL_RISK):
+        clock = own.clock + stride[Kind.CLOCK] * max(2, own.clock // 2)
+        found[Kind.CLOCK] = replace(own, clock=min(clock, MOST_CLOCK))
+    if problem.gaps is None and 1 < own.barriers <= min(problem.steps, MOST_TIME_DEGREE):
+        barriers = own.barriers + stride[Kind.TIME] * max(2, own.barriers // 2)
+        found[Kind.TIME] = replace(own, barriers=min(barriers, problem.steps + 1))
+    if asked and (degree := own.degree + 2 * stride[Kind.BARRIER]) <= MOST_DEGREE:
+        found[Kind.BARRIER] = replace(own, degree=degree)
+    if asked and may_vary and own.barriers == 1:
+        varying = first_template(problem, True)
+        found[Kind.VARYING] = replace(own, barriers=varying.barriers, clock=max(own.clock, varying.clock))
+    if not own.holes:
+        region = best.setting.family.region(best.trial.candidate.box)
+        if running_cells(problem, region, True) != running_cells(problem, region, False):
+            found[Kind.HOLES] = replace(own, holes=True)
+    return found
+
+
+def _lifted(candidate: Candidate, family: Family) -> Candidate:
+    """The candidate in a family of the same or a higher degree."""
+    extra = len(family.powers) - candidate.gains.shape[1]
+    if not extra:
+        return candidate
+    gains = np.pad(candidate.gains, ((0, 0), (0, extra)), constant_values=NEW_COEFFICIENT)
+    return family.rounded(replace(candidate, gains=gains))
+
+
+def taken(context: Context, step: Refinement, best: Iterate) -> Iterate:
+    if step.kind is Kind.TUNING:
+        return steps.tuned(context, best, TUNING_ROUNDS)
+    trial = replace(best.trial, candidate=recentred(step.setting.family, step.candidate))
+    found = steps.solved(context, Iterate(step.setting, trial), step.setting, step.gain)
+    return steps.tuned(context, found, TUNING_ROUNDS) if step.kind is Kind.CONTROLLER else found
+
+
+def cancelling_family(family: Family) -> Family | None:
+    """Laws of the dynamics' own degree in the states, if that is higher and any law is searched."""
+    problem = family.problem
+    entries = (*(problem.flow.drift if problem.flow else ()), *(problem.jump.map if problem.jump else ()))
+    orders = (sum(powers[: family.plant.states]) for entry in entries for powers, _ in terms(entry))
+    order = min(max(orders, default=0), MOST_CONTROLLER_DEGREE)
+    return family.of_degree(order) if family.slots and order > family.degree else None

@@ -1,0 +1,197 @@
+"""Candidates to start from: fitted controllers, each with a few regions around the paths that it gives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from shsbc.host.parallel import Workers
+from shsbc.model.controller import Controller
+from shsbc.model.numeric import Array, Membership
+from shsbc.search.context import Context
+from shsbc.search.landscape import Landscape, uniform
+from shsbc.search.polynomial.family import Candidate, Family
+from shsbc.search.polynomial.fit import PathSummary, Tracking, fit, summarise_paths
+from shsbc.search.polynomial.plant import Plant
+
+# Prices of feedback: a gentle and a firm controller first, and then both extremes.
+FIRST_EFFORTS, FURTHER_EFFORTS = (1.0, 0.3), (3.0, 0.1)
+# The price and spread of a fit near the set point, for where control is lost further out.
+LOCAL_FIT = (0.3, 0.3)
+# Those of the fits at another set point, which has less room around it.
+SHIFTED_FITS = ((1.0, 0.6), (0.2, 0.6))
+# Set points closer than this many radii give much the same controller.
+SAME_POINT = 0.05
+# Regions closer than this share of their width on every side count as the same start.
+SAME_REGION = 0.08
+# And so do gains within this share of each other, or this close outright.
+SAME_GAIN_SHARE, SAME_GAIN = 0.02, 1e-3
+# Failure rates differ by chance beyond this many decimals.
+FAILING_DECIMALS = 2
+# A controller that fails this many times as often as the safest, and this much more, is not worth a solve.
+FAILING_FACTOR, FAILING_ROOM = 2, 0.02
+# Inner regions go these shares of the way from the paths to the usual region.
+INNER_SHARES = (0.6, 0.3)
+# The unsafe set is sampled with this many points, out to this share of the safe box's width beyond it.
+UNSAFE_SAMPLES, UNSAFE_REACH = 4096, 0.25
+# Points on each side of the search for the deepest one, whose cost is their product.
+DEPTH_SAMPLES = 512
+# A region's size in spreads of the paths: where nothing unsafe is in sight, and the least that holds them.
+OPEN_SPREADS, LEAST_SPREADS = 4.0, 1.2
+# A side that goes this share of the way to a wall is moved onto it, as paths may then run up to the wall.
+SNAP_SHARE = 0.3
+# Any gain that is not 0 gives a program of the usual size.
+PLAIN_GAIN = 0.5
+
+
+def first_family(context: Context, landscape: Landscape) -> Family:
+    plant = Plant(context.problem, landscape.around(landscape.set_point), context.deadline)
+    return Family(plant, landscape, context.problem.degrees.controller)
+
+
+def plain_candidate(family: Family) -> Candidate:
+    """One to price a program by, before any is fitted."""
+    centre = family.plant.centre
+    return family.rounded(Candidate(family.resting() + PLAIN_GAIN, family.landscape.around(centre), centre))
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    gains: Array
+    paths: PathSummary
+
+
+class Starts:
+    """Hands out candidates in waves, each wider than the last, and never the same one twice."""
+
+    def __init__(self, family: Family, workers: Workers):
+        self.family, self.workers = family, workers
+        self.point = family.landscape.set_point
+        self.guesses = self._fitted([Tracking(self.point, effort) for effort in FIRST_EFFORTS])
+        self._widened = False
+        self._given: list[Candidate] = []
+
+    def _fitted(self, trackings: list[Tracking]) -> list[Guess]:
+        def guess(tracking: Tracking) -> Guess:
+            with np.errstate(all="ignore"):
+                gains = self.family.gains_of(self.family.controller(fit(self.family, tracking)))
+                return Guess(gains, summarise_paths(self.family, gains))
+
+        return self.workers.map(guess, trackings if self.family.slots else trackings[:1])
+
+    @property
+    def safest(self) -> Guess:
+        """The guess whose paths fail least often, and then stay closest together."""
+        radius = self.family.plant.radius
+        return min(
+            self.guesses,
+            key=lambda g: (
+                round(g.paths.failing, FAILING_DECIMALS),
+                float((np.diff(g.paths.extent, axis=0) / radius).sum()),
+            ),
+        )
+
+    @property
+    def safest_controller(self) -> Controller:
+        return self.family.controller(self.safest.gains)
+
+    def restart(self) -> None:
+        """Hand out the same candidates again, for another setting."""
+        self._given = []
+
+    def first(self) -> list[Candidate]:
+        around = self.family.landscape.around
+        return self._fresh(
+            [(guess, around(guess.paths.middle)) for guess in self.guesses[: len(FIRST_EFFORTS)]]
+        )
+
+    def regions(self, best: Candidate | None, reaches: tuple[float, ...]) -> list[Candidate]:
+        guess = self._guess_behind(best)
+        return self._fresh([(guess, self._around_paths(guess.paths, reach)) for reach in reaches])
+
+    def further(self) -> list[Candidate]:
+        """Other prices of feedback and other set points."""
+        if not self._widened and self.family.slots:
+            landscape, self._widened = self.family.landscape, True
+            trackings = [Tracking(self.point, effort) for effort in FURTHER_EFFORTS] + [
+                Tracking(self.point, *LOCAL_FIT)
+            ]
+            points = [self.point]
+            for point in (landscape.initial.mean(axis=0), self._deepest()):
+                if (
+                    min(np.abs((point - other) / self.family.plant.radius).max() for other in points)
+                    > SAME_POINT
+                ):
+                    points.append(point)
+                    trackings += [Tracking(point, *own) for own in SHIFTED_FITS]
+            self.guesses += self._fitted(trackings)
+        least = self.safest.paths.failing
+        hopeful = [
+            guess for guess in self.guesses if guess.paths.failing <= FAILING_FACTOR * least + FAILING_ROOM
+        ]
+        return self._fresh([(guess, self._around_paths(guess.paths, 1.0)) for guess in hopeful])
+
+    def inner(self, best: Candidate | None) -> list[Candidate]:
+        """Regions that stop short of the walls, for when control is lost before them."""
+        guess = self._guess_behind(best)
+        box, extent = self._around_paths(guess.paths, 1.0), guess.paths.extent
+        return self._fresh([(guess, extent + share * (box - extent)) for share in INNER_SHARES])
+
+    def _guess_behind(self, best: Candidate | None) -> Guess:
+        return next((g for g in self.guesses if best and np.allclose(g.gains, best.gains)), self.safest)
+
+    @cached_property
+    def _unsafe_points(self) -> Array:
+        safe = self.family.landscape.safe
+        points = uniform(
+            safe + np.array([[-UNSAFE_REACH], [UNSAFE_REACH]]) * (safe[1] - safe[0]), UNSAFE_SAMPLES
+        )
+        return points[:, Membership(self.family.problem.sets.unsafe)(points)]
+
+    def _deepest(self) -> Array:
+        """A point of the safe box that is far from the unsafe set, and not too near the box's sides."""
+        landscape, radius = self.family.landscape, self.family.plant.radius[:, None]
+        points, unsafe = uniform(landscape.safe, DEPTH_SAMPLES), self._unsafe_points[:, :DEPTH_SAMPLES]
+        to_sides = (
+            np.minimum(points - landscape.safe[0][:, None], landscape.safe[1][:, None] - points) / radius
+        )
+        distances = np.linalg.norm((points[:, :, None] - unsafe[:, None]) / radius[:, :, None], axis=0)
+        return points[:, np.minimum(distances.min(axis=1, initial=np.inf), 2 * to_sides.min(axis=0)).argmax()]
+
+    def _around_paths(self, seen: PathSummary, reach: float) -> Array:
+        """A box that is as unlikely to be left as the unsafe set is to be reached, at a reach of 1."""
+        landscape, spread = self.family.landscape, seen.extent - seen.middle
+        offsets = self._unsafe_points - seen.middle[:, None]
+        to_points = np.maximum(offsets / spread[0][:, None], offsets / spread[1][:, None]).max(axis=0)
+        to_walls = ((landscape.limit - seen.middle) / spread)[landscape.walls]
+        nearest = min(to_points.min(initial=np.inf), to_walls.min(initial=np.inf))
+        factor = max(reach * (nearest if np.isfinite(nearest) else OPEN_SPREADS), LEAST_SPREADS)
+        box = seen.middle + factor * spread
+        return np.where(
+            landscape.walls
+            & (np.abs(box - seen.middle) > SNAP_SHARE * np.abs(landscape.limit - seen.middle)),
+            landscape.limit,
+            box,
+        )
+
+    def _fresh(self, pairs: list[tuple[Guess, Array]]) -> list[Candidate]:
+        found = []
+        for guess, box in pairs:
+            candidate = self.family.rounded(Candidate(guess.gains, box, guess.paths.middle))
+            width = candidate.box[1] - candidate.box[0]
+            if not any(
+                np.allclose(old.gains, candidate.gains, rtol=SAME_GAIN_SHARE, atol=SAME_GAIN)
+                and (np.abs(old.box - candidate.box) <= SAME_REGION * width).all()
+                for old in self._given
+            ):
+                self._given.append(candidate)
+                found.append(candidate)
+        return found
+
+
+def recentred(family: Family, candidate: Candidate) -> Candidate:
+    """The candidate with its centre where its own paths are."""
+    with np.errstate(all="ignore"):
+        return family.rounded(replace(candidate, centre=summarise_paths(family, candidate.gains).middle))

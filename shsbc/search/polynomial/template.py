@@ -1,0 +1,104 @@
+"""A barrier's template, and the plan that it makes with a candidate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from math import log
+
+from shsbc.model.polynomial import evaluate
+from shsbc.model.problem import Problem
+from shsbc.model.rational import ONE, rational, round_up
+from shsbc.model.sets import Set
+from shsbc.proof.certificate import Design, Part
+from shsbc.proof.rules.polynomial import PolynomialBarrier
+from shsbc.proof.schedule import Phases
+from shsbc.search.cells import (
+    failure_cells,
+    held_values,
+    outermost,
+    running_cells,
+    two_sided,
+    with_input_cells,
+)
+from shsbc.search.objective import first_order_risk
+from shsbc.search.plan import Plan
+from shsbc.search.polynomial.family import Candidate, Family
+from shsbc.sos.chart import Frame
+
+# V's first degree in the clock. It is higher where V must cover the whole horizon, or B's degree is raised.
+FIRST_CLOCK, HIGHER_CLOCK = 2, 4
+# A varying barrier's first degree in time. With no flow it needs no V, so more is as cheap.
+FIRST_TIME_DEGREE, FIRST_JUMP_TIME_DEGREE = 2, 5
+# Digits of κ1, for people to read.
+RATE_DIGITS = 4
+# Digits of a held input's centre: all but the round-off, which would only slow the exact check.
+CENTRE_DIGITS = 12
+
+
+@dataclass(frozen=True)
+class Template:
+    """The form that is sought.
+
+    Attributes:
+        degree: The barrier's, in the states.
+        barriers: How many phases it has, by the counter or by time.
+        clock: V's degree in the clock, or 0 for no V.
+        holes: Whether unsafe cells are cut out of S even where that splits it, and so adds conditions.
+    """
+
+    degree: int
+    barriers: int = 1
+    clock: int = 0
+    holes: bool = False
+
+    def __str__(self) -> str:
+        shape = "single" if self.barriers == 1 else f"varying ({self.barriers} barriers)"
+        return f"degree {self.degree}, {shape}" + (f", clock degree {self.clock}" if self.clock else "")
+
+    def raised(self) -> Template:
+        return replace(self, degree=self.degree + 2, clock=self.clock and max(self.clock, HIGHER_CLOCK))
+
+
+def first_template(problem: Problem, varying: bool) -> Template:
+    order, steps = problem.degrees.barrier, problem.steps
+    if not varying:
+        return Template(order, 1, FIRST_CLOCK if problem.held_inputs else 0)
+    if problem.gaps is not None:
+        return Template(order, problem.gaps[1] + 1, FIRST_CLOCK)
+    if problem.flow is None:
+        return Template(order, min(steps, FIRST_JUMP_TIME_DEGREE) + 1, 0)
+    return Template(order, min(steps, FIRST_TIME_DEGREE) + 1, HIGHER_CLOCK if steps == 1 else FIRST_CLOCK)
+
+
+def plan(
+    family: Family, template: Template, candidate: Candidate, horizon_share: float = 1.0, short: bool = True
+) -> Plan:
+    """With `horizon_share` below 1 the horizon counts as shorter, which gives a hopeless start a slope."""
+    problem, kappas = family.problem, candidate.kappas
+    controller, region = family.controller(candidate.gains, short), family.region(candidate.box)
+    running = running_cells(problem, region, template.holes)
+    around = Set(running) if running else region
+    held = {i: held_values(controller.flow[i], around.cells) for i in problem.held_inputs}
+    sides = {i: around.hull(i) for i in problem.variables.state_indices} | held
+    centre = {i: rational(value) for i, value in enumerate(candidate.centre.tolist())}
+    centre |= {
+        i: held[i].clip(
+            rational(float(f"{float(evaluate(controller.flow[i].polynomial, centre)):.{CENTRE_DIGITS}g}"))
+        )
+        for i in held
+    }
+    frame = Frame(
+        centre, {i: max(abs(end - centre[i]) for end in side.ends) or ONE for i, side in sides.items()}
+    )
+    design = with_input_cells(problem, Design(controller, region, running, held, centre=centre))
+    if problem.flow is not None and not template.clock:
+        rate = round_up(rational(-log(kappas[0])) / problem.period, RATE_DIGITS)
+        rule = PolynomialBarrier(kappa1=rate, kappa2=rational(kappas[1]))
+    else:
+        rule = PolynomialBarrier(template.clock, kappa_flow=rational(kappas[0]), kappa2=rational(kappas[1]))
+    failures = tuple(two_sided(outermost(failure_cells(problem, region))))
+    phases = Phases(counter=template.barriers > 1) if problem.gaps else Phases(time=template.barriers - 1)
+    part = Part("all", rule, tuple(problem.variables.state_indices), failures, phases, alone=True)
+    return Plan(
+        problem, design, part, frame, template.degree, first_order_risk(problem, rule, kappas, horizon_share)
+    )
