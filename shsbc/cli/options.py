@@ -43,6 +43,9 @@ TimeLimit = Annotated[
 Solver = Annotated[
     str, Option(metavar="NAME", help="block, or a solver that PICOS knows, such as cvxopt or mosek.")
 ]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Solve on this Dask cluster, in place of the local cores.")
+]
 Cores = Annotated[str | None, Option(metavar="N", help="How many cores to use; all by default.")]
 
 Formulas = Annotated[

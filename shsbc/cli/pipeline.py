@@ -19,6 +19,7 @@ def synthesize(
     time_limit: o.TimeLimit = o.TIME_LIMIT,
     solver: o.Solver = DEFAULT_SOLVER,
     cores: o.Cores = None,
+    scheduler: o.Scheduler = None,
     overrides: o.Overrides = None,
     output: o.Output = None,
     as_json: o.Json = False,
@@ -33,7 +34,7 @@ def synthesize(
     """
     from shsbc.cli import session, work
 
-    chosen = work.search_options(target, time_limit, solver, cores)
+    chosen = work.search_options(target, time_limit, solver, cores, scheduler)
     clock, delivery = work.Clock(chosen.time_limit), session.Delivery(output, as_json)
     artifact = work.synthesized(work.opened(spec, overrides, clock, delivery.file), chosen, clock)
     delivery.send(artifact)
@@ -186,6 +187,7 @@ def run(
     time_limit: o.TimeLimit = o.TIME_LIMIT,
     solver: o.Solver = DEFAULT_SOLVER,
     cores: o.Cores = None,
+    scheduler: o.Scheduler = None,
     formulas: o.Formulas = "sound",
     epsilon1: o.Epsilon1 = None,
     epsilon2: o.Epsilon2 = None,
@@ -210,7 +212,10 @@ def run(
     from shsbc import stages
     from shsbc.cli import session, work
 
-    chosen, safety = work.search_options(target, time_limit, solver, cores), o.required_safety(require)
+    chosen, safety = (
+        work.search_options(target, time_limit, solver, cores, scheduler),
+        o.required_safety(require),
+    )
     clock, delivery = work.Clock(chosen.time_limit), session.Delivery(output, as_json)
     work.check_weights(formulas, epsilon1, epsilon2)
     work.check_image(image)

@@ -20,9 +20,7 @@ def sweep(
     time_limit: Annotated[str, Option(metavar="SECONDS", help="The limit for each point.")] = o.TIME_LIMIT,
     solver: o.Solver = DEFAULT_SOLVER,
     cores: o.Cores = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster, in place of the local cores.")
-    ] = None,
+    scheduler: o.Scheduler = None,
     image: o.Image = None,
     overrides: o.Overrides = None,
     folder: Annotated[

@@ -36,9 +36,11 @@ def opened(
         return session.opened(document, overrides)
 
 
-def search_options(target: str | None, time_limit: str, solver: str, cores: str | None) -> Options:
+def search_options(
+    target: str | None, time_limit: str, solver: str, cores: str | None, scheduler: str | None = None
+) -> Options:
     limit, count = options.seconds(time_limit), options.count("--cores", cores)
-    return Options(options.target_risk(target), limit, solver, count)
+    return Options(options.target_risk(target), limit, solver, count, scheduler=scheduler)
 
 
 def synthesized(artifact: Artifact, chosen: Options, clock: Clock, share: float = 1.0) -> Artifact:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from flint import fmpq_mat
 
-from shsbc.model.polynomial import Polynomial, degree, sparse_terms, substitute, used
-from shsbc.model.rational import ZERO, Rational, sqrt_up
+from shsbc.model.polynomial import Polynomial, degree, moved_terms, sparse_terms, used
+from shsbc.model.rational import ONE, ZERO, Rational, sqrt_up
 
 
 @dataclass(frozen=True)
@@ -70,21 +70,17 @@ def lower_bound(polynomial: Polynomial, box: Box) -> Rational | None:
     """
     if degree(polynomial) <= 1:
         return _affine_lower_bound(polynomial, box)
-    ring = polynomial.context()
-    moved, bounded, one_sided = {}, set(), set()
+    centre, scale, bounded, one_sided = {}, {}, set(), set()
     for i in used(polynomial):
         side = box.get(i, LINE)
         if side.bounded:
-            moved[i] = side.centre + side.radius * ring.gen(i)
+            centre[i], scale[i] = side.centre, side.radius
             bounded.add(i)
-        elif side.low is not None:
-            moved[i] = side.low + ring.gen(i)
-            one_sided.add(i)
-        elif side.high is not None:
-            moved[i] = side.high - ring.gen(i)
+        elif (end := side.high if side.low is None else side.low) is not None:
+            centre[i], scale[i] = end, -ONE if side.low is None else ONE
             one_sided.add(i)
     total = ZERO
-    for monomial, value in sparse_terms(substitute(polynomial, moved)).items():
+    for monomial, value in moved_terms(polynomial, centre, scale).items():
         if not monomial:
             total += value
         elif value < 0 or any(monomial.count(i) % 2 and i not in one_sided for i in monomial):

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from itertools import combinations_with_replacement, compress
+from itertools import combinations_with_replacement, compress, product
 
 from flint import fmpq_mpoly, fmpq_mpoly_ctx
 
@@ -68,6 +68,26 @@ def sparse_terms(polynomial: Polynomial) -> dict[Monomial, Rational]:
         tuple(i for i in compress(indices, exponents) for _ in range(exponents[i])): value
         for exponents, value in polynomial.terms()
     }
+
+
+def moved_terms(
+    polynomial: Polynomial, centre: Mapping[int, Rational], scale: Mapping[int, Rational]
+) -> dict[Monomial, Rational]:
+    """The terms in ξ, where x = centre + scale·ξ for the variables that have a scale."""
+    ring, present = polynomial.context(), used(polynomial) & scale.keys()
+    if degree(polynomial) > 2:
+        return sparse_terms(substitute(polynomial, {i: centre[i] + scale[i] * ring.gen(i) for i in present}))
+    # In many variables, FLINT's general substitution is far slower than multiplying out two factors.
+    factors = {i: [pair for pair in (((), centre[i]), ((i,), scale[i])) if pair[1]] for i in present}
+    found: dict[Monomial, Rational] = {}
+    for monomial, value in sparse_terms(polynomial).items():
+        for choice in product(*(factors.get(i, [((i,), ONE)]) for i in monomial)):
+            own: Monomial = ()
+            share = value
+            for variable, factor in choice:
+                own, share = own + variable, share * factor
+            found[own] = found.get(own, ZERO) + share
+    return {monomial: value for monomial, value in found.items() if value}
 
 
 def from_terms(ring: fmpq_mpoly_ctx, coefficients: Mapping[Monomial, Rational]) -> Polynomial:

@@ -65,8 +65,12 @@ def check_part(problem: Problem, design: Design, part: Part) -> Verdict:
         return Verdict(tuple(broken))
     place = "" if part.alone else f" in the part '{part.name}'"
     verdict = discharged(rule.obligations(automaton), part.values, part.witnesses, place)
-    return (
-        replace(verdict, constants=(rule.constants(automaton, part.values),)) if verdict.passed else verdict
+    if not verdict.passed:
+        return verdict
+    if offered := rule.constants(automaton, part.values):
+        return replace(verdict, constants=(offered,))
+    return replace(
+        verdict, failures=(Fault((kinds.INITIAL,), f"the constants{place} are too large to state"),)
     )
 
 

@@ -50,7 +50,7 @@ def restricted(dynamics: Dynamics, states: Collection[int]) -> Dynamics:
         reached = used(*own.map)
         return Jump(own.map, {i: noise for i, noise in own.noise.items() if i in reached})
     columns = tuple(column for column in own.diffusion if any(column))
-    return Flow(own.drift, columns, own.poisson)
+    return Flow(own.drift, columns, tuple(event for event in own.poisson if any(event.reset)))
 
 
 def pieces(

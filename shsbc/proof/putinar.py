@@ -18,7 +18,7 @@ from flint import fmpz_mat
 
 from shsbc.model.box import LINE, Interval
 from shsbc.model.frozen import Frozen
-from shsbc.model.polynomial import Monomial, Polynomial, sparse_terms, substitute, used
+from shsbc.model.polynomial import Monomial, Polynomial, moved_terms, sparse_terms, substitute, used
 from shsbc.model.rational import ZERO, Rational
 from shsbc.model.sets import Cell
 from shsbc.proof.univariate import negative_point
@@ -108,15 +108,15 @@ def shows_nonnegative(polynomial: Polynomial, cell: Cell, witness: Witness) -> b
             return negative_point(polynomial, cell) is None
     if not (chart.fits(cell) and _well_formed(witness)):
         return False
-    local = chart.local(polynomial)
+    remainder: Terms = defaultdict(lambda: ZERO, moved_terms(polynomial, chart.centre, chart.scale))
     for multiple, equality in zip(witness.multiples, chart.equalities, strict=False):
-        local = local - multiple * chart.normalised(equality)
-    remainder: Terms = defaultdict(lambda: ZERO, sparse_terms(local))
+        for monomial, value in sparse_terms(multiple * chart.normalised(equality)).items():
+            remainder[monomial] -= value
     for squares in witness.squares:
         factors = (chart.normalised(chart.inequalities[k]) for k in squares.factors)
         multiplier = sparse_terms(prod(factors, start=cell.ring.constant(1)))
         for (left, weight), (right, value) in product(multiplier.items(), _sum_of_squares(squares).items()):
-            remainder[_times(left, right)] -= weight * value
+            remainder[_times(left, right) if left else right] -= weight * value
     return _dominated(remainder, chart.confined)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from shsbc.host.cluster import Cluster
 from shsbc.host.parallel import Deadline, Workers
 from shsbc.model.controller import Controller
 from shsbc.model.problem import Problem
@@ -24,6 +25,8 @@ class Context:
         controller: The most promising one so far, for the diagnosis if nothing is proven.
         degree: The highest barrier degree that was tried.
         rejected: Whether a promising answer of the solver has failed the exact check.
+        too_large: Whether a program was left out because it would not fit in memory.
+        cluster: Where parts are solved, if not on the local cores.
     """
 
     def __init__(self, problem: Problem, options: Options):
@@ -36,7 +39,8 @@ class Context:
         self.risk: Rational = ONE
         self.controller: Controller | None = None
         self.degree = problem.degrees.barrier
-        self.rejected = False
+        self.rejected = self.too_large = False
+        self.cluster: Cluster | None = None
 
     @property
     def satisfied(self) -> bool:
@@ -45,6 +49,11 @@ class Context:
         if target is None or self.certificate is None:
             return False
         return float(self.risk) * (1 + ROUNDING_ROOM) <= target
+
+    @property
+    def climbs(self) -> bool:
+        """Whether the search may raise the barrier's degree."""
+        return self.options.target is not None or not self.problem.degrees.fixed
 
     def report(self, activity: str) -> None:
         self.options.report(Progress(activity, float(self.risk) if self.certificate else None))

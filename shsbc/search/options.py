@@ -37,7 +37,8 @@ class Progress:
 class Options:
     """`solver` is `block` (CVXOPT with the block KKT solver) or the name of a solver that PICOS knows.
 
-    `cores` is how many the search may use; all that the process has if None.
+    `cores` is how many the search may use; all that the process has if None. `scheduler` is the address of a
+    Dask cluster that solves the parts of a sum.
     """
 
     target: float | None = None
@@ -45,6 +46,7 @@ class Options:
     solver: str = DEFAULT_SOLVER
     cores: int | None = None
     report: Callable[[Progress], None] = lambda progress: None
+    scheduler: str | None = None
 
 
 @dataclass(frozen=True)

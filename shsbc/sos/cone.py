@@ -71,7 +71,9 @@ def layout(chart: Chart, needed: Span, slacks: int = 0) -> Layout:
 
     chosen: list[tuple[int, ...]] = [()]
     for k in range(0, 2 * boxed, 2):
-        chosen += [(k,), (k + 1,)] if span.degree % 2 else [(k, k + 1)]
+        chosen += [(k,), (k + 1,)] if span.degree % 2 else []
+        # Only 1 − ξ² can pay for the margin on the square of a minor variable.
+        chosen += [(k, k + 1)] if span.degree % 2 == 0 or orders[k][1] else []
     chosen += [(k,) for k in cuts]
     linear = [k for k in cuts if orders[k][0] == 1]
     for pair in combinations(linear, 2) if span.degree % 2 == 0 else ():

@@ -17,6 +17,8 @@ FLOPS = 4e10
 FULL_SPEED_SIZE = 400
 SECONDS_PER_CONE = 1.3e-4
 SECONDS_PER_ITERATION = 1e-3
+# Cones of one entry are handled together, so each counts as this share of another.
+SCALAR_CONE = 0.1
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ def estimate(task: Task) -> Cost:
         flops += work * (1 + FULL_SPEED_SIZE / moments)
         kept += 2 * moments**2 + 8 * moments * width + dense + 100 * packed
         scratch = max(scratch, 4 * moments**2 + 5 * dense)
-        cones += sum(1 + side**2 / 300 for side in sides)
+        cones += sum(1 + side**2 / 300 if side > 1 else SCALAR_CONE for side in sides)
     seconds = ITERATIONS * (flops / FLOPS + cones * SECONDS_PER_CONE + SECONDS_PER_ITERATION)
     return Cost(seconds, 8 * (kept + scratch))
 

@@ -67,12 +67,12 @@ def image_degree(operator: Operator, space: Space, variables: Collection[int]) -
     """The highest degree, in these variables, that the operator can make of a polynomial of the space."""
     own = space.degree if any(i in variables for i in space.variables) else 0
     if isinstance(operator, Flow):
-        found = [own]
+        found = [0]
         for vectors, order in (([operator.drift], 1), (operator.diffusion, 2)):
             entries = (entry for vector in vectors for entry in vector if entry)
             found += [max(own - order, 0) + order * degree_in(entry, variables) for entry in entries]
-        resets = (entry for event in operator.poisson for entry in event.reset if entry)
-        return max(found + [space.degree * degree_in(entry, variables) for entry in resets])
+        resets = (degree_in(entry, variables) for event in operator.poisson for entry in event.reset if entry)
+        return max(found + [max(own - 1, space.degree * order) for order in resets])
     images = _replacements(operator)
     kept = set(variables) - operator.noise.keys() if isinstance(operator, Jump) else variables
     orders = (degree_in(images[i], kept) if i in images else int(i in kept) for i in space.variables)
@@ -97,12 +97,12 @@ def matrix(
         return _to_chart(_images(flow.generator, repr(flow), space, ring), frame, chart, target)
 
     # A controller may cancel most of a jump map, so compose exactly, right down to the chart.
-    landing = _replacements(operator)
+    landing, noise = _replacements(operator), operator.noise if isinstance(operator, Jump) else {}
+    kept = [i for i in chart.scale if i not in noise]  # A noise is averaged in its own units.
+    local = Chart({i: chart.centre[i] for i in kept}, {i: chart.scale[i] for i in kept}).local
     scaled = {
-        i: chart.local(landing.get(i, ring.gen(i)) - frame.centre[i]) / frame.scale[i]
-        for i in space.variables
+        i: local(landing.get(i, ring.gen(i)) - frame.centre[i]) / frame.scale[i] for i in space.variables
     }
-    noise = operator.noise if isinstance(operator, Jump) else {}
     jump = Jump(tuple(scaled.get(i, ring.gen(i)) for i in range(max(scaled) + 1)), noise)
     powers, values = _images(jump.expectation, repr(jump), space, ring)
     return target.place(powers[:, list(chart.variables)], values)

@@ -38,10 +38,13 @@ class Answer:
         return discharged(task.obligations, self.values, self.witnesses).passed
 
 
+def values_of(task: Task, program: Program, solution: Solution) -> dict[str, Polynomial]:
+    found = {name: solution.unknowns[program.slices[name]] for name in task.free if name != OBJECTIVE}
+    values = {**task.fixed, **{name: _polynomial(task, name, own) for name, own in found.items()}}
+    return {name: values[name] for name in task.spaces if name in values}
+
+
 def rounded(task: Task, program: Program, solution: Solution) -> Answer:
-    values = dict(task.fixed)
-    for name in task.free.keys() - {OBJECTIVE}:
-        values[name] = _polynomial(task, name, solution.unknowns[program.slices[name]])
     witnesses = {obligation.label: EVIDENT for obligation in task.obligations}
     for row, constraint, grams, margin in zip(
         task.rows, program.constraints, solution.grams, solution.margins, strict=True
@@ -61,7 +64,7 @@ def rounded(task: Task, program: Program, solution: Solution) -> Answer:
             )
             part = solution.unknowns[program.slices.get(multiples_name(row), slice(0))]
             witnesses[row.label] = Witness(row.chart, squares, _multiples(task, row, constraint, part))
-    return Answer({name: values[name] for name in task.spaces if name in values}, witnesses)
+    return Answer(values_of(task, program, solution), witnesses)
 
 
 def _polynomial(task: Task, name: str, coefficients: Array) -> Polynomial:

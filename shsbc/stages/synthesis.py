@@ -41,6 +41,7 @@ def synthesize(
     solver: str = DEFAULT_SOLVER,
     cores: int | None = None,
     report: Callable[[Progress], None] = lambda progress: None,
+    scheduler: str | None = None,
 ) -> Artifact:
     """Find controllers and a proven certificate. If the target is missed, the best one is returned.
 
@@ -50,6 +51,7 @@ def synthesize(
         solver: `block`, or the name of a solver that PICOS knows.
         cores: How many the search may use; all by default.
         report: Hears what the search is doing, and its best risk so far.
+        scheduler: The address of a Dask cluster that solves the parts of a sum.
 
     Raises:
         NoCertificate: No risk below 1 was proven. The message says why, and what to try.
@@ -65,7 +67,7 @@ def synthesize(
     from shsbc.search.strategy import search
 
     problem, seconds = artifact.problem, search_time(max(deadline.at - time.monotonic(), 0))
-    options = Options(target=target, time_limit=seconds, solver=solver, cores=cores, report=report)
+    options = Options(target, seconds, solver, cores, report, scheduler)
     outcome = search(problem, options)
     if (proof := outcome.certificate) is None:
         _fail(problem, options, outcome, deadline)

@@ -1,6 +1,7 @@
 """The proof rules, one a file. An artifact names its rule by its key in `RULES`."""
 
+from shsbc.proof.rules.exponential import ExponentialBarrier
 from shsbc.proof.rules.polynomial import PolynomialBarrier
 from shsbc.proof.rules.rule import Rule
 
-RULES: dict[str, type[Rule]] = {rule.name: rule for rule in (PolynomialBarrier,)}
+RULES: dict[str, type[Rule]] = {rule.name: rule for rule in (PolynomialBarrier, ExponentialBarrier)}

@@ -38,7 +38,7 @@ class Rule(ABC):
 
     @abstractmethod
     def constants(self, automaton: Automaton, values: Values) -> tuple[Constants, ...]:
-        """What follows once the obligations hold. Each entry is true alone, and is of the barrier below."""
+        """What follows once the obligations hold. Each entry is true alone, and there may be none."""
 
     @abstractmethod
     def barrier(self, function: Polynomial, values: Values) -> Barrier:

@@ -128,7 +128,7 @@ def worth_keeping(context: Context, history: History, old: Iterate, new: Iterate
     if old.value > HOPELESS:
         return True
     forgone = 0.0
-    if context.options.target and new.setting.template.degree == old.setting.template.degree:
+    if context.climbs and new.setting.template.degree == old.setting.template.degree:
         before, after = (trials.cost(context, at.setting, at.trial.candidate).seconds for at in (old, new))
         forgone = FORGONE_SHARE * min(history.gains[Kind.BARRIER], 1.0) * log(after / before)
     return _gain(old, new) > max(KEPT_GAIN, forgone)
@@ -142,7 +142,7 @@ def refinements(context: Context, history: History, best: Iterate, may_vary: boo
         for kind, template in _templates(context, history, best, may_vary).items()
         if template not in history.visited
     }
-    if context.options.target is not None and hopeful:
+    if context.climbs and hopeful:
         if best.tunable:
             settings[Kind.TUNING] = best.setting
         if family.slots and family.degree < MOST_CONTROLLER_DEGREE:
@@ -158,7 +158,7 @@ def refinements(context: Context, history: History, best: Iterate, may_vary: boo
 
 
 def _templates(context: Context, history: History, best: Iterate, may_vary: bool) -> dict[Kind, Template]:
-    problem, own, asked = context.problem, best.setting.template, context.options.target is not None
+    problem, own, asked = context.problem, best.setting.template, context.climbs
     # A step that gained nothing was not kept, so the next of its kind goes further.
     stride = {kind: 1 + (missed if best.value < HOPELESS else 0) for kind, missed in history.misses.items()}
     found = {}

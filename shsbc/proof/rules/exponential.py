@@ -1,0 +1,237 @@
+"""An exponential barrier e^(W − η): the polynomial W is at most α at the start, and at least η on failure.
+
+Each step keeps E e^W from growing by more than a constant, so the risk is of the order of e^−η.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise, product
+from math import prod
+
+from flint import arb
+
+from shsbc.model.balls import ball, upper
+from shsbc.model.barrier import Barrier
+from shsbc.model.dynamics import Flow, Jump
+from shsbc.model.noise import Noise, Normal
+from shsbc.model.polynomial import Polynomial, constant_term
+from shsbc.model.rational import ONE, ZERO, Rational
+from shsbc.model.sets import Cell
+from shsbc.proof import kinds
+from shsbc.proof.automaton import Automaton, Piece
+from shsbc.proof.bound import Constants
+from shsbc.proof.kinds import Fault
+from shsbc.proof.obligation import Form, Obligation, Square, Unknown, Values
+from shsbc.proof.rules import rule
+from shsbc.proof.rules.rule import ALPHA, Rule, mixed
+from shsbc.proof.schedule import Step
+
+ETA = "eta"
+HALF = Rational(1, 2)
+# An exponent is raised to at least minus this, and may not be above it. e^600 is still a double.
+MOST_EXPONENT = 600
+# Each choice of one bound for each event is an obligation of its own. There are at most this many.
+MOST_CHOICES = 1000
+# Nearer to 0 than this, the formula for an event's curvature cancels, and a plain bound takes its place.
+SMALL_CAP = Rational(1, 1000)
+
+
+@dataclass(frozen=True)
+class ExponentialBarrier(Rule):
+    """The unknowns are W, V, α, η, and for each jump the function c that prices its noise.
+
+    Attributes:
+        clock: The degree of V in the clock. With 0 there is no V, and H(W) ≤ −βW is asked for.
+        kappa_flow, kappa2: A period with a V, and a jump, take E e^W to at most e^(κW).
+        knots: For each Poisson event, rising values of Δ, which is what it adds to W or V. Δ stays below the
+            last. e^Δ is bounded by a parabola up to the first, and by a chord from each to the next.
+        theta: The most curvature that c may have, in units of the noise's scale.
+        cutoffs: For each noise that reaches the part, at how many scales it is cut off; None if it is not.
+    """
+
+    name = "exponential"
+
+    clock: int = 0
+    beta: Rational = ZERO
+    kappa_flow: Rational = ONE
+    kappa2: Rational = ONE
+    knots: tuple[tuple[Rational, ...], ...] = ()
+    theta: Rational = HALF
+    cutoffs: tuple[Rational | None, ...] = ()
+
+    def faults(self, automaton: Automaton) -> Iterator[Fault]:
+        if not (self.beta >= 0 and 0 <= self.kappa_flow <= 1 and 0 <= self.kappa2 <= 1):
+            yield Fault((kinds.FLOW, kinds.JUMP), "β must not be negative, and each κ must be from 0 to 1")
+        rising = all(
+            own and all(a < b for a, b in pairwise((-ONE * MOST_EXPONENT, *own, ONE * MOST_EXPONENT)))
+            for own in self.knots
+        )
+        events = {len(piece.motion.poisson) for piece in automaton.flows}
+        if not rising or events - {len(self.knots)} or prod(map(len, self.knots)) > MOST_CHOICES:
+            yield Fault((kinds.FLOW,), "each event needs a few rising knots of a moderate size")
+        counts = {len(piece.motion.noise) for piece in automaton.landings}
+        if (
+            not 0 < self.theta < 1
+            or counts - {len(self.cutoffs)}
+            or any(c is not None and c < 0 for c in self.cutoffs)
+        ):
+            yield Fault((kinds.JUMP,), "θ must lie between 0 and 1, and each noise needs a cutoff or none")
+        yield from rule.clock_faults(
+            automaton, self.clock, generator=bool(automaton.periods) and not self.clock
+        )
+
+    def unknowns(self, automaton: Automaton) -> dict[str, Unknown]:
+        found = rule.functions(automaton, self.clock) | {ALPHA: Unknown(), ETA: Unknown()}
+        for piece in automaton.landings:
+            for step in automaton.jumps:
+                found |= {slope_name(step, piece, i): Unknown(automaton.states) for i in piece.motion.noise}
+                if light := tuple(i for i, noise in piece.motion.noise.items() if noise.light):
+                    found[curvature_name(step, piece)] = Unknown(light)
+        return found
+
+    def obligations(self, automaton: Automaton) -> Iterator[Obligation]:
+        yield from rule.starts_low(automaton)
+        for phase in range(automaton.phases):
+            yield from rule.fails_high(automaton, phase, Form.of(ETA))
+        if automaton.periods and not self.clock:
+            w = mixed({0: ONE})
+            for piece in automaton.flows:
+                yield from self._growth("flow generator", piece, w, w * -self.beta, ONE)
+        for step in automaton.periods if self.clock else ():
+            yield from self._period(automaton, step)
+        for landing in automaton.landings:
+            for step in automaton.jumps:
+                yield from self._jump(step, landing)
+
+    def _growth(
+        self, name: str, piece: Piece[Flow], w: Form, most: Form, time: Rational
+    ) -> Iterator[Obligation]:
+        """time · H(w) ≤ most, where H(w) = L w + ½ |σᵀ∇w|² + Σ λ (e^Δ − 1 − Δ) and Δ = w(x + ρ) − w."""
+        flow, bounds = piece.motion, []
+        squares = tuple((time / 2, w.under(Flow(column))) for column in flow.diffusion)
+        for j, (event, knots) in enumerate(zip(flow.poisson, self.knots, strict=True)):
+            change = w.under(Flow((), (), (replace(event, rate=ONE),)))
+            yield Obligation(
+                (kinds.FLOW,), f"{name} event {j} {piece.label}", piece.cell, Form((), knots[-1]) - change
+            )
+            bounds.append(list(enumerate(_event_bounds(change, knots, time * event.rate))))
+        # Whatever each Δ is, one of its bounds holds there. So H is at most the greatest of these sums.
+        for chosen in product(*bounds):
+            label = " ".join([name, *(f"knot {k}" for k, _ in chosen), piece.label])
+            form = sum((line * -1 for _, (line, _) in chosen), most - w.under(flow) * time)
+            parabolas = tuple(square for _, (_, own) in chosen for square in own)
+            yield Obligation((kinds.FLOW,), label, piece.cell, form, squares + parabolas)
+
+    def _period(self, automaton: Automaton, step: Step) -> Iterator[Obligation]:
+        """e^V is a supermartingale from at most e^(κW) down to e^W, and is high where a path fails.
+
+        H is convex, so it is enough that each Bernstein coefficient of V meets the condition.
+        """
+        slopes = rule.clock_slopes(step, self.clock)
+        for i, (value, slope) in enumerate(slopes):
+            for piece in automaton.flows:
+                yield from self._growth(
+                    f"flow {step.index} decrease {i}", piece, value, slope * -1, automaton.period
+                )
+        for name in rule.clock_names(step, self.clock):
+            for k, failure in enumerate(automaton.failures):
+                cell, form = failure.cell & automaton.inputs, Form.of(name) - Form.of(ETA)
+                yield Obligation((kinds.FLOW,), f"flow floor {name} #{k}", cell, form)
+        for sample in automaton.samples:
+            form = mixed(step.source) * self.kappa_flow - slopes[0][0].under(sample.motion or None)
+            yield Obligation((kinds.FLOW,), f"flow {step.index} start {sample.label}", sample.cell, form)
+
+    def _jump(self, step: Step, piece: Piece[Jump]) -> Iterator[Obligation]:
+        """W(f2(x, w)) ≤ κW + c − log E e^c for each w, where c = Σ b_k(x) z_k + Q(z), z = (w − mean)/scale.
+
+        With 0 ≤ Q ≤ θ|z|²/2, log E e^c ≤ |b|²/(2(1 − θ)) + E Q · (−log(1 − θ))/θ for a standard normal z. A
+        light noise does no worse. One that is not light stays out of Q, and needs b ≤ θ.
+        """
+        ring, noises, name = piece.cell.ring, piece.motion.noise, f"jump {step.index}"
+        z = {i: (ring.gen(i) - noise.moment(1)) / noise.scale for i, noise in noises.items()}
+        slopes = {i: Form.of(slope_name(step, piece, i)) for i in noises}
+        form = mixed(step.source) * self.kappa2 - mixed(step.target).under(dict(enumerate(piece.motion.map)))
+        form = sum((slopes[i] * z[i] for i in noises), form)
+        if light := {i: Normal(noise.moment(1), noise.scale) for i, noise in noises.items() if noise.light}:
+            q, anywhere = Form.of(curvature_name(step, piece)), Cell.of(ring)
+            most = sum((z[i] ** 2 for i in light), ring.constant(0)) * self.theta / 2
+            yield Obligation((kinds.JUMP,), f"{name} convex {piece.label}", anywhere, q)
+            yield Obligation((kinds.JUMP,), f"{name} curvature {piece.label}", anywhere, Form((), most) - q)
+            form = form + q - q.under(Jump((), light)) * trace_price(self.theta)
+        for i in sorted(noises.keys() - light.keys()):
+            label = f"{name} slope {i} {piece.label}"
+            yield Obligation((kinds.JUMP,), label, piece.cell, Form((), self.theta) - slopes[i])
+        drawn = {i: noise.within(cutoff) for (i, noise), cutoff in self._cut(piece)}
+        squares = tuple((1 / (2 * (1 - self.theta)), slope) for slope in slopes.values())
+        yield Obligation(
+            (kinds.JUMP,), f"{name} {piece.label}", piece.cell & Cell.of(ring, box=drawn), form, squares
+        )
+
+    def _cut(self, piece: Piece[Jump]) -> Iterator[tuple[tuple[int, Noise], Rational | None]]:
+        return zip(sorted(piece.motion.noise.items()), self.cutoffs, strict=True)
+
+    def constants(self, automaton: Automaton, values: Values) -> tuple[Constants, ...]:
+        """L e^W ≤ −βW e^W ≤ β/e, and e^(κW) ≤ e^W + `excess`. A draw that is cut off counts as a failure."""
+        alpha, eta = constant_term(values[ALPHA]), constant_term(values[ETA])
+        if max(alpha - eta, -eta) > MOST_EXPONENT:
+            return ()
+        unit = _exp(-eta)
+        in_flow = excess(self.kappa_flow) if self.clock else automaton.period * self.beta * _exp(-ONE)
+        lost = (sum((n.beyond(c) for (_, n), c in self._cut(piece)), ZERO) for piece in automaton.landings)
+        gamma_flow = unit * in_flow if automaton.periods else ZERO
+        gamma2 = unit * excess(self.kappa2) + max(lost, default=ZERO) if automaton.jumps else ZERO
+        return (Constants(_exp(alpha - eta), ONE, ONE, gamma_flow, ONE, gamma2),)
+
+    def barrier(self, function: Polynomial, values: Values) -> Barrier:
+        return Barrier(0 * function, (function - values[ETA],))
+
+
+def _event_bounds(
+    change: Form, knots: tuple[Rational, ...], weight: Rational
+) -> Iterator[tuple[Form, tuple[Square, ...]]]:
+    """Bounds on weight · (e^Δ − 1 − Δ), each a form and squares: up to the first knot, then from knot
+    to knot."""
+    yield Form(), ((weight * curvature(knots[0]), change),) if weight else ()
+    for low, high in pairwise(knots):
+        yield (
+            ((change - low) * ((_exp(high) - _exp(low)) / (high - low)) + _exp(low) - 1 - change) * weight,
+            (),
+        )
+
+
+def slope_name(step: Step, piece: Piece[Jump], noise: int) -> str:
+    return f"b{step.index}.{noise} {piece.label}"
+
+
+def curvature_name(step: Step, piece: Piece[Jump]) -> str:
+    return f"Q{step.index} {piece.label}"
+
+
+def curvature(cap: Rational) -> Rational:
+    """A c with e^Δ − 1 − Δ ≤ cΔ² for all Δ ≤ M, the cap. (e^M − 1 − M)/M² rises with M."""
+    if abs(cap) < SMALL_CAP:
+        return HALF + SMALL_CAP
+    return upper((ball(cap).expm1() - ball(cap)) / ball(cap) ** 2)
+
+
+def trace_price(theta: Rational) -> Rational:
+    """At least −log(1 − θ)/θ, the slope of the chord that bounds −log(1 − λ) for λ from 0 to θ."""
+    return (
+        upper(-ball(-theta).log1p() / ball(theta))
+        if theta < HALF
+        else upper(-ball(1 - theta).log() / ball(theta))
+    )
+
+
+def excess(kappa: Rational) -> Rational:
+    """At least (1 − κ) κ^(κ/(1−κ)), the greatest y^κ − y over y ≥ 0."""
+    if kappa in (0, 1):
+        return 1 - kappa
+    power: arb = (ball(kappa).log() * ball(kappa / (1 - kappa))).exp()
+    return (1 - kappa) * (upper(power) if power < 1 else ONE)
+
+
+def _exp(exponent: Rational) -> Rational:
+    return upper(ball(max(exponent, Rational(-MOST_EXPONENT))).exp())

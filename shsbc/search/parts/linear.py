@@ -1,0 +1,204 @@
+"""The system linearised about a point, and where its paths go as Gaussians. It guides, and proves nothing.
+
+The state is ξ = (x − point)/radius with a last entry of 1, and an input is its distance from its value
+at rest.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from math import ceil, log2
+
+import numpy as np
+from scipy.linalg import expm
+
+from shsbc.model.controller import Controller
+from shsbc.model.numeric import Array, Evaluator, Policy
+from shsbc.model.polynomial import Polynomial
+from shsbc.model.problem import Problem
+
+# The step of the central differences, in radii. They are exact for the quadratic terms at any step.
+DIFFERENCE = 1e-4
+# Where nothing is held, a step of the model covers this much of the flow's fastest time scale.
+STEP_ANGLE = 0.2
+# Feedback must be about this much faster than the noise alone crosses a radius, for a risk of 1e-9.
+NOISE_SPEED = 100.0
+# A flow with nothing to set its pace is cut into this many steps.
+LEAST_STEPS = 20
+# Paths are looked at after each of so many cycles, then twice as far each time, and this often in a cycle.
+EVEN_LOOKS, LOOKS_A_CYCLE = 24, 8
+# Beyond this many radii a path has escaped, and is followed no further.
+ESCAPED = 1e6
+
+Gains = Mapping[str, Array]
+"""`flow` or `jump` → a row for each input, on (ξ, 1)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Affine:
+    """(ξ, 1) ← transition · (ξ, 1) + inputs · u + noise with that covariance."""
+
+    transition: Array
+    inputs: Array
+    covariance: Array
+
+    def closed(self, gains: Array) -> Affine:
+        return Affine(self.transition + self.inputs @ gains, 0 * self.inputs, self.covariance)
+
+    def then(self, later: Affine) -> Affine:
+        """Both steps, with one input held over the two."""
+        a = later.transition
+        return Affine(
+            a @ self.transition, a @ self.inputs + later.inputs, a @ self.covariance @ a.T + later.covariance
+        )
+
+    def repeated(self, count: int) -> Affine:
+        if count <= 1:
+            return self
+        half = self.repeated(count // 2)
+        return half.then(half).then(self) if count % 2 else half.then(half)
+
+
+class Linearisation:
+    """`steps` has a period of the flow, of the length `duration`, and the jump."""
+
+    def __init__(self, problem: Problem, point: Array, rest: Mapping[str, Array], radius: Array):
+        self.problem, self.point, self.rest, self.radius = problem, point, rest, radius
+        self.steps: dict[str, Affine] = {}
+        self.duration, self.substeps = 1.0, 1
+        if problem.flow is not None:
+            self.steps["flow"] = self._flow()
+        if problem.jump is not None:
+            self.steps["jump"] = self._jump()
+
+    def _origin(self, name: str) -> Array:
+        """All variables: the point, the inputs at rest, and each noise at its mean."""
+        variables, jump = self.problem.variables, self.problem.jump
+        origin = np.zeros(len(variables.names))
+        origin[: variables.input_indices.stop] = np.concatenate([self.point, self.rest[name]])
+        for i, noise in jump.noise.items() if jump else ():
+            origin[i] = float(noise.moment(1))
+        return origin
+
+    def _expanded(self, name: str, function: Callable[[Array], Array]) -> tuple[Array, Array]:
+        """The value at the origin, and the slope in each variable. States are measured in radii."""
+        origin = self._origin(name)
+        units = np.concatenate([self.radius, np.ones(len(origin) - len(self.radius))])
+        steps = DIFFERENCE * np.concatenate([self.radius, np.maximum(np.abs(origin), 1)[len(self.radius) :]])
+        values = function(
+            origin[:, None] + np.hstack([np.zeros((len(origin), 1)), np.diag(steps), -np.diag(steps)])
+        )
+        ahead, behind = np.split(values[:, 1:], 2, axis=1)
+        return values[:, 0], (ahead - behind) * units / (2 * steps)
+
+    def _vector(self, name: str, entries: Sequence[Polynomial]) -> tuple[Array, Array]:
+        value, slopes = self._expanded(name, Evaluator(entries))
+        return value / self.radius, slopes / self.radius[:, None]
+
+    def _flow(self) -> Affine:
+        problem, flow, n = self.problem, self.problem.flow, len(self.radius)
+        assert flow is not None
+        at = self._origin("flow")[:, None]
+        value, slopes = self._vector("flow", flow.drift)
+        columns = [Evaluator(column)(at)[:, 0] / self.radius for column in flow.diffusion]
+        for event in flow.poisson:
+            reset, moved = self._vector("flow", event.reset)
+            value, slopes = value + float(event.rate) * reset, slopes + float(event.rate) * moved
+            columns.append(np.sqrt(float(event.rate)) * reset)
+        spread = np.pad(np.reshape(columns, (-1, n)), ((0, 0), (0, 1)))
+        inputs = slopes[:, problem.variables.input_indices]
+        rates = np.zeros((n + 1 + inputs.shape[1],) * 2)
+        rates[:n] = np.column_stack([slopes[:, :n], value, inputs])
+
+        speed, period = float(np.abs(np.linalg.eigvals(rates[:n, :n])).max()), float(problem.period)
+        if not problem.held_inputs:
+            wanted = max(
+                speed, NOISE_SPEED * float((spread**2).sum(axis=0).max()) * bool(problem.flow_inputs)
+            )
+            self.substeps = max(ceil(period * wanted / STEP_ANGLE), 1 if problem.timing else LEAST_STEPS)
+        self.duration = period / self.substeps
+        halvings = max(
+            ceil(log2(max(self.duration * np.abs(rates[:n, :n]).sum(axis=1).max(), 1e-9) / STEP_ANGLE)), 3
+        )
+        whole = expm(rates * (short := self.duration / 2**halvings))
+        return Affine(whole[: n + 1, : n + 1], whole[: n + 1, n + 1 :], short * spread.T @ spread).repeated(
+            2**halvings
+        )
+
+    def _jump(self) -> Affine:
+        jump, variables, n = self.problem.jump, self.problem.variables, len(self.radius)
+        assert jump is not None
+        value, slopes = self._vector("jump", jump.map)
+        transition = np.eye(n + 1)
+        transition[:n] = np.column_stack([slopes[:, :n], value - self.point / self.radius])
+        slopes = np.pad(slopes, ((0, 1), (0, 0)))
+        deviations = [np.sqrt(float(noise.moment(2) - noise.moment(1) ** 2)) for noise in jump.noise.values()]
+        spread = slopes[:, list(jump.noise)] * deviations
+        return Affine(transition, slopes[:, variables.input_indices], spread @ spread.T)
+
+    def gains(self, controller: Controller) -> dict[str, Array]:
+        """The controller's own linearisation. An input with no law rests."""
+        found, inputs, n = {}, self.problem.variables.input_indices, len(self.radius)
+        for name in self.steps:
+            laws = getattr(controller, name)
+            value, slopes = self._expanded(name, Policy(laws, inputs))
+            found[name] = np.column_stack(
+                [slopes[:, :n], (value - self.rest[name]) * [i in laws for i in inputs]]
+            )
+        return found
+
+    def cycles(self, gains: Gains) -> list[tuple[list[tuple[str, Affine]], int]]:
+        """For the shortest and the longest gap: the closed loop's steps in one cycle, and how many
+        cycles fit."""
+        problem, closed = self.problem, {name: step.closed(gains[name]) for name, step in self.steps.items()}
+        if problem.gaps is None:
+            return [(list(closed.items()), problem.steps * self.substeps)]
+        found = []
+        for gap in dict.fromkeys(problem.gaps):
+            looks = min(gap * self.substeps, LOOKS_A_CYCLE)
+            part = closed["flow"].repeated(round(gap * self.substeps / looks))
+            count = ceil(problem.periods / gap if problem.periods else problem.steps / (gap + 1))
+            found.append(([("flow", part)] * looks + [("jump", closed["jump"])], count))
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class Look:
+    """Paths at one time, before a step of that name: their mean, how it moves with the start, and their
+    spread."""
+
+    name: str
+    mean: Array
+    from_start: Array
+    covariance: Array
+
+
+def looks(model: Linearisation, gains: Gains, initial: Array) -> Iterator[Look]:
+    """`initial` is a box of starts in the user's units. The last look is the latest."""
+    middle = np.append((initial.mean(axis=0) - model.point) / model.radius, 1.0)
+    radii = np.append((initial[1] - initial[0]) / 2 / model.radius, 0.0)
+    for steps, count in model.cycles(gains):
+        cycle = whole_cycle(steps)
+        past, done = Affine(np.eye(len(middle)), cycle.inputs, 0 * cycle.covariance), 0
+        while done <= count and np.abs(past.transition).max() < ESCAPED:
+            within = past
+            for name, step in steps:
+                yield Look(name, within.transition @ middle, within.transition * radii, within.covariance)
+                within = within.then(step)
+            stride = 1 if done < EVEN_LOOKS else max(min(done // 2, count - done), 1)
+            past, done = past.then(cycle.repeated(stride)), done + stride
+
+
+def whole_cycle(steps: Sequence[tuple[str, Affine]]) -> Affine:
+    total = steps[0][1]
+    for _, step in steps[1:]:
+        total = total.then(step)
+    return total
+
+
+def contraction(transition: Array, states: Sequence[int]) -> float:
+    """By how much the step shrinks a quadratic form in these states, as −log of the factor."""
+    own = transition[np.ix_(states, states)]
+    largest = float(np.abs(np.linalg.eigvals(own)).max(initial=0)) if np.isfinite(own).all() else np.inf
+    return -2 * float(np.log(max(largest, 1e-3)))

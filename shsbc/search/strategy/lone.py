@@ -1,0 +1,210 @@
+"""The order of the steps towards one polynomial barrier.
+
+Each step does one job, and hands back what it found.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from math import comb, inf
+
+from shsbc.errors import InputError
+from shsbc.model.box import LINE
+from shsbc.model.controller import Controller
+from shsbc.model.problem import Shape
+from shsbc.search.context import Context
+from shsbc.search.landscape import Landscape
+from shsbc.search.polynomial import degrees, steps, trials
+from shsbc.search.polynomial.degrees import History
+from shsbc.search.polynomial.starts import Starts, first_family, plain_candidate
+from shsbc.search.polynomial.steps import GOOD_START, SMALL_RISK
+from shsbc.search.polynomial.template import first_template
+from shsbc.search.polynomial.trials import HOPELESS, Iterate, Setting
+
+# A barrier with more coefficients than this, or a controller with more saturating inputs, is not even priced.
+MOST_COEFFICIENTS, MOST_SATURATING = 1100, 4
+# Unless the spec gives a degree, the first one is lowered if its solve takes more nominal seconds than this.
+FIRST_SECONDS = 3.0
+# The nominal seconds of a start, or of a fresh start at a higher degree, in units of its first solve.
+SOLVES_A_START = 12
+# With a proof in hand, a varying barrier's modest gain is worth no more nominal seconds than this.
+VARYING_SECONDS = 60.0
+# With a target and no proof, the search starts over this many times, each two degrees higher.
+RESTARTS = 2
+# If more than this share of the coarse model's paths fail, no degree will help.
+MOST_FAILING = 0.5
+# With no target, a degree in time is raised while that is expected to gain this much, and costs this little.
+UNASKED_GAIN, UNASKED_SECONDS = 0.15, 20.0
+
+
+@dataclass(frozen=True)
+class Lone:
+    """How far the search for one polynomial barrier has come."""
+
+    starts: Starts
+    best: Iterate
+    may_vary: bool
+    history: History = field(default_factory=History)
+
+    @property
+    def controller(self) -> Controller:
+        """The tuned one if it proves anything, and otherwise the one whose paths fail least."""
+        return self.best.controller if self.best.value < HOPELESS else self.starts.safest_controller
+
+
+class LoneSearch:
+    """It can be put aside after any step, and taken up again."""
+
+    def __init__(self, context: Context, landscape: Landscape):
+        self.context, self.landscape = context, landscape
+        self._lone: Lone | None = None
+
+    @property
+    def started(self) -> bool:
+        return self._lone is not None
+
+    @property
+    def controller(self) -> Controller | None:
+        return self._lone.controller if self._lone else None
+
+    @property
+    def risk(self) -> float:
+        return self._lone.best.value if self._lone else 1.0
+
+    @cached_property
+    def _setting(self) -> Setting:
+        problem = self.context.problem
+        setting = Setting(
+            first_family(self.context, self.landscape),
+            first_template(problem, problem.shape is Shape.VARYING),
+        )
+        if not problem.degrees.fixed and self._seconds(setting) > FIRST_SECONDS:
+            return replace(setting, template=replace(setting.template, degree=2))
+        return setting
+
+    def _seconds(self, setting: Setting) -> float:
+        cost = trials.cost(self.context, setting, plain_candidate(setting.family))
+        return cost.seconds if cost.memory <= self.context.memory else inf
+
+    def first_seconds(self) -> float:
+        """The nominal seconds of the first solve. They are infinite if it would not fit."""
+        problem = self.context.problem
+        limits = problem.sets.input
+        saturating = (
+            sum(limits.hull(i) != LINE for i in {*problem.flow_inputs, *problem.jump_inputs}) if limits else 0
+        )
+        order = problem.degrees.barrier if problem.degrees.fixed else 2
+        count = len(problem.variables.states) + len(problem.held_inputs)
+        if saturating > MOST_SATURATING or comb(count + order, count) > MOST_COEFFICIENTS:
+            return inf
+        try:
+            return self._seconds(self._setting)
+        except InputError:
+            return inf  # Its sets make more cells than can be checked.
+
+    def start(self) -> None:
+        """The best barrier of the first degree: a single one, and then a varying one if that is called
+        for."""
+        context, setting, problem = self.context, self._setting, self.context.problem
+        plain = plain_candidate(setting.family)
+        varying = replace(
+            setting, template=replace(first_template(problem, True), degree=setting.template.degree)
+        )
+        trials.require_memory(context, setting, plain)
+        context.report("fitting first controllers")
+        starts = Starts(setting.family, context.workers)
+        context.controller = starts.safest_controller
+        may_vary = problem.shape is Shape.AUTO and trials.fits(context, varying, plain)
+        lone = Lone(starts, _settled(context, starts, setting, thorough=not may_vary), may_vary)
+        if may_vary and _worth_varying(context, varying, lone.best):
+            lone = _varied(context, lone, varying)
+        context.controller, self._lone = starts.safest_controller, lone
+
+    def refinements(self) -> Iterator[float]:
+        """Yields the nominal seconds of each step before it takes it."""
+        context, lone = self.context, self._lone
+        if lone is None:
+            return
+        first = SOLVES_A_START * trials.cost(context, lone.best.setting, lone.best.trial.candidate).seconds
+        if context.climbs and lone.best.value > GOOD_START and degrees.cancelling_family(lone.starts.family):
+            yield first
+            lone = self._lone = _with_cancelling_controller(context, lone)
+            context.controller = lone.starts.safest_controller
+        if lone.starts.safest.paths.failing > MOST_FAILING and lone.best.value > HOPELESS:
+            return
+        for _ in range(RESTARTS if context.climbs else 0):
+            # With nothing proven there is no telling good starts from bad, so each degree sees them all.
+            setting = replace(lone.best.setting, template=lone.best.setting.template.raised())
+            if lone.best.value < HOPELESS or not trials.fits(context, setting, lone.best.trial.candidate):
+                break
+            yield SOLVES_A_START * trials.cost(context, setting, lone.best.trial.candidate).seconds
+            lone = self._lone = replace(lone, best=_settled(context, lone.starts, setting))
+        while step := self._next_step(lone):
+            yield step.seconds
+            lone = self._lone = _refined(context, lone, step)
+
+    def _next_step(self, lone: Lone) -> degrees.Refinement | None:
+        """The refinement that promises the most for its cost."""
+        context = self.context
+        offered = degrees.refinements(context, lone.history, lone.best, lone.may_vary)
+        usable = [step for step in offered if step.memory <= context.memory]
+        context.too_large |= len(usable) < len(offered)
+        if context.options.target is None:
+            usable = [step for step in usable if step.seconds < UNASKED_SECONDS and step.gain > UNASKED_GAIN]
+        return min(usable, key=lambda step: step.seconds_per_gain, default=None)
+
+
+def _settled(context: Context, starts: Starts, setting: Setting, thorough: bool = True) -> Iterate:
+    """The best start, proven and tuned. Only the last shape to be tried needs to be thorough."""
+    best = steps.best_start(context, starts, setting, thorough)
+    if thorough and context.problem.shape is Shape.SINGLE and best.value > SMALL_RISK:
+        best = steps.with_other_kappas(context, best)
+    if thorough and best.value > HOPELESS and starts.safest.paths.failing < MOST_FAILING:
+        best = steps.by_continuation(context, starts, best)
+    best = trials.proven(context, best)
+    return steps.polished(context, best) if thorough or best.value < GOOD_START else best
+
+
+def _worth_varying(context: Context, varying: Setting, single: Iterate) -> bool:
+    if context.satisfied or float(context.risk) <= SMALL_RISK:
+        return False
+    seconds = trials.cost(context, varying, single.trial.candidate).seconds
+    return context.certificate is None or seconds < VARYING_SECONDS
+
+
+def _varied(context: Context, lone: Lone, varying: Setting) -> Lone:
+    """A good single barrier hands on its controller and region. After a poor one, all starts are tried."""
+    history = lone.history
+    if lone.best.value < GOOD_START:
+        found, history = steps.solved(context, lone.best, varying), history.visiting(varying.template)
+        found = steps.polished(context, found) if context.options.target is None else found
+    else:
+        found = _settled(context, lone.starts, varying)
+    better = degrees.worth_keeping(context, history, lone.best, found)
+    return replace(lone, best=found if better else lone.best, history=history)
+
+
+def _with_cancelling_controller(context: Context, lone: Lone) -> Lone:
+    """Laws of the dynamics' own degree can cancel them. Tuning is too local to find those."""
+    family = degrees.cancelling_family(lone.starts.family)
+    if family is None:
+        return lone
+    context.report(f"fitting controllers of degree {family.degree}")
+    starts = Starts(family, context.workers)
+    found = _settled(context, starts, replace(lone.best.setting, family=family))
+    steadier = starts.safest.paths.failing < lone.starts.safest.paths.failing
+    if found.value < min(lone.best.value, HOPELESS) or (lone.best.value > HOPELESS and steadier):
+        return replace(lone, starts=starts, best=found)
+    return lone
+
+
+def _refined(context: Context, lone: Lone, step: degrees.Refinement) -> Lone:
+    found = degrees.taken(context, step, lone.best)
+    history = lone.history.after(step, lone.best, found)
+    if step.kind is degrees.Kind.TUNING:
+        return replace(lone, best=found, history=history)
+    if degrees.worth_keeping(context, history, lone.best, found):
+        return replace(lone, best=found, history=history.keeping(step, lone.best, found))
+    return replace(lone, history=history)
