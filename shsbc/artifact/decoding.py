@@ -32,6 +32,7 @@ from shsbc.model.sets import Cell
 from shsbc.proof.automaton import Failure
 from shsbc.proof.certificate import Certificate, Design, Part
 from shsbc.proof.cover import limit_cells
+from shsbc.proof.invariant import Invariant
 from shsbc.proof.kinds import FAILURES
 from shsbc.proof.putinar import EVIDENT, Chart, Squares, Witness
 from shsbc.proof.rules import RULES
@@ -119,6 +120,12 @@ class _Reader:
         design = Design(
             section.controller, section.region, running, held, layout.input_cells, layout.joint, self.centre
         )
+        invariants = tuple(
+            Invariant(self.polynomial(each.function), each.sign, numbers.moderate(each.slack), each.inward)
+            for each in layout.invariants
+        )
+        reach = None if layout.reach is None else self._cells([layout.reach])[0]
+        design = replace(design, reach=reach, invariants=invariants)
         return Certificate(design, tuple(map(self._part, layout.parts)), self._witnesses(layout.witnesses))
 
     def _variable(self, name: str) -> int:

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from shsbc.artifact import limits
 from shsbc.artifact.sections import Status
 from shsbc.model.problem import Shape
+from shsbc.proof.invariant import Sign
 
 Index = Annotated[int, Field(ge=0)]
 Shift = Annotated[int, Field(ge=-limits.SHIFT, le=limits.SHIFT)]
@@ -56,6 +57,13 @@ class PartLayout(Layout):
     witnesses: dict[str, WitnessLayout] = {}
 
 
+class InvariantLayout(Layout):
+    function: str
+    sign: Sign
+    slack: str
+    inward: bool = False
+
+
 class ProofLayout(Layout):
     variables: list[str]
     centre: dict[str, str]
@@ -63,6 +71,8 @@ class ProofLayout(Layout):
     held: dict[str, tuple[str | None, str | None]]
     input_cells: dict[str, Index] = {}
     joint: bool = False
+    reach: list[str] | None = None
+    invariants: Annotated[list[InvariantLayout], Field(max_length=limits.INEQUALITIES)] = []
     parts: Annotated[list[PartLayout], Field(min_length=1, max_length=limits.PARTS)]
     witnesses: dict[str, WitnessLayout] = {}
     charts: list[ChartLayout] = []

@@ -16,7 +16,7 @@ from shsbc.model.controller import Controller, Laws
 from shsbc.model.polynomial import Monomial, Polynomial, degree, degree_in, sparse_terms, used
 from shsbc.model.problem import Problem
 from shsbc.model.rational import Rational
-from shsbc.proof.certificate import Certificate, Part
+from shsbc.proof.certificate import Certificate, Design, Part
 from shsbc.proof.lowering import restricted
 from shsbc.proof.putinar import Witness
 from shsbc.spec.limits import GAP, IN_ARTIFACT, Allowance
@@ -112,6 +112,7 @@ def require_proof(
     functions = sum(part.phases.count(problem) * (getattr(part.rule, "clock", 0) + 1) for part in proof.parts)
     require(functions <= FUNCTIONS, "the number of functions")
     sizes = [size for part in proof.parts for size in _sizes(problem, proof.design.controller, part)]
+    sizes += _reach_sizes(problem, proof.design)
     numbers = (*_substituted(proof), *(number for pair in frame for number in pair))
     bits = max((number.height_bits() for number in numbers), default=0)
     require_conditions(sizes or [Size(0, 1)], integers + require_witnesses(proof), bits)
@@ -122,6 +123,18 @@ def _sizes(problem: Problem, controller: Controller, part: Part) -> Iterator[Siz
     for value in part.values.values():
         if order := degree(value):
             yield size(order, held=bool(degree_in(value, problem.held_inputs)))
+
+
+def _reach_sizes(problem: Problem, design: Design) -> Iterator[Size]:
+    """Invariants and the sides of the reach set meet the dynamics as a barrier does, or a V."""
+    for function in _kept(design):
+        for held in {False, bool(problem.held_inputs)}:
+            yield function_size(problem, design.controller, degree(function), used(function), held)
+
+
+def _kept(design: Design) -> list[Polynomial]:
+    sides = design.reach.inequalities if design.reach else ()
+    return [*sides, *(invariant.function for invariant in design.invariants)]
 
 
 def _witnesses(proof: Certificate) -> list[Witness]:
@@ -146,6 +159,8 @@ def _substituted(proof: Certificate) -> Iterator[Rational]:
     yield from (end for side in sides for end in (side.low, side.high) if end is not None)
     for polynomial in (*(law.polynomial for law in laws), *(cut for cell in cells for cut in cell.cuts)):
         yield from polynomial.coeffs()
+    yield from (value for function in _kept(design) for value in function.coeffs())
+    yield from (invariant.slack for invariant in design.invariants)
     for chart in {witness.chart for witness in _witnesses(proof)}:
         yield from (*chart.centre.values(), *chart.scale.values())
 

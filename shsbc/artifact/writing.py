@@ -15,7 +15,7 @@ from shsbc.model.polynomial import Monomial, shift
 from shsbc.model.problem import Problem, Stated
 from shsbc.model.rational import Rational, to_text
 from shsbc.model.sets import Cell
-from shsbc.proof.certificate import Certificate, Part
+from shsbc.proof.certificate import Certificate, Design, Part
 from shsbc.proof.kinds import names_of
 from shsbc.proof.putinar import Chart, Squares, Witness
 from shsbc.proof.rules.rule import phase_name
@@ -65,6 +65,7 @@ class _Writer:
             "held": {names[i]: _plain((side.low, side.high)) for i, side in sorted(design.held.items())},
             "input_cells": dict(design.input_cells),
             "joint": design.joint,
+            **_reach(design),
             "parts": list(map(self._part, self.certificate.parts)),
             "witnesses": self._witnesses(self.certificate.witnesses),
             "charts": list(map(_chart, self.charts)),
@@ -111,6 +112,21 @@ class _Writer:
             "shift": squares.shift,
             "rows": ";".join(_integers(row) for row in squares.rows if row),
         }
+
+
+def _reach(design: Design) -> dict[str, Any]:
+    found: dict[str, Any] = {} if design.reach is None else {"reach": _cells([design.reach])[0]}
+    if design.invariants:
+        found["invariants"] = [
+            {
+                "function": polynomial_text(each.function),
+                "sign": each.sign.value,
+                "slack": to_text(each.slack),
+                "inward": each.inward,
+            }
+            for each in design.invariants
+        ]
+    return found
 
 
 def _chart(chart: Chart) -> dict[str, Any]:

@@ -54,6 +54,7 @@ class Automaton:
         closed: The flow with the controller applied at every instant.
         samples: The values that the held inputs take at the start of a period.
         landings: The jump.
+        reach: Where a path can start, run or end, if that is known. The `failures` lie within it.
     """
 
     states: tuple[int, ...]
@@ -70,7 +71,9 @@ class Automaton:
     closed: tuple[Piece[Flow], ...]
     samples: tuple[Piece[Mapping[int, Polynomial]], ...]
     landings: tuple[Piece[Jump], ...]
+    reach: Cell | None = None
 
     @property
     def everywhere(self) -> Cell:
-        return Cell.of(self.inputs.ring)
+        """Every state that a path can visit."""
+        return Cell.of(self.inputs.ring) if self.reach is None else self.reach

@@ -11,6 +11,7 @@ from shsbc.model.frozen import Frozen
 from shsbc.model.rational import Rational
 from shsbc.model.sets import Cell, Set
 from shsbc.proof.automaton import Failure
+from shsbc.proof.invariant import Invariant
 from shsbc.proof.obligation import Values
 from shsbc.proof.putinar import Witness
 from shsbc.proof.rules.rule import Rule
@@ -23,11 +24,13 @@ class Design(Frozen):
 
     Attributes:
         region: D. A path that leaves it counts as failed, unless it stops there.
-        running: Cells that cover S, the region less the unsafe set.
+        running: Cells that cover S: the region less the unsafe set, where the invariants hold.
         held: U, a box that holds the flow controller's values. Empty unless inputs are held.
         input_cells: For a piece of a controller, the cell of the input set that holds it, if not the first.
         joint: Bound each input on the pieces of all laws at once, which is finer, and not on its own.
         centre: The point about which polynomials are written and evaluated. No proof depends on it.
+        reach: A cell that holds every state at which a path starts, runs or lands, or None for all states.
+        invariants: What holds along every path.
     """
 
     controller: Controller
@@ -37,6 +40,14 @@ class Design(Frozen):
     input_cells: Mapping[str, int] = field(default_factory=dict)
     joint: bool = False
     centre: Mapping[int, Rational] = field(default_factory=dict)
+    reach: Cell | None = None
+    invariants: tuple[Invariant, ...] = ()
+
+    def visited(self, cell: Cell) -> Cell:
+        """The cell, less what the reach set and the invariants rule out."""
+        limits = [g for invariant in self.invariants for g in invariant.inequalities]
+        cell = cell.where(*limits) if limits else cell
+        return cell if self.reach is None else cell & self.reach
 
 
 @dataclass(frozen=True)

@@ -27,11 +27,16 @@ def limit_cells(count: int) -> None:
         )
 
 
-def failure_set(problem: Problem, region: Set) -> dict[Kind, list[Cell]]:
-    """Fail: the unsafe set, and all outside the region where a path would still be running."""
+def failure_set(problem: Problem, region: Set, kept: Cell | None = None) -> dict[Kind, list[Cell]]:
+    """Fail: the unsafe set, and all outside the region where a path would still be running.
+
+    A path that leaves the region does so within `kept`.
+    """
     outside = [Cell.of(problem.variables.ring)]
     if problem.leaving is Leaving.STOP:
         outside = list(problem.sets.state.cells)
+    if kept is not None:
+        outside = [cell & kept for cell in outside]
     for hole in region.cells:
         outside = without(outside, hole)
     return {UNSAFE: [cell for cell in problem.sets.unsafe.cells if not cell.evidently_empty], EXIT: outside}

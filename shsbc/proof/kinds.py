@@ -83,6 +83,7 @@ HOLD = Kind("hold")
 JUMP = Kind("jump", "the barrier's mean after a jump is above kappa2·B + gamma2", _running)
 FLOW_INPUT = _input_kind(lambda design: design.controller.flow)
 JUMP_INPUT = _input_kind(lambda design: design.controller.jump)
+REACH = Kind("reach")
 
 FAILURES = (UNSAFE, EXIT)
 """The ways in which a path fails."""

@@ -9,7 +9,7 @@ from shsbc.model.dynamics import Flow, Jump
 from shsbc.model.polynomial import substitute, used
 from shsbc.model.problem import Leaving, Problem
 from shsbc.model.sets import Cell
-from shsbc.proof.automaton import Automaton, Piece
+from shsbc.proof.automaton import Automaton, Failure, Piece
 from shsbc.proof.cases import Definitions, resolved, saturation
 from shsbc.proof.certificate import Design, Part
 
@@ -19,9 +19,7 @@ Dynamics = TypeVar("Dynamics", Flow, Jump)
 def lower(problem: Problem, design: Design, part: Part) -> Automaton:
     running = design.running if part.running is None else part.running
     flow = problem.flow and restricted(problem.flow, part.states)
-    jump = problem.jump and restricted(problem.jump, part.states)
-    held = tuple(sorted(used(*flow.polynomials).intersection(problem.held_inputs))) if flow else ()
-    inputs = Cell.of(problem.variables.ring, box={i: design.held[i] for i in held})
+    held, inputs = _held(problem, design, flow)
     flow_laws = saturation(design.controller.flow)
     closed = pieces(flow, running, flow_laws) if flow else ()
     return Automaton(
@@ -29,17 +27,46 @@ def lower(problem: Problem, design: Design, part: Part) -> Automaton:
         held=held,
         inputs=inputs,
         initial=problem.sets.initial.cells,
-        failures=part.failures,
+        failures=tuple(Failure(each.kinds, design.visited(each.cell)) for each in part.failures),
         ends_elsewhere=problem.leaving is Leaving.STOP or not part.alone,
         phases=part.phases.count(problem),
         periods=tuple(part.phases.periods(problem)),
         jumps=tuple(part.phases.jumps(problem)),
         period=problem.period,
-        flows=pieces(flow, [cell & inputs for cell in running], {}) if flow and held else closed,
+        flows=flow_pieces(problem, design, part.states, running) if held else closed,
         closed=closed,
         samples=tuple(resolved(running, held, flow_laws)),
-        landings=pieces(jump, running, saturation(design.controller.jump)) if jump else (),
+        landings=jump_pieces(problem, design, part.states, running),
+        reach=design.visited(Cell.of(problem.variables.ring)),
     )
+
+
+def _held(problem: Problem, design: Design, flow: Flow | None) -> tuple[tuple[int, ...], Cell]:
+    """The held inputs that the flow depends on, and the cell U in which they stay."""
+    held = tuple(sorted(used(*flow.polynomials).intersection(problem.held_inputs))) if flow else ()
+    return held, Cell.of(problem.variables.ring, box={i: design.held[i] for i in held})
+
+
+def flow_pieces(
+    problem: Problem, design: Design, states: Collection[int], cells: Sequence[Cell]
+) -> tuple[Piece[Flow], ...]:
+    """How these states flow on the cells within a period, in which held inputs are variables."""
+    if problem.flow is None:
+        return ()
+    flow = restricted(problem.flow, states)
+    held, inputs = _held(problem, design, flow)
+    if held:
+        return pieces(flow, [cell & inputs for cell in cells], {})
+    return pieces(flow, cells, saturation(design.controller.flow))
+
+
+def jump_pieces(
+    problem: Problem, design: Design, states: Collection[int], cells: Sequence[Cell]
+) -> tuple[Piece[Jump], ...]:
+    """How these states jump from the cells."""
+    if problem.jump is None:
+        return ()
+    return pieces(restricted(problem.jump, states), cells, saturation(design.controller.jump))
 
 
 def restricted(dynamics: Dynamics, states: Collection[int]) -> Dynamics:

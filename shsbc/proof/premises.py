@@ -11,10 +11,12 @@ from shsbc.model.sets import Cell
 from shsbc.proof import kinds
 from shsbc.proof.cases import resolved, saturation
 from shsbc.proof.certificate import Design, Part
-from shsbc.proof.cover import covered, failure_set
+from shsbc.proof.cover import covered
+from shsbc.proof.invariant import closure
 from shsbc.proof.kinds import Fault, Kind
 from shsbc.proof.lowering import pieces, restricted
 from shsbc.proof.obligation import Form, Obligation
+from shsbc.proof.reach import reach_faults, reach_obligations, reachable_failures
 
 
 def design_faults(problem: Problem, design: Design) -> list[Fault]:
@@ -22,7 +24,7 @@ def design_faults(problem: Problem, design: Design) -> list[Fault]:
     if not faults and (escaping := _escaping(problem, design)) is not None:
         name = problem.variables.names[escaping]
         return [Fault((kinds.EXIT,), f"the region must be bounded, as {name} may reach infinity in it")]
-    return faults
+    return faults or list(reach_faults(problem, design))
 
 
 def _controller_faults(problem: Problem, design: Design) -> Iterator[Fault]:
@@ -53,7 +55,9 @@ def _region_faults(problem: Problem, design: Design) -> Iterator[Fault]:
 
 
 def _running_faults(problem: Problem, design: Design, cells: Sequence[Cell]) -> Iterator[Fault]:
-    if not (_of_states(problem, cells) and covered(design.region.cells, cells, problem.sets.unsafe.cells)):
+    kept = closure(problem.variables.ring, design.invariants)
+    region = [cell & kept for cell in design.region.cells] if design.invariants else design.region.cells
+    if not (_of_states(problem, cells) and covered(region, cells, problem.sets.unsafe.cells)):
         yield Fault((kinds.FLOW, kinds.JUMP), "the proof's cells do not cover all where a path still runs")
 
 
@@ -89,17 +93,17 @@ def part_faults(problem: Problem, design: Design, part: Part) -> Iterator[Fault]
 
 
 def sum_faults(problem: Problem, design: Design, parts: Sequence[Part]) -> Iterator[Fault]:
-    """Between them, the parts answer for all of Fail."""
+    """Between them, the parts answer for all of Fail that a path can meet."""
     if not parts or (len(parts) > 1 and any(part.alone for part in parts)):
         yield Fault(kinds.FAILURES, "the proof has no part, or one that takes itself for the only one")
-    for kind, cells in failure_set(problem, design.region).items():
+    for kind, cells in reachable_failures(problem, design).items():
         named = [failure.cell for part in parts for failure in part.failures if kind in failure.kinds]
         if not covered(cells, named):
             yield Fault((kind,), f"the proof's parts do not cover all of the '{kind.name}' set")
 
 
 def design_obligations(problem: Problem, design: Design) -> list[Obligation]:
-    """The held inputs stay in U, and each controller stays in the input set."""
+    """The held inputs stay in U, each controller stays in the input set, and paths stay where it says."""
     sides = Cell.of(problem.variables.ring, box=design.held).inequalities
     found = [
         Obligation((kinds.HOLD,), f"held {j} {label}", cell, Form((), value))
@@ -109,7 +113,7 @@ def design_obligations(problem: Problem, design: Design) -> list[Obligation]:
     for name, kind in (("flow", kinds.FLOW_INPUT), ("jump", kinds.JUMP_INPUT)):
         if problem.sets.input is not None and getattr(design.controller, name):
             found += _in_input_set(problem, design, name, kind)
-    return found
+    return found + reach_obligations(problem, design)
 
 
 def _in_input_set(problem: Problem, design: Design, name: str, kind: Kind) -> Iterator[Obligation]:

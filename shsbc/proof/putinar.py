@@ -21,6 +21,7 @@ from shsbc.model.frozen import Frozen
 from shsbc.model.polynomial import Monomial, Polynomial, moved_terms, sparse_terms, substitute, used
 from shsbc.model.rational import ZERO, Rational
 from shsbc.model.sets import Cell
+from shsbc.proof.corner import nonnegative_from_corner
 from shsbc.proof.univariate import negative_point
 
 Terms = dict[Monomial, Rational]
@@ -106,6 +107,8 @@ def shows_nonnegative(polynomial: Polynomial, cell: Cell, witness: Witness) -> b
             return True
         if len(used(polynomial, *cell.cuts)) <= 1:
             return negative_point(polynomial, cell) is None
+        if nonnegative_from_corner(polynomial, cell.hull):
+            return True
     if not (chart.fits(cell) and _well_formed(witness)):
         return False
     remainder: Terms = defaultdict(lambda: ZERO, moved_terms(polynomial, chart.centre, chart.scale))

@@ -94,7 +94,7 @@ class PolynomialBarrier(Rule):
                 yield Obligation((kind,), label, piece.cell, form)
 
         floors = [(failure.cell & automaton.inputs, self._level) for failure in automaton.failures]
-        floors += [(automaton.inputs, ZERO)] if automaton.ends_elsewhere else []
+        floors += [(automaton.everywhere & automaton.inputs, ZERO)] if automaton.ends_elsewhere else []
         for name in rule.clock_names(step, self.clock):
             for k, (cell, floor) in enumerate(floors):
                 yield Obligation((kind,), f"{kind.name} floor {name} #{k}", cell, Form.of(name) - floor)

@@ -1,0 +1,143 @@
+"""Where paths can be: the conditions on a design's invariants and reach set, and what they leave of Fail."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Sequence
+
+from shsbc.model.box import LINE, Interval
+from shsbc.model.dynamics import Flow
+from shsbc.model.noise import Exponential, Noise, Uniform
+from shsbc.model.polynomial import Polynomial, substitute, used
+from shsbc.model.problem import Problem
+from shsbc.model.rational import ZERO
+from shsbc.model.sets import Cell
+from shsbc.proof import kinds
+from shsbc.proof.automaton import Piece
+from shsbc.proof.certificate import Design
+from shsbc.proof.cover import failure_set
+from shsbc.proof.invariant import Invariant, Sign, closure
+from shsbc.proof.kinds import Fault, Kind
+from shsbc.proof.lowering import flow_pieces, jump_pieces
+from shsbc.proof.obligation import Form, Obligation
+
+Claim = tuple[str, Cell, Polynomial]
+"""A label, and a polynomial that is ≥ 0 on a cell."""
+
+
+def reachable_failures(problem: Problem, design: Design) -> dict[Kind, list[Cell]]:
+    """The part of Fail in which a path can be at its first failure.
+
+    The invariants still hold just after a path leaves the region, so they may close one of its faces.
+    The reach set need not, so it only cuts cells that are already formed, and their edges stay.
+    """
+    if design.reach is None and not design.invariants:
+        return failure_set(problem, design.region)
+    strict = [each.function for each in design.invariants if each.sign is Sign.POSITIVE]
+    formed = failure_set(problem, design.region, closure(problem.variables.ring, design.invariants))
+
+    def met(cell: Cell) -> bool:
+        return not (cell.evidently_empty or any(cell.implies(-g) for g in strict))
+
+    return {kind: list(filter(met, map(design.visited, cells))) for kind, cells in formed.items()}
+
+
+def reach_faults(problem: Problem, design: Design) -> Iterator[Fault]:
+    states = set(problem.variables.state_indices)
+    if design.reach is not None and not used(*design.reach.inequalities) <= states:
+        yield Fault((kinds.REACH,), "the reach set must be a set of states")
+    for k, invariant in enumerate(design.invariants):
+        variables = used(invariant.function)
+        if not (variables and variables <= states and invariant.slack > 0):
+            yield Fault((kinds.REACH,), f"invariant {k} must vary with the state alone, and have a slack")
+        elif not is_tangent(problem, design, invariant):
+            yield Fault((kinds.REACH,), f"the flow can cross the face of invariant {k}")
+
+
+def reach_obligations(problem: Problem, design: Design) -> list[Obligation]:
+    found = []
+    for k, invariant in enumerate(design.invariants):
+        found += as_obligations(f"invariant {k}", invariant_claims(problem, design, invariant))
+    for j, side in enumerate(design.reach.inequalities if design.reach else ()):
+        found += as_obligations(f"reach {j}", side_claims(problem, design, side))
+    return found
+
+
+def as_obligations(name: str, claims: Iterator[Claim]) -> Iterator[Obligation]:
+    return (Obligation((kinds.REACH,), f"{name} {label}", cell, Form((), p)) for label, cell, p in claims)
+
+
+def side_claims(problem: Problem, design: Design, side: Polynomial) -> Iterator[Claim]:
+    """The polynomial is ≥ 0 wherever a path starts, runs or lands."""
+    for name, cells in (("initial", problem.sets.initial.cells), ("running", design.running)):
+        yield from ((f"{name} #{k}", cell, side) for k, cell in enumerate(cells))
+    yield from _landed(problem, design, side)
+
+
+def is_tangent(problem: Problem, design: Design, invariant: Invariant) -> bool:
+    """Whether g divides each entry of σᵀ∇g, and for an equality L g too."""
+    g = invariant.function
+    for piece in _flows(problem, design, invariant):
+        rates = [Flow(column).generator(g) for column in piece.motion.diffusion]
+        rates += [_drift(piece.motion, g)] if invariant.sign is Sign.ZERO else []
+        if any(rate % g for rate in rates):
+            return False
+    return True
+
+
+def invariant_claims(problem: Problem, design: Design, invariant: Invariant) -> Iterator[Claim]:
+    """It holds at the start, between events, and after each event and jump."""
+    g, sign = invariant.function, invariant.sign
+    floor = invariant.slack if sign is Sign.POSITIVE else ZERO
+    for k, cell in enumerate(problem.sets.initial.cells):
+        yield from ((f"initial {j} #{k}", cell, h - floor) for j, h in enumerate(invariant.inequalities))
+    for piece in () if sign is Sign.ZERO else _flows(problem, design, invariant):
+        label, push = f"flow {piece.label}", _drift(piece.motion, g) % g
+        if invariant.inward:
+            yield label, piece.cell.where(g, -g), push - invariant.slack
+        else:
+            yield label, piece.cell.where(g if sign is Sign.POSITIVE else -g), push
+    for label, cell, after in _landed(problem, design, g):
+        if sign is Sign.ZERO:
+            yield from ((f"{label} above", cell, after % g), (f"{label} below", cell, -(after % g)))
+        else:
+            yield label, cell, after - floor * g
+
+
+def _drift(flow: Flow, function: Polynomial) -> Polynomial:
+    """The generator without its Poisson term."""
+    return Flow(flow.drift, flow.diffusion).generator(function)
+
+
+def _flows(problem: Problem, design: Design, invariant: Invariant) -> Sequence[Piece[Flow]]:
+    """The flow on S if the invariant is strict. A path may sit on any other face, so then it is around S."""
+    cells = design.running
+    if invariant.sign is not Sign.POSITIVE:
+        ring = problem.variables.ring
+        known = closure(ring, (i for i in design.invariants if i.sign is Sign.POSITIVE or i.is_bound))
+        cells = tuple(known.where(*(h + invariant.slack for h in cell.inequalities)) for cell in cells)
+    return flow_pieces(problem, design, used(invariant.function), cells)
+
+
+def _landed(problem: Problem, design: Design, function: Polynomial) -> Iterator[Claim]:
+    for label, cell, landing in landings(problem, design, used(function)):
+        yield label, cell, substitute(function, landing)
+
+
+def landings(
+    problem: Problem, design: Design, states: Collection[int]
+) -> Iterator[tuple[str, Cell, dict[int, Polynomial]]]:
+    """Where each event and jump takes these states, on a cell of the states, held inputs and noise."""
+    ring = problem.variables.ring
+    if problem.flow is not None and problem.flow.poisson:
+        for flow in flow_pieces(problem, design, states, design.running):
+            for j, event in enumerate(flow.motion.poisson):
+                yield f"event {j} {flow.label}", flow.cell, {i: ring.gen(i) + event.reset[i] for i in states}
+    for jump in jump_pieces(problem, design, states, design.running):
+        noise = Cell.of(ring, box={i: _support(each) for i, each in jump.motion.noise.items()})
+        yield f"jump {jump.label}", jump.cell & noise, {i: jump.motion.map[i] for i in states}
+
+
+def _support(noise: Noise) -> Interval:
+    if isinstance(noise, Uniform):
+        return Interval(min(noise.low, noise.high), max(noise.low, noise.high))
+    return Interval(low=ZERO) if isinstance(noise, Exponential) else LINE
