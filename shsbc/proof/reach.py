@@ -109,9 +109,11 @@ def _drift(flow: Flow, function: Polynomial) -> Polynomial:
 
 
 def _flows(problem: Problem, design: Design, invariant: Invariant) -> Sequence[Piece[Flow]]:
-    """The flow on S if the invariant is strict. A path may sit on any other face, so then it is around S."""
+    """The flow on S near the face of a strict invariant. A path may sit on any other, so then around S."""
     cells = design.running
-    if invariant.sign is not Sign.POSITIVE:
+    if invariant.sign is Sign.POSITIVE:
+        cells = tuple(cell.where(invariant.slack - invariant.function) for cell in cells)
+    else:
         ring = problem.variables.ring
         known = closure(ring, (i for i in design.invariants if i.sign is Sign.POSITIVE or i.is_bound))
         cells = tuple(known.where(*(h + invariant.slack for h in cell.inequalities)) for cell in cells)
