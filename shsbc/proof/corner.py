@@ -6,7 +6,8 @@ They may be 0 along whole faces, where neither interval bounds nor a solver's ma
 from __future__ import annotations
 
 from shsbc.model.box import LINE, Box, evidently_nonnegative
-from shsbc.model.polynomial import Polynomial, used
+from shsbc.model.polynomial import Polynomial, evaluate, used
+from shsbc.proof.univariate import some_value
 
 # Each split costs two interval bounds. Rates of reactions need a few, and a barrier gains nothing from them.
 MOST_SPLITS = 64
@@ -29,5 +30,7 @@ def nonnegative_from_corner(polynomial: Polynomial, box: Box) -> bool:
                 break
         if not distances:
             return False
-        pending += min((divmod(p, d) for d in distances), key=lambda split: len(split[1]))
+        middle = {i: some_value(side) for i, side in box.items()}
+        splits = (divmod(p, d) for d in distances)
+        pending += min(splits, key=lambda split: (evaluate(split[0], middle) < 0, len(split[1])))
     return False

@@ -74,6 +74,8 @@ def narrowed(problem: Problem, design: Design, engine: Engine | None = None, rea
 
 def riskless(problem: Problem, controller: Controller, engine: Engine | None = None) -> Certificate | None:
     """A checked certificate of a risk of 0, if the invariants leave no way to fail. Its barrier is 0."""
+    if not ({*problem.flow_inputs} <= {*controller.flow} and {*problem.jump_inputs} <= {*controller.jump}):
+        return None
     prover = _Prover(engine)
     design = _confirmed(problem, _widest(problem, controller), prover)
     if not design.invariants or any(reachable_failures(problem, design).values()):

@@ -158,7 +158,10 @@ def test_the_solver_closes_a_curved_face(push, safe):
     problem = system(sets, "xy", flow={"drift": {"x": f"{push} - x", "y": "-2*y"}})
     engine = Engine(DEFAULT_SOLVER, Deadline.after(600))
     assert (riskless(problem, problem.controller, engine) is not None) == safe
-    assert any(each.inward for each in invariants(problem, problem.controller, engine)) or not safe
+    x, y = problem.variables.ring.gens()
+    for solver in (engine, None):
+        found = [each.function for each in invariants(problem, problem.controller, solver)]
+        assert (1 - x**2 - y**2 in found) == (safe and solver is not None)
 
 
 def ruin(**keys):

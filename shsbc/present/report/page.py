@@ -24,7 +24,7 @@ from shsbc.spec.wording import printable
 MOST_ENCLOSED = 1_500_000
 
 MEANINGS = {
-    "nonnegative": "B ≥ 0 everywhere.",
+    "nonnegative": "B ≥ 0 wherever a path can be.",
     "initial": "B ≤ α on the initial set.",
     "unsafe": "B ≥ η on the unsafe set.",
     "exit": "B ≥ η outside the region.",
@@ -32,6 +32,7 @@ MEANINGS = {
     "hold": "The same is true when the input is held for a period.",
     "jump": "A jump takes B to at most κ₂ B + γ₂ on average.",
     "input": "The controllers stay in the input set.",
+    "reach": "Paths keep the invariants, and stay where the conditions hold.",
 }
 CAPTIONS = {
     "paths": "Simulated paths of the closed loop.",
