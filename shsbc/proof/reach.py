@@ -135,11 +135,11 @@ def landings(
             for j, event in enumerate(flow.motion.poisson):
                 yield f"event {j} {flow.label}", flow.cell, {i: ring.gen(i) + event.reset[i] for i in states}
     for jump in jump_pieces(problem, design, states, design.running):
-        noise = Cell.of(ring, box={i: _support(each) for i, each in jump.motion.noise.items()})
+        noise = Cell.of(ring, box={i: support(each) for i, each in jump.motion.noise.items()})
         yield f"jump {jump.label}", jump.cell & noise, {i: jump.motion.map[i] for i in states}
 
 
-def _support(noise: Noise) -> Interval:
+def support(noise: Noise) -> Interval:
     if isinstance(noise, Uniform):
         return Interval(min(noise.low, noise.high), max(noise.low, noise.high))
     return Interval(low=ZERO) if isinstance(noise, Exponential) else LINE

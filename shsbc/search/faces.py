@@ -4,21 +4,23 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import product
 
 from flint import fmpq_mat
 
 from shsbc.model.box import enclosure
-from shsbc.model.dynamics import Flow
 from shsbc.model.polynomial import Polynomial, used
 from shsbc.model.problem import Problem
 from shsbc.model.rational import ZERO, Rational
+from shsbc.proof.certificate import Design
 from shsbc.proof.invariant import Invariant, Sign
+from shsbc.search.sieve import sifted
 
 # A smaller slack asks less. This one is below the scale of any units.
 SLACK = Rational(1, 10**30)
 
 
-def guesses(problem: Problem) -> list[list[Invariant]]:
+def guesses(problem: Problem, design: Design) -> list[list[Invariant]]:
     """For each face that the noise may leave alone, what might hold of it, the strongest first."""
     sets, variables = problem.sets, problem.variables
     faces = [-g for cell in sets.unsafe.cells for g in cell.inequalities]
@@ -31,23 +33,27 @@ def guesses(problem: Problem) -> list[list[Invariant]]:
             low, high = min(side.ends[0] for side in ranges), max(side.ends[1] for side in ranges)
             levels += [function - low] if low == high else []
             faces = faces if low == high else [*faces, function - low, high - function]
-    signs = [Sign.POSITIVE] * 2 + [Sign.NONNEGATIVE] * 2
-    found = [[Invariant(g, Sign.ZERO, SLACK)] for g in _distinct(levels)]
-    found += [
-        [Invariant(g, sign, SLACK, inward=bool(k % 2)) for k, sign in enumerate(signs)]
-        for g in _distinct(faces)
+    levels, faces = ([g for g in _distinct(own) if _quiet(problem, g)] for own in (levels, faces))
+    forms = list(product((Sign.POSITIVE, Sign.NONNEGATIVE), (False, True)))
+    return [[Invariant(g, Sign.ZERO, SLACK)] for g in levels] + [
+        [Invariant(g, sign, SLACK, inward) for sign, inward in forms]
+        for g in sifted(problem, design, [*levels, *faces])
+        if g not in levels
     ]
-    return [options for options in found if _quiet(problem, options[0].function)]
 
 
 def _distinct(functions: list[Polynomial]) -> list[Polynomial]:
-    return list({repr(g): g for g in functions if used(g)}.values())
+    return list({repr(g): g for g in functions if not g.is_constant()}.values())
 
 
 def _quiet(problem: Problem, g: Polynomial) -> bool:
     """False if Brownian noise crosses the face under every controller."""
-    rates = (Flow(column).generator(g) % g for column in (problem.flow.diffusion if problem.flow else ()))
-    return all(rate.is_zero() or not used(rate).isdisjoint(problem.flow_inputs) for rate in rates)
+    slopes = {i: g.derivative(i) for i in used(g)}
+    for column in problem.flow.diffusion if problem.flow else ():
+        rates = [slope * column[i] for i, slope in slopes.items() if column[i]]
+        if rates and (rest := sum(rates[1:], rates[0]) % g) and used(rest).isdisjoint(problem.flow_inputs):
+            return False
+    return True
 
 
 def _conserved_sums(problem: Problem) -> Iterator[Polynomial]:

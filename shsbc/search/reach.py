@@ -104,7 +104,8 @@ def _widest(problem: Problem, controller: Controller) -> Design:
 
 def _confirmed(problem: Problem, design: Design, prover: _Prover) -> Design:
     """Assume every guess, and weaken or drop those that fail, until the rest prove one another."""
-    options = [own for own in guesses(problem) if _cuts(own[0], design.region)]
+    options = [own for own in guesses(problem, design) if _cuts(own[0], design.region)]
+    options = [[each for each in own if prover.engine or not each.inward] for own in options]
     options = [kept for own in options if (kept := [i for i in own if _at_start(problem, design, i, prover)])]
     while options:
         assumed = _assuming(problem, design, [own[0] for own in options])
