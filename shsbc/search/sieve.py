@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from shsbc.model.box import LINE, Box, implied_box
+from shsbc.model.box import LINE, Box, Interval, implied_box
 from shsbc.model.controller import Laws
 from shsbc.model.polynomial import Polynomial, degree, evaluate, sparse_terms, substitute, used
 from shsbc.model.problem import Problem
@@ -24,7 +24,10 @@ def sifted(problem: Problem, design: Design, faces: list[Polynomial]) -> list[Po
     slanted = [g for g in faces if not degree(g) == len(used(g)) == 1]
     bounds = [g for g in faces if degree(g) == len(used(g)) == 1 and not any(_fails(g, b, {}) for b in boxes)]
     tied = used(*slanted, *(g for cell in design.running for g in cell.cuts))
-    tests = [[own for own in _tests(problem, design, g) if tied.isdisjoint(used(own[0]))] for g in bounds]
+    tests = [
+        [own for own in _tests(problem, design, g) if tied.isdisjoint(used(own[0]) - {*own[2]})]
+        for g in bounds
+    ]
     outer = {i: Set(design.running).hull(i) for i in problem.variables.state_indices}
     outer |= {i: support(noise) for i, noise in (problem.jump.noise.items() if problem.jump else ())}
     left = {k: implied_box(g, {}) for k, g in enumerate(bounds)}
@@ -32,21 +35,26 @@ def sifted(problem: Problem, design: Design, faces: list[Polynomial]) -> list[Po
         box = dict(outer)
         for sides in left.values():
             box |= {i: box[i] & side for i, side in sides.items()}
-        kept = {k: own for k, own in left.items() if not any(_fails(p, box, laws) for p, laws in tests[k])}
+        kept = {
+            k: own
+            for k, own in left.items()
+            if not any(_fails(p, {**box, **at}, laws) for p, laws, at in tests[k])
+        }
         if len(kept) == len(left):
             return [*slanted, *(bounds[k] for k in kept)]
         left = kept
 
 
-def _tests(problem: Problem, design: Design, g: Polynomial) -> Iterator[tuple[Polynomial, Laws]]:
-    """Polynomials that must be ≥ 0, and the laws for their inputs."""
+def _tests(problem: Problem, design: Design, g: Polynomial) -> Iterator[tuple[Polynomial, Laws, Box]]:
+    """Polynomials that must be ≥ 0, the laws for their inputs, and the face if they are about it alone."""
     (i,), ring = used(g), g.context()
     if problem.flow is not None:
-        yield g.derivative(i) * problem.flow.drift[i] % g, design.controller.flow
+        end = some_value(implied_box(g, {})[i])
+        yield g.derivative(i) * problem.flow.drift[i], design.controller.flow, {i: Interval(end, end)}
         for event in problem.flow.poisson:
-            yield substitute(g, {i: ring.gen(i) + event.reset[i]}), design.controller.flow
+            yield substitute(g, {i: ring.gen(i) + event.reset[i]}), design.controller.flow, {}
     if problem.jump is not None:
-        yield substitute(g, {i: problem.jump.map[i]}), design.controller.jump
+        yield substitute(g, {i: problem.jump.map[i]}), design.controller.jump, {}
 
 
 def _fails(polynomial: Polynomial, box: Box, laws: Laws) -> bool:

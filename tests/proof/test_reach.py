@@ -49,7 +49,9 @@ def stated(problem, design, failures=(), barrier=None, alpha=ZERO):
     rule = PolynomialBarrier(clock=1)
     part = Part("all", rule, tuple(problem.variables.state_indices), failures, alone=True)
     automaton, zero = lower(problem, design, part), problem.variables.constant(0)
-    values = {name: (barrier or zero) if u.variables else zero for name, u in rule.unknowns(automaton).items()}
+    values = {
+        name: (barrier or zero) if u.variables else zero for name, u in rule.unknowns(automaton).items()
+    }
     witnesses = {each.label: EVIDENT for each in rule.obligations(automaton)}
     part = replace(part, values=values | {"alpha": zero + alpha}, witnesses=witnesses)
     shared = {each.label: EVIDENT for each in design_obligations(problem, design)}
@@ -89,11 +91,20 @@ TWINS = {
         jumping("x + w", {"normal": {"mean": 5, "std": 1}}),
         jumping("x + w", {"exponential": {"rate": 1}}),
     ),
-    "unbounded noise": (jumping("x*(2 - w)", {"exponential": {"rate": 1}}), jumping("x*(2 - w)", uniform(0, 1))),
+    "unbounded noise": (
+        jumping("x*(2 - w)", {"exponential": {"rate": 1}}),
+        jumping("x*(2 - w)", uniform(0, 1)),
+    ),
     "wide noise": (jumping("x*w", uniform(-0.1, 1)), jumping("x*w", uniform(0.1, 1))),
     "a held input": (controlled("clip(-2*x, -3, 3)", "held"), controlled("clip(-2*x, -3, 3)", "continuous")),
-    "a held input's range": (controlled("clip(1 - 3*x, -3, 3)", "held"), controlled("clip(1 - 3*x, 0, 3)", "held")),
-    "saturation": (controlled("clip(1 - x, -2, -1)", "continuous"), controlled("clip(1 - x, 0, 1)", "continuous")),
+    "a held input's range": (
+        controlled("clip(1 - 3*x, -3, 3)", "held"),
+        controlled("clip(1 - 3*x, 0, 3)", "held"),
+    ),
+    "saturation": (
+        controlled("clip(1 - x, -2, -1)", "continuous"),
+        controlled("clip(1 - x, 0, 1)", "continuous"),
+    ),
 }
 
 
@@ -130,7 +141,11 @@ def test_a_jump_must_keep_an_equality(image, safe):
 
 @pytest.mark.parametrize(("gain", "safe"), [("0", True), ("0.01*x", False)])
 def test_noise_along_a_circle_stays_on_it(gain, safe):
-    sets = {"state": {"x": [-2, 2], "y": [-2, 2]}, "initial": {"x": 1, "y": 0}, "unsafe": ["x^2 + y^2 >= 1.1"]}
+    sets = {
+        "state": {"x": [-2, 2], "y": [-2, 2]},
+        "initial": {"x": 1, "y": 0},
+        "unsafe": ["x^2 + y^2 >= 1.1"],
+    }
     moves = {"drift": {"x": f"-x/2 + {gain}", "y": "-y/2"}, "diffusion": [{"x": "-y", "y": "x"}]}
     problem = system(sets, "xy", flow=moves)
     assert (riskless(problem, problem.controller) is not None) == safe
@@ -139,7 +154,11 @@ def test_noise_along_a_circle_stays_on_it(gain, safe):
 @pytest.mark.parametrize(("leak", "safe"), [("0", True), ("0.01", False)])
 def test_concentrations_that_start_at_zero_keep_their_signs_and_their_sum(leak, safe):
     drift = {"a": "b - a", "b": "a - 2*b + a*c", "c": f"b - a*c - {leak}"}
-    sets = {"state": {v: [0, 1] for v in "abc"}, "initial": {"a": 1, "b": 0, "c": 0}, "unsafe": {"c": [1.1, 2]}}
+    sets = {
+        "state": {v: [0, 1] for v in "abc"},
+        "initial": {"a": 1, "b": 0, "c": 0},
+        "unsafe": {"c": [1.1, 2]},
+    }
     problem = system(sets, "abc", flow={"drift": drift}, leaving="unsafe")
     assert (riskless(problem, problem.controller) is not None) == safe
 
@@ -154,7 +173,11 @@ def test_a_drift_that_points_inwards_closes_a_face(limit, safe):
 
 @pytest.mark.parametrize(("push", "safe"), [(0.9, True), (1.5, False)])
 def test_the_solver_closes_a_curved_face(push, safe):
-    sets = {"state": {"x": [-2, 2], "y": [-2, 2]}, "initial": {"x": 0, "y": 0}, "unsafe": ["x^2 + y^2 >= 1"]}
+    sets = {
+        "state": {"x": [-2, 2], "y": [-2, 2]},
+        "initial": ["x^2 + y^2 <= 0.64"],
+        "unsafe": ["x^2 + y^2 >= 1"],
+    }
     problem = system(sets, "xy", flow={"drift": {"x": f"{push} - x", "y": "-2*y"}})
     engine = Engine(DEFAULT_SOLVER, Deadline.after(600))
     assert (riskless(problem, problem.controller, engine) is not None) == safe
