@@ -54,7 +54,7 @@ def reach_faults(problem: Problem, design: Design) -> Iterator[Fault]:
 
 
 def reach_obligations(problem: Problem, design: Design) -> list[Obligation]:
-    found = []
+    found: list[Obligation] = []
     for k, invariant in enumerate(design.invariants):
         found += as_obligations(f"invariant {k}", invariant_claims(problem, design, invariant))
     for j, side in enumerate(design.reach.inequalities if design.reach else ()):

@@ -199,7 +199,7 @@ class _Prover:
             {i: (side.radius if side.bounded else ZERO) or ONE for i, side in sides.items()},
         )
         answer = self.engine.answer(Task(cell.ring, [obligation], {}, frame))
-        return answer and answer.witnesses.get(obligation.label)
+        return None if answer is None else answer.witnesses.get(obligation.label)
 
 
 def _fails_somewhere(polynomial: Polynomial, cell: Cell) -> bool:

@@ -1,4 +1,4 @@
-"""Dropping guessed bounds on one state that fail at a corner. That is far cheaper than trying to prove them."""
+"""Dropping guessed bounds on one state that fail at a corner. That is far cheaper than a proof."""
 
 from __future__ import annotations
 

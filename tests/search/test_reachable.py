@@ -5,7 +5,7 @@ from math import exp
 
 import pytest
 
-import shsbc
+from shsbc import stages
 from shsbc.errors import InputError
 
 
@@ -24,11 +24,11 @@ POSITIVE = line([-1, 50], [0.8, 1.2], [-1, 0], 10, "1 - x", "1.3*x")
 
 
 def written(spec, target):
-    return json.loads(shsbc.dumps(shsbc.synthesize(spec, target=target, cores=1)))
+    return json.loads(stages.synthesize(spec, target=target, cores=1).to_json())
 
 
 def read_back(document):
-    return shsbc.bound(json.loads(json.dumps(document, sort_keys=True))).bound
+    return stages.bound(json.loads(json.dumps(document, sort_keys=True))).bound
 
 
 @pytest.mark.parametrize(
