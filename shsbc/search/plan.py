@@ -13,6 +13,7 @@ from shsbc.proof.certificate import Certificate, Design, Part
 from shsbc.proof.lowering import lower
 from shsbc.proof.obligation import Form, Obligation, Values
 from shsbc.proof.premises import design_obligations
+from shsbc.proof.putinar import Witness
 from shsbc.sos.chart import Frame
 from shsbc.sos.operators import Space
 from shsbc.sos.rounding import Answer
@@ -27,6 +28,7 @@ class Plan:
         degree: That of each unknown function.
         objective: The greatest of these is minimised.
         spaces: For the unknowns that are to be sought elsewhere than among all polynomials of that degree.
+        known: Witnesses that some of the design's obligations have already.
     """
 
     problem: Problem
@@ -38,6 +40,7 @@ class Plan:
     spaces: Mapping[str, Space] = field(default_factory=dict)
     fixed: Values = field(default_factory=dict)
     unit: Rational = ONE
+    known: Mapping[str, Witness] = field(default_factory=dict)
 
     @cached_property
     def automaton(self) -> Automaton:
@@ -45,7 +48,8 @@ class Plan:
 
     @cached_property
     def shared(self) -> list[Obligation]:
-        return design_obligations(self.problem, self.design) if self.part.alone else []
+        own = design_obligations(self.problem, self.design) if self.part.alone else []
+        return [obligation for obligation in own if obligation.label not in self.known]
 
     @cached_property
     def task(self) -> Task:
@@ -72,4 +76,5 @@ class Plan:
         shared = {obligation.label for obligation in self.shared}
         own = {label: witness for label, witness in answer.witnesses.items() if label not in shared}
         part = replace(self.part, values=dict(answer.values), witnesses=own)
-        return Certificate(self.design, (part,), {k: w for k, w in answer.witnesses.items() if k in shared})
+        found = {label: witness for label, witness in answer.witnesses.items() if label in shared}
+        return Certificate(self.design, (part,), {**self.known, **found})

@@ -133,7 +133,7 @@ def _is_kept(problem: Problem, design: Design, invariant: Invariant, prover: _Pr
 
 
 def _assuming(problem: Problem, design: Design, assumed: list[Invariant]) -> Design:
-    """The design with S, and U with it, cut down to where the invariants hold."""
+    """The design with S cut down to where the invariants hold, and with a U if it had none."""
     kept = closure(problem.variables.ring, assumed)
     running = tuple(own for cell in design.running if not (own := cell & kept).evidently_empty)
     laws = design.controller.flow

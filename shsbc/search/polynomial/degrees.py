@@ -13,6 +13,7 @@ from math import log
 import numpy as np
 
 from shsbc.model.polynomial import terms
+from shsbc.proof.schedule import length
 from shsbc.search.cells import running_cells
 from shsbc.search.context import Context
 from shsbc.search.polynomial import steps, trials
@@ -23,7 +24,7 @@ from shsbc.search.polynomial.trials import HOPELESS, Iterate, Setting
 
 
 class Kind(Enum):
-    """A higher degree of one of four things, a varying barrier, more tuning, or S with its holes cut out."""
+    """A higher degree of one of four things, a varying barrier, more tuning, holes in S, or a reach set."""
 
     BARRIER = auto()
     CLOCK = auto()
@@ -32,6 +33,7 @@ class Kind(Enum):
     VARYING = auto()
     TUNING = auto()
     HOLES = auto()
+    REACH = auto()
 
 
 # Beyond these degrees, round-off takes what a step gains.
@@ -47,6 +49,7 @@ FIRST_GAINS = {
     Kind.VARYING: 0.3,
     Kind.TUNING: 1.0,
     Kind.HOLES: 0.3,
+    Kind.REACH: 0.5,
 }
 # A kind of step is given up after this many in a row that gained nothing, as one miss can be chance.
 MOST_MISSES = 2
@@ -111,7 +114,7 @@ class History:
             return self
         known = self._renewed(RETUNING_SHARE * gain, Kind.TUNING)
         if step.kind is Kind.BARRIER:
-            return known._renewed(RENEWED_GAIN, Kind.CLOCK, Kind.TIME, Kind.VARYING, Kind.HOLES)
+            return known._renewed(RENEWED_GAIN, Kind.CLOCK, Kind.TIME, Kind.VARYING, Kind.HOLES, Kind.REACH)
         return known
 
     def _renewed(self, gain: float, *kinds: Kind) -> History:
@@ -168,6 +171,14 @@ def _templates(context: Context, history: History, best: Iterate, may_vary: bool
     if problem.gaps is None and 1 < own.barriers <= min(problem.steps, MOST_TIME_DEGREE):
         barriers = own.barriers + stride[Kind.TIME] * max(2, own.barriers // 2)
         found[Kind.TIME] = replace(own, barriers=min(barriers, problem.steps + 1))
+    wanting, longest = asked or best.value > steps.SMALL_RISK, min(length(problem), MOST_TIME_DEGREE)
+    if wanting and problem.gaps is not None and (may_vary or own.barriers > 1) and own.time < longest:
+        # Time may gain much where the counter alone gained nothing, so a single barrier takes on both.
+        both, time = first_template(problem, True), own.time + stride[Kind.TIME] * max(2, own.time)
+        clock = max(own.clock, both.clock)
+        found[Kind.TIME] = replace(own, barriers=both.barriers, clock=clock, time=min(time, longest))
+    if wanting and not own.reach:
+        found[Kind.REACH] = replace(own, reach=True)
     if asked and (degree := own.degree + 2 * stride[Kind.BARRIER]) <= MOST_DEGREE:
         found[Kind.BARRIER] = replace(own, degree=degree)
     if asked and may_vary and own.barriers == 1:

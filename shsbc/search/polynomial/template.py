@@ -13,7 +13,6 @@ from shsbc.proof.certificate import Design, Part
 from shsbc.proof.rules.polynomial import PolynomialBarrier
 from shsbc.proof.schedule import Phases
 from shsbc.search.cells import (
-    failure_cells,
     held_values,
     outermost,
     running_cells,
@@ -23,6 +22,7 @@ from shsbc.search.cells import (
 from shsbc.search.objective import first_order_risk
 from shsbc.search.plan import Plan
 from shsbc.search.polynomial.family import Candidate, Family
+from shsbc.search.reach import narrowed
 from shsbc.sos.chart import Frame
 
 # V's first degree in the clock. It is higher where V must cover the whole horizon, or B's degree is raised.
@@ -44,15 +44,19 @@ class Template:
         barriers: How many phases it has, by the counter or by time.
         clock: V's degree in the clock, or 0 for no V.
         holes: Whether unsafe cells are cut out of S even where that splits it, and so adds conditions.
+        reach: Whether the conditions are asked on a reach set alone, which makes each of them larger.
+        time: The degree in time of each counter's barrier.
     """
 
     degree: int
     barriers: int = 1
     clock: int = 0
     holes: bool = False
+    reach: bool = False
+    time: int = 0
 
     def __str__(self) -> str:
-        shape = "single" if self.barriers == 1 else f"varying ({self.barriers} barriers)"
+        shape = "single" if self.barriers == 1 else f"varying ({self.barriers * (self.time + 1)} barriers)"
         return f"degree {self.degree}, {shape}" + (f", clock degree {self.clock}" if self.clock else "")
 
     def raised(self) -> Template:
@@ -79,6 +83,9 @@ def plan(
     running = running_cells(problem, region, template.holes)
     around = Set(running) if running else region
     held = {i: held_values(controller.flow[i], around.cells) for i in problem.held_inputs}
+    design = with_input_cells(problem, Design(controller, region, running, held))
+    found = narrowed(problem, design, reach=template.reach)
+    around = Set(found.design.running) if found.design.running else around
     sides = {i: around.hull(i) for i in problem.variables.state_indices} | held
     centre = {i: rational(value) for i, value in enumerate(candidate.centre.tolist())}
     centre |= {
@@ -90,15 +97,18 @@ def plan(
     frame = Frame(
         centre, {i: max(abs(end - centre[i]) for end in side.ends) or ONE for i, side in sides.items()}
     )
-    design = with_input_cells(problem, Design(controller, region, running, held, centre=centre))
     if problem.flow is not None and not template.clock:
         rate = round_up(rational(-log(kappas[0])) / problem.period, RATE_DIGITS)
         rule = PolynomialBarrier(kappa1=rate, kappa2=rational(kappas[1]))
     else:
         rule = PolynomialBarrier(template.clock, kappa_flow=rational(kappas[0]), kappa2=rational(kappas[1]))
-    failures = tuple(two_sided(outermost(failure_cells(problem, region))))
-    phases = Phases(counter=template.barriers > 1) if problem.gaps else Phases(time=template.barriers - 1)
-    part = Part("all", rule, tuple(problem.variables.state_indices), failures, phases, alone=True)
-    return Plan(
-        problem, design, part, frame, template.degree, first_order_risk(problem, rule, kappas, horizon_share)
+    failures = tuple(two_sided(outermost(list(found.failures))))
+    phases = (
+        Phases(template.barriers > 1, template.time) if problem.gaps else Phases(time=template.barriers - 1)
     )
+    part = Part("all", rule, tuple(problem.variables.state_indices), failures, phases, alone=True)
+    design, objective = (
+        replace(found.design, centre=centre),
+        first_order_risk(problem, rule, kappas, horizon_share),
+    )
+    return Plan(problem, design, part, frame, template.degree, objective, known=found.witnesses)
