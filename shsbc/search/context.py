@@ -44,10 +44,10 @@ class Context:
 
     @property
     def satisfied(self) -> bool:
-        """Whether there is a target, and it is met."""
+        """Whether the target is met, or the risk is 0."""
         target = self.options.target
         if target is None or self.certificate is None:
-            return False
+            return self.risk == 0
         return float(self.risk) * (1 + ROUNDING_ROOM) <= target
 
     @property

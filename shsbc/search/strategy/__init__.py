@@ -5,17 +5,21 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass
+from math import inf
 
 from threadpoolctl import threadpool_limits
 
 from shsbc.host import cluster
 from shsbc.host.parallel import OutOfTime
+from shsbc.model.controller import Controller
 from shsbc.model.polynomial import degree
 from shsbc.model.problem import Family, Problem
+from shsbc.model.rational import ZERO
 from shsbc.search.actuators import require_allowed_inputs, require_allowed_inputs_when_safe
 from shsbc.search.context import Context
 from shsbc.search.landscape import Landscape, survey
 from shsbc.search.options import Ending, Options, Outcome
+from shsbc.search.reach import riskless
 from shsbc.search.strategy.lone import LoneSearch
 
 # Above this risk a polynomial is usually the better family, so it goes first if its first solve is this
@@ -64,15 +68,28 @@ def _run(context: Context) -> None:
     context.report("surveying the sets")
     landscape = survey(problem)
     require_allowed_inputs(problem, landscape.starts)
+    if _cannot_fail(context, problem.controller):
+        return
     if not context.climbs and problem.family is None:
         lone = LoneSearch(context, landscape)
-        lone.start()
-        for _ in lone.refinements():
-            pass
+        _start(context, lone)
+        _take_turns(context, [_Line(lone.refinements(), lambda: lone.risk)], inf)
     else:
         _compete(context, landscape)
     if context.certificate is None:
         require_allowed_inputs_when_safe(problem, landscape)
+
+
+def _cannot_fail(context: Context, controller: Controller) -> bool:
+    """Whether invariants alone prove a risk of 0, which needs no barrier."""
+    certificate = riskless(context.problem, controller, context.engine)
+    return certificate is not None and context.offer(certificate, ZERO)
+
+
+def _start(context: Context, lone: LoneSearch) -> None:
+    lone.start()
+    if not context.satisfied and (found := lone.controller) and found != context.problem.controller:
+        _cannot_fail(context, found)
 
 
 def _compete(context: Context, landscape: Landscape) -> None:
@@ -83,11 +100,11 @@ def _compete(context: Context, landscape: Landscape) -> None:
     sums = Sums(context, landscape)
     early = problem.family is Family.POLYNOMIAL or (target is None or target >= POLYNOMIAL_RISK)
     if early and problem.family is not Family.EXPONENTIAL and lone.first_seconds() < CHEAP_SECONDS:
-        lone.start()
+        _start(context, lone)
     if not context.satisfied:
         sums.start()
     if not (context.satisfied or lone.started) and lone.first_seconds() < MOST_FIRST_SECONDS:
-        lone.start()
+        _start(context, lone)
     if lone.started and not context.satisfied:
         sums.start(lone.controller)
 
@@ -98,7 +115,7 @@ def _compete(context: Context, landscape: Landscape) -> None:
     lines = [_Line(sums.rounds(), lambda: 0.0 if target and target < POLYNOMIAL_FLOOR else sums.risk)]
     if lone.started and problem.family is not Family.EXPONENTIAL:
         lines.append(_Line(lone_steps(), lambda: lone.risk))
-    _take_turns(context, lines, float("inf") if target else UNASKED_WORK)
+    _take_turns(context, lines, inf if target else UNASKED_WORK)
 
 
 @dataclass
