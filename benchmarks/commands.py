@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import json
 import time
 from math import erfc, exp, sqrt
 
 from benchmarks.measure import SPECS, Measured, Table, keep, shsbc
+from shsbc.model.barrier import Barrier
 from shsbc.model.rational import rational, round_up
 from shsbc.simulate import Settings, estimate
 from shsbc.stages import checked
@@ -41,31 +41,31 @@ def shown(risk: float) -> str:
     return f"{float(round_up(rational(risk), 3)):.3g}"
 
 
-def _cost(run: Measured) -> tuple[str, str]:
+def cost(run: Measured) -> tuple[str, str]:
     return f"{run.seconds:.2f} s" if run.seconds < 10 else f"{run.seconds:.0f} s", f"{run.megabytes:.0f} MB"
 
 
 def problems() -> Table:
-    columns = ("problem", "target", "proven risk", "simulated", "degree, shape", "`run`", "memory")
+    columns = ("problem", "target", "proven risk", "simulated", "parts", "`run`", "memory")
     table = Table("Problems", (*columns, "`synthesize`", "`verify`"))
     for name, target in TARGETS.items():
         run = shsbc("run", SPECS / f"{name}.yaml", "--target", target)
         if not run.output:
-            table.add(name, target, f"exit {run.code}", "", "", *_cost(run), "", "", met=False)
+            table.add(name, target, f"exit {run.code}", "", "", *cost(run), "", "", met=False)
             continue
         path, simulation = keep(f"{name}.json", run.output), run.artifact["simulation"]
         synthesis = shsbc("synthesize", SPECS / f"{name}.yaml", "--target", target)
         verification = shsbc("verify", path, repeats=3)
-        barriers = checked(path).barriers
-        shape = (
-            f"{max(barrier.total_degree() for barrier in barriers)}, {run.artifact['certificate']['shape']}"
-        )
+        barriers = map(Barrier.of, checked(path).barriers)
+        parts = run.artifact["certificate"]["proof"]["parts"]
+        kinds = " and ".join(sorted({part["rule"] for part in parts}))
+        shape = f"{len(parts)} {kinds}, degree {max(barrier.degree for barrier in barriers)}"
         met = run.code == verification.code == 0 and run.risk <= target
         met &= run.seconds <= MOST_SECONDS and run.megabytes <= MOST_MEGABYTES
         met &= verification.seconds <= max(synthesis.seconds / 5, QUICK_SECONDS)
         simulated = f"{simulation['failures']} of {simulation['runs']:,}"
-        times = (_cost(synthesis)[0], _cost(verification)[0])
-        table.add(name, f"{target:g}", shown(run.risk), simulated, shape, *_cost(run), *times, met=met)
+        times = (cost(synthesis)[0], cost(verification)[0])
+        table.add(name, f"{target:g}", shown(run.risk), simulated, shape, *cost(run), *times, met=met)
     return table
 
 
@@ -74,12 +74,12 @@ def startup() -> Table:
     for case in ("case-1", "case-2", "case-3"):
         run = shsbc("run", SPECS / f"{case}.yaml", repeats=REPEATS)
         met = run.code == 0 and run.seconds <= PAPER_SECONDS and run.megabytes <= 500
-        table.add(f"`run` {case}", shown(run.risk), *_cost(run), f"{PAPER_SECONDS} s, 500 MB", met=met)
+        table.add(f"`run` {case}", shown(run.risk), *cost(run), f"{PAPER_SECONDS} s, 500 MB", met=met)
     path = keep("startup.json", run.output)
     for arguments in (("--help",), ("augment", path), ("bound", path), ("verify", path)):
         run = shsbc(*arguments, repeats=REPEATS)
         met = run.code == 0 and run.seconds <= QUICK_SECONDS
-        table.add(f"`{arguments[0]}`", "", *_cost(run), f"{QUICK_SECONDS} s", met=met)
+        table.add(f"`{arguments[0]}`", "", *cost(run), f"{QUICK_SECONDS} s", met=met)
     return table
 
 
@@ -91,45 +91,14 @@ def growth() -> Table:
     for shape in ("auto", "single", "varying"):
         command = ("run", SPECS / "case-1.yaml", "--set", f"shape={shape}")
         base = shsbc(*command)
-        table.add("no change", shape, shown(base.risk), *_cost(base), "", "")
+        table.add("no change", shape, shown(base.risk), *cost(base), "", "")
         for change in ("horizon.steps=1000", "timing.q2=70"):
             run = shsbc(*command, "--set", change)
             ratios = run.seconds / base.seconds, run.megabytes / base.megabytes
             met = run.code == 0 and max(ratios) <= GROWTH
             table.add(
-                f"`{change}`", shape, shown(run.risk), *_cost(run), *(f"{r:.1f}" for r in ratios), met=met
+                f"`{change}`", shape, shown(run.risk), *cost(run), *(f"{r:.1f}" for r in ratios), met=met
             )
-    return table
-
-
-def ring(cells: int) -> dict[str, object]:
-    """`ring-6` with another number of cells."""
-    names = [f"x{k + 1}" for k in range(cells)]
-    drift = {
-        x: f"-2*{x} + 0.4*({names[k - 1]} + {names[(k + 1) % cells]}) + 0.3*{names[k - 1]}*{x}"
-        for k, x in enumerate(names)
-    }
-    return {
-        "states": names,
-        "flow": {"drift": drift, "diffusion": [{x: 0.15} for x in names]},
-        "sets": {
-            "state": dict.fromkeys(names, (-1, 1)),
-            "initial": dict.fromkeys(names, (-0.1, 0.1)),
-            "unsafe": ["x1 >= 1"],
-        },
-        "leaving": "unsafe",
-        "horizon": {"time": 5},
-    }
-
-
-def rings() -> Table:
-    table = Table("Rings", ("cells", "proven risk", "shape", "time", "memory"))
-    for cells in (2, 4, 6, 8, 10):
-        run = shsbc("run", keep(f"ring-{cells}.yaml", json.dumps(ring(cells))))
-        met = run.code == 0 and run.seconds <= MOST_SECONDS if cells == 8 else None
-        table.add(
-            cells, shown(run.risk), run.artifact.get("certificate", {}).get("shape", ""), *_cost(run), met=met
-        )
     return table
 
 
@@ -153,7 +122,7 @@ def simulator() -> Table:
     run = shsbc("simulate", path, "--runs", 10**6, "--schedule", "shortest", "--start", "x=1.5")
     table.add(
         "case 1, a million paths, shortest gaps",
-        *_cost(run),
+        *cost(run),
         "500 MB",
         met=run.code == 0 and run.megabytes <= 500,
     )
@@ -162,5 +131,5 @@ def simulator() -> Table:
     low, high = run.artifact["simulation"]["interval"]
     true = (erfc(3.5 / sqrt(2)) + exp(-3) * erfc(2.5 / sqrt(2))) / 2
     work = f"drifting-walk, a million paths: [{low:.3e}, {high:.3e}]"
-    table.add(work, *_cost(run), f"holds {true:.3e}", met=low <= true <= high)
+    table.add(work, *cost(run), f"holds {true:.3e}", met=low <= true <= high)
     return table

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import sys
 
-from benchmarks import commands, solvers
+from benchmarks import commands, large, solvers
 from benchmarks.measure import keep
 
 SECTIONS = {
@@ -13,7 +13,8 @@ SECTIONS = {
     "startup": commands.startup,
     "solvers": solvers.solvers,
     "growth": commands.growth,
-    "rings": commands.rings,
+    "large": large.large,
+    "sizes": large.sizes,
     "simulator": commands.simulator,
 }
 

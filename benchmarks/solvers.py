@@ -130,10 +130,10 @@ def _best(plan: Plan, program: Program, solver: Solver, cap: float, tried: tuple
 
 
 def _last_plan(name: str) -> Plan:
-    problem = load_spec(SPECS / f"{name}.yaml").problem
+    problem = load_spec(SPECS / f"{name}.yaml", ["family=polynomial"]).problem
     found = search(problem, Options(target=TARGETS[name])).certificate
-    if found is None:
-        raise SystemExit(f"{name} has no certificate")
+    if found is None or len(found.parts) > 1:
+        raise SystemExit(f"{name} has no certificate in one part")
     design, part = found.design, found.parts[0]
     sides = {i: Set(design.running).hull(i) for i in problem.variables.state_indices} | dict(design.held)
     scale = {i: max(abs(end - design.centre[i]) for end in side.ends) for i, side in sides.items()}
