@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 
 from shsbc.model.controller import Controller
 from shsbc.model.dynamics import Flow, Jump
+from shsbc.model.frozen import Frozen
 from shsbc.model.polynomial import Polynomial, Variables, substitute, used
 from shsbc.model.rational import ONE, ZERO, Rational
 from shsbc.model.sets import Set
@@ -78,6 +79,19 @@ class Degrees:
 
 
 @dataclass(frozen=True)
+class Preferences(Frozen):
+    """What a searched controller should be like. No proof depends on them.
+
+    Attributes:
+        set_point: State → where to hold it.
+        max_gain: Input → the most that it may change for a unit of any state.
+    """
+
+    set_point: Mapping[int, Rational] = field(default_factory=dict)
+    max_gain: Mapping[int, Rational] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Stated:
     """The paper's six constants. Those of a missing flow or jump are neutral.
 
@@ -120,6 +134,7 @@ class Problem:
     shape: Shape = Shape.AUTO
     controller: Controller = field(default_factory=Controller)
     claim: Claim | None = None
+    preferences: Preferences = field(default_factory=Preferences)
     family: Family | None = None
 
     @cached_property

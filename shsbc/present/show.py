@@ -50,6 +50,11 @@ def _document(problem: Problem) -> dict[str, Any]:
         | {"controller": degrees.controller},
         "shape": problem.shape.value,
         "controller": laws,
+        "preferences": {
+            key: {names[i]: value for i, value in own.items()}
+            for key, own in _given(problem.preferences).items()
+            if own
+        },
         "certificate": problem.claim and _claim(problem.claim, problem),
     }
     return _filled(document)

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from copy import copy
+from dataclasses import replace
+from math import inf
+
 from shsbc.host.cluster import Cluster
 from shsbc.host.parallel import Deadline, Workers
 from shsbc.model.controller import Controller
@@ -26,6 +30,8 @@ class Context:
         degree: The highest barrier degree that was tried.
         rejected: Whether a promising answer of the solver has failed the exact check.
         too_large: Whether a program was left out because it would not fit in memory.
+        work: The nominal seconds that may be spent after the first results.
+        climbs: Whether the search may raise the barrier's degree.
         cluster: Where parts are solved, if not on the local cores.
     """
 
@@ -40,6 +46,8 @@ class Context:
         self.controller: Controller | None = None
         self.degree = problem.degrees.barrier
         self.rejected = self.too_large = False
+        self.work = inf
+        self.climbs = options.target is not None or not problem.degrees.fixed
         self.cluster: Cluster | None = None
 
     @property
@@ -50,10 +58,13 @@ class Context:
             return self.risk == 0
         return float(self.risk) * (1 + ROUNDING_ROOM) <= target
 
-    @property
-    def climbs(self) -> bool:
-        """Whether the search may raise the barrier's degree."""
-        return self.options.target is not None or not self.problem.degrees.fixed
+    def aside(self, problem: Problem, target: float, work: float) -> Context:
+        """A search of its own, with the same resources, that stops at that risk or after so many
+        nominal seconds."""
+        other = copy(self)
+        other.problem, other.certificate, other.risk, other.work = problem, None, ONE, work
+        other.options = replace(self.options, target=target, report=lambda progress: None)
+        return other
 
     def report(self, activity: str) -> None:
         self.options.report(Progress(activity, float(self.risk) if self.certificate else None))

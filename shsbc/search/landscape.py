@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from shsbc.model.numeric import Array, Evaluator, Membership, float_ends
 from shsbc.model.problem import Leaving, Problem
+from shsbc.model.rational import Rational
 from shsbc.model.sets import Cell, Set
 
 # Points for a cell or a side: enough to find its extent to about 1%.
@@ -41,6 +43,7 @@ class Landscape:
         limit: How far the region's sides may go; infinite where nothing stops them.
         walls: The sides of `limit` beyond which a path fails.
         movable: The sides of the region that the search chooses.
+        preferred: The spec's own set point, for the states that have one.
     """
 
     starts: Array
@@ -48,6 +51,7 @@ class Landscape:
     limit: Array
     walls: NDArray[np.bool_]
     movable: NDArray[np.bool_]
+    preferred: Mapping[int, Rational]
 
     @property
     def initial(self) -> Array:
@@ -55,8 +59,9 @@ class Landscape:
 
     @property
     def set_point(self) -> Array:
-        """Midway between two walls, and otherwise in the middle of the initial set."""
-        return np.where(self.walls.all(axis=0), self.safe.mean(axis=0), self.initial.mean(axis=0))
+        """The preferred one, or else midway between two walls, or else in the middle of the initial set."""
+        own = np.where(self.walls.all(axis=0), self.safe.mean(axis=0), self.initial.mean(axis=0))
+        return np.array([float(self.preferred.get(i, value)) for i, value in enumerate(own)])
 
     def around(self, point: Array) -> Array:
         """The safe box, with each side that may move out put as far from the point as the opposite one."""
@@ -126,9 +131,18 @@ def survey(problem: Problem) -> Landscape:
         limit = np.where(
             walls, safe, hull(_less(Set((Cell.of(problem.variables.ring),)), sets.unsafe), states)
         )
-        return Landscape(starts, safe, limit, np.isfinite(limit), np.ones_like(walls))
+        return Landscape(
+            starts, safe, limit, np.isfinite(limit), np.ones_like(walls), problem.preferences.set_point
+        )
     fixed = np.isfinite(known)
-    return Landscape(starts, safe, known, walls | (fixed & (problem.leaving is Leaving.UNSAFE)), ~fixed)
+    return Landscape(
+        starts,
+        safe,
+        known,
+        walls | (fixed & (problem.leaving is Leaving.UNSAFE)),
+        ~fixed,
+        problem.preferences.set_point,
+    )
 
 
 def _less(region: Set, holes: Set) -> Set:

@@ -16,6 +16,7 @@ from shsbc.spec.elimination import enclosed
 from shsbc.spec.expression import Expression
 from shsbc.spec.geometry import Point, common_point, point_outside
 from shsbc.spec.mistakes import KeyPath
+from shsbc.spec.preferences import read_preferences
 from shsbc.spec.reader import MOST_NAMED, Reader
 from shsbc.spec.schema import CertificateSection, DegreesSection, SetsSection, SpecSection
 from shsbc.spec.scope import Role
@@ -50,6 +51,8 @@ def build(spec: SpecSection, reader: Reader) -> Problem:
         problem = replace(
             problem, controller=Controller(flow, _read_laws("jump", spec.controller.jump, problem, reader))
         )
+    if spec.preferences:
+        problem = replace(problem, preferences=read_preferences(spec.preferences, problem, reader))
     if spec.certificate:
         problem = replace(problem, claim=_read_claim(spec.certificate, problem, reader))
     return problem

@@ -148,6 +148,11 @@ class ControllerSection(Section):
     jump: Vector = Field({}, description="Input → its law at a jump: a polynomial, or clip(p, low, high).")
 
 
+class PreferencesSection(Section):
+    set_point: Vector = Field({}, description="State → where a searched controller should hold it.")
+    max_gain: Vector = Field({}, description="Input → the most that it may change for a unit of any state.")
+
+
 class CertificateSection(Section):
     barrier: Value = Field(description="B, a polynomial in the states.")
     alpha: Scalar = Field(description="B ≤ alpha on the initial set.")
@@ -189,6 +194,9 @@ class SpecSection(Section):
     )
     horizon: HorizonSection = Field(description="For how long the system must stay safe: {steps} or {time}.")
     family: Family | None = Field(None, description="The form of the barrier; the search chooses by default.")
+    preferences: PreferencesSection | None = Field(
+        None, description="What a searched controller should be like."
+    )
     degrees: DegreesSection | None = Field(None, description="The degrees of the polynomials searched for.")
     shape: Shape = Field(
         Shape.AUTO,

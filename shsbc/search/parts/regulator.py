@@ -23,6 +23,7 @@ from shsbc.search.decimals import shortest
 from shsbc.search.landscape import Landscape
 from shsbc.search.parts.faces import Spread, separating
 from shsbc.search.parts.linear import Affine, Gains, Linearisation, looks
+from shsbc.search.preferences import within_gain
 
 # The point of linearisation moves to where the paths settle this many times.
 SETTLINGS = 3
@@ -74,6 +75,17 @@ class Regulator:
             for name in own
         }
         object.__setattr__(self, "ranges", searched)
+
+    @staticmethod
+    def of(problem: Problem, landscape: Landscape) -> Regulator:
+        point = landscape.set_point
+        return Regulator(problem, landscape, point, np.abs(landscape.safe - point).max(axis=0))
+
+    def margin(self, model: Linearisation, controller: Controller) -> float:
+        """The deviations between the paths and the nearest limit, under a controller near the model's own."""
+        return float(
+            self._spread(model, model.gains(controller)).margins(self._limits(model)).min(initial=np.inf)
+        )
 
     @property
     def searches(self) -> bool:
@@ -150,7 +162,7 @@ class Regulator:
         best: tuple[float, Gains] = np.inf, model.gains(self.problem.controller)
         for _ in range(rounds):
             cost = offsets.T @ (weights[: len(faces), None] * offsets) + DAMPING * towards.T @ towards
-            gains = self._optimal(model, cost, weights[len(faces) :])
+            gains = self._held_at_set_point(model, self._gentle(model, cost, weights[len(faces) :]))
             spread = self._spread(model, gains)
             margins = np.concatenate([spread.margins(faces), self._input_margins(model, gains, spread)])
             risk = float(logsumexp(-margins * np.abs(margins) / 2))
@@ -163,6 +175,40 @@ class Regulator:
             weights[len(faces) :] /= np.where(limited, scale, 1.0)
             weights = np.clip(weights, first / WEIGHT_RANGE, first * WEIGHT_RANGE)
         return best[1]
+
+    def _gentle(self, model: Linearisation, cost: Array, prices: Array) -> Gains:
+        """LQR, with each price raised until its input keeps to the preferred gain."""
+        inputs, first = self._inputs(), self.problem.variables.input_indices.start
+        most = np.array(
+            [float(self.problem.preferences.max_gain.get(first + row, np.inf)) for _, row, _ in inputs]
+        )
+        for _ in range(BALANCINGS):
+            gains = self._optimal(model, cost, prices)
+            steepest = np.array(
+                [np.abs(gains[name][row, :-1] / self.radius).max() for name, row, _ in inputs]
+            )
+            if (steepest <= most).all():
+                break
+            prices = prices * np.where(steepest > most, np.clip(steepest / most, 1.2, WEIGHT_RANGE) ** 2, 1.0)
+        return gains
+
+    def _held_at_set_point(self, model: Linearisation, gains: Gains) -> Gains:
+        """With the offsets that bring the paths' middle nearest to the preferred set point."""
+        if not (wanted := list(self.landscape.preferred)):
+            return gains
+        inputs = self._inputs()
+
+        def shifted(offsets: Array) -> Gains:
+            own = {name: gain.copy() for name, gain in gains.items()}
+            for (name, row, _), offset in zip(inputs, offsets, strict=True):
+                own[name][row, -1] += offset
+            return own
+
+        base, *moved = (
+            self._spread(model, shifted(o)).middle[wanted] for o in np.eye(len(inputs) + 1, len(inputs), -1)
+        )
+        missing = ((self.set_point - model.point) / self.radius)[wanted] - base
+        return shifted(np.linalg.lstsq(np.transpose(moved - base), missing)[0])
 
     def _prices(self, model: Linearisation, effort: float) -> Array:
         """Bryson's rule for an input with two limits, and the effort for any other."""
@@ -242,6 +288,7 @@ class Regulator:
             ]
             offset = shortest(rational(float(at_centre - np.array(list(map(float, slopes))) @ centre)), size)
             law = sum((slope * ring.gen(i) for i, slope in enumerate(slopes)), ring.constant(offset))
+            law = within_gain(problem, first + row, law, self.landscape.safe, centre)
             laws[name][first + row] = Law(law, self.ranges[name][first + row])
         return Controller(laws["flow"], laws["jump"])
 

@@ -18,6 +18,7 @@ from shsbc.model.sets import Cell, Set
 from shsbc.search.decimals import shortest
 from shsbc.search.landscape import Landscape
 from shsbc.search.polynomial.plant import Feedbacks, Plant
+from shsbc.search.preferences import within_gain
 from shsbc.sos.basis import Span, basis
 
 # A coefficient is rounded to the fewest decimals that move the state by less than this many radii a step.
@@ -104,10 +105,9 @@ class Family:
         laws = {part: dict(given) for part, given in self.given.items()}
         for (part, i), row in zip(self.slots, gains, strict=True):
             unit = self.plant.units[part][i]
-            laws[part][i] = Law(
-                self._polynomial(unit * row, unit * GAIN_RESOLUTION if short else None),
-                self.plant.limits[part][i],
-            )
+            law = self._polynomial(unit * row, unit * GAIN_RESOLUTION if short else None)
+            law = within_gain(self.problem, i, law, self.landscape.safe, self.landscape.set_point)
+            laws[part][i] = Law(law, self.plant.limits[part][i])
         problem = self.problem
         return Controller(
             laws["flow"] if problem.flow_inputs else {}, laws["jump"] if problem.jump_inputs else {}
@@ -223,5 +223,10 @@ class Family:
         """The candidate with `step` added to its vector."""
         count, sides = candidate.gains.size, np.zeros_like(candidate.box)
         sides[self.landscape.movable] = step[count:]
-        gains = candidate.gains + step[:count].reshape(candidate.gains.shape)
+        change = step[:count].reshape(candidate.gains.shape)
+        gains = candidate.gains + change
+        if self.landscape.preferred:  # The laws keep their values at the set point, which hold it.
+            gains[:, 0] -= change @ self.features(
+                (self.landscape.set_point - self.plant.centre) / self.plant.radius
+            )
         return replace(candidate, gains=gains, box=candidate.box + sides * self.plant.radius)

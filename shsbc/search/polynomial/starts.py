@@ -119,7 +119,7 @@ class Starts:
                 Tracking(self.point, *LOCAL_FIT)
             ]
             points = [self.point]
-            for point in (landscape.initial.mean(axis=0), self._deepest()):
+            for point in () if landscape.preferred else (landscape.initial.mean(axis=0), self._deepest()):
                 if (
                     min(np.abs((point - other) / self.family.plant.radius).max() for other in points)
                     > SAME_POINT

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from math import inf
 
@@ -20,6 +20,7 @@ from shsbc.search.context import Context
 from shsbc.search.landscape import Landscape, survey
 from shsbc.search.options import Ending, Options, Outcome
 from shsbc.search.reach import riskless
+from shsbc.search.strategy.gentle import soften
 from shsbc.search.strategy.lone import LoneSearch
 
 # Above this risk a polynomial is usually the better family, so it goes first if its first solve is this
@@ -64,9 +65,15 @@ def search(problem: Problem, options: Options | None = None) -> Outcome:
 
 
 def _run(context: Context) -> None:
-    problem = context.problem
     context.report("surveying the sets")
-    landscape = survey(problem)
+    landscape = survey(context.problem)
+    _prove(context, landscape)
+    with suppress(OutOfTime):  # The proof stands, and only its controller is firmer than it might be.
+        soften(context, landscape, lambda aside: _prove(aside, landscape))
+
+
+def _prove(context: Context, landscape: Landscape) -> None:
+    problem = context.problem
     require_allowed_inputs(problem, landscape.starts)
     if _cannot_fail(context, problem.controller):
         return
@@ -129,6 +136,7 @@ class _Line:
 
 
 def _take_turns(context: Context, lines: list[_Line], work: float) -> None:
+    work = min(work, context.work)
     while not context.satisfied:
         lines = [line for line in lines if line.ahead is not None and line.ahead <= work]
         if not lines:

@@ -33,10 +33,7 @@ class Sums:
 
     def __init__(self, context: Context, landscape: Landscape):
         self.context, self.landscape = context, landscape
-        point = landscape.set_point
-        self.regulator = Regulator(
-            context.problem, landscape, point, np.abs(landscape.safe - point).max(axis=0)
-        )
+        self.regulator = Regulator.of(context.problem, landscape)
         self.totals: list[Total] = []
         self._started: list[tuple[Controller, float]] = []
 
