@@ -6,12 +6,15 @@ from collections.abc import Mapping
 
 from shsbc.model.box import Interval, enclosure
 from shsbc.model.numeric import Array
-from shsbc.model.polynomial import Polynomial, evaluate, used
+from shsbc.model.polynomial import Polynomial, constant_term, evaluate, used
 from shsbc.model.problem import Problem
 from shsbc.model.rational import Rational, rational, round_down
+from shsbc.search.decimals import shortest
 
 # A factor on a law has this many digits, and a point about which it acts has this many.
 FACTOR_DIGITS, POINT_DIGITS = 2, 4
+# The offset is rounded by this share of the law's value there.
+VALUE_RESOLUTION = 1e-3
 
 
 def short_point(point: Array) -> dict[int, Rational]:
@@ -19,7 +22,10 @@ def short_point(point: Array) -> dict[int, Rational]:
 
 
 def scaled(law: Polynomial, factor: Rational, point: Mapping[int, Rational]) -> Polynomial:
-    return factor * law + (1 - factor) * evaluate(law, point)
+    value = evaluate(law, point)
+    found = factor * law + (1 - factor) * value
+    offset = constant_term(found)
+    return found - offset + shortest(offset, VALUE_RESOLUTION * abs(float(value))) if value else found
 
 
 def within_gain(problem: Problem, index: int, law: Polynomial, box: Array, point: Array) -> Polynomial:

@@ -13,6 +13,8 @@ from shsbc.spec.schema import Section, SpecSection
 from shsbc.spec.wording import closest, did_you_mean, fold, kind_of, listed, quoted
 
 SYMBOLS = {"τ": "tau", "α": "alpha", "η": "eta", "κ": "kappa", "γ": "gamma", "_": ""}
+# The keys that keep their underscore.
+TWO_WORDS = {"setpoint": "set_point", "maxgain": "max_gain"}
 # Other words for a key, which no similarity of letters would find.
 _SYNONYMS = {
     "sigma": "std",
@@ -59,7 +61,8 @@ def inner_kind(kind: Any, key: str | int) -> Any:
 
 def canonical(key: str) -> str:
     """The schema's spelling of a key: `τ` and `Tau` are `tau`, and `q₁` and `q_1` are `q1`."""
-    return "".join(SYMBOLS.get(letter, letter) for letter in fold(key).strip().lower())
+    bare = "".join(SYMBOLS.get(letter, letter) for letter in fold(key).strip().lower())
+    return TWO_WORDS.get(bare, bare)
 
 
 def unknown_key(key: str, fields: dict[str, Any]) -> tuple[str, str | None]:

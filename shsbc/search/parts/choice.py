@@ -125,10 +125,7 @@ class Subject:
         """A guess at the rest of the choice, from the support and the linearised closed loop."""
         problem, loop, choice = self.split.problem, self.split.loop, self.choice
         model, states = loop.model, self.states
-        own = {
-            name: contraction(step.closed(loop.gains[name]).transition, states)
-            for name, step in model.steps.items()
-        }
+        own = {name: contraction(model.closed(name, loop.gains).transition, states) for name in model.steps}
         rates = []
         for steps, count in model.cycles(loop.gains):
             rates.append(contraction(whole_cycle(steps).transition, states) * count / problem.steps)

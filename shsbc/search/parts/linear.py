@@ -24,6 +24,8 @@ DIFFERENCE = 1e-4
 STEP_ANGLE = 0.2
 # Feedback must be about this much faster than the noise alone crosses a radius, for a risk of 1e-9.
 NOISE_SPEED = 100.0
+# A step is halved at least this often, so that the noise within it is moved by the drift.
+LEAST_HALVINGS = 3
 # A flow with nothing to set its pace is cut into this many steps.
 LEAST_STEPS = 20
 # Paths are looked at after each of so many cycles, then twice as far each time, and this often in a cycle.
@@ -118,13 +120,26 @@ class Linearisation:
             )
             self.substeps = max(ceil(period * wanted / STEP_ANGLE), 1 if problem.timing else LEAST_STEPS)
         self.duration = period / self.substeps
-        halvings = max(
-            ceil(log2(max(self.duration * np.abs(rates[:n, :n]).sum(axis=1).max(), 1e-9) / STEP_ANGLE)), 3
+        self._rates, self._spread = rates, spread
+        return self._integrated(rates)
+
+    def _integrated(self, rates: Array) -> Affine:
+        """One step of the flow, by squaring a step that is short beside its rates."""
+        size = len(self.radius) + 1
+        angle = self.duration * np.abs(rates[: size - 1, : size - 1]).sum(axis=1).max()
+        count = 2 ** max(ceil(log2(max(angle, STEP_ANGLE) / STEP_ANGLE)), LEAST_HALVINGS)
+        whole, covariance = expm(rates * self.duration / count), self._spread.T @ self._spread
+        return Affine(whole[:size, :size], whole[:size, size:], covariance * self.duration / count).repeated(
+            count
         )
-        whole = expm(rates * (short := self.duration / 2**halvings))
-        return Affine(whole[: n + 1, : n + 1], whole[: n + 1, n + 1 :], short * spread.T @ spread).repeated(
-            2**halvings
-        )
+
+    def closed(self, name: str, gains: Gains) -> Affine:
+        """That step of the closed loop."""
+        if name == "jump" or self.problem.held_inputs or not self.problem.flow_inputs:
+            return self.steps[name].closed(gains[name])
+        size, rates = len(self.radius) + 1, self._rates.copy()
+        rates[:size, :size] += rates[:size, size:] @ gains[name]
+        return self._integrated(rates)
 
     def _jump(self) -> Affine:
         jump, variables, n = self.problem.jump, self.problem.variables, len(self.radius)
@@ -151,7 +166,7 @@ class Linearisation:
     def cycles(self, gains: Gains) -> list[tuple[list[tuple[str, Affine]], int]]:
         """For the shortest and the longest gap: the closed loop's steps in one cycle, and how many
         cycles fit."""
-        problem, closed = self.problem, {name: step.closed(gains[name]) for name, step in self.steps.items()}
+        problem, closed = self.problem, {name: self.closed(name, gains) for name in self.steps}
         if problem.gaps is None:
             return [(list(closed.items()), problem.steps * self.substeps)]
         found = []

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -198,7 +198,7 @@ class Regulator:
             return gains
         inputs = self._inputs()
 
-        def shifted(offsets: Array) -> Gains:
+        def shifted(offsets: Iterable[float]) -> Gains:
             own = {name: gain.copy() for name, gain in gains.items()}
             for (name, row, _), offset in zip(inputs, offsets, strict=True):
                 own[name][row, -1] += offset

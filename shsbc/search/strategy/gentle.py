@@ -14,8 +14,8 @@ import numpy as np
 
 from shsbc.errors import ShsbcError
 from shsbc.model.controller import Controller, Law
-from shsbc.model.polynomial import degree
-from shsbc.model.rational import Rational, rational
+from shsbc.model.polynomial import constant_term, degree
+from shsbc.model.rational import ZERO, Rational, rational
 from shsbc.proof.certificate import Certificate
 from shsbc.proof.rules.polynomial import PolynomialBarrier
 from shsbc.search.context import Context
@@ -26,9 +26,13 @@ from shsbc.search.preferences import scaled, short_point
 # The shares of the feedback that may be kept, gentlest first. A milder cut is not worth a search.
 SHARES = tuple(map(rational, ("0", "0.005", "0.01", "0.02", "0.05", "0.1", "0.2", "0.3", "0.5")))
 # At most this many of them are tried, by bisection, each for this many nominal seconds.
-TRIES, WORK = 3, 5.0
+TRIES, WORK = 4, 5.0
 # With no target, a gain buys little if the risk falls more slowly than this power of it, or is below this.
 PRICE_OF_GAIN, AMPLE_RISK = 0.35, 1e-20
+# Tuning has run away if it ends at this many times the gain of the fitted controller.
+TUNED_FACTOR = 2
+# Beyond this many deviations, it is not the noise that limits a proof.
+AMPLE_MARGIN = 12.0
 # A proof needs the Gaussian exponent to be about this many times the logarithm of the risk that it shows.
 EXPONENT_ROOM = 1.6
 
@@ -40,8 +44,29 @@ def soften(context: Context, landscape: Landscape, run: Callable[[Context], None
         return
     regulator = Regulator.of(context.problem, landscape)
     for name in (name for name, searched in regulator.ranges.items() if searched):
+        if not (context.climbs or _is_steep(context, context.certificate, name)):
+            continue
         with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
             _Softening(context, regulator, name, context.certificate).run(run)
+
+
+def _is_steep(context: Context, proof: Certificate, name: str) -> bool:
+    """Whether nothing has held the gain down.
+
+    At a given degree only then is it worth the time to lower it.
+    """
+    if name == "flow" and not context.problem.held_inputs:
+        return True
+
+    def slope(controller: Controller) -> Rational:
+        laws = getattr(controller, name).values()
+        return sum(
+            (abs(c) for law in laws for c in (law.polynomial - constant_term(law.polynomial)).coeffs()), ZERO
+        )
+
+    return slope(proof.design.controller) > TUNED_FACTOR * slope(
+        context.controller or proof.design.controller
+    )
 
 
 class _Softening:
@@ -85,7 +110,7 @@ class _Softening:
             self.regulator.margin(self.loop.model, self._controller(share)),
             self._allowed(share),
         )
-        if margin >= self.margin:
+        if margin >= min(self.margin, AMPLE_MARGIN):
             return True
         if self.context.climbs or not isinstance(self.proof.parts[0].rule, PolynomialBarrier):
             needed = self.margin**2 * log(allowed) / log(max(self.risk, 1e-300))
@@ -95,7 +120,8 @@ class _Softening:
         # A polynomial of degree d sees r deviations as a risk of about r^−d.
         return (
             margin > 0
-            and self.risk * (self.margin / margin) ** self.context.problem.degrees.barrier <= allowed
+            and self.risk * (min(self.margin, AMPLE_MARGIN) / margin) ** self.context.problem.degrees.barrier
+            <= allowed
         )
 
     def _proves(self, share: Rational, search: Callable[[Context], None]) -> bool:
