@@ -122,8 +122,9 @@ def _read_outside(sets: SetsSection, reader: Reader) -> Set | None:
     if sets.safe is None and sets.unsafe is None:
         advice = "Give what a path must never reach, or as `safe` what it must stay inside."
         reader.mistakes.add(("sets", "unsafe"), f"this key is missing. {advice}")
-    if sets.safe is not None and (safe := reader.set(("sets", "safe"), sets.safe, reader.scope.states)):
-        with reader.mistakes.at("sets", "safe"):
+    path = ("sets", "safe")
+    if sets.safe is not None and (safe := reader.set(path, sets.safe, reader.scope.states, strict=True)):
+        with reader.mistakes.at(*path):
             outside = complement(safe)
             if not outside.cells:
                 raise InputError("every state is in this set, so it rules nothing out. Bound some state.")

@@ -6,8 +6,8 @@ from collections.abc import Collection
 from typing import Any
 
 from shsbc.errors import InputError
-from shsbc.model.box import LINE, Interval
-from shsbc.model.polynomial import Polynomial, Variables, expression
+from shsbc.model.box import LINE, Interval, lower_bound
+from shsbc.model.polynomial import Polynomial, Variables, degree, expression
 from shsbc.model.rational import to_text
 from shsbc.model.sets import Cell, Set
 from shsbc.spec import limits
@@ -27,13 +27,15 @@ _FORMS = "a box such as {x: [0, 1]}, a list of inequalities such as [x^2 <= 1], 
 class SetReader:
     """Reads one set. What it returns means nothing if it added to the mistakes.
 
+    A `strict` set is wanted for its inside, so it keeps an inequality that always holds but can be tight.
+
     Attributes:
         parts: The place and the data of each cell.
         hollow: Those of each union that has no parts.
     """
 
-    def __init__(self, scope: Scope, role: Role, mistakes: Mistakes):
-        self._scope, self._role, self._mistakes = scope, role, mistakes
+    def __init__(self, scope: Scope, role: Role, mistakes: Mistakes, strict: bool = False):
+        self._scope, self._role, self._mistakes, self._strict = scope, role, mistakes, strict
         self._cells: list[Cell] = []
         self.parts: list[tuple[KeyPath, Any]] = []
         self.hollow: list[tuple[KeyPath, Any]] = []
@@ -60,9 +62,17 @@ class SetReader:
         if isinstance(data, dict):
             self._cells.append(Cell.of(self._scope.variables.ring, box=self._box(data, path)))
         elif isinstance(data, list | str):
-            self._cells.append(Cell.of(self._scope.variables.ring, self._cuts(data, path)))
+            self._cells.append(self._cell(self._cuts(data, path)))
         else:
             raise InputError(f"expected {_FORMS}; found {kind_of(data)}.")
+
+    def _cell(self, cuts: list[Polynomial]) -> Cell:
+        cell = Cell.of(self._scope.variables.ring, cuts)
+        if not self._strict:
+            return cell
+        # An affine inequality that the box implies is tight on the box's own faces only.
+        tight = (g for g in cuts if g not in cell.cuts and degree(g) > 1 and lower_bound(g, cell.box) == 0)
+        return Cell(cell.ring, cell.box, (*cell.cuts, *tight))
 
     def _union_key(self, data: Any) -> str | None:
         """`any` in the file's spelling, unless it is a variable here with an interval."""
