@@ -47,9 +47,15 @@ class Batch:
         self._period = float(system.problem.period)
         self._rates = system.field.event_rates if system.field else np.zeros(0)
         self.steps = 0
+        self.reached = 0.0  # The share of the horizon behind every path of the last run.
 
-    def run(self, starts: Array, schedule: Counts, pace: Pace | None = None) -> Fates:
-        """If time is short, only the first paths are kept, whatever has become of them and of the others."""
+    def run(
+        self, starts: Array, schedule: Counts, pace: Pace | None = None, steps: int | None = None
+    ) -> Fates:
+        """If time is short, only the first paths are kept, whatever has become of them and of the others.
+
+        Paths that still run after `steps` steps are left unfinished.
+        """
         size, pace = len(schedule), pace or Pace(Deadline())
         self._judge = Judge(self._system, size, self._rank)
         self._paths = paths = self._fresh(starts, schedule)
@@ -72,11 +78,12 @@ class Batch:
                     paths.done |= paths.number >= size
                 if paths.done.any():
                     self._paths = paths = paths[np.flatnonzero(~paths.done)]
-                if not paths.number.size or not pace.deadline.left:
+                if not paths.number.size or not pace.deadline.left or taken == steps:
                     break
                 if self._mover is not None:
                     self._flow(self._mover)
         self.steps += taken
+        self.reached = float(self._progress().min(initial=1))
         self._judge.fates.unfinished[paths.number] = True
         return self._judge.fates.first(size)
 

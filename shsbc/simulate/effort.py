@@ -17,6 +17,12 @@ from shsbc.simulate.target import Indices
 
 # The default is the largest of these with runs × states × steps within WORK, about a third of a second.
 DEFAULT_RUNS, WORK = (10_000, 5_000, 2_000), 1_000_000
+# A costly problem gets the largest of these within HEAVY_WORK, about five seconds.
+FEWER_RUNS, HEAVY_WORK = (2_000, 1_000, 500, 200, 100), 75_000_000
+# A pilot for the default runs ends after this much work, though within these numbers of steps.
+PILOT_WORK, PILOT_STEPS = 10_000_000, (100, 2_000)
+# Unless the runs are given, the simulation ends after so many seconds of work.
+DEFAULT_SECONDS = 20
 # The pace is that of so many paths between these two steps, by when a fast transient is over.
 PROBES, SETTLED, MEASURED = 16, 50, 70
 
@@ -29,7 +35,13 @@ def default_runs(
     system: System, mover: Mover | None, start: Array, random: np.random.Generator, deadline: Deadline
 ) -> int:
     steps = max(nominal_steps(system, mover), _probed_steps(system, mover, start, random, deadline), 1)
-    return next((runs for runs in DEFAULT_RUNS if runs * len(start) * steps <= WORK), DEFAULT_RUNS[-1])
+    allowed = [(runs, WORK) for runs in DEFAULT_RUNS] + [(runs, HEAVY_WORK) for runs in FEWER_RUNS]
+    return next((runs for runs, work in allowed if runs * len(start) * steps <= work), FEWER_RUNS[-1])
+
+
+def pilot_steps(entries: int) -> int:
+    """The steps for a pilot of so many paths × states. A start matters most early on."""
+    return int(np.clip(PILOT_WORK // entries, *PILOT_STEPS))
 
 
 def _probed_steps(

@@ -8,8 +8,10 @@ import numpy as np
 
 from shsbc.model.controller import Laws
 from shsbc.model.dynamics import Flow, Poisson
-from shsbc.model.numeric import Array, Evaluator, Policy, float_ends
+from shsbc.model.numeric import Array, Evaluator
 from shsbc.model.polynomial import Polynomial, Variables, degree, terms
+from shsbc.simulate.affine import Vector, coefficients
+from shsbc.simulate.control import Control
 
 # Noise that grows with the state at a slope s changes it at the rate s² per unit of time. It counts
 # several times over, because its errors show in the tails.
@@ -55,19 +57,18 @@ class Field:
             ]
             for i, law in followed.items()
         }
-        self._policy = Policy(laws, variables.input_indices) if followed else None
-        ends = [float_ends(laws[i].limits) if i in laws else (0.0, 0.0) for i in variables.input_indices]
-        self._low, self._high = np.array(ends).reshape(inputs, 2).T[:, :, None]
+        control = Control(laws, variables)
+        self._policy, self._low, self._high = control if followed else None, control.low, control.high
 
         columns = [column for column in flow.diffusion if any(not entry.is_zero() for entry in column)]
         drift = list(flow.drift)
-        for column in columns:
+        for column in (column for column in columns if any(map(degree, column))):
             for i, row in enumerate(self._jacobian(column)):
                 for slope, entry in zip(row, column, strict=True):
                     drift[i] = drift[i] - slope * entry / 2
         self._states = states
         self.motions = len(columns)
-        self.drift = Evaluator(drift)
+        self.drift = Vector(drift)
         self.noise = Matrix(columns, states)
         self._entries = [(k, i) for k, column in enumerate(columns) for i in range(states) if column[i] != 0]
         jacobian = self._jacobian(drift)
@@ -83,6 +84,11 @@ class Field:
         events = acting_events(flow)
         self.event_rates = np.array([float(event.rate) for event in events])
         self.resets = [Evaluator(event.reset) for event in events]
+        gaussian = columns and self.noise.constant and not (events or counted or followed)
+        # The drift as a matrix on the states, the held inputs and 1, if each step is Gaussian.
+        self.affine: Array | None = None
+        if gaussian and max(map(degree, drift)) <= 1:
+            self.affine = coefficients(drift, range(states + inputs))
 
     def _jacobian(self, vector: Sequence[Polynomial]) -> list[list[Polynomial]]:
         return [
@@ -113,6 +119,8 @@ class Field:
     def forcing(self, point: Sequence[Array], motion: Array) -> Array:
         """Σ_k noise[k] motion[k]."""
         noise = self.noise(point)
+        if self.noise.constant and len(self._entries) > 2:
+            return noise[:, :, 0].T @ motion
         total = np.zeros((noise.shape[1], len(point[0])))
         for k, i in self._entries:
             total[i] += noise[k, i] * motion[k]

@@ -9,7 +9,7 @@ import numpy as np
 from shsbc.model.box import LINE, lower_bound
 from shsbc.model.controller import Controller, Laws
 from shsbc.model.numeric import Array, Evaluator
-from shsbc.model.polynomial import Polynomial, substitute
+from shsbc.model.polynomial import Polynomial, substitute, used
 from shsbc.model.problem import Feedback, Problem
 from shsbc.model.sets import Cell, Set
 
@@ -73,8 +73,8 @@ class Invariants:
         drift = _along(flow.drift, g)
         for column in flow.diffusion:
             yield substitute(_along(column, g), self._flow_laws)
-            for i, entry in enumerate(column):
-                drift = drift + entry * _along(column, g.derivative(i)) / 2
+            for i in used(g):
+                drift = drift + column[i] * _along(column, g.derivative(i)) / 2
         yield substitute(drift, self._flow_laws)
 
     def _images(self, g: Polynomial) -> Iterator[Polynomial]:
@@ -110,7 +110,7 @@ def _equalities(cell: Cell) -> list[Polynomial]:
 
 
 def _along(vector: Sequence[Polynomial], g: Polynomial) -> Polynomial:
-    return sum((entry * g.derivative(i) for i, entry in enumerate(vector)), g.context().constant(0))
+    return sum((vector[i] * g.derivative(i) for i in used(g)), g.context().constant(0))
 
 
 def _remainder(g: Polynomial, zeros: Sequence[Polynomial]) -> Polynomial:

@@ -7,9 +7,11 @@ from dataclasses import fields
 import numpy as np
 
 from shsbc.simulate.field import Field
+from shsbc.simulate.glide import Glide
 from shsbc.simulate.paths import Paths
 from shsbc.simulate.stepper import LEAST_STEPS, Step, Stepper
 from shsbc.simulate.system import MANY_EVENTS, System
+from shsbc.simulate.target import Indices
 
 
 class Mover:
@@ -22,6 +24,7 @@ class Mover:
         self._exact = Stepper(system, field, refine, least_steps)
         self.longest, self._frequent = self._exact.longest, system.frequent
         self._bulk = Stepper(system, system.bulk, refine, least_steps) if system.bulk else None
+        self._glide = Glide.of(system, field, self.longest)
         self._least_bulk = MANY_EVENTS / field.event_rates[self._frequent].min(initial=np.inf)
 
     def __call__(self, paths: Paths, random: np.random.Generator) -> Step:
@@ -33,6 +36,8 @@ class Mover:
 
     def _step(self, paths: Paths, random: np.random.Generator) -> tuple[Step, np.ndarray]:
         limit = np.minimum(paths.remaining, paths.wait.min(axis=0, initial=np.inf))
+        if self._glide is not None:
+            return self._gliding(self._glide, paths, random), np.zeros(1, bool)
         if self._bulk is None or self._least_bulk > self.longest:
             return self._exact(paths, limit, random), np.zeros(1, bool)
         rare = np.minimum(paths.remaining, paths.wait[~self._frequent].min(axis=0, initial=np.inf))
@@ -43,6 +48,19 @@ class Mover:
             (self._exact, limit, np.flatnonzero(~bulky)),
         )
         steps = [take(paths[some], most[some], random) for take, most, some in groups if some.size]
-        order = np.argsort(np.concatenate([some for _, _, some in groups]))
-        parts = ([getattr(step, field.name) for step in steps] for field in fields(Step))
-        return Step(*(np.concatenate(part, axis=-1).take(order, axis=-1) for part in parts)), bulky
+        return _merged(steps, [some for _, _, some in groups]), bulky
+
+    def _gliding(self, glide: Glide, paths: Paths, random: np.random.Generator) -> Step:
+        rungs = glide.rungs(paths)
+        far, near = np.flatnonzero(rungs >= 0), np.flatnonzero(rungs < 0)
+        if not near.size:
+            return glide(paths, rungs, random)
+        steps = [glide(paths[far], rungs[far], random)] if far.size else []
+        return _merged([*steps, self._exact(paths[near], paths.remaining[near], random)], [far, near])
+
+
+def _merged(steps: list[Step], groups: list[Indices]) -> Step:
+    """The steps of groups of paths, as one step in the paths' order."""
+    order = np.argsort(np.concatenate(groups))
+    parts = ([getattr(step, field.name) for step in steps] for field in fields(Step))
+    return Step(*(np.concatenate(part, axis=-1).take(order, axis=-1) for part in parts))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from math import inf
-from time import monotonic
+from time import monotonic, thread_time
 
 import numpy as np
 
@@ -21,15 +21,20 @@ LEAST_KEPT = 32
 
 
 class Deadline:
-    def __init__(self, seconds: float | None = None):
+    def __init__(self, seconds: float | None = None, work: float = inf):
+        """`work` counts only the seconds in which this thread runs, so a busy machine changes little."""
         self._end = inf if seconds is None else monotonic() + seconds
+        self._work_end = thread_time() + work
+        self.on_work = work < (inf if seconds is None else seconds)
+        self.now = thread_time if self.on_work else monotonic
 
     @property
     def left(self) -> float:
-        return max(self._end - monotonic(), 0.0)
+        work = self._work_end - thread_time() if self.on_work else inf
+        return max(min(self._end - monotonic(), work), 0.0)
 
     def share(self, share: float) -> Deadline:
-        return Deadline(share * self.left)
+        return Deadline(share * (self._end - monotonic()), share * self.left if self.on_work else inf)
 
 
 class Pace:
@@ -38,12 +43,12 @@ class Pace:
     def __init__(self, deadline: Deadline, report: Callable[[float], None] = lambda done: None):
         self.deadline, self._report = deadline, report
         self._window = WINDOW * deadline.left
-        self._reported = self._measured = monotonic()
+        self._reported = self._measured = deadline.now()
         self._reached = 0.0
 
     def kept(self, size: int, progress: Callable[[], Array]) -> int:
         """How many of `size` paths to keep. `progress` is the share of the horizon behind each that runs."""
-        now = monotonic()
+        now = self.deadline.now()
         if now - self._reported >= PULSE:
             self._reported = now
             self._report(size - float((1 - progress()).sum()))

@@ -33,6 +33,7 @@ class Settings:
         refine: Divides every time step, to see whether the answer depends on them.
         report: Hears the paths done and the paths to do.
         time_limit: Seconds. When they run out, the estimate rests on fewer runs, or on none.
+            Without `runs`, the simulation also ends after about 20 seconds of work.
     """
 
     runs: int | None = None

@@ -11,10 +11,12 @@ from shsbc.errors import InputError
 from shsbc.model.controller import Controller
 from shsbc.model.dynamics import Flow, Poisson
 from shsbc.model.noise import Noise
-from shsbc.model.numeric import Array, Evaluator, Policy, float_ends, sample
+from shsbc.model.numeric import Array, float_ends, sample
 from shsbc.model.problem import Feedback, Leaving, Problem
 from shsbc.model.rational import Rational
 from shsbc.model.sets import Set
+from shsbc.simulate.affine import Vector
+from shsbc.simulate.control import Control
 from shsbc.simulate.field import Field, acting_events
 from shsbc.simulate.invariants import Invariants, Projection
 from shsbc.simulate.target import Target
@@ -29,7 +31,7 @@ FREQUENT = 512
 class JumpMap:
     """x ← map(x, k(x), w)."""
 
-    def __init__(self, images: Evaluator, policy: Policy, noise: Mapping[int, Noise], indices: range):
+    def __init__(self, images: Vector, policy: Control, noise: Mapping[int, Noise], indices: range):
         self._images, self.policy = images, policy
         self._noise = [noise.get(i) for i in indices]
 
@@ -58,7 +60,7 @@ class System:
         variables = problem.variables
         states = len(variables.states)
         flow_laws = units.laws({i: controller.flow[i] for i in problem.flow_inputs})
-        self.policy = Policy(flow_laws, variables.input_indices)
+        self.policy = Control(flow_laws, variables)
         self.field: Field | None = None
         self.bulk: Field | None = None
         self.frequent = np.zeros(0, bool)
@@ -81,10 +83,8 @@ class System:
         self.jump: JumpMap | None = None
         if problem.jump is not None:
             images = [units.increment(i, image - units.centre[i]) for i, image in enumerate(problem.jump.map)]
-            policy = Policy(
-                units.laws({i: controller.jump[i] for i in problem.jump_inputs}), variables.input_indices
-            )
-            self.jump = JumpMap(Evaluator(images), policy, problem.jump.noise, variables.noise_indices)
+            policy = Control(units.laws({i: controller.jump[i] for i in problem.jump_inputs}), variables)
+            self.jump = JumpMap(Vector(images), policy, problem.jump.noise, variables.noise_indices)
 
         invariants = Invariants(problem, controller)
         self.project = Projection([units.polynomial(g) for g in invariants.equalities], states)

@@ -19,11 +19,17 @@ class Tally:
         self._ends = np.append(() if horizons is None else horizons, np.finfo(float).max)
         self.failures, self.overflowed, self.uncertain = np.zeros((3, len(self._ends)), dtype=np.int64)
         self.runs = self.left = self.unfinished = 0
+        self._reached: float | None = None
 
-    def add(self, fates: Fates, copies: int) -> None:
-        """Each path stands for so many equal ones."""
+    def add(self, fates: Fates, copies: int, reached: float | None = None) -> None:
+        """Each path stands for so many equal ones.
+
+        A first batch that is unfinished counts if `reached` gives the share of the horizon behind it.
+        """
         if fates.unfinished.mean() > STRAGGLERS:
-            return
+            if self.runs or not reached:
+                return
+            self._reached = reached
         doubted_at = np.where(fates.unfinished, 0, np.minimum(fates.doubted_at, fates.failed_at))
         failed = self._count(fates.failed_at)
         self.failures += copies * failed
@@ -43,11 +49,17 @@ class Tally:
         if not self.runs:
             notes.append(
                 "The simulation ran out of time before it could finish a fair sample of paths, so it says "
-                "nothing about the risk. Raise the time limit, or shorten the horizon."
+                "nothing about the risk. Raise the time limit and give --runs, or shorten the horizon."
             )
         elif self.runs < wanted:
             notes.append(f"The simulation ran out of time after {self.runs:,} of {wanted:,} paths.")
-        if self.unfinished:
+        if self._reached is not None:
+            notes.append(
+                f"The paths were followed for only {100 * self._reached:.2g}% of the horizon, in which "
+                f"{self.failures[-1]:,} of {self.runs:,} failed. The interval allows for any outcome after "
+                "that. Give --runs to follow them to the end, however long that takes."
+            )
+        elif self.unfinished:
             notes.append(
                 f"{self.unfinished:,} of {self.runs:,} simulated paths needed too long to reach the horizon. "
                 "The interval allows for either outcome."

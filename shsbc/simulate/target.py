@@ -11,6 +11,7 @@ from shsbc.model.numeric import Array, Evaluator, Membership, float_ends
 from shsbc.model.polynomial import Polynomial, degree, terms
 from shsbc.model.rational import Rational
 from shsbc.model.sets import Cell, Set
+from shsbc.simulate.affine import coefficients
 from shsbc.simulate.field import Matrix
 
 Mask = NDArray[np.bool_]
@@ -51,6 +52,8 @@ class Piece:
         self._gradients = _gradients(cell.inequalities, states)
         self._cuts = (Evaluator(cell.cuts), _gradients(cell.cuts, states)) if cell.cuts else None
         self._curved = {k: Evaluator([g]) for k, g in enumerate(cell.inequalities) if degree(g) > 1}
+        self.flat_faces = coefficients([g for g in cell.inequalities if degree(g) == 1], range(states))
+        self.half_space = len(cell.inequalities) == len(self.flat_faces) == 1
 
     def near(self, states: Array, low: Array, high: Array) -> Mask:
         """The paths that may reach the cell while they stay between `low` and `high`."""
@@ -164,6 +167,15 @@ class Target:
             region = Set(tuple(widened))
         self._member, self._outside = Membership(region), outside
         self._pieces = [Piece(cell, states) for cell in (_complement(region) if outside else region.cells)]
+        # For each cell, rows of a gradient and a constant. With too many pieces, one has none.
+        self.flat_faces = [piece.flat_faces for piece in self._pieces]
+        if outside and len(region.cells) > 1 and len(self._pieces) >= MOST_PIECES:
+            self.flat_faces.append(np.zeros((0, states + 1)))
+        elif outside and len(region.cells) == 1:
+            faces = region.cells[0].inequalities
+            self.flat_faces = [coefficients([-g] if degree(g) == 1 else [], range(states)) for g in faces]
+        planes = np.vstack([np.zeros((0, states + 1)), *(p.flat_faces for p in self._pieces if p.half_space)])
+        self._planes = -planes / np.linalg.norm(planes[:, :-1], axis=1, keepdims=True)
 
     def contains(self, states: Array) -> Mask:
         return ~self._member(states) if self._outside else self._member(states)
@@ -180,9 +192,11 @@ class Target:
         return maybe, surely
 
     def distance(self, states: Array) -> Array:
-        least = np.full(states.shape[1], np.inf)
+        gaps = self._planes[:, :-1] @ states + self._planes[:, -1:]
+        least: Array = np.fmax(gaps.min(axis=0, initial=np.inf), 0)
         for piece in self._pieces:
-            least = np.fmin(least, piece.distance(states))
+            if not piece.half_space:
+                least = np.fmin(least, piece.distance(states))
         return least
 
     def approaches(self, motion: Motion, reach: Array, among: Mask | bool = True) -> list[Approach]:

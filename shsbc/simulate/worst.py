@@ -8,14 +8,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from shsbc.model.controller import Controller
-from shsbc.model.numeric import Array
+from shsbc.model.numeric import Array, Membership
 from shsbc.model.problem import Problem
 from shsbc.simulate import starts
 from shsbc.simulate.accuracy import noise_drowns_error
 from shsbc.simulate.batch import Batch
-from shsbc.simulate.effort import default_runs
+from shsbc.simulate.effort import DEFAULT_SECONDS, default_runs, pilot_steps
 from shsbc.simulate.mover import Mover
 from shsbc.simulate.pace import Deadline, Pace
 from shsbc.simulate.schedules import RANDOM, SCHEDULES, SHORTEST, Counts
@@ -75,7 +76,8 @@ def estimate(problem: Problem, controller: Controller, settings: Settings | None
 
 class Experiment:
     def __init__(self, problem: Problem, controller: Controller, settings: Settings):
-        self._settings, self._deadline = settings, Deadline(settings.time_limit)
+        self._settings = settings
+        self._deadline = Deadline(settings.time_limit, np.inf if settings.runs else DEFAULT_SECONDS)
         self.system = system = System(problem, controller)
         self._mover = Mover(system, system.field, settings.refine) if system.field else None
         self._hurried = False
@@ -92,6 +94,10 @@ class Experiment:
 
     def estimate(self, horizons: Array | None = None) -> tuple[Estimate, Tally]:
         """The estimate, and the counts behind it at each of the horizons."""
+        with threadpool_limits(1):  # The matrices are too small to share out.
+            return self._refined(horizons)
+
+    def _refined(self, horizons: Array | None) -> tuple[Estimate, Tally]:
         system, settings = self.system, self._settings
         settings.report(0, self._runs)
         found, tally, retry = self._attempt(horizons)
@@ -142,7 +148,8 @@ class Experiment:
             pace = Pace(
                 self._deadline, lambda done: self._settings.report(tally.runs + int(copies * done), runs)
             )
-            tally.add(batch.run(paths.starts, paths.schedules, pace), copies)
+            fates = batch.run(paths.starts, paths.schedules, pace)
+            tally.add(fates, copies, batch.reached if self._deadline.on_work else None)
             self._settings.report(tally.runs, runs)
         return batch.steps <= RETRY_STEPS and batch.steps * min(runs // copies, self._batch) <= RETRY_WORK
 
@@ -159,10 +166,11 @@ class Experiment:
         batch = Batch(self.system, self._mover, stream(self._settings.seed, purpose), rank=True)
         deadline, followed = self._deadline.share(PILOT_TIME), np.where(self._repeats(pairs), 1, each)
         ends, tried = np.cumsum(followed), np.zeros(len(pairs))
+        steps = None if self._settings.runs else pilot_steps(int(ends[-1]) * len(pairs.starts))
         for first in range(0, int(ends[-1]), self._batch):
             owners = ends.searchsorted(np.arange(first, min(first + self._batch, ends[-1])), side="right")
             pace = Pace(deadline, lambda _: self._settings.report(0, self._runs))
-            fates = batch.run(pairs.starts.take(owners, axis=1), pairs.schedules[owners], pace)
+            fates = batch.run(pairs.starts.take(owners, axis=1), pairs.schedules[owners], pace, steps)
             failures += np.bincount(owners, np.isfinite(fates.failed_at), len(pairs))
             exposure += np.bincount(owners, fates.exposure, len(pairs))
             tried += np.bincount(owners, minlength=len(pairs))
@@ -205,7 +213,7 @@ class Experiment:
             _, leaders = np.unique(ranked.schedules, return_index=True)
             pairs = ranked[np.union1d(np.arange(min(FINALISTS, compared)), leaders)]
             if edge.shape[1] > SCREENED:
-                pairs += Pairs(_extrapolated(ranked, edge), ranked.schedules[:1])
+                pairs += Pairs(_extrapolated(self.system, ranked, edge), ranked.schedules[:1])
                 compared += 1
         return self._winner(pairs, scouts, PILOT_SHARE + failed), compared + len(scouts)
 
@@ -229,8 +237,10 @@ def choices(problem: Problem, settings: Settings) -> Counts:
     return np.arange(len(SCHEDULES))
 
 
-def _extrapolated(ranked: Pairs, edge: Array) -> Array:
+def _extrapolated(system: System, ranked: Pairs, edge: Array) -> Array:
     """Of more corners than can be tried, the worst according to a linear fit to the ranks of the others."""
     centred = ranked.starts - ranked.starts.mean(axis=1, keepdims=True)
     slope = np.linalg.lstsq(centred.T, -np.arange(len(ranked), dtype=float), rcond=None)[0]
-    return edge[:, [(slope @ edge).argmax()]]
+    corner = np.where(slope > 0, edge.max(axis=1), edge.min(axis=1))[:, None]
+    initial = Membership(system.units.set(system.problem.sets.initial))
+    return corner if initial(corner).item() else edge[:, [(slope @ edge).argmax()]]

@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import poisson
 
 from shsbc.errors import InputError
-from shsbc.simulate import Settings, pace, sample_paths
+from shsbc.simulate import Settings, pace, sample_paths, worst
 from shsbc.simulate.batch import Batch
 from shsbc.simulate.curve import risk_curve
 
@@ -54,8 +54,9 @@ def test_with_no_time_nothing_is_claimed(system, simulate, clock, limit):
 
 def test_pilots_keep_to_the_limit_and_report_progress(system, simulate, monkeypatch):
     ticks, heard = count(), []
+    monkeypatch.setattr(worst, "DEFAULT_SECONDS", np.inf)
     monkeypatch.setattr(pace, "monotonic", lambda: next(ticks))
-    flow = {"drift": {"x": "-x"}, "diffusion": [{"x": 0.1}]}
+    flow = {"drift": {"x": "-x - x^3"}, "diffusion": [{"x": 0.1}]}
     problem = system(flow=flow, sets={"initial": {"x": [-0.3, 0.3]}}, horizon={"time": 86400})
     found = simulate(problem, None, time_limit=500, report=lambda done, total: heard.append(done))
     assert found.runs == 0 and next(ticks) < 550
