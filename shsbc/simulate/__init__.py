@@ -8,13 +8,13 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from shsbc.simulate.settings import CONFIDENCE, Estimate, Schedule, Settings
+from shsbc.simulate.settings import CONFIDENCE, Estimate, InputUse, Schedule, Settings
 
 if TYPE_CHECKING:
     from shsbc.simulate.recording import Path, sample_paths
     from shsbc.simulate.worst import estimate
 
-__all__ = ["CONFIDENCE", "Estimate", "Path", "Schedule", "Settings", "estimate", "sample_paths"]
+__all__ = ["CONFIDENCE", "Estimate", "InputUse", "Path", "Schedule", "Settings", "estimate", "sample_paths"]
 
 _LAZY = {"estimate": "worst", "sample_paths": "recording", "Path": "recording"}
 

@@ -17,6 +17,7 @@ from shsbc.simulate.paths import Fates, Paths, put
 from shsbc.simulate.schedules import Counts
 from shsbc.simulate.system import System
 from shsbc.simulate.target import Indices, Mask
+from shsbc.simulate.usage import Usage
 
 # A path is given up if it needs this many steps, and EFFORT more for each that a calm path takes.
 PATIENCE, EFFORT = 200_000, 200
@@ -40,10 +41,12 @@ class Batch:
         rank: bool = False,
         watch: Watcher | None = None,
         twinned: bool = False,
+        usage: Usage | None = None,
     ):
         """With `rank`, the exposure is measured. With `twinned`, the numerical error is."""
         self._system, self._mover, self._random = system, mover, random
         self._rank, self._watch, self._twinned = rank, watch, twinned
+        self._flow_meter, self._jump_meter = (usage.flow, usage.jump) if usage else (None, None)
         self._period = float(system.problem.period)
         self._rates = system.field.event_rates if system.field else np.zeros(0)
         self.steps = 0
@@ -135,6 +138,8 @@ class Batch:
                 paths.moves[leaping] += 1
                 noise = system.jump.draw(self._random, leaping.size)
                 states, twin = paths.states.take(leaping, axis=1), paths.twin.take(leaping, axis=1)
+                if self._jump_meter:
+                    self._jump_meter.add(system.jump.policy(states), np.ones(leaping.size))
                 self._land(
                     leaping, system.jump(states, noise), system.jump(twin, noise) if paths.twinned else twin
                 )
@@ -160,6 +165,11 @@ class Batch:
     def _flow(self, mover: Mover) -> None:
         paths = self._paths
         step = mover(paths, self._random)
+        if self._flow_meter and self._system.problem.held_inputs:
+            self._flow_meter.add(paths.held, step.length)
+        elif self._flow_meter:
+            for states in (paths.states, step.states):
+                self._flow_meter.add(self._system.policy(states), step.length / 2)
         paths.stride = step.stride
         paths.states, paths.twin, paths.rough = self._settled(
             paths.states, step.states, step.twin, paths.rough

@@ -64,6 +64,23 @@ class Settings:
 
 
 @dataclass(frozen=True)
+class InputUse:
+    """What the controller of one `part`, `flow` or `jump`, asked of one input, in the input's own units.
+
+    Attributes:
+        rms: The root mean square, over the time or the jumps of all paths until they end.
+        largest: The largest absolute value.
+        saturated: The share of that time, or of those jumps, at a limit.
+    """
+
+    name: str
+    part: str
+    rms: float
+    largest: float
+    saturated: float
+
+
+@dataclass(frozen=True)
 class Estimate:
     """The risk from the worst start and schedule found, on runs that had no part in picking them.
 
@@ -77,6 +94,7 @@ class Estimate:
             They are not among the failures, and raise the interval's upper end only.
         requested: The runs that were wanted, if time ran out first. `runs` is then smaller, and can be 0.
         notes: What limits the estimate, in sentences.
+        inputs: The use of each input that a controller drives.
     """
 
     runs: int
@@ -92,6 +110,7 @@ class Estimate:
     uncertain: int = 0
     requested: int | None = None
     notes: tuple[str, ...] = ()
+    inputs: tuple[InputUse, ...] = ()
 
     @property
     def risk(self) -> float:

@@ -24,6 +24,7 @@ from shsbc.simulate.settings import Estimate, Schedule, Settings
 from shsbc.simulate.system import System
 from shsbc.simulate.tally import Tally
 from shsbc.simulate.target import Mask
+from shsbc.simulate.usage import Usage
 
 # Paths × states in a batch: enough to hide NumPy's overhead, and few enough to stay in the cache.
 BATCH_ENTRIES, LEAST_BATCH = 2**15, 2**9
@@ -117,7 +118,8 @@ class Experiment:
         worst, candidates = self._worst()
         # Going through the user's units makes the reported start give this same result again.
         start = self.system.units.to_user(worst.starts)
-        affordable = self._sample(Pairs(self.system.units.from_user(start), worst.schedules), tally)
+        usage = Usage(self.system)
+        affordable = self._sample(Pairs(self.system.units.from_user(start), worst.schedules), tally, usage)
         notes = tally.notes(runs)
         if self._hurried and tally.runs:
             notes.append("The search for the worst start and schedule was cut short by the time limit.")
@@ -134,15 +136,16 @@ class Experiment:
             uncertain=int(tally.uncertain[-1]),
             requested=runs if tally.runs < runs else None,
             notes=tuple(notes),
+            inputs=usage.inputs if tally.runs else (),
         )
         return result, tally, affordable and tally.runs == runs and result.uncertain > DOUBTED * runs
 
-    def _sample(self, pair: Pairs, tally: Tally) -> bool:
+    def _sample(self, pair: Pairs, tally: Tally, usage: Usage) -> bool:
         """Count fresh paths until there are enough or time is up. Returns whether they were cheap."""
         system, runs = self.system, self._runs
         copies = runs if self._repeats(pair).item() else 1
         random = stream(self._settings.seed, FRESH)
-        batch = Batch(system, self._mover, random, twinned=not noise_drowns_error(system))
+        batch = Batch(system, self._mover, random, twinned=not noise_drowns_error(system), usage=usage)
         while tally.runs < runs and self._deadline.left:
             paths = pair[np.zeros(min(self._batch, (runs - tally.runs) // copies), np.int64)]
             pace = Pace(
