@@ -38,7 +38,8 @@ def chart_of(cell: Cell, frame: Frame, variables: Collection[int]) -> Chart:
     """The cell as these variables see it. Both sides of each confined variable come first."""
     placed = {i: _placed(cell.hull.get(i, LINE), frame, i) for i in sorted(variables)}
     confined = frozenset(i for i, (_, _, near) in placed.items() if near)
-    cuts = [g for g in cell.cuts if used(g) <= placed.keys()]
+    moving = {i for i, (_, scale, _) in placed.items() if scale != 0}
+    cuts = [g for g in cell.cuts if used(g) <= placed.keys() and used(g) & moving]
     equalities = tuple(h for h in cell.equalities if h in cuts)
     closed = {i: cell.hull[i] for i in confined if placed[i][1] != 0}
     sides = cell.box if len(cuts) == len(cell.cuts) else cell.hull

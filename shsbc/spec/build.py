@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -21,6 +22,7 @@ from shsbc.spec.reader import MOST_NAMED, Reader
 from shsbc.spec.schema import CertificateSection, DegreesSection, SetsSection, SpecSection
 from shsbc.spec.scope import Role
 from shsbc.spec.sets import complement, key_indices
+from shsbc.spec.stored import texts_in
 from shsbc.spec.system import read_flow, read_horizon, read_jump, read_timing
 from shsbc.spec.wording import listed, quoted, shortened
 
@@ -35,7 +37,7 @@ def build(spec: SpecSection, reader: Reader) -> Problem:
         flow=read_flow(spec.flow, reader) if spec.flow else None,
         jump=read_jump(spec.jump, reader) if spec.jump else None,
         timing=read_timing(spec, reader),
-        sets=_read_sets(spec.sets, reader),
+        sets=_read_sets(spec.sets, spec.leaving, reader),
         horizon=read_horizon(spec, reader),
         leaving=spec.leaving,
         feedback=spec.feedback,
@@ -84,7 +86,7 @@ def _read_set(path: KeyPath, data: Any, role: Role, reader: Reader) -> Set | Non
     return Set(tuple(cell if path[-1] == "unsafe" else enclosed(cell, role.allowed) for cell in found.cells))
 
 
-def _read_sets(sets: SetsSection, reader: Reader) -> Sets:
+def _read_sets(sets: SetsSection, leaving: Leaving, reader: Reader) -> Sets:
     scope, mistakes, states = reader.scope, reader.mistakes, reader.variables.state_indices
     state: Set | None = Set.from_box(reader.variables.ring, {})
     if sets.state is not None:
@@ -94,6 +96,11 @@ def _read_sets(sets: SetsSection, reader: Reader) -> Sets:
     outside = _read_outside(sets, reader)
     inputs = None if sets.input is None else _read_set(("sets", "input"), sets.input, scope.inputs, reader)
     path = ("sets", "initial")
+    if leaving is Leaving.UNSAFE and any(re.search("[<>](?!=)", text) for text in texts_in(sets.state)):
+        reader.notes.append(
+            "sets.state is closed, so a path on its edge has not left it, though `<` or `>` is written. "
+            "Use sets.safe to make the edge fail."
+        )
     if initial and (free := [reader.variables.names[i] for i in states if not initial.hull(i).bounded]):
         loose = listed(free[:MOST_NAMED])
         advice = "Give each state an interval, or add bounds such as `-1 <= x <= 1` to the inequalities."
