@@ -11,10 +11,10 @@ from shsbc.model.controller import Law
 from shsbc.model.noise import Exponential, Noise, Normal
 from shsbc.model.polynomial import Polynomial, shift, terms
 from shsbc.model.rational import Rational, decimal_exponent, rational, to_text
+from shsbc.present.guarantee import BARRIER_DIGITS, Guarantee
 from shsbc.present.notation import Notation
-from shsbc.present.standing import BARRIER_DIGITS, Standing
 from shsbc.present.typeset import typeset
-from shsbc.present.written import Written, written_region, written_set
+from shsbc.present.written import Written, written_invariants, written_region, written_sets
 
 
 @dataclass(frozen=True)
@@ -26,9 +26,9 @@ class Formula:
 
 
 class Formulas:
-    def __init__(self, standing: Standing, notation: Notation):
-        self._standing, self._artifact, self._write = standing, standing.artifact, notation
-        self._problem = standing.artifact.problem
+    def __init__(self, guarantee: Guarantee, notation: Notation):
+        self._guarantee, self._artifact, self._write = guarantee, guarantee.artifact, notation
+        self._problem = guarantee.artifact.problem
         self._names = [notation.name(name) for name in self._problem.variables.names]
 
     def flow(self) -> list[Formula]:
@@ -63,14 +63,11 @@ class Formulas:
         return images + [self._formula(self._names[i], "∼", self._law_of(w)) for i, w in jump.noise.items()]
 
     def sets(self) -> list[Formula]:
-        names = (
-            name for name in ("state", "initial", "unsafe", "input") if getattr(self._problem.sets, name)
-        )
-        return [self._set(name, written_set(self._artifact.spec, name)) for name in names]
+        return [self._set(name, written) for name, written in written_sets(self._artifact.spec).items()]
 
     def region(self) -> list[Formula]:
-        region = written_region(self._artifact)
-        return [self._set("region", region)] if region else []
+        found = {"region": written_region(self._artifact), "invariants": written_invariants(self._artifact)}
+        return [self._set(name, written) for name, written in found.items() if written]
 
     def controllers(self) -> list[Formula]:
         controller, write = self._artifact.controller, self._write
@@ -81,19 +78,21 @@ class Formulas:
         ]
 
     def barriers(self) -> list[Formula]:
-        barriers, origin, write = self._artifact.barriers, self._standing.origin, self._write
+        barriers, origin, write = self._artifact.barriers, self._guarantee.origin, self._write
         found = []
-        for k, barrier in enumerate(barriers):
-            exact = shift(Barrier.of(barrier).polynomial, origin)
-            short = exact.context().from_dict(
-                {exponents: _rounded(value) for exponents, value in terms(exact)}
-            )
+        for k, barrier in enumerate(map(Barrier.of, barriers)):
+            exact = [shift(each, origin) for each in (barrier.polynomial, *barrier.exponents)]
+            short = [p.context().from_dict({m: _rounded(value) for m, value in terms(p)}) for p in exact]
+            chunks = self._sum(short[0], origin=origin) if short[0] or not short[1:] else []
+            for exponent in short[1:]:
+                opening = (write.sign("+") if chunks else "") + write.word("exp") + write.sign("(")
+                chunks += _wrap(opening, self._sum(exponent, origin=origin), write.sign(")"))
             left = (
                 write.indexed(write.letters("B"), write.digits(str(k)))
                 if barriers[1:]
                 else write.letters("B")
             )
-            found.append(self._formula(left, "=" if short == exact else "≈", self._sum(short, origin=origin)))
+            found.append(self._formula(left, "=" if short == exact else "≈", chunks))
         return found
 
     def constants(self) -> list[Formula]:

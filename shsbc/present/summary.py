@@ -16,19 +16,23 @@ from shsbc.artifact import Artifact, Augmented, Bound, CertificateSection, Findi
 from shsbc.model.barrier import Barrier
 from shsbc.model.problem import Leaving
 from shsbc.model.rational import to_text
+from shsbc.present.parts import needs_no_barrier, shares
 from shsbc.present.terminal import marked, plain
-from shsbc.present.words import horizon_text, interval_text, point_text, risk_text, safety_text
-from shsbc.present.written import written_region, written_set
+from shsbc.present.words import abridged, horizon_text, interval_text, point_text, risk_text, safety_text
+from shsbc.present.written import written_invariants, written_region, written_sets
 
 LABEL_WIDTH = len("nonnegative")
+# So that any summary fits a screen: the characters of an entry, and the laws of a controller.
+MOST_CHARACTERS, MOST_LAWS = 130, 4
 
 Rows = Iterator[tuple[str, str]]
 
-_STANDING = {
+_VERDICTS = {
     Status.PROVEN: "proven",
     Status.ASSUMED: "NOT proven, but assumed",
     Status.UNKNOWN: "NOT proven; if the certificate held, it would be",
 }
+_DUTIES = {"safe": "stays strictly inside", "unsafe": "does not reach"}
 _LEAVING = {
     Leaving.ALLOWED: "",
     Leaving.UNSAFE: ", nor leave the state set,",
@@ -50,6 +54,10 @@ def theorem_summary(bound: Bound) -> Text:
     return marked(bound.status, f"Assuming these numbers: {claim}")
 
 
+def _short(entry: object) -> str:
+    return abridged(str(entry), MOST_CHARACTERS)
+
+
 def _block(rows: Iterable[Iterable[Text]]) -> Padding:
     grid = Table.grid(Column(min_width=LABEL_WIDTH, no_wrap=True), padding=(0, 2))
     for row in rows:
@@ -59,46 +67,64 @@ def _block(rows: Iterable[Iterable[Text]]) -> Padding:
 
 def _headline(artifact: Artifact) -> list[Text]:
     problem, bound, certificate = artifact.problem, artifact.bound, artifact.certificate
-    if bound is not None and bound.status in _STANDING:
+    if bound is not None and bound.status in _VERDICTS:
         status, safety = bound.status, safety_text(bound.risk)
-        claim = f"{_STANDING[status]} safe with probability at least {safety}"
+        claim = f"{_VERDICTS[status]} safe with probability at least {safety}"
         claim += f" (risk at most {risk_text(bound.risk)})"
     elif certificate is not None:
         status = certificate.status
         claim = f"the certificate is {'undecided' if status is Status.UNKNOWN else status}"
     else:
         status, claim = Status.UNKNOWN, "simulated only, and nothing is proven"
-    unsafe = written_set(artifact.spec, "unsafe")
-    meaning = (
-        f"Safe means that a path does not reach {unsafe}{_LEAVING[problem.leaving]} {horizon_text(problem)}."
-    )
+    sets = written_sets(artifact.spec)
+    duties = [f"{words} {_short(sets[name])}" for name, words in _DUTIES.items() if name in sets]
+    leaving = _LEAVING[problem.leaving] if "state" in sets else ""
+    leaving = leaving if "unsafe" in sets else leaving.replace("nor", "and does not")
+    meaning = f"Safe means that a path {' and '.join(duties)}{leaving} {horizon_text(problem)}."
     return [Text.assemble(plain(f"{problem.name}: ", "bold"), marked(status, claim)), plain(meaning)]
 
 
 def _controller_rows(artifact: Artifact) -> Rows:
     problem, names = artifact.problem, artifact.problem.variables.names
     manner = f"held for {to_text(problem.period)}" if problem.held_inputs else "continuous"
-    for i, law in sorted(artifact.controller.flow.items()):
-        yield "flow input", f"{names[i]} = {law.expression(names)}  ({manner})"
-    for i, law in sorted(artifact.controller.jump.items()):
-        yield "jump input", f"{names[i]} = {law.expression(names)}"
+    for label, laws, remark in (
+        ("flow input", artifact.controller.flow, f"  ({manner})"),
+        ("jump input", artifact.controller.jump, ""),
+    ):
+        shown = sorted(laws)[: MOST_LAWS if len(laws) <= MOST_LAWS else MOST_LAWS - 1]
+        for i in shown:
+            yield label, f"{names[i]} = {_short(laws[i].expression(names))}{remark}"
+        if len(shown) < len(laws):
+            yield "", f"and {len(laws) - len(shown)} more, which the artifact holds"
 
 
 def _detail_rows(artifact: Artifact) -> Rows:
     if artifact.certificate:
-        yield from _certificate_rows(artifact.certificate)
-        yield "region", str(written_region(artifact))
-    if artifact.augmented and artifact.augmented.status is not Status.REFUTED:
+        yield from _certificate_rows(artifact, artifact.certificate)
+        yield "region", _short(written_region(artifact))
+        if invariants := written_invariants(artifact):
+            yield "invariants", _short(invariants)
+    if (
+        artifact.augmented
+        and artifact.augmented.status is not Status.REFUTED
+        and not needs_no_barrier(artifact)
+    ):
         yield from _augmented_rows(artifact.augmented, artifact.bound)
     if artifact.simulation:
         yield from _simulation_rows(artifact.simulation)
 
 
-def _certificate_rows(certificate: CertificateSection) -> Rows:
-    yield (
-        "barrier",
-        f"{certificate.shape}, degree {max(Barrier.of(each).degree for each in certificate.barrier)}",
-    )
+def _certificate_rows(artifact: Artifact, certificate: CertificateSection) -> Rows:
+    if needs_no_barrier(artifact):
+        yield "barrier", "none is needed: no path can reach a failure, so the risk is exactly 0"
+        return
+    found = shares(artifact)
+    family = " and ".join(sorted({share.part.rule.name for share in found})) or "polynomial"
+    order = max(Barrier.of(each).degree for each in certificate.barrier)
+    summed = f", a sum of {len(found)} parts" if found[1:] else ""
+    yield "barrier", f"{certificate.shape}, degree {order}, {family}{summed}"
+    if found[1:] and (risk := found[0].risk) is not None:
+        yield "most risk", f"{_short(found[0].part.name)}: risk at most {risk_text(risk)}"
 
 
 def _augmented_rows(augmented: Augmented, bound: Bound | None) -> Rows:
@@ -112,12 +138,19 @@ def _augmented_rows(augmented: Augmented, bound: Bound | None) -> Rows:
 
 
 def _simulation_rows(simulation: Simulation) -> Rows:
+    if not simulation.runs:
+        yield "simulation", "no path was finished in time, so it says nothing"
+        return
     interval = interval_text(simulation.interval)
     counted = f"{simulation.failures:,} of {simulation.runs:,} paths fail"
     yield "simulation", f"{counted}: risk {interval} at {simulation.confidence:.0%} confidence"
     timing = f", {simulation.schedule} gaps between jumps" if simulation.schedule else ""
     chosen = f" (the worst of {simulation.candidates})" if simulation.candidates > 1 else ""
-    yield "", f"from {point_text(simulation.start)}{timing}{chosen}"
+    yield "", f"from {_short(point_text(simulation.start))}{timing}{chosen}"
+    if simulation.requested:
+        yield "", f"time ran out before the {simulation.requested:,} paths that were wanted"
+    if simulation.uncertain:
+        yield "", f"{simulation.uncertain:,} paths are uncertain, and raise the interval's upper end"
     if simulation.left_state_set:
         yield "", f"{simulation.left_state_set:,} paths left the state set"
     if simulation.overflowed:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 
 from shsbc.model.problem import Problem
@@ -11,6 +12,8 @@ from shsbc.model.rational import Rational, rational, round_down, round_up, to_te
 RISK_DIGITS = 3
 # Enough digits to tell apart points that are far from the origin.
 POINT_DIGITS = 10
+# Text is abridged between conditions or coordinates if it has several, and otherwise between terms.
+_SEAMS = re.compile(r" (?=and |or )|(?<=,) (?=\S+ = )"), re.compile(r" (?=[-+] )")
 
 
 def short_risk(risk: float) -> Rational:
@@ -37,6 +40,17 @@ def point_text(point: Mapping[str, float | str], digits: int = POINT_DIGITS) -> 
     return ", ".join(
         f"{name} = {x if isinstance(x, str) else f'{x:.{digits}g}'}" for name, x in point.items()
     )
+
+
+def abridged(text: str, most: int) -> str:
+    """About `most` characters from the start and the end, so that a clip keeps its limits."""
+    pieces = next((found for seam in _SEAMS if len(found := seam.split(text)) > 2), None)
+    if len(text) <= most or pieces is None:
+        return text
+    first, *middle, last = pieces
+    while middle[1:] and len(first) + len(middle[0]) + len(last) < most:
+        first += f" {middle.pop(0)}"
+    return f"{first} ... {last}"
 
 
 def system_text(problem: Problem) -> str:

@@ -9,13 +9,20 @@ from typing import Any
 
 from shsbc.artifact import Artifact
 from shsbc.model.polynomial import constant_term, expression
+from shsbc.model.problem import Problem
 from shsbc.model.rational import Rational, to_text
-from shsbc.model.sets import Cell
+from shsbc.model.sets import Cell, Set
+from shsbc.proof.invariant import Sign
 from shsbc.spec import Spec
 from shsbc.spec.tokens import names_in
 from shsbc.spec.wording import fold
 
 _INFINITE = re.compile(r"[-+−]?\s*(\.?inf(inity)?|∞)", re.IGNORECASE)
+
+_RELATIONS = {Sign.POSITIVE: ">", Sign.NONNEGATIVE: ">=", Sign.ZERO: "="}
+_SETS = ("state", "initial", "safe", "unsafe", "input")
+# Signs that only a vector, a matrix or a list has.
+_MATRIX_SIGN = re.compile(r"[\[,@'’′]|\.[*/^]")
 
 Conditions = tuple[str, ...]
 
@@ -36,9 +43,20 @@ class Written:
         return f"{union} (with {', '.join(self.definitions)})" if self.definitions else union
 
 
-def written_set(spec: Spec, name: str) -> Written:
-    """`name` is a key of the spec's `sets`."""
-    return _defined(spec, tuple(_parts(spec, spec.document["sets"][name])))
+def written_sets(spec: Spec) -> dict[str, Written]:
+    """The sets that the spec gives, by their keys.
+
+    A set in matrix notation is written out from the model, where the safe set is part of the unsafe one.
+    """
+    given = {name: data for name in _SETS if (data := spec.document["sets"].get(name)) is not None}
+    found = {name: _as_written(spec, data) for name, data in given.items()}
+    if any(name in found and found[name] is None for name in ("safe", "unsafe")):
+        found["unsafe"] = None
+        found.pop("safe", None)
+    return {
+        name: written or _written_out(spec.problem, getattr(spec.problem.sets, name))
+        for name, written in found.items()
+    }
 
 
 def written_region(artifact: Artifact) -> Written | None:
@@ -46,14 +64,34 @@ def written_region(artifact: Artifact) -> Written | None:
     spec, region, claim = artifact.spec, artifact.region, artifact.problem.claim
     if region is None:
         return None
-    state, names = written_set(spec, "state"), spec.problem.variables.names
+    state, names = written_sets(spec).get("state", Written(((),))), spec.problem.variables.names
     if region == spec.problem.sets.state:
         return state
     if claim is not None and region == claim.region:
-        return _defined(spec, tuple(_parts(spec, spec.document["certificate"]["region"])))
+        return _as_written(spec, spec.document["certificate"]["region"]) or _written_out(spec.problem, region)
     cells = spec.problem.sets.state.cells
     known = list(zip(cells, state.parts, strict=True)) if len(cells) == len(state.parts) else []
     return _defined(spec, tuple(_conditions(cell, names, known) for cell in region.cells))
+
+
+def written_invariants(artifact: Artifact) -> Written | None:
+    """What the proof says that every path keeps to."""
+    proof = artifact.certificate.proof if artifact.certificate else None
+    if proof is None or not proof.design.invariants:
+        return None
+    names, kept = artifact.problem.variables.names, proof.design.invariants
+    return Written((tuple(f"{expression(g.function, names)} {_RELATIONS[g.sign]} 0" for g in kept),))
+
+
+def _written_out(problem: Problem, region: Set) -> Written:
+    return Written(tuple(_conditions(cell, problem.variables.names, []) for cell in region.cells))
+
+
+def _as_written(spec: Spec, data: Any) -> Written | None:
+    """None if it takes a matrix, or a parameter that is one, to read the set."""
+    written = _defined(spec, tuple(_parts(spec, data)))
+    texts = [*(condition for part in written.parts for condition in part), *written.definitions]
+    return None if any(map(_MATRIX_SIGN.search, texts)) else written
 
 
 def _parts(spec: Spec, data: Any) -> Iterator[Conditions]:
@@ -81,6 +119,8 @@ def _text(value: object) -> str:
 
 
 def _written_side(name: str, ends: Any) -> str:
+    if isinstance(ends, list) and len(ends) != 2:  # An interval for each entry of a vector.
+        return f"{name} in {ends}"
     texts = map(_text, ends if isinstance(ends, list) else [ends, ends])
     return _side(name, *(None if _INFINITE.fullmatch(text) else text for text in texts))
 

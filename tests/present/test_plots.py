@@ -15,9 +15,9 @@ from matplotlib.image import imread
 from shsbc import stages
 from shsbc.artifact import load
 from shsbc.errors import InputError
+from shsbc.present.guarantee import Guarantee
 from shsbc.present.plots import PlotOptions, barrier, image_format, paths, plot, risk
 from shsbc.present.plots.scene import Scene
-from shsbc.present.standing import Standing
 from shsbc.simulate import Settings
 
 SPECS = Path(__file__).parents[2] / "specs"
@@ -26,7 +26,7 @@ FEW = Settings(runs=200)
 
 def drawn(panel, artifact, **options):
     figure = Figure(layout="constrained").subfigures(1)
-    panel.draw(figure, Scene(Standing.of(artifact), PlotOptions(**{"paths": 2, "settings": FEW} | options)))
+    panel.draw(figure, Scene(Guarantee.of(artifact), PlotOptions(**{"paths": 2, "settings": FEW} | options)))
     return figure
 
 

@@ -10,14 +10,14 @@ from shsbc import stages
 from shsbc.artifact import load
 from shsbc.present.export import export
 from shsbc.present.formulas import Formulas
+from shsbc.present.guarantee import Guarantee
 from shsbc.present.notation import Latex, MathML
 from shsbc.present.report import report
-from shsbc.present.standing import Standing
 from shsbc.present.summary import summary
 from shsbc.present.terminal import drawn
 from shsbc.present.typeset import typeset
 from shsbc.present.words import interval_text
-from shsbc.present.written import written_set
+from shsbc.present.written import written_sets
 
 
 def system(unsafe, **changes):
@@ -38,14 +38,14 @@ def system(unsafe, **changes):
 )
 def test_a_set_is_printed_as_it_was_written(unsafe, text):
     artifact = system(unsafe, parameters={"half": 2, "top": "2*half", "other": 1})
-    assert str(written_set(artifact.spec, "unsafe")) == text
+    assert str(written_sets(artifact.spec)["unsafe"]) == text
     assert f"does not reach {text} within" in drawn(StringIO(), *summary(artifact))
     assert re.search(rf"Unsafe set: +{re.escape(text)}\n", export(artifact, "latex"))
 
 
 def test_the_report_keeps_the_parentheses_of_a_union():
     artifact = system({"any": [["(x1 - 20)^2 >= 1", "y >= 0"], {"y": [2, 3]}]})
-    markup = "".join(Formulas(Standing.of(artifact), MathML()).sets()[2].chunks)
+    markup = "".join(Formulas(Guarantee.of(artifact), MathML()).sets()[2].chunks)
     assert "".join(html.unescape(re.sub("<[^>]*>", "", markup)).split()) == "((x1−20)2≥1andy≥0)or2≤y≤3"
 
 

@@ -13,11 +13,11 @@ def export(artifact: Artifact, language: str) -> str:
     from shsbc.present.export.c import c_source
     from shsbc.present.export.latex import latex_source
     from shsbc.present.export.python import python_source
-    from shsbc.present.standing import Standing
+    from shsbc.present.guarantee import Guarantee
 
     writers = {"c": c_source, "python": python_source, "latex": latex_source}
     if language not in writers:
         raise InputError(f"There is no export to {language!r}. Use one of: {', '.join(LANGUAGES)}.")
-    standing = Standing.of(artifact)
-    standing.require_controller()
-    return writers[language](standing)
+    guarantee = Guarantee.of(artifact)
+    guarantee.require_controller()
+    return writers[language](guarantee)

@@ -11,7 +11,7 @@ from shsbc.model.polynomial import used
 from shsbc.present.export import statements
 from shsbc.present.export.header import header
 from shsbc.present.export.routine import STATUSES, Routine, best_status, layout, routines
-from shsbc.present.standing import Standing
+from shsbc.present.guarantee import Guarantee
 
 _ARGUMENTS = "(const double state[SHSBC_STATES], double input[SHSBC_INPUTS])"
 _SHARED = """
@@ -28,10 +28,14 @@ static int shsbc_finite(double x)
 }"""
 
 
-def c_source(standing: Standing) -> str:
+def c_source(guarantee: Guarantee) -> str:
     """One file with no includes. It defines each controller that exists, and its `_checked` form."""
-    variables = standing.artifact.problem.variables
-    lines = ["/*", *(f" * {_comment(line)}".rstrip() for line in header(standing) + layout(standing)), " */"]
+    variables = guarantee.artifact.problem.variables
+    lines = [
+        "/*",
+        *(f" * {_comment(line)}".rstrip() for line in header(guarantee) + layout(guarantee)),
+        " */",
+    ]
     lines += [
         "",
         f"enum {{ SHSBC_STATES = {len(variables.states)}, SHSBC_INPUTS = {len(variables.inputs)} }};",
@@ -43,9 +47,9 @@ def c_source(standing: Standing) -> str:
         "",
         "/* Whether the state is in the region, and not unsafe. */",
         "static int shsbc_inside(const double state[SHSBC_STATES])",
-        *_block(_inside(standing)),
+        *_block(_inside(guarantee)),
     ]
-    for routine in routines(standing):
+    for routine in routines(guarantee):
         plain, checked = f"void {routine.name}{_ARGUMENTS}", f"int {routine.name}_checked{_ARGUMENTS}"
         lines += [
             "",
@@ -58,7 +62,7 @@ def c_source(standing: Standing) -> str:
             f"{checked};",
             "",
             checked,
-            *_block(_checked(standing, routine)),
+            *_block(_checked(guarantee, routine)),
             "",
             plain,
             *_block([f"(void){routine.name}_checked(state, input);"]),
@@ -66,10 +70,10 @@ def c_source(standing: Standing) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _inside(standing: Standing) -> list[str]:
-    tests, states = statements.covered(standing, "state[{}]"), statements.covered_states(standing)
+def _inside(guarantee: Guarantee) -> list[str]:
+    tests, states = statements.covered(guarantee, "state[{}]"), statements.covered_states(guarantee)
     return [
-        *_read(standing, states),
+        *_read(guarantee, states),
         *(["double g;"] if states else []),
         f"int inside, ok{', found' if 'found = 0' in tests else ''};",
         "(void)state;",
@@ -78,19 +82,19 @@ def _inside(standing: Standing) -> list[str]:
     ]
 
 
-def _checked(standing: Standing, routine: Routine) -> list[str]:
-    variables = standing.artifact.problem.variables
+def _checked(guarantee: Guarantee, routine: Routine) -> list[str]:
+    variables = guarantee.artifact.problem.variables
     inputs = variables.input_indices
     lines = [
-        *_read(standing, sorted(used(*(law.polynomial for law in routine.laws.values())))),
+        *_read(guarantee, sorted(used(*(law.polynomial for law in routine.laws.values())))),
         f"double {', '.join(f'x{i} = {routine.fallback[i]!r}' for i in inputs)}; /* The inputs. */",
-        f"int status = shsbc_inside(state) ? SHSBC_{best_status(standing)} : SHSBC_OUTSIDE_REGION;",
+        f"int status = shsbc_inside(state) ? SHSBC_{best_status(guarantee)} : SHSBC_OUTSIDE_REGION;",
         "int finite = 1, i;",
         "for (i = 0; i < SHSBC_STATES; i++) finite = finite && shsbc_finite(state[i]);",
     ]
     for i, law in sorted(routine.laws.items()):
         lines += ["", f"/* {variables.names[i]} */"]
-        lines += _ended(statements.assignment(f"x{i}", law.polynomial, standing.origin))
+        lines += _ended(statements.assignment(f"x{i}", law.polynomial, guarantee.origin))
         lines += [*_clip(i, law.limits), f"finite = finite && shsbc_finite(x{i});"]
     if routine.choices:
         lines += [
@@ -119,10 +123,10 @@ def _choose(routine: Routine) -> list[str]:
     return [*lines, "if (!ok) status = SHSBC_OUTSIDE_INPUT_SET;"]
 
 
-def _read(standing: Standing, states: Iterable[int]) -> list[str]:
-    names = standing.artifact.problem.variables.names
+def _read(guarantee: Guarantee, states: Iterable[int]) -> list[str]:
+    names = guarantee.artifact.problem.variables.names
     return [
-        f"const double x{i} = state[{i}]{statements.offset(standing.origin, i)}; /* {names[i]} */"
+        f"const double x{i} = state[{i}]{statements.offset(guarantee.origin, i)}; /* {names[i]} */"
         for i in states
     ]
 

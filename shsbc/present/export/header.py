@@ -6,31 +6,33 @@ from textwrap import wrap
 
 from shsbc.model.problem import Feedback
 from shsbc.model.rational import to_text
-from shsbc.present.standing import Standing
+from shsbc.present.guarantee import Guarantee
 from shsbc.present.words import risk_text
-from shsbc.present.written import written_region, written_set
+from shsbc.present.written import written_invariants, written_region, written_sets
 from shsbc.spec.wording import printable
 
 WIDTH = 96
 
 
-def header(standing: Standing) -> list[str]:
+def header(guarantee: Guarantee) -> list[str]:
     """No line holds a line break or a control character, and the first two hold none of the user's text."""
-    artifact = standing.artifact
+    artifact = guarantee.artifact
     problem = artifact.problem
-    facts = {"Problem": problem.name, "Status": standing.status, "Claim": standing.claim()}
+    facts = {"Problem": problem.name, "Status": guarantee.status, "Claim": guarantee.claim()}
     if artifact.bound is not None:
-        facts["Risk"] = f"at most {risk_text(artifact.bound.risk)} ({standing.status})"
+        facts["Risk"] = f"at most {risk_text(artifact.bound.risk)} ({guarantee.status})"
     if problem.timing is None:
         facts["Sampling period"] = "none" if problem.flow else "none; the system jumps at every step"
     else:
         facts["Sampling period"] = to_text(problem.timing.tau)
     if artifact.region is not None:
         facts["Region"] = str(written_region(artifact))
-    for name in ("initial", "unsafe", "input"):
-        if getattr(problem.sets, name) is not None:
-            facts[f"{name.capitalize()} set"] = str(written_set(artifact.spec, name))
-    notes = standing.assumptions()
+    if invariants := written_invariants(artifact):
+        facts["Invariants"] = str(invariants)
+    for name, written in written_sets(artifact.spec).items():
+        if name != "state":
+            facts[f"{name.capitalize()} set"] = str(written)
+    notes = guarantee.assumptions()
     if problem.flow_inputs and problem.feedback is Feedback.CONTINUOUS:
         notes.append("Code that samples the flow controller is not covered: prove it with `feedback: held`.")
 

@@ -6,19 +6,19 @@ import re
 
 from shsbc.present.export.header import header
 from shsbc.present.formulas import Formula, Formulas
+from shsbc.present.guarantee import Guarantee
 from shsbc.present.notation import Latex
-from shsbc.present.standing import Standing
 
 # About as many printed characters as fill a line of an article.
 LINE = 60
 
 
-def latex_source(standing: Standing) -> str:
-    formulas = Formulas(standing, Latex())
-    lines = [f"% {line}".rstrip() for line in [*header(standing), "", "Needs \\usepackage{amsmath}."]]
+def latex_source(guarantee: Guarantee) -> str:
+    formulas = Formulas(guarantee, Latex())
+    lines = [f"% {line}".rstrip() for line in [*header(guarantee), "", "Needs \\usepackage{amsmath}."]]
     groups = {
         "The controllers, exactly.": formulas.controllers(),
-        f"The barrier. {standing.barrier_note()}": formulas.barriers(),
+        f"The barrier. {guarantee.barrier_note()}": formulas.barriers(),
         "Its constants.": formulas.constants(),
         "The region.": formulas.region(),
     }

@@ -10,7 +10,7 @@ from shsbc.model.polynomial import used
 from shsbc.present.export import statements
 from shsbc.present.export.header import header
 from shsbc.present.export.routine import STATUSES, Routine, best_status, layout, routines
-from shsbc.present.standing import Standing
+from shsbc.present.guarantee import Guarantee
 
 _SHARED = '''
 
@@ -24,10 +24,10 @@ def _states(state):
     return state'''
 
 
-def python_source(standing: Standing) -> str:
+def python_source(guarantee: Guarantee) -> str:
     """One module. Its functions take states of shape (…, states) to inputs of shape (…, inputs)."""
-    variables = standing.artifact.problem.variables
-    lines = [f"# {line}".rstrip() for line in header(standing) + layout(standing)]
+    variables = guarantee.artifact.problem.variables
+    lines = [f"# {line}".rstrip() for line in header(guarantee) + layout(guarantee)]
     lines += [
         "",
         "import numpy as np",
@@ -36,30 +36,30 @@ def python_source(standing: Standing) -> str:
         f"INPUTS = {variables.inputs!a}",
     ]
     lines += ["", *(f"{name} = {k}  # {meaning}" for k, (name, meaning) in enumerate(STATUSES.items()))]
-    inside = _read(standing, statements.covered_states(standing))
-    inside += [*statements.covered(standing, "state[..., {}]"), "return inside"]
+    inside = _read(guarantee, statements.covered_states(guarantee))
+    inside += [*statements.covered(guarantee, "state[..., {}]"), "return inside"]
     lines += [_SHARED, *_function("_inside", "Whether the state is in the region, and not unsafe.", inside)]
-    for routine in routines(standing):
+    for routine in routines(guarantee):
         checked = f"{routine.name}_checked"
-        body = ['with np.errstate(all="ignore"):', *_indented(_checked(standing, routine))]
+        body = ['with np.errstate(all="ignore"):', *_indented(_checked(guarantee, routine))]
         lines += _function(checked, f"The inputs of {routine.name}, and a status for each state.", body)
         lines += _function(routine.name, routine.purpose, [f"return {checked}(state)[0]"])
     return "\n".join(lines) + "\n"
 
 
-def _checked(standing: Standing, routine: Routine) -> list[str]:
-    variables = standing.artifact.problem.variables
+def _checked(guarantee: Guarantee, routine: Routine) -> list[str]:
+    variables = guarantee.artifact.problem.variables
     inputs = variables.input_indices
     lines = [
         "state = _states(state)",
-        *_read(standing, sorted(used(*(law.polynomial for law in routine.laws.values())))),
-        f"status = np.where(_inside(state), {best_status(standing)}, OUTSIDE_REGION)",
+        *_read(guarantee, sorted(used(*(law.polynomial for law in routine.laws.values())))),
+        f"status = np.where(_inside(state), {best_status(guarantee)}, OUTSIDE_REGION)",
         "finite = np.isfinite(state).all(axis=-1)",
     ]
     for i in inputs:
         lines += ["", f"# {variables.names[i]}"]
         if law := routine.laws.get(i):
-            lines += statements.assignment(f"x{i}", law.polynomial, standing.origin)
+            lines += statements.assignment(f"x{i}", law.polynomial, guarantee.origin)
             lines += [] if law.limits == LINE else [f"x{i} = {_clipped(i, law.limits)}"]
             lines.append(f"finite = finite & np.isfinite(x{i})")
         else:
@@ -88,9 +88,9 @@ def _choose(routine: Routine) -> list[str]:
     return [*lines, "status = np.where(found, status, OUTSIDE_INPUT_SET)"]
 
 
-def _read(standing: Standing, states: Iterable[int]) -> list[str]:
-    names = standing.artifact.problem.variables.names
-    return [f"x{i} = state[..., {i}]{statements.offset(standing.origin, i)}  # {names[i]}" for i in states]
+def _read(guarantee: Guarantee, states: Iterable[int]) -> list[str]:
+    names = guarantee.artifact.problem.variables.names
+    return [f"x{i} = state[..., {i}]{statements.offset(guarantee.origin, i)}  # {names[i]}" for i in states]
 
 
 def _clipped(variable: int, side: Interval) -> str:

@@ -14,7 +14,7 @@ from shsbc.model.problem import Problem
 from shsbc.model.rational import ZERO, Rational
 from shsbc.model.sets import Cell, Set
 from shsbc.present.export.statements import double, inner_ends
-from shsbc.present.standing import Standing
+from shsbc.present.guarantee import Guarantee
 from shsbc.spec.geometry import common_point
 
 # A status's number is its place here. Where several apply, the last is returned.
@@ -54,8 +54,8 @@ class Routine:
     choices: tuple[Choice, ...]
 
 
-def routines(standing: Standing) -> list[Routine]:
-    problem, controller = standing.artifact.problem, standing.artifact.controller
+def routines(guarantee: Guarantee) -> list[Routine]:
+    problem, controller = guarantee.artifact.problem, guarantee.artifact.controller
     if not (controller.flow or controller.jump):
         raise InputError("This system has no inputs, so there is no controller to export. Try `--to latex`.")
     flow = "The inputs during the flow, as a function of the present state."
@@ -66,12 +66,12 @@ def routines(standing: Standing) -> list[Routine]:
     return [_routine(problem, name, purpose, laws) for name, purpose, laws in parts if laws]
 
 
-def best_status(standing: Standing) -> str:
-    return "OK" if standing.status is Status.PROVEN else "NO_PROOF"
+def best_status(guarantee: Guarantee) -> str:
+    return "OK" if guarantee.status is Status.PROVEN else "NO_PROOF"
 
 
-def layout(standing: Standing) -> list[str]:
-    variables = standing.artifact.problem.variables
+def layout(guarantee: Guarantee) -> list[str]:
+    variables = guarantee.artifact.problem.variables
     return [
         "",
         *(f"state[{i}] is {name}" for i, name in enumerate(variables.states)),

@@ -14,7 +14,8 @@ from shsbc.model.polynomial import Polynomial, shift, terms, used
 from shsbc.model.problem import Leaving
 from shsbc.model.rational import Rational
 from shsbc.model.sets import Cell, Set
-from shsbc.present.standing import Standing
+from shsbc.present.guarantee import Guarantee
+from shsbc.proof.invariant import Sign, closure
 
 # A sum goes on in a new statement after this many terms: C99 promises only lines of 4095 characters, and
 # Python's compiler recurses on a long expression.
@@ -77,35 +78,43 @@ def allowed(cell: Cell, absolute: str, finite: str) -> list[str]:
     return lines
 
 
-def _enclosing(standing: Standing) -> list[Set]:
-    problem, region = standing.artifact.problem, standing.artifact.region
+def _enclosing(guarantee: Guarantee) -> list[Set]:
+    problem, region = guarantee.artifact.problem, guarantee.artifact.region
     confined = problem.leaving is not Leaving.ALLOWED and region != problem.sets.state
-    return ([region] if region else []) + ([problem.sets.state] if confined else [])
+    return ([region] if region else []) + ([problem.sets.state] if confined else []) + _invariant(guarantee)
 
 
-def covered_states(standing: Standing) -> list[int]:
+def _invariant(guarantee: Guarantee) -> list[Set]:
+    """The proof says nothing where an invariant fails. Equalities are left out, as rounding breaks them."""
+    certificate, ring = guarantee.artifact.certificate, guarantee.artifact.problem.variables.ring
+    invariants = certificate.proof.design.invariants if certificate and certificate.proof else ()
+    signed = [each for each in invariants if each.sign is not Sign.ZERO]
+    return [Set((closure(ring, signed),))] if signed else []
+
+
+def covered_states(guarantee: Guarantee) -> list[int]:
     """The states whose `x{i}` is read by `covered`."""
-    sets = [*_enclosing(standing), standing.artifact.problem.sets.unsafe]
+    sets = [*_enclosing(guarantee), guarantee.artifact.problem.sets.unsafe]
     return sorted(used(*(cut for region in sets for cell in region.cells for cut in cell.cuts)))
 
 
-def covered(standing: Standing, state: str) -> list[str]:
+def covered(guarantee: Guarantee, state: str) -> list[str]:
     """Leave in `inside` whether the state is in the region and not unsafe. `state` formats a state's index.
 
     A comparison with NaN is false, and every test is put so that false means outside.
     """
     lines = ["inside = 1"]
-    for region in _enclosing(standing):
+    for region in _enclosing(guarantee):
         lines.append("found = 0")
         for cell in region.cells:
-            lines += ["ok = 1", *_tests(cell, standing, state, "&", ">=", "<="), "found = found | ok"]
+            lines += ["ok = 1", *_tests(cell, guarantee, state, "&", ">=", "<="), "found = found | ok"]
         lines.append("inside = inside & found")
-    for cell in standing.artifact.problem.sets.unsafe.cells:
-        lines += ["ok = 0", *_tests(cell, standing, state, "|", "<", ">"), "inside = inside & ok"]
+    for cell in guarantee.artifact.problem.sets.unsafe.cells:
+        lines += ["ok = 0", *_tests(cell, guarantee, state, "|", "<", ">"), "inside = inside & ok"]
     return lines
 
 
-def _tests(cell: Cell, standing: Standing, state: str, join: str, to_low: str, to_high: str) -> list[str]:
+def _tests(cell: Cell, guarantee: Guarantee, state: str, join: str, to_low: str, to_high: str) -> list[str]:
     lines = [
         f"ok = ok {join} ({state.format(i)} {relation} {double(end)!r})"
         for i, side in cell.box.items()
@@ -113,5 +122,5 @@ def _tests(cell: Cell, standing: Standing, state: str, join: str, to_low: str, t
         if end is not None
     ]
     for cut in cell.cuts:
-        lines += [*assignment("g", cut, standing.origin), f"ok = ok {join} (g {to_low} 0.0)"]
+        lines += [*assignment("g", cut, guarantee.origin), f"ok = ok {join} (g {to_low} 0.0)"]
     return lines

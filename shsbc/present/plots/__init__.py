@@ -29,9 +29,9 @@ def plot(artifact: Artifact, format: str = "png", options: PlotOptions | None = 
     from shsbc.present.plots import library
 
     library.load()
+    from shsbc.present.guarantee import Guarantee
     from shsbc.present.plots.figure import draw
     from shsbc.present.plots.scene import Scene
-    from shsbc.present.standing import Standing
 
     format, options = image_format(f"image.{format}"), options or PlotOptions()
-    return draw(Scene(Standing.of(artifact), options), options.kind, format)
+    return draw(Scene(Guarantee.of(artifact), options), options.kind, format)

@@ -14,13 +14,15 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from shsbc.errors import InputError
+from shsbc.model.barrier import Barrier
 from shsbc.model.box import Interval
-from shsbc.model.numeric import Array, Membership
-from shsbc.model.polynomial import used
+from shsbc.model.numeric import Array, Evaluator, Membership
+from shsbc.model.polynomial import substitute
 from shsbc.model.rational import Rational, rational
 from shsbc.model.sets import Cell, Set
+from shsbc.present.parts import needs_no_barrier
 from shsbc.present.plots import style
-from shsbc.present.plots.scene import Scene
+from shsbc.present.plots.scene import Scene, padded
 from shsbc.present.words import point_text
 
 # Points along an axis of a curve, and of contours.
@@ -29,6 +31,10 @@ CURVE_POINTS, GRID_POINTS = 1200, 300
 MOST_CURVES, MOST_PANELS = 8, 3
 # The scale runs from this far below α to this far above η.
 BELOW, ABOVE = 30.0, 30.0
+# An exponent is kept within this of 0, so that its power is neither 0 nor infinite as a double.
+MOST_EXPONENT = 680.0
+# The title names the values of at most this many fixed states.
+MOST_NAMED = 4
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,16 @@ class Cut:
     def along(self, k: int) -> Array:
         return self.points[..., self.axes[k]]
 
+    def values(self, barrier: Barrier) -> Array:
+        """The fixed states are put in first, which leaves few terms however many states there are."""
+        rows, ring = np.moveaxis(self.points, -1, 0), barrier.polynomial.context()
+        fixed = {
+            i: ring.constant(rational(float(x.flat[0]))) for i, x in enumerate(rows) if i not in self.axes
+        }
+        sliced = [substitute(each, fixed) for each in (barrier.polynomial, *barrier.exponents)]
+        found = Evaluator(sliced, self.origin)(rows)
+        return found[0] + np.exp(np.clip(found[1:], -MOST_EXPONENT, MOST_EXPONENT)).sum(axis=0)
+
 
 def height(scene: Scene) -> float:
     return 3.2 if len(_axes(scene)) == 1 or len(_moments(scene, MOST_PANELS)) > 1 else 4.8
@@ -55,13 +71,15 @@ def draw(figure: SubFigure, scene: Scene) -> None:
     holder = scene.artifact.certificate or scene.problem.claim
     if holder is None:
         raise InputError("There is no barrier to draw. Run `shsbc synthesize` first.")
+    if needs_no_barrier(scene.artifact):
+        raise InputError("There is no barrier to draw: the proof shows that no path can reach a failure.")
     cut, levels = _cut(scene), (float(holder.alpha), float(holder.eta))
     if not levels[1] > 0:
         raise InputError("The certificate's eta is not positive, so its barrier separates nothing.")
     floor = (levels[0] if 0 < levels[0] < levels[1] else levels[1] / 1e3) / BELOW
     entries = (_curves if len(cut.axes) == 1 else _contours)(figure, scene, cut, levels, floor)
     figure.suptitle(
-        f"Barrier ({scene.standing.status}){cut.caption}", x=0.08, ha="left", fontsize=10, wrap=True
+        f"Barrier ({scene.guarantee.status}){cut.caption}", x=0.08, ha="left", fontsize=10, wrap=True
     )
     figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=6, columnspacing=1.2)
 
@@ -83,24 +101,35 @@ def _axes(scene: Scene) -> list[int]:
         raise InputError("A slice fixes each state at a finite number.")
     if options.axes:
         return [names.index(name) for name in options.axes]
-    critical = used(*(g for cell in scene.problem.sets.unsafe.cells for g in cell.inequalities))
-    free = [i for i, name in enumerate(names) if name not in options.slice]
+    free = [i for i in scene.ranked if names[i] not in options.slice]
     if not free:
         raise InputError("The slice fixes every state. Leave one or two free, to draw the barrier over.")
-    return sorted(sorted(free, key=lambda i: i not in critical)[:2])
+    return sorted(free[:2])
+
+
+def _window(scene: Scene, state: int) -> tuple[float, float]:
+    """Where the region has no edge to show, the paths set the scale."""
+    ends, region = scene.window(state, with_region=True), scene.artifact.region
+    if region is None or region.hull(state).bounded:
+        return ends
+    visited = np.hstack([ends, *(path.states[state] for path in scene.paths if not path.failed)])
+    return padded(visited.min(), visited.max())
 
 
 def _cut(scene: Scene) -> Cut:
     names, axes = scene.problem.variables.states, _axes(scene)
     count = CURVE_POINTS if len(axes) == 1 else GRID_POINTS
-    grids = np.meshgrid(*(np.linspace(*scene.window(i, with_region=True), count) for i in axes))
+    grids = np.meshgrid(*(np.linspace(*_window(scene, i), count) for i in axes))
     fixed = {
         i: scene.options.slice.get(name, scene.middle(i)) for i, name in enumerate(names) if i not in axes
     }
     columns = fixed | dict(zip(axes, grids, strict=True))
     points = np.stack(np.broadcast_arrays(*(columns[i] for i in range(len(names)))), axis=-1)
     where = point_text({names[i]: value for i, value in fixed.items()})
-    return Cut(axes, points, f" at {where}" if where else "", scene.standing.origin)
+    if len(fixed) > MOST_NAMED:
+        rest = "the middle of the initial set in the other states"
+        where = ", and ".join(filter(None, (point_text(scene.options.slice), rest)))
+    return Cut(axes, points, f" at {where}" if where else "", scene.guarantee.origin)
 
 
 def _moments(scene: Scene, most: int) -> dict[int, str]:
@@ -120,7 +149,7 @@ def _curves(figure: SubFigure, scene: Scene, cut: Cut, levels: tuple[float, floa
     moments, least = _moments(scene, MOST_CURVES), np.inf
     shades = colormaps["viridis"](np.linspace(0, 0.85, len(moments))) if len(moments) > 1 else [style.PROOF]
     for (at, label), colour in zip(moments.items(), shades, strict=True):
-        values = scene.artifact.barrier(cut.points, at)
+        values = cut.values(scene.artifact.exact_barrier(at))
         axes.plot(x, values, color=colour, linewidth=1.3, label=label)
         least = min(least, values.min())
     axes.axhline(levels[0], color=style.INITIAL, linestyle="--", linewidth=1, label=_level("α", levels[0]))
@@ -153,7 +182,7 @@ def _contours(figure: SubFigure, scene: Scene, cut: Cut, levels: tuple[float, fl
     x, y, top = cut.along(0), cut.along(1), ABOVE * levels[1]
     entries: dict = {}
     for axes, (at, label) in zip(panels, moments.items(), strict=True):
-        values = scene.artifact.barrier(cut.points, at)
+        values = cut.values(scene.artifact.exact_barrier(at))
         bands = np.geomspace(floor, top, 17)
         clipped = np.clip(values, 1.001 * floor, top / 1.001)
         # Only the lighter shades are used, so that lines stay visible on them.

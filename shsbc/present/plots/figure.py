@@ -7,6 +7,7 @@ from io import BytesIO
 import numpy as np
 from matplotlib.figure import Figure
 
+from shsbc.present.parts import needs_no_barrier
 from shsbc.present.plots import barrier, library, paths, risk, style
 from shsbc.present.plots.scene import Scene
 
@@ -17,7 +18,8 @@ _METADATA: dict[str, dict] = {"png": {}, "svg": {"Date": None}, "pdf": {"Creatio
 
 def kinds(scene: Scene) -> list[str]:
     """The kinds that the artifact has the parts for."""
-    return [kind for kind in _PANELS if kind != "barrier" or scene.artifact.barriers]
+    drawable = scene.artifact.barriers and not needs_no_barrier(scene.artifact)
+    return [kind for kind in _PANELS if kind != "barrier" or drawable]
 
 
 def draw(scene: Scene, kind: str, format: str) -> bytes:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from shsbc.model.box import LINE, Interval
 from shsbc.model.numeric import Array, Membership, float_ends
+from shsbc.model.polynomial import used
 from shsbc.model.problem import Leaving
 from shsbc.model.sets import Set
 from shsbc.present.plots import style
@@ -23,6 +24,8 @@ Mask = NDArray[np.bool_]
 
 # With more panels than this there are two columns.
 ONE_COLUMN = 4
+# More panels than this cannot be read. Inputs get this many of them, or what the states leave.
+MOST_PANELS, INPUT_PANELS = 8, 2
 # A set that is no box is shaded from this many values of one state, each with this many of the others.
 LEVELS, OTHERS = 600, 300
 # The edge of a set is brought into view if the paths then still fill this share of the panel.
@@ -30,6 +33,7 @@ LEAST_SHARE = 0.25
 # A renderer cannot take values much larger than this.
 LARGEST = 1e100
 
+_ASIDE: dict = {"fontsize": 8, "color": style.FAINT}
 _OUTLINED: dict = {"markeredgecolor": style.INK, "markeredgewidth": 0.3, "zorder": 3}
 
 
@@ -40,7 +44,7 @@ def height(scene: Scene) -> float:
 
 def draw(figure: SubFigure, scene: Scene) -> None:
     problem, (rows, columns) = scene.problem, _grid(scene)
-    shown = [*problem.variables.state_indices, *_inputs(scene)]
+    shown = _shown(scene)
     panels = [figure.add_subplot(rows, columns, k + 1) for k in range(len(shown))]
     end = max(path.times[-1] for path in scene.paths) or 1.0
     for k, (axes, variable) in enumerate(zip(panels, shown, strict=True)):
@@ -55,10 +59,13 @@ def draw(figure: SubFigure, scene: Scene) -> None:
             axes.tick_params(labelbottom=False)
     figure.align_ylabels(panels)
     count = len(scene.paths)
-    panels[0].set_title(f"{count} closed-loop path{'s' if count > 1 else ''}")
+    early = "" if scene.drawn is problem else ", cut short"
+    panels[0].set_title(f"{count} closed-loop path{'s' if count > 1 else ''}{early}")
+    if hidden := len(problem.variables.states) + len(_inputs(scene)) - len(shown):
+        panels[1].set_title(f"{hidden} more states and inputs are not shown", loc="right", **_ASIDE)
     entries = style.legend_entries(panels)
     if not any(label.startswith(("unsafe set", "unsafe,")) for label in entries):
-        panels[0].set_title("the unsafe set is not shown", loc="right", fontsize=8, color=style.FAINT)
+        panels[-1 if early else 0].set_title("the unsafe set is not shown", loc="right", **_ASIDE)
     if entries:
         across = 5 if len(entries) == 5 else 4
         figure.legend(
@@ -70,8 +77,20 @@ def _inputs(scene: Scene) -> list[int]:
     return sorted({*scene.problem.flow_inputs, *scene.problem.jump_inputs})
 
 
+def _shown(scene: Scene) -> list[int]:
+    """The states that matter most, and the inputs that feed them back."""
+    controller, inputs = scene.artifact.controller, _inputs(scene)
+    states = scene.ranked[: MOST_PANELS - min(len(inputs), INPUT_PANELS)]
+
+    def rank(variable: int) -> int:
+        laws = (own[variable].polynomial for own in (controller.flow, controller.jump) if variable in own)
+        return min(map(scene.ranked.index, used(*laws)), default=len(scene.ranked))
+
+    return [*sorted(states), *sorted(sorted(inputs, key=rank)[: MOST_PANELS - len(states)])]
+
+
 def _grid(scene: Scene) -> tuple[int, int]:
-    count = len(scene.problem.variables.states) + len(_inputs(scene))
+    count = len(_shown(scene))
     columns = 1 if count <= ONE_COLUMN else 2
     return -(-count // columns), columns
 
@@ -151,7 +170,7 @@ def _shade_unsafe(axes: Axes, scene: Scene, state: int, window: tuple[float, flo
             levels, random = np.linspace(*window, LEVELS), np.random.default_rng(0)
             others = [random.uniform(*scene.window(i), OTHERS) for i in states]
             points = np.broadcast_arrays(*others[:state], levels[:, None], *others[state + 1 :])
-            inside = Membership(Set((cell,)), scene.standing.origin)(points)
+            inside = Membership(Set((cell,)), scene.guarantee.origin)(points)
             always, sometimes = inside.all(axis=1), inside.any(axis=1)
         else:
             levels = np.clip(float_ends(cell.box.get(state, LINE)), *window)

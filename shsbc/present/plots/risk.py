@@ -16,13 +16,14 @@ def height(scene: Scene) -> float:
 
 
 def draw(figure: SubFigure, scene: Scene) -> None:
-    axes, curve, standing = figure.add_subplot(), scene.simulated, scene.standing
+    axes, curve, guarantee = figure.add_subplot(), scene.simulated, scene.guarantee
     estimate, (low, high) = curve.estimate, np.array(curve.intervals).T
     shown = [*high, *low, *curve.risks]
-    if standing.artifact.bound is not None:
-        horizons, risks = np.array(stages.risk_curve(standing.artifact), dtype=float).T
-        proven = standing.status is Status.PROVEN
+    if guarantee.artifact.bound is not None:
+        horizons, risks = np.array(stages.risk_curve(guarantee.artifact), dtype=float).T
+        proven = guarantee.status is Status.PROVEN
         label = "proven bound" if proven else "assumed bound, not checked"
+        label += "" if risks.any() else ": exactly 0"
         # A bound for one horizon holds for every shorter one.
         axes.plot(
             np.append(0, horizons),
@@ -39,9 +40,11 @@ def draw(figure: SubFigure, scene: Scene) -> None:
     top = min(5 * max(shown), 1.5)
     floor = min(min(value for value in shown if value > 0) / 5, top / 100)  # Two labelled powers of ten.
     stepped = scene.problem.periods is None
-    risks = np.where(np.array(curve.risks) > 0, curve.risks, np.nan)
+    risks = np.where((np.array(curve.risks) > 0) & (estimate.runs > 0), curve.risks, np.nan)
     label = "simulated risk" if estimate.failures else "simulated risk: no run failed"
+    label = label if estimate.runs else "simulation: no run finished in time"
     label += f" ({estimate.overflowed:,} overflowed)" if estimate.overflowed else ""
+    label += f" ({estimate.uncertain:,} uncertain)" if estimate.uncertain else ""
     drawstyle = "steps-post" if stepped else "default"
     axes.plot(curve.horizons, risks, drawstyle=drawstyle, color=style.SIMULATED, label=label)
     label = f"its {estimate.confidence:.0%} interval, {estimate.runs:,} runs"

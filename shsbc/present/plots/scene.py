@@ -8,8 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from shsbc.model.numeric import float_ends
+from shsbc.model.problem import Problem
+from shsbc.present.guarantee import Guarantee
+from shsbc.present.parts import ranked_states
 from shsbc.present.plots.options import PlotOptions
-from shsbc.present.standing import Standing
+from shsbc.present.plots.span import shortened
 from shsbc.simulate import Path, Schedule, Settings, sample_paths
 from shsbc.simulate.curve import RiskCurve, risk_curve
 
@@ -17,6 +20,10 @@ from shsbc.simulate.curve import RiskCurve, risk_curve
 MARGIN = 0.06
 # An artifact's own simulation is repeated with at most this many runs.
 MOST_RUNS = 100_000
+# One that had no time for any run is slow, so it gets this few.
+FEW_RUNS = 100
+# Unless the user asks for a simulation, it stops after this many seconds, with the runs that it has.
+SECONDS = 15.0
 
 
 def padded(low: float, high: float) -> tuple[float, float]:
@@ -25,9 +32,14 @@ def padded(low: float, high: float) -> tuple[float, float]:
 
 
 class Scene:
-    def __init__(self, standing: Standing, options: PlotOptions):
-        self.standing, self.options = standing, options
-        self.artifact, self.problem = standing.artifact, standing.artifact.problem
+    def __init__(self, guarantee: Guarantee, options: PlotOptions):
+        self.guarantee, self.options = guarantee, options
+        self.artifact, self.problem = guarantee.artifact, guarantee.artifact.problem
+
+    @cached_property
+    def drawn(self) -> Problem:
+        """The problem, with as much of its horizon as the paths are drawn over."""
+        return shortened(self.problem, [self.middle(i) for i in self.problem.variables.state_indices])
 
     @cached_property
     def paths(self) -> list[Path]:
@@ -35,7 +47,7 @@ class Scene:
         settings, recorded = self._settings, self.artifact.simulation
         if self.options.settings is None and recorded is not None and recorded.candidates > len(Schedule):
             settings = replace(settings, start=None)
-        return sample_paths(self.problem, self.artifact.controller, settings, self.options.paths)
+        return sample_paths(self.drawn, self.artifact.controller, settings, self.options.paths)
 
     @cached_property
     def simulated(self) -> RiskCurve:
@@ -46,8 +58,16 @@ class Scene:
     def _settings(self) -> Settings:
         recorded = self.artifact.simulation
         if self.options.settings is not None or recorded is None:
-            return self.options.settings or Settings()
-        return Settings(min(recorded.runs, MOST_RUNS), recorded.seed, recorded.schedule, recorded.start)
+            return self.options.settings or Settings(time_limit=SECONDS)
+        runs = min(recorded.runs, MOST_RUNS) or FEW_RUNS
+        return Settings(runs, recorded.seed, recorded.schedule, recorded.start or None, time_limit=SECONDS)
+
+    @cached_property
+    def ranked(self) -> list[int]:
+        """The states, with those first that were asked for as axes, and then those that matter most."""
+        names = self.problem.variables.states
+        asked = [names.index(name) for name in self.options.axes if name in names]
+        return list(dict.fromkeys([*asked, *ranked_states(self.artifact)]))
 
     def window(self, state: int, with_region: bool = False) -> tuple[float, float]:
         """Holds the sets' edges."""

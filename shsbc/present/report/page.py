@@ -13,21 +13,24 @@ from jinja2 import Environment, StrictUndefined
 from shsbc import stages
 from shsbc.artifact import Artifact, Status
 from shsbc.present.formulas import Formulas
+from shsbc.present.guarantee import Guarantee
 from shsbc.present.notation import MathML
+from shsbc.present.parts import needs_no_barrier, shares
 from shsbc.present.plots import PlotOptions, figure
 from shsbc.present.plots.scene import Scene
-from shsbc.present.standing import Standing
 from shsbc.present.words import horizon_text, interval_text, point_text, risk_text, safety_text
 from shsbc.spec.wording import printable
 
 # An artifact up to this many bytes travels inside the page. Browsers refuse much longer links.
 MOST_ENCLOSED = 1_500_000
+# A barrier with more terms than this is left to the artifact. A browser is slow to set it.
+MOST_TERMS = 3000
 
 MEANINGS = {
     "nonnegative": "B ≥ 0 wherever a path can be.",
     "initial": "B ≤ α on the initial set.",
-    "unsafe": "B ≥ η on the unsafe set.",
-    "exit": "B ≥ η outside the region.",
+    "unsafe": "B ≥ η where a path can reach the unsafe set.",
+    "exit": "B ≥ η where a path leaves the region.",
     "flow": "During the flow, the mean of B grows no faster than κ₁ and γ₁ allow.",
     "hold": "The same is true when the input is held for a period.",
     "jump": "A jump takes B to at most κ₂ B + γ₂ on average.",
@@ -43,11 +46,11 @@ CAPTIONS = {
 
 def page(artifact: Artifact, source: str | None) -> str:
     verified = stages.verify(artifact) if artifact.barriers else artifact
-    standing = Standing.of(replace(verified, simulation=artifact.simulation))
-    standing.require_controller()
-    scene, bound = Scene(standing, PlotOptions()), standing.artifact.bound
-    estimate, proven = scene.simulated.estimate, standing.status is Status.PROVEN
-    text = standing.artifact.to_json().encode()
+    guarantee = Guarantee.of(replace(verified, simulation=artifact.simulation))
+    guarantee.require_controller()
+    scene, bound = Scene(guarantee, PlotOptions()), guarantee.artifact.bound
+    estimate, proven = scene.simulated.estimate, guarantee.status is Status.PROVEN
+    text = guarantee.artifact.to_json().encode()
     name = PurePath(source).name if source and source != "-" else "artifact.json"
     command = f"shsbc verify {shlex.quote(printable(f'./{name}' if name.startswith('-') else name))}"
     if proven and bound is not None:
@@ -55,16 +58,20 @@ def page(artifact: Artifact, source: str | None) -> str:
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters.update(risk=risk_text, interval=interval_text, point=point_text)
+    environment.filters.update(risk=risk_text, interval=interval_text, point=point_text, printable=printable)
     template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
     return template.render(
         name=printable(artifact.problem.name),
-        standing=standing,
+        guarantee=guarantee,
         bound=bound,
         horizon=horizon_text(artifact.problem),
-        formulas=Formulas(standing, MathML()),
+        formulas=Formulas(guarantee, MathML()),
         verification=verified.verification if artifact.barriers else None,
         meanings=MEANINGS,
+        shares=shares(guarantee.artifact),
+        states=artifact.problem.variables.states,
+        riskless=needs_no_barrier(guarantee.artifact),
+        most_terms=MOST_TERMS,
         estimate=estimate,
         contradicted=proven and bound is not None and estimate.interval[0] > bound.risk,
         plots={

@@ -9,14 +9,19 @@ from functools import cached_property
 from shsbc import stages
 from shsbc.artifact import Artifact, Status
 from shsbc.errors import InputError, NoCertificate
+from shsbc.model.barrier import Barrier
 from shsbc.model.problem import Leaving
 from shsbc.model.rational import Rational, to_text
+from shsbc.present.parts import needs_no_barrier, shares
 from shsbc.present.words import horizon_text, risk_text, safety_text
+from shsbc.present.written import written_sets
+from shsbc.proof.schedule import length
 from shsbc.simulate.units import Units
 
 # A barrier is shown to this many significant digits. Its exact coefficients can have dozens.
 BARRIER_DIGITS = 10
 
+_FAILING = {"safe": "leaves the safe set", "unsafe": "enters the unsafe set"}
 _LEAVING = {
     Leaving.ALLOWED: "The dynamics go on outside the state set. Leaving the region counts towards the risk.",
     Leaving.UNSAFE: "Leaving the state set counts as a failure.",
@@ -25,7 +30,7 @@ _LEAVING = {
 
 
 @dataclass(frozen=True)
-class Standing:
+class Guarantee:
     """`artifact.bound` has just been computed, and is None unless `status` is proven or assumed."""
 
     artifact: Artifact
@@ -33,18 +38,18 @@ class Standing:
     reason: str = ""
 
     @staticmethod
-    def of(artifact: Artifact) -> Standing:
+    def of(artifact: Artifact) -> Guarantee:
         bare = replace(artifact, bound=None)
         if not artifact.barriers:
-            return Standing(bare, Status.UNKNOWN, "There is no certificate.")
+            return Guarantee(bare, Status.UNKNOWN, "There is no certificate.")
         try:
             checked = replace(stages.bound(artifact), simulation=artifact.simulation)
         except NoCertificate as refusal:
-            return Standing(bare, Status.UNKNOWN, str(refusal))
+            return Guarantee(bare, Status.UNKNOWN, str(refusal))
         status = checked.bound.status if checked.bound else Status.REFUTED
         if status in (Status.PROVEN, Status.ASSUMED):
-            return Standing(checked, status)
-        return Standing(replace(checked, bound=None), status, "The certificate does not pass the check.")
+            return Guarantee(checked, status)
+        return Guarantee(replace(checked, bound=None), status, "The certificate does not pass the check.")
 
     @cached_property
     def origin(self) -> Mapping[int, Rational]:
@@ -62,7 +67,8 @@ class Standing:
         if bound is None:
             return f"No bound on the risk is established. {self.reason}"
         risk, safety = risk_text(bound.risk), safety_text(bound.risk)
-        event = "enters the unsafe set"
+        given = written_sets(self.artifact.spec)
+        event = " or ".join(words for name, words in _FAILING.items() if name in given)
         event += " or leaves the state set" if problem.leaving is Leaving.UNSAFE else ""
         event += " before it leaves the state set," if problem.leaving is Leaving.STOP else ""
         sentence = (
@@ -91,24 +97,43 @@ class Standing:
                 found.append("A step is a period or a jump, so jumps shorten the time that is covered.")
         if problem.flow is not None:
             found.append("The risk counts every instant, between samples too.")
-        found.append(_LEAVING[problem.leaving])
+        confined = "state" in written_sets(self.artifact.spec)
+        found.append(_LEAVING[problem.leaving] if confined else "Leaving the region counts towards the risk.")
         found.append(
             "A proof is for exact arithmetic, and holds only inside its region. It does not cover rounding "
             "in floating point, or the time that the controller takes to run."
         )
         return found
 
+    @property
+    def barrier_terms(self) -> int:
+        barriers = map(Barrier.of, self.artifact.barriers)
+        return sum(len(each) for own in barriers for each in (own.polynomial, *own.exponents))
+
     def barrier_note(self) -> str:
         """How to read the barriers."""
-        count, problem = len(self.artifact.barriers), self.artifact.problem
-        note = f"Long coefficients are rounded to {BARRIER_DIGITS} digits; the artifact has the exact ones."
-        if count <= 1:
-            return note
-        if problem.gaps is not None:
-            return f"B_z applies z periods after the last jump. {note}"
-        if problem.steps == 1 and count == 2:
-            return f"B_0 applies at the start and B_1 at the end. {note}"
-        d, steps = count - 1, problem.steps
-        return (
-            f"At step t it is the sum over i of B_i C(t, i) C({steps} - t, {d} - i) / C({steps}, {d}). {note}"
+        if needs_no_barrier(self.artifact):
+            return "No path can reach a failure, so B = 0 serves."
+        parts = len(shares(self.artifact))
+        summed = (
+            f"It is the sum of {parts} parts' barriers, each scaled to a level of 1." if parts > 1 else ""
         )
+        note = f"Long coefficients are rounded to {BARRIER_DIGITS} digits; the artifact has the exact ones."
+        return " ".join(filter(None, (summed, self._phase_note(), note)))
+
+    def _phase_note(self) -> str:
+        barriers, problem = self.artifact.barriers, self.artifact.problem
+        d, steps = len(barriers) - 1, length(problem)
+        phases = [share.part.phases for share in shares(self.artifact)]
+        if d < 1:
+            return ""
+        if problem.gaps is not None and any(own.counter for own in phases):
+            timed = any(own.time for own in phases)
+            start = " It also varies with time, and is shown at the start." if timed else ""
+            return f"B_z applies z periods after the last jump.{start}"
+        if steps == d == 1:
+            return "B_0 applies at the start and B_1 at the end."
+        unit = "period" if problem.periods is not None and problem.gaps else "step"
+        if isinstance(barriers[0], Barrier):
+            return f"It varies with time. B_i is its value at {unit} {steps} i / {d}, rounded down."
+        return f"At {unit} t it is the sum over i of B_i C(t, i) C({steps} - t, {d} - i) / C({steps}, {d})."
