@@ -21,7 +21,7 @@ def inputs(artifact: Artifact, part: Literal["flow", "jump"], states: ArrayLike)
     problem, laws = artifact.problem, getattr(artifact.controller, part)
     if not set(getattr(problem, f"{part}_inputs")) <= set(laws):
         raise InputError(f"there is no {part} controller yet. Call `synthesize`, or give one in the spec.")
-    policy = Policy(laws, problem.variables.input_indices, _origin(artifact))
+    policy = Policy(laws, problem.variables.input_indices, _origin(artifact), problem.calls)
     return np.moveaxis(policy(_points(artifact, states)), 0, -1)
 
 

@@ -103,7 +103,7 @@ class Artifact:
 
         names, controller = self.problem.variables.names, self.controller
         return {
-            part: {names[i]: law_to_sympy(law, names) for i, law in sorted(laws.items())}
+            part: {names[i]: law_to_sympy(law, names, self.problem.calls) for i, law in sorted(laws.items())}
             for part, laws in (("flow", controller.flow), ("jump", controller.jump))
         }
 

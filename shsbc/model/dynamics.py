@@ -8,18 +8,28 @@ from functools import cached_property
 from itertools import combinations_with_replacement
 from math import factorial
 
+from shsbc.errors import InputError
 from shsbc.model.frozen import Frozen
 from shsbc.model.noise import Noise
-from shsbc.model.polynomial import Polynomial, substitute
+from shsbc.model.polynomial import Polynomial, constant_term, substitute
 from shsbc.model.rational import Rational
 
 
 @dataclass(frozen=True)
 class Poisson:
-    """Events at a constant rate. Each adds `reset` to the state."""
+    """Events that each add `reset` to the state. Where `rate` is negative it counts as 0."""
 
-    rate: Rational
+    rate: Polynomial
     reset: tuple[Polynomial, ...]
+
+    @property
+    def constant_rate(self) -> Rational | None:
+        return constant_term(self.rate) if self.rate.is_constant() else None
+
+    def require_constant_rate(self) -> Rational:
+        if self.constant_rate is None:
+            raise InputError("this step needs constant Poisson rates, and one in `flow.poisson` varies.")
+        return self.constant_rate
 
 
 @dataclass(frozen=True)
@@ -33,10 +43,16 @@ class Flow:
     @property
     def polynomials(self) -> tuple[Polynomial, ...]:
         vectors = (self.drift, *self.diffusion, *(event.reset for event in self.poisson))
-        return tuple(entry for vector in vectors for entry in vector)
+        return (*(entry for vector in vectors for entry in vector), *(event.rate for event in self.poisson))
+
+    def mapped(self, change: Callable[[Polynomial], Polynomial]) -> Flow:
+        """The flow with `change` applied to every polynomial, the rates included."""
+        flow = self.transformed(lambda _, entry: change(entry))
+        events = tuple(Poisson(change(event.rate), event.reset) for event in flow.poisson)
+        return Flow(flow.drift, flow.diffusion, events)
 
     def transformed(self, change: Callable[[int, Polynomial], Polynomial]) -> Flow:
-        """The flow with `change(state, entry)` in place of each entry of each vector."""
+        """The flow with `change(state, entry)` in place of each entry of each vector. The rates stay."""
 
         def changed(vector: tuple[Polynomial, ...]) -> tuple[Polynomial, ...]:
             return tuple(change(i, entry) for i, entry in enumerate(vector))
@@ -55,7 +71,10 @@ class Flow:
         return weights
 
     def generator(self, function: Polynomial) -> Polynomial:
-        """L B = ∇B·f + ½ tr(σσᵀ∇²B) + Σ_j λ_j (B(x + ρ_j) − B). Inputs are held constant."""
+        """L B = ∇B·f + ½ tr(σσᵀ∇²B) + Σ_j λ_j (B(x + ρ_j) − B). Inputs are held constant.
+
+        It is the generator only where no rate is negative.
+        """
         ring = function.context()
         total = ring.constant(0)
         for i, drift in enumerate(self.drift):
@@ -79,6 +98,10 @@ class Jump(Frozen):
     @property
     def polynomials(self) -> tuple[Polynomial, ...]:
         return self.map
+
+    def mapped(self, change: Callable[[Polynomial], Polynomial]) -> Jump:
+        """The jump with `change` applied to every polynomial."""
+        return Jump(tuple(map(change, self.map)), self.noise)
 
     def transformed(self, change: Callable[[int, Polynomial], Polynomial]) -> Jump:
         """The jump with `change(state, entry)` in place of each entry of its map."""

@@ -13,6 +13,7 @@ from typing import ClassVar
 
 from shsbc.model.balls import ball, upper
 from shsbc.model.box import LINE, Interval
+from shsbc.model.discrete import Discrete
 from shsbc.model.rational import ONE, ZERO, Rational, sqrt_up
 
 # A cutoff past this many scales is charged as this one. The chance is then already below 1e-260.
@@ -91,4 +92,4 @@ class Exponential:
         return ZERO if cutoff is None else upper(ball(-1 - min(cutoff, EXPONENTIAL_REACH)).exp())
 
 
-Noise = Normal | Uniform | Exponential
+Noise = Normal | Uniform | Exponential | Discrete

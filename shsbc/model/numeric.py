@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shsbc.model.box import Interval
+from shsbc.model.calls import FUNCTIONS, Calls, Domain, reached
 from shsbc.model.controller import Laws
 from shsbc.model.noise import Noise, Normal, Uniform
 from shsbc.model.polynomial import Polynomial, shift, terms
@@ -80,17 +81,56 @@ class Evaluator:
         return values
 
 
-class Policy:
-    """Feedback laws as a function from states to the given inputs. An input with no law is 0."""
+# No double is a pole of the tangent.
+_IN_DOMAIN = {Domain.POSITIVE: np.greater, Domain.NONNEGATIVE: np.greater_equal, Domain.NONZERO: np.not_equal}
 
-    def __init__(self, laws: Laws, inputs: Sequence[int], origin: Mapping[int, Rational] | None = None):
+
+class CallRows:
+    """Points → the same points, with a row for each call that some polynomials need.
+
+    The values are those of the true functions, and NaN where one is undefined. Other missing rows are 0.
+    """
+
+    def __init__(
+        self, calls: Calls, polynomials: Sequence[Polynomial], origin: Mapping[int, Rational] | None = None
+    ):
+        needed = sorted(reached(calls, *polynomials).intersection(calls)) if calls else []
+        self._steps = [(i, calls[i], Evaluator(calls[i].arguments, origin)) for i in needed]
+
+    def __call__(self, points: Points) -> Points:
+        if not self._steps:
+            return points
+        rows = [*points, *[np.zeros(np.shape(points[0]))] * (self._steps[-1][0] + 1 - len(points))]
+        with np.errstate(all="ignore"):
+            for index, call, evaluator in self._steps:
+                arguments = evaluator(rows)
+                rows[index] = getattr(np, FUNCTIONS[call.function].numpy)(*arguments)
+                if test := _IN_DOMAIN.get(call.domain):
+                    rows[index] = np.where(test(arguments[0], 0), rows[index], np.nan)
+        return rows
+
+
+class Policy:
+    """Feedback laws as a function from readings to the given inputs. An input with no law is 0."""
+
+    def __init__(
+        self,
+        laws: Laws,
+        inputs: Sequence[int],
+        origin: Mapping[int, Rational] | None = None,
+        calls: Calls | None = None,
+    ):
+        polynomials = [laws[i].polynomial for i in inputs if i in laws]
         self._count = len(inputs)
         self._rows = [(k, *float_ends(laws[i].limits)) for k, i in enumerate(inputs) if i in laws]
-        self._raw = Evaluator([laws[i].polynomial for i in inputs if i in laws], origin)
+        self._raw, self._with_calls = (
+            Evaluator(polynomials, origin),
+            CallRows(calls or {}, polynomials, origin),
+        )
 
     def __call__(self, states: Points) -> Array:
         values = np.zeros((self._count, *np.shape(states[0])))
-        for (k, low, high), raw in zip(self._rows, self._raw(states), strict=True):
+        for (k, low, high), raw in zip(self._rows, self._raw(self._with_calls(states)), strict=True):
             values[k] = np.clip(raw, low, high)
         return values
 

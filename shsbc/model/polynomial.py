@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -20,7 +21,7 @@ Monomial = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Variables:
-    """The states, then the inputs, then the noises. Everywhere else a variable is its index here.
+    """The states, inputs, noises, disturbances and calls. Everywhere else a variable is its index here.
 
     The ring has names of its own, so the user's names never reach a library.
     """
@@ -28,10 +29,12 @@ class Variables:
     states: tuple[str, ...]
     inputs: tuple[str, ...] = ()
     noises: tuple[str, ...] = ()
+    disturbances: tuple[str, ...] = ()
+    calls: tuple[str, ...] = ()
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        return self.states + self.inputs + self.noises
+        return self.states + self.inputs + self.noises + self.disturbances + self.calls
 
     @property
     def ring(self) -> fmpq_mpoly_ctx:
@@ -47,7 +50,15 @@ class Variables:
 
     @property
     def noise_indices(self) -> range:
-        return range(len(self.states) + len(self.inputs), len(self.names))
+        return range(self.input_indices.stop, self.input_indices.stop + len(self.noises))
+
+    @property
+    def disturbance_indices(self) -> range:
+        return range(self.noise_indices.stop, self.noise_indices.stop + len(self.disturbances))
+
+    @property
+    def call_indices(self) -> range:
+        return range(self.disturbance_indices.stop, len(self.names))
 
     def variable(self, index: int) -> Polynomial:
         return self.ring.gen(index)
@@ -181,9 +192,14 @@ def expression(
     text = ""
     for monomial, value in reversed(sparse_terms(shift(polynomial, origin)).items()):
         powers = Counter(monomial).items()
-        factors = [bases[i] + (f"^{power}" if power > 1 else "") for i, power in powers]
+        factors = [_raised(bases[i], power) if power > 1 else bases[i] for i, power in powers]
         if abs(value) != ONE or not factors:
             factors.insert(0, to_text(abs(value)))
         sign = (" - " if value < 0 else " + ") if text else ("-" if value < 0 else "")
         text += sign + "*".join(factors)
     return text or "0"
+
+
+def _raised(base: str, power: int) -> str:
+    """A call such as `x^(-1)` needs parentheses, since powers group from the right."""
+    return f"({base})^{power}" if re.search(r"\^\([^()]*\)$", base) else f"{base}^{power}"

@@ -7,12 +7,14 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 
+from shsbc.model.calls import Calls, reached
 from shsbc.model.controller import Controller
 from shsbc.model.dynamics import Flow, Jump
 from shsbc.model.frozen import Frozen
 from shsbc.model.polynomial import Polynomial, Variables, substitute, used
 from shsbc.model.rational import ONE, ZERO, Rational
 from shsbc.model.sets import Set
+from shsbc.model.uncertainty import Disturbance, Sensor
 
 
 class Leaving(StrEnum):
@@ -115,10 +117,11 @@ class Claim(Stated):
 
 
 @dataclass(frozen=True)
-class Problem:
+class Problem(Frozen):
     """A flow-only or jump-only system is the hybrid system with a part missing.
 
-    `controller` holds the laws that the user gave, already clipped to a box of inputs.
+    `controller` holds the laws that the user gave, already clipped to a box of inputs. In a law, a state
+    stands for its reading. `sensors` is by state; without it, every state is read exactly.
     """
 
     name: str
@@ -136,6 +139,27 @@ class Problem:
     claim: Claim | None = None
     preferences: Preferences = field(default_factory=Preferences)
     family: Family | None = None
+    calls: Calls = field(default_factory=dict)
+    disturbances: Mapping[int, Disturbance] = field(default_factory=dict)
+    sensors: Mapping[int, Sensor] | None = None
+
+    def reached(self, *polynomials: Polynomial) -> set[int]:
+        """The variables that the polynomials depend on: their own, calls included, and those in the calls."""
+        return reached(self.calls, *polynomials)
+
+    @property
+    def measured(self) -> tuple[int, ...]:
+        """The states that a controller may see."""
+        return tuple(self.variables.state_indices if self.sensors is None else sorted(self.sensors))
+
+    @property
+    def readings(self) -> dict[int, Polynomial]:
+        """Measured state → state + error + noise."""
+        found = {i: self.variables.variable(i) for i in self.measured}
+        for i, sensor in (self.sensors or {}).items():
+            faults = (self.variables.variable(j) for j in (sensor.error, sensor.noise) if j is not None)
+            found[i] = sum(faults, found[i])
+        return found
 
     @cached_property
     def flow_inputs(self) -> tuple[int, ...]:
@@ -148,7 +172,7 @@ class Problem:
         return self._inputs_in(self.jump.map if self.jump else ())
 
     def _inputs_in(self, polynomials: tuple[Polynomial, ...]) -> tuple[int, ...]:
-        return tuple(sorted(used(*polynomials).intersection(self.variables.input_indices)))
+        return tuple(sorted(self.reached(*polynomials).intersection(self.variables.input_indices)))
 
     @property
     def held_inputs(self) -> tuple[int, ...]:

@@ -5,31 +5,39 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from shsbc.model.calls import FUNCTIONS, Calls
 from shsbc.model.controller import Law
-from shsbc.model.polynomial import Polynomial, terms
+from shsbc.model.polynomial import Polynomial, terms, used
 from shsbc.model.rational import Rational
 
 if TYPE_CHECKING:
     from sympy import Expr
 
 
-def to_sympy(polynomial: Polynomial, names: Sequence[str]) -> Expr:
-    """The polynomial in plain symbols, such as `Symbol("x")`."""
-    from sympy import Add, Mul, Symbol
+def to_sympy(polynomial: Polynomial, names: Sequence[str], calls: Calls | None = None) -> Expr:
+    """The polynomial in plain symbols, such as `Symbol("x")`, with each of the calls as its function."""
+    import sympy
 
-    return Add(
+    def variable(index: int) -> Expr:
+        if not calls or index not in calls:
+            return sympy.Symbol(names[index])
+        function = getattr(sympy, FUNCTIONS[calls[index].function].sympy)
+        return function(*(to_sympy(argument, names, calls) for argument in calls[index].arguments))
+
+    bases = {i: variable(i) for i in used(polynomial)}
+    return sympy.Add(
         *(
-            Mul(_number(value), *(Symbol(names[i]) ** power for i, power in enumerate(exponents) if power))
+            sympy.Mul(_number(value), *(bases[i] ** power for i, power in enumerate(exponents) if power))
             for exponents, value in terms(polynomial)
         )
     )
 
 
-def law_to_sympy(law: Law, names: Sequence[str]) -> Expr:
+def law_to_sympy(law: Law, names: Sequence[str], calls: Calls | None = None) -> Expr:
     """The law, with its limits as `Min(Max(polynomial, low), high)`."""
     from sympy import Max, Min
 
-    value = to_sympy(law.polynomial, names)
+    value = to_sympy(law.polynomial, names, calls)
     if law.limits.low is not None:
         value = Max(value, _number(law.limits.low))
     return value if law.limits.high is None else Min(value, _number(law.limits.high))

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from shsbc.model.barrier import Barrier
 from shsbc.model.box import LINE
 from shsbc.model.controller import Law
+from shsbc.model.discrete import Discrete
 from shsbc.model.noise import Exponential, Noise, Normal
 from shsbc.model.polynomial import Polynomial, shift, terms
 from shsbc.model.rational import Rational, decimal_exponent, rational, to_text
@@ -52,7 +53,8 @@ class Formulas:
                     chunks += _wrap("", factor, write.sign(" ") + write.word("d") + driver)
             found.append(self._formula(write.word("d") + self._names[i], "=", chunks or [write.digits("0")]))
         for count, event in zip(counts, flow.poisson, strict=True):
-            found.append(self._formula(count, "∼", self._call("Poisson process", rate=event.rate)))
+            opening = write.word("Poisson process") + write.sign("(") + write.word("rate ")
+            found.append(self._formula(count, "∼", _wrap(opening, self._sum(event.rate), write.sign(")"))))
         return found
 
     def jump(self) -> list[Formula]:
@@ -152,6 +154,12 @@ class Formulas:
             return self._call("normal", mean=noise.mean, std=noise.std)
         if isinstance(noise, Exponential):
             return self._call("exponential", rate=noise.rate)
+        if isinstance(noise, Discrete):
+            write, pairs = self._write, zip(noise.values, noise.probabilities, strict=True)
+            cases = (
+                write.number(value) + write.word(" with chance ") + write.number(p) for value, p in pairs
+            )
+            return [write.word("discrete") + write.sign("(") + write.sign(",").join(cases) + write.sign(")")]
         return self._call("uniform", low=noise.low, high=noise.high)
 
     def _call(self, function: str, **arguments: Rational) -> list[str]:

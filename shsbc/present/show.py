@@ -12,6 +12,7 @@ from typing import Any
 import yaml
 
 from shsbc.model.dynamics import Flow, Jump
+from shsbc.model.noise import Noise
 from shsbc.model.polynomial import Polynomial, expression
 from shsbc.model.problem import Claim, Problem
 from shsbc.model.rational import Rational, to_text
@@ -38,6 +39,9 @@ def _document(problem: Problem) -> dict[str, Any]:
     document = {
         "states": list(variables.states),
         "inputs": list(variables.inputs),
+        "parameters": {name: {"between": ends} for name, ends in _ranges(problem, constant=True).items()},
+        "disturbances": _ranges(problem, constant=False),
+        "sensors": _sensors(problem),
         "flow": problem.flow and _flow(problem.flow, names),
         "jump": problem.jump and _jump(problem.jump, names),
         "timing": problem.timing and _given(problem.timing),
@@ -57,7 +61,30 @@ def _document(problem: Problem) -> dict[str, Any]:
         },
         "certificate": problem.claim and _claim(problem.claim, problem),
     }
-    return _filled(document)
+    return _filled(document) | ({"sensors": {}} if problem.sensors == {} else {})
+
+
+def _ranges(problem: Problem, constant: bool) -> dict[str, Any]:
+    errors = {sensor.error for sensor in (problem.sensors or {}).values()}
+    return {
+        problem.variables.names[i]: each.interval.ends
+        for i, each in problem.disturbances.items()
+        if each.constant == constant and i not in errors
+    }
+
+
+def _sensors(problem: Problem) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for i, sensor in (problem.sensors or {}).items():
+        error = {} if sensor.error is None else {"error": problem.disturbances[sensor.error].interval.high}
+        found[problem.variables.names[i]] = error | (
+            {"noise": _distribution(sensor.law)} if sensor.law else {}
+        )
+    return found
+
+
+def _distribution(law: Noise) -> dict[str, Any]:
+    return {type(law).__name__.lower(): _given(law)}
 
 
 def _given(value: Any) -> dict[str, Any]:
@@ -75,13 +102,16 @@ def _vector(entries: Sequence[Polynomial], names: Sequence[str], zeros: bool = T
 
 
 def _flow(flow: Flow, names: Sequence[str]) -> dict[str, Any]:
-    events = [{"rate": each.rate, "reset": _vector(each.reset, names, zeros=False)} for each in flow.poisson]
+    events = [
+        {"rate": expression(each.rate, names), "reset": _vector(each.reset, names, zeros=False)}
+        for each in flow.poisson
+    ]
     columns = [_vector(column, names, zeros=False) for column in flow.diffusion]
     return _filled({"drift": _vector(flow.drift, names), "diffusion": columns, "poisson": events})
 
 
 def _jump(jump: Jump, names: Sequence[str]) -> dict[str, Any]:
-    noise = {names[i]: {type(law).__name__.lower(): _given(law)} for i, law in jump.noise.items()}
+    noise = {names[i]: _distribution(law) for i, law in jump.noise.items()}
     return _filled({"map": _vector(jump.map, names), "noise": noise})
 
 
@@ -100,7 +130,7 @@ def _plain(value: Any, long_hand: bool) -> Any:
     """All numbers as text. Beside a name `e`, `1e-7` has two meanings, so `long_hand` writes out zeros."""
     if isinstance(value, dict):
         return {key: _plain(item, long_hand) for key, item in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [_plain(item, long_hand) for item in value]
     text = to_text(value) if isinstance(value, Rational) else str(value)
     return _WITH_EXPONENT.sub(lambda number: f"{Decimal(number[0]):f}", text) if long_hand else text

@@ -87,7 +87,7 @@ def pieces(
     mentioned = used(*filter(None, dynamics.polynomials)) if definitions else ()
 
     def closed(values: Piece) -> Dynamics:
-        return dynamics.transformed(lambda _, entry: substitute(entry, values.motion))
+        return dynamics.mapped(lambda entry: substitute(entry, values.motion))
 
     return tuple(
         Piece(piece.label, piece.origin, piece.cell, closed(piece) if piece.motion else dynamics)

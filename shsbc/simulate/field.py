@@ -48,7 +48,7 @@ class Field:
         states, inputs = len(variables.states), len(variables.inputs)
         ring = Variables(variables.states, variables.inputs * 2).ring
         images = [*ring.gens()[: states + inputs], *[ring.constant(0)] * len(variables.noises)]
-        flow = flow.transformed(lambda _, entry: entry.compose(*images, ctx=ring))
+        flow = flow.mapped(lambda entry: entry.compose(*images, ctx=ring))
         followed = laws if continuous else {}
         self._slopes = {
             i: [
@@ -82,7 +82,7 @@ class Field:
         ]
         self._noise_slope = Matrix(summed, states) if slopes else None
         events = acting_events(flow)
-        self.event_rates = np.array([float(event.rate) for event in events])
+        self.event_rates = np.array([float(event.require_constant_rate()) for event in events])
         self.resets = [Evaluator(event.reset) for event in events]
         gaussian = columns and self.noise.constant and not (events or counted or followed)
         # The drift as a matrix on the states, the held inputs and 1, if each step is Gaussian.
@@ -141,7 +141,7 @@ class Field:
 
 
 def acting_events(flow: Flow) -> list[Poisson]:
-    return [event for event in flow.poisson if event.rate > 0 and any(entry != 0 for entry in event.reset)]
+    return [event for event in flow.poisson if event.rate != 0 and any(entry != 0 for entry in event.reset)]
 
 
 def radius(matrix: Array, unit: float) -> Array:

@@ -129,7 +129,7 @@ def _in_bulk(flow: Flow, events: list[Poisson]) -> Flow:
     drift, columns = flow.drift, list(flow.diffusion)
     for event in events:
         drift = tuple(entry + event.rate * change for entry, change in zip(drift, event.reset, strict=True))
-        root = Rational(*(float(event.rate) ** 0.5).as_integer_ratio())
+        root = Rational(*(float(event.require_constant_rate()) ** 0.5).as_integer_ratio())
         columns.append(tuple(root * change for change in event.reset))
     return replace(flow, drift=drift, diffusion=tuple(columns), poisson=())
 

@@ -93,7 +93,8 @@ def matrix(
         return _to_chart((powers, np.eye(len(space))), frame, chart, target)
     if isinstance(operator, Flow):
         unscaled = {i: frame.centre[i] + frame.scale[i] * ring.gen(i) for i in chart.scale}
-        flow = operator.transformed(lambda i, entry: entry and substitute(entry, unscaled) / frame.scale[i])
+        flow = operator.mapped(lambda entry: substitute(entry, unscaled))
+        flow = flow.transformed(lambda i, entry: entry and entry / frame.scale[i])
         return _to_chart(_images(flow.generator, repr(flow), space, ring), frame, chart, target)
 
     # A controller may cancel most of a jump map, so compose exactly, right down to the chart.

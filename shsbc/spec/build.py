@@ -14,28 +14,31 @@ from shsbc.model.rational import ONE, ZERO, Rational, to_text
 from shsbc.model.sets import Set
 from shsbc.spec import limits
 from shsbc.spec.elimination import enclosed
-from shsbc.spec.expression import Expression
 from shsbc.spec.geometry import Point, common_point, point_outside
 from shsbc.spec.mistakes import KeyPath
+from shsbc.spec.plant import read_plant
 from shsbc.spec.preferences import read_preferences
 from shsbc.spec.reader import MOST_NAMED, Reader
 from shsbc.spec.schema import CertificateSection, DegreesSection, SetsSection, SpecSection
 from shsbc.spec.scope import Role
-from shsbc.spec.sets import complement, key_indices
+from shsbc.spec.sets import complement
 from shsbc.spec.stored import texts_in
-from shsbc.spec.system import read_flow, read_horizon, read_jump, read_timing
-from shsbc.spec.wording import listed, quoted, shortened
+from shsbc.spec.system import read_horizon, read_timing
+from shsbc.spec.uncertainty import check_sensors, read_uncertainty
+from shsbc.spec.wording import listed, shortened
 
 
 def build(spec: SpecSection, reader: Reader) -> Problem:
     """The problem. It means nothing if the reader has mistakes afterwards."""
     if not (spec.flow or spec.jump):
         reader.mistakes.add((), "the system has no dynamics. Give a `flow`, a `jump` or both.")
+    disturbances, sensors = read_uncertainty(spec, reader)
+    plant = read_plant(spec, reader.variables.state_indices if sensors is None else sensors, reader)
     problem = Problem(
         name=spec.name or "",
         variables=reader.variables,
-        flow=read_flow(spec.flow, reader) if spec.flow else None,
-        jump=read_jump(spec.jump, reader) if spec.jump else None,
+        flow=plant.flow,
+        jump=plant.jump,
         timing=read_timing(spec, reader),
         sets=_read_sets(spec.sets, spec.leaving, reader),
         horizon=read_horizon(spec, reader),
@@ -44,15 +47,20 @@ def build(spec: SpecSection, reader: Reader) -> Problem:
         degrees=_read_degrees(spec.degrees, reader) if spec.degrees else Degrees(),
         shape=spec.shape,
         family=spec.family,
+        calls=plant.calls,
+        disturbances=disturbances,
+        sensors=sensors,
     )
     _check_time(problem, reader)
     if spec.sets.state is None and spec.leaving is not Leaving.ALLOWED:
         reader.notes.append(f"`leaving: {spec.leaving}` changes nothing without `sets.state`.")
-    if spec.controller:
-        flow = _read_laws("flow", spec.controller.flow, problem, reader)
-        problem = replace(
-            problem, controller=Controller(flow, _read_laws("jump", spec.controller.jump, problem, reader))
-        )
+    box = (problem.sets.input.box if problem.sets.input else None) or {}
+    laws = {
+        part: {i: _clipped(law, box.get(i, LINE)) for i, law in given.items()}
+        for part, given in plant.laws.items()
+    }
+    problem = replace(problem, controller=Controller(**laws))
+    check_sensors(problem, reader)
     if spec.preferences:
         problem = replace(problem, preferences=read_preferences(spec.preferences, problem, reader))
     if spec.certificate:
@@ -146,23 +154,6 @@ def _shown(point: Point, reader: Reader) -> str:
     if len(shown) < len(point):
         shown.append("0 for the other states" if shown else "the origin")
     return ", ".join(shown)
-
-
-def _read_laws(part: str, texts: dict[str, Any], problem: Problem, reader: Reader) -> dict[int, Law]:
-    scope = reader.scope
-    box = (problem.sets.input.box if problem.sets.input else None) or {}
-    laws: dict[int, Law] = {}
-    for name, text in texts.items():
-        with reader.mistakes.at("controller", part, name):
-            indices = key_indices(name, scope, scope.inputs, laws)
-            for index, law in zip(
-                indices, Expression(text, scope, scope.states).laws(len(indices)), strict=True
-            ):
-                laws[index] = _clipped(law, box.get(index, LINE))
-    needed = problem.flow_inputs if part == "flow" else problem.jump_inputs
-    for name in (problem.variables.names[i] for i in laws if i not in needed):
-        reader.notes.append(f"controller.{part}.{name} is ignored: no {part} depends on {quoted(name)}.")
-    return {i: laws[i] for i in needed if i in laws}
 
 
 def _clipped(law: Law, side: Interval) -> Law:

@@ -11,10 +11,17 @@ from shsbc.spec import limits
 from shsbc.spec.mistakes import KeyPath, Mistakes
 from shsbc.spec.numbers import scalar_text
 from shsbc.spec.schema import SpecSection
+from shsbc.spec.structure import canonical
 from shsbc.spec.tokens import is_name
 from shsbc.spec.wording import fold, kind_of, quoted
 
-_KINDS = {"states": "a state", "inputs": "an input", "jump": "a noise", "parameters": "a parameter"}
+_KINDS = {
+    "states": "a state",
+    "inputs": "an input",
+    "jump": "a noise",
+    "disturbances": "a disturbance",
+    "parameters": "a parameter",
+}
 
 
 class Declaration(NamedTuple):
@@ -23,15 +30,23 @@ class Declaration(NamedTuple):
     path: KeyPath
     name: str
     size: Any = None
+    uncertain: bool = False
+
+
+def between_key(definition: Any) -> str | None:
+    """`between` in the file's spelling, if the parameter is an uncertain one."""
+    keys = definition if isinstance(definition, dict) else ()
+    return next((key for key in keys if canonical(key) == "between"), None)
 
 
 def declarations(spec: SpecSection, mistakes: Mistakes) -> list[Declaration]:
-    """The states, inputs, noises and parameters, each name once."""
+    """The states, inputs, noises, disturbances and parameters, each name once."""
     noises = spec.jump.noise if spec.jump else {}
     found = [
         *_listed("states", spec.states, mistakes),
         *_listed("inputs", spec.inputs, mistakes),
         *(Declaration(("jump", "noise", name), name, noises[name].size) for name in sorted(noises)),
+        *(Declaration(("disturbances", name), name) for name in sorted(spec.disturbances)),
     ]
     if not any(each.path[0] == "states" for each in found):
         if not mistakes.within("states"):
@@ -41,7 +56,10 @@ def declarations(spec: SpecSection, mistakes: Mistakes) -> list[Declaration]:
     if len(spec.parameters) > limits.PARAMETERS:
         mistakes.discard(("parameters",), f"there are more than the limit of {limits.PARAMETERS}.")
         mistakes.raise_any()
-    found += [Declaration(("parameters", name), name) for name in spec.parameters]
+    found += [
+        Declaration(("parameters", name), name, uncertain=bool(between_key(value)))
+        for name, value in spec.parameters.items()
+    ]
     first: dict[str, Declaration] = {}
     for each in found:
         if len(each.name) > limits.NAME_LENGTH or not is_name(each.name):
@@ -81,13 +99,16 @@ def in_order(data: Any) -> Any:
 def expanded(
     declared: Sequence[Declaration], sizes: Mapping[str, int], mistakes: Mistakes
 ) -> tuple[Variables, dict[str, list[str]]]:
-    """The variables, and the entries of each vector. Noises are sorted, since their keys have no order."""
-    _require_few(sum(sizes.get(each.name, 1) for each in declared if each.path[0] != "parameters"), mistakes)
+    """The variables, and the entries of each vector. What a mapping declares is sorted by name."""
+    _require_few(
+        sum(sizes.get(each.name, 1) for each in declared if each.uncertain or each.path[0] != "parameters"),
+        mistakes,
+    )
     vectors = {name: [f"{name}{k + 1}" for k in range(size)] for name, size in sizes.items()}
     taken = {fold(each.name): _KINDS[str(each.path[0])] for each in declared}
     names: dict[str | int, list[str]] = {key: [] for key in _KINDS}
     for each in declared:
-        names[each.path[0]] += vectors.get(each.name, [each.name])
+        names["disturbances" if each.uncertain else each.path[0]] += vectors.get(each.name, [each.name])
         for entry in vectors.get(each.name, ()):
             if fold(entry) in taken:
                 mistakes.add(each.path, "its entry " + _twice(entry, taken[fold(entry)]))
@@ -96,12 +117,15 @@ def expanded(
                 mistakes.add(each.path, _not_a_name(entry))
                 mistakes.raise_any()
             taken[fold(entry)] = f"an entry of {quoted(each.name)}"
-    return Variables(tuple(names["states"]), tuple(names["inputs"]), tuple(sorted(names["jump"]))), vectors
+    noises, disturbances = (tuple(sorted(names[key])) for key in ("jump", "disturbances"))
+    return Variables(tuple(names["states"]), tuple(names["inputs"]), noises, disturbances), vectors
 
 
 def _require_few(count: int, mistakes: Mistakes) -> None:
     if count > limits.VARIABLES:
-        mistakes.discard(("states",), f"states, inputs and noises exceed the limit of {limits.VARIABLES}.")
+        mistakes.discard(
+            ("states",), f"states, inputs, noises and disturbances exceed the limit of {limits.VARIABLES}."
+        )
         mistakes.raise_any()
 
 

@@ -15,9 +15,16 @@ def json_schema() -> dict[str, Any]:
     """The JSON Schema of a spec, for editors."""
     schema = SpecSection.model_json_schema()
     definitions = schema["$defs"]
-    for law in definitions["ControllerSection"]["properties"].values():
-        # Other YAML readers cut `{u: clip(x, 0, 1)}` at its commas, into keys without a value.
-        law["additionalProperties"] = {"anyOf": [law["additionalProperties"], {"type": "null"}]}
+    flow, event = definitions["FlowSection"]["properties"], definitions["PoissonSection"]
+    vectors = [flow["drift"], flow["diffusion"]["items"], event["properties"]["reset"]]
+    vectors += [
+        definitions["JumpSection"]["properties"]["map"],
+        *definitions["ControllerSection"]["properties"].values(),
+    ]
+    # Other YAML readers cut `{u: clip(x, 0, 1)}` at its commas, into keys without a value.
+    for vector in vectors:
+        vector["additionalProperties"] = {"anyOf": [vector["additionalProperties"], {"type": "null"}]}
+    event["additionalProperties"] = {"type": "null"}
     for name, definition in definitions.items():
         if "enum" in definition:
             choices = definition.pop("enum")

@@ -55,10 +55,10 @@ class Expression:
 
     def polynomials(self, size: int) -> list[Polynomial]:
         """The entries of a column. A number is spread over it."""
-        return self._finished(self._value(), size)
+        return self._finished(self.value(), size)
 
     def matrix(self) -> list[list[Polynomial]]:
-        return [[self._algebra.finished(entry) for entry in row] for row in rows_of(self._value())]
+        return [[self._algebra.finished(entry) for entry in row] for row in rows_of(self.value())]
 
     def number(self) -> Rational:
         return constant_term(self.polynomial())
@@ -87,12 +87,22 @@ class Expression:
         if isinstance(self._data, list):
             entries = spread(of_rows(_rows(self._data)), size, self._label)
             return [Expression(text_of(entry), self._scope, self._role).law() for entry in entries]
-        tree = self._parser().law()
-        if not (isinstance(tree, Call) and tree.function == "clip"):
+        tree = self._tree()
+        ends = self._limits(tree)
+        if not (isinstance(tree, Call) and ends):
             return [Law(entry) for entry in self._finished(self._evaluator.value(tree), size)]
         polynomials = self._finished(self._evaluator.value(tree.arguments[0]), size)
-        lows, highs = (self._ends(Evaluator(self._scope).end(end), size) for end in tree.arguments[1:])
+        lows, highs = (self._ends(end, size) for end in ends)
         return [Law(p, interval(low, high)) for p, low, high in zip(polynomials, lows, highs, strict=True)]
+
+    def _limits(self, tree: Tree) -> list[Value | float]:
+        """The two ends, if the tree is a clip by constants."""
+        if not (isinstance(tree, Call) and tree.function == "clip"):
+            return []
+        constants = Evaluator(self._scope)  # Here `inf` is infinity even beside a state of that name.
+        ends = [constants.infinite(end) or self._evaluator.end(end) for end in tree.arguments[1:]]
+        entries = (each for end in ends if not isinstance(end, float) for row in rows_of(end) for each in row)
+        return ends if all(entry.polynomial.is_constant() for entry in entries) else []
 
     def inequalities(self) -> list[Polynomial]:
         """Polynomials that are all ≥ 0 exactly where the chain holds. Vectors are compared by entries."""
@@ -124,7 +134,7 @@ class Expression:
     def _tree(self) -> Tree:
         return self._parser().expression()
 
-    def _value(self) -> Value:
+    def value(self) -> Value:
         return self._listed() if isinstance(self._data, list) else self._evaluator.value(self._tree())
 
     def _end(self) -> Value | float:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from decimal import Decimal
+from functools import reduce
 from typing import Any
 
 from shsbc.errors import InputError
@@ -48,14 +49,16 @@ def from_sympy(value: Any) -> Any:
 
 
 def _clip(value: Any) -> str:
-    """`Min(Max(p, low), high)`, in either order or with one of them alone."""
+    """`Min(Max(p, low), high)`, in either order or with one of them alone, as a clip."""
     ends: dict[str, Any] = {}
     while (kind := type(value).__name__) in ("Min", "Max") and kind not in ends:
         inner = [part for part in value.args if part.free_symbols]
         if len(value.args) != 2 or len(inner) != 1:
-            raise InputError(f"SymPy's `{kind}` can only limit a controller by a number.")
+            break
         ends[kind] = next(part for part in value.args if not part.free_symbols)
         value = inner[0]
+    if not ends:
+        return _text(value)
     low = _text(ends["Max"]) if "Max" in ends else "-.inf"
     high = _text(ends["Min"]) if "Min" in ends else ".inf"
     return f"clip({_text(value)}, {low}, {high})"
@@ -100,6 +103,9 @@ def _branch(value: Any, depth: int) -> tuple[str, int]:
     if kind in ("Mul", "MatMul"):
         factors = [_text(part, POWER if i else PRODUCT, depth) for i, part in enumerate(parts)]
         return "-" + "*".join(factors[1:]) if factors[0] == "-1" else "*".join(factors), PRODUCT
+    if kind in ("Min", "Max"):
+        texts = (_text(part, SUM, depth) for part in parts)
+        return reduce(lambda left, right: f"{kind.lower()}({left}, {right})", texts), ATOM
     if kind == "HadamardProduct":
         return " .* ".join(_text(part, POWER, depth) for part in parts), PRODUCT
     if kind in ("Pow", "MatPow"):

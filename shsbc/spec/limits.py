@@ -8,6 +8,9 @@ NESTING = 50
 VALUES = 250_000  # Keys, items and scalars of a spec, with every alias written out.
 
 VARIABLES = 600  # 200 states, each with an input and a noise.
+CALLS = 600  # Distinct terms that are no polynomials.
+CALL_DEPTH = 15
+CALL_LENGTH = 20_000  # Characters of one, with its parameters written out.
 PARAMETERS = 1000
 NAME_LENGTH = 100
 NOISE_SOURCES = 400  # Brownian motions, and Poisson processes.

@@ -8,19 +8,20 @@ from itertools import combinations
 from flint import arb, fmpq
 
 from shsbc.errors import InputError
+from shsbc.model.discrete import Discrete
 from shsbc.model.noise import Exponential, Noise, Normal, Uniform
 from shsbc.model.polynomial import constant_term
-from shsbc.model.rational import ONE, ZERO, Rational
+from shsbc.model.rational import ONE, ZERO, Rational, to_text
 from shsbc.spec.algebra import BITS_PER_WORK, Algebra
 from shsbc.spec.evaluation import Evaluator
-from shsbc.spec.expression import interval
+from shsbc.spec.expression import Expression, interval
 from shsbc.spec.matrices import ENTRY_WORK
 from shsbc.spec.mistakes import KeyPath, dotted
 from shsbc.spec.numbers import nearest_decimal
 from shsbc.spec.reader import Reader
-from shsbc.spec.schema import NoiseSection, NormalSection
+from shsbc.spec.schema import DiscreteSection, NoiseSection, NormalSection
 from shsbc.spec.scope import Scope
-from shsbc.spec.wording import quoted
+from shsbc.spec.wording import quoted, shortened
 
 # The fractions of L grow with each column, to thousands of digits. One longer than this is rounded.
 LONGEST_BITS = 128
@@ -30,14 +31,20 @@ Rows = Sequence[Sequence[Rational]]
 
 def read_noise(name: str, noise: NoiseSection, reader: Reader) -> dict[int, Noise]:
     """The distribution of each entry. What was wrong is left out."""
-    path, indices = ("jump", "noise", name), reader.scope.named(name)
-    if [noise.normal, noise.uniform, noise.exponential].count(None) != 2:
-        forms = "{normal: {mean, std}}, {uniform: {low, high}} or {exponential: {rate}}"
+    indices = reader.scope.named(name)
+    laws = read_distribution(("jump", "noise", name), noise, len(indices), reader)
+    return dict(zip(indices, laws, strict=False))
+
+
+def read_distribution(path: KeyPath, noise: NoiseSection, size: int, reader: Reader) -> Sequence[Noise]:
+    """One for each of `size` entries, or none if it is wrong."""
+    if [noise.normal, noise.uniform, noise.exponential, noise.discrete].count(None) != 3:
+        forms = "{normal: {mean, std}}, {uniform: {low, high}}, {exponential: {rate}}"
+        forms += " or {discrete: {values, probabilities}}"
         reader.mistakes.add(path, f"give exactly one distribution: {forms}.")
-    size = len(indices)
     laws: Sequence[Noise] = []
     if noise.normal:
-        laws = _normal(name, noise.normal, (*path, "normal"), reader)
+        laws = _normal(str(path[-1]), noise.normal, (*path, "normal"), size, reader)
     elif noise.uniform:
         lows = reader.numbers((*path, "uniform", "low"), noise.uniform.low, size)
         highs = reader.numbers((*path, "uniform", "high"), noise.uniform.high, size)
@@ -46,11 +53,32 @@ def read_noise(name: str, noise: NoiseSection, reader: Reader) -> dict[int, Nois
     elif noise.exponential:
         rates = reader.numbers((*path, "exponential", "rate"), noise.exponential.rate, size, "positive")
         laws = [Exponential(rate) for rate in rates]
-    return dict(zip(indices, laws, strict=False))
+    elif noise.discrete:
+        laws = _discrete(noise.discrete, (*path, "discrete"), reader) * size
+    return laws
 
 
-def _normal(name: str, normal: NormalSection, path: KeyPath, reader: Reader) -> list[Normal]:
-    size = len(reader.scope.named(name))
+def _discrete(section: DiscreteSection, path: KeyPath, reader: Reader) -> list[Discrete]:
+    values: list[Rational] = []
+    with reader.mistakes.at(*path, "values"):
+        rows = Expression(section.values, reader.scope).matrix()
+        if len(rows[0]) > 1:
+            raise InputError("expected a list of numbers, such as [-1, 0, 1], found a matrix or a row.")
+        values = [constant_term(row[0]) for row in rows]
+    path = (*path, "probabilities")
+    chances = reader.numbers(path, section.probabilities, len(values), "nonnegative") if values else []
+    if not chances:
+        return []
+    if (total := sum(chances, ZERO)) != 1:
+        advice = "Write a fraction as one, such as 1/3."
+        reader.mistakes.add(
+            path, f"they must add up to exactly 1, and give {shortened(to_text(total))}. {advice}"
+        )
+    possible = [k for k, chance in enumerate(chances) if chance > 0]
+    return [Discrete(tuple(values[k] for k in possible), tuple(chances[k] for k in possible))]
+
+
+def _normal(name: str, normal: NormalSection, path: KeyPath, size: int, reader: Reader) -> list[Normal]:
     means = reader.numbers((*path, "mean"), normal.mean, size)
     if normal.std is None and normal.covariance is None:
         advice = "Give the standard deviation, or for a correlated vector its `covariance`."

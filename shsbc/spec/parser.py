@@ -1,11 +1,10 @@
 """A recursive-descent parser from text to trees. It never runs its text, and computes nothing.
 
-law      = "clip" "(" sum "," sum "," sum ")" | sum
 chain    = sum (("<=" | ">=" | "=") sum)+
 sum      = product (("+" | "-") product)*
 product  = signed (("*" | "@" | "/" | ".*" | "./" | nothing) signed)*
 signed   = ("+" | "-")* atom ["'"] [("^" | ".^") signed]
-atom     = number | name | function "(" sum ")" | "(" sum ")" | "√" atom
+atom     = number | name | function "(" sum ("," sum)* ")" | "(" sum ")" | "√" atom
 
 Of the scope it needs only the names, by which it finds text that has two meanings. It needs no ring.
 """
@@ -41,7 +40,9 @@ from shsbc.spec.wording import did_you_mean, either, fold, quoted
 RELATIONS = ("<=", ">=", "=")
 PRODUCTS = ("*", "/", ".*", "./")
 OF_NUMBERS = (*FUNCTIONS, "sqrt", "abs")
-CALLABLE = (*OF_NUMBERS, "eye", "ones", "diag", "sum")
+# The functions of more than one argument, with how many they take.
+ARITY = {"min": 2, "max": 2, "clip": 3}
+CALLABLE = (*OF_NUMBERS, *ARITY, "eye", "ones", "diag", "sum")
 _HALF = Number("0.5", "0.5")
 
 
@@ -90,19 +91,6 @@ class Parser:
         tree = self._sum()
         self._expect("end")
         return tree
-
-    def law(self) -> Tree:
-        """An expression, or a call of `clip`."""
-        if [token.text for token in self._tokens[:2]] != ["clip", "("]:
-            return self.expression()
-        self._at = 2
-        arguments = [self._sum()]
-        for _ in range(2):
-            self._expect(",")
-            arguments.append(self._sum())
-        self._expect(")")
-        self._expect("end")
-        return Call(self._text, "clip", tuple(arguments))
 
     def chain(self) -> Chain:
         sides, relations = [self._sum()], []
@@ -278,9 +266,20 @@ class Parser:
     def _call(self, token: Token) -> Tree:
         name = token.text
         if name not in CALLABLE:
-            otherwise = f"Expressions must be polynomial; on constants there are {', '.join(OF_NUMBERS)}."
-            if name == "clip":
-                otherwise = "`clip(polynomial, low, high)` can only be the whole of a controller."
+            otherwise = f"The functions are {', '.join((*OF_NUMBERS, *ARITY))}."
             raise InputError(f"{quoted(name)} is no function here. {did_you_mean(name, CALLABLE, otherwise)}")
-        argument = self._atom()
-        return Call(self._since(token), name, (argument,))
+        arguments = self._arguments(name) if name in ARITY else [self._atom()]
+        return Call(self._since(token), name, tuple(arguments))
+
+    def _arguments(self, name: str) -> list[Tree]:
+        self._expect("(")
+        arguments = [self._sum()]
+        while len(arguments) < ARITY[name]:
+            self._expect(",")
+            arguments.append(self._sum())
+        if self._next.kind == "," and not DECIMAL_COMMA.match(self._text, self._next.start):
+            raise InputError(
+                f"in {quoted(self._text)}, `{name}` takes {ARITY[name]} arguments, and has more."
+            )
+        self._expect(")")
+        return arguments

@@ -8,7 +8,7 @@ from itertools import compress
 from typing import Any
 
 from shsbc.errors import InputError
-from shsbc.model.polynomial import Polynomial
+from shsbc.model.polynomial import Polynomial, Variables
 from shsbc.model.rational import Rational, to_text
 from shsbc.model.sets import Set
 from shsbc.spec import limits
@@ -41,18 +41,38 @@ class Reader:
         self.scope.settled = settled
         self.scope.spellings.update(spec.parameters)
         self.scope.declare(self.scope.variables, {})
+        self.scope.uncertain = {fold(each.name) for each in declared if each.uncertain}
+        self._derived: list[str] = []
         self._read_parameters(spec.parameters)
-        self.variables, vectors = expanded(declared, self._sizes(spec, declared), mistakes)
-        self.scope.declare(self.variables, vectors)
+        variables, self._vectors = expanded(declared, self._sizes(spec, declared), mistakes)
+        self.declare(variables)
+
+    def declare(self, variables: Variables) -> None:
+        self.variables = variables
+        self.scope.declare(variables, self._vectors)
+
+    def read_derived(self, definitions: Mapping[str, Any]) -> None:
+        """The parameters that are built from uncertain ones. They hold until the next `declare`."""
+        scope = self.scope
+        role = Role({scope.indices[key] for key in scope.uncertain}, "in terms of parameters", calls=True)
+        for name in self._derived:
+            scope.defining, scope.derived[fold(name)] = fold(name), None
+            with self.mistakes.at("parameters", name):
+                scope.derived[fold(name)] = Expression(definitions[name], scope, role).value()
+        scope.defining = ""
 
     def _read_parameters(self, definitions: Mapping[str, Any]) -> None:
         names = {fold(name): name for name in definitions if fold(name) not in self.scope.indices}
         self.scope.parameters = dict.fromkeys(names)
-        needs = {
-            key: sorted(set().union(*map(names_in, texts_in(definitions[name]))) & set(names))
-            for key, name in names.items()
+        mentioned = {
+            key: set().union(*map(names_in, texts_in(definitions[name]))) for key, name in names.items()
         }
+        needs = {key: sorted(others.intersection(names)) for key, others in mentioned.items()}
         for key in self._in_order(needs, names):
+            if any(other in self.scope.uncertain or other in self.scope.derived for other in mentioned[key]):
+                self.scope.derived[key] = None
+                self._derived.append(names[key])
+                continue
             self.scope.defining = key
             with self.mistakes.at("parameters", names[key]):
                 self.scope.parameters[key] = Expression(definitions[names[key]], self.scope).parameter()
@@ -60,7 +80,7 @@ class Reader:
 
     def _sizes(self, spec: SpecSection, declared: list[Declaration]) -> dict[str, int]:
         sizes: dict[str, int | None] = {}
-        for path, name, size in declared:
+        for path, name, size, _ in declared:
             noise = spec.jump.noise[name] if spec.jump and path[0] == "jump" else None
             if size is not None:
                 sizes[name] = self.whole((*path, "size") if noise else path, size, 1, limits.VARIABLES)

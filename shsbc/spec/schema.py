@@ -26,12 +26,23 @@ _FILE = {
     "minProperties": 1,
     "additionalProperties": False,
 }
+_INTERVAL = {"type": "array", "items": _NUMBER_OR_TEXT, "minItems": 2, "maxItems": 2}
+_BETWEEN = {
+    "description": "A constant that is only known to lie in an interval.",
+    "type": "object",
+    "properties": {"between": _INTERVAL},
+    "patternProperties": {"^[bB][eE][tT][wW][eE][eE][nN]$": _INTERVAL},
+    "minProperties": 1,
+    "maxProperties": 1,
+    "additionalProperties": False,
+}
 _SIZES = {"description": "Vectors: name → size.", "type": "object", "additionalProperties": _NUMBER_OR_TEXT}
 _NAMES = [{"type": "array", "items": {"anyOf": [{"type": ["string", "boolean"]}, _SIZES]}}, _SIZES]
 
 # These have several forms. Their readers tell them apart, and can say more of a wrong one than Pydantic.
 Value = Annotated[Any, WithJsonSchema({"oneOf": _VALUE})]
-Parameter = Annotated[Any, WithJsonSchema({"oneOf": [*_VALUE, _FILE]})]
+Parameter = Annotated[Any, WithJsonSchema({"oneOf": [*_VALUE, _FILE, _BETWEEN]})]
+Ends = Annotated[Any, WithJsonSchema(_INTERVAL)]
 Names = Annotated[Any, WithJsonSchema({"oneOf": _NAMES})]
 Vector = dict[str, Value]
 # A set's keys are the user's names, so `sets.py` checks its form.
@@ -75,15 +86,17 @@ class Section(BaseModel):
 
 
 class PoissonSection(Section):
-    rate: Scalar = Field(description="The mean number of events in a unit of time.")
+    rate: Scalar = Field(
+        description="The mean number of events in a unit of time. It may depend on the state."
+    )
     reset: Vector = Field(description="State → the amount added at an event. A state left out gets 0.")
 
 
 class FlowSection(Section):
-    drift: Vector = Field(description="State → its rate of change, a polynomial in states and inputs.")
+    drift: Vector = Field(description="State → its rate of change, in states, inputs and disturbances.")
     diffusion: list[Vector] = Field(
         [],
-        description="State → polynomial, or vector → matrix. Each column of an entry is a Brownian motion.",
+        description="State → expression, or vector → matrix. Each column of an entry is a Brownian motion.",
     )
     poisson: list[PoissonSection] = Field([], description="One entry for each Poisson process.")
 
@@ -103,17 +116,28 @@ class ExponentialSection(Section):
     rate: Scalar = Field(description="One over the mean.")
 
 
+class DiscreteSection(Section):
+    values: Value = Field(description="The values that the noise can take.")
+    probabilities: Value = Field(description="The chance of each value. They add up to exactly 1.")
+
+
 class NoiseSection(Section):
     normal: NormalSection | None = Field(None, description="A normal distribution.")
     uniform: UniformSection | None = Field(None, description="A uniform distribution on an interval.")
     exponential: ExponentialSection | None = Field(None, description="An exponential distribution.")
+    discrete: DiscreteSection | None = Field(None, description="One of finitely many numbers.")
     size: Scalar | None = Field(
         None, description="Makes the noise a vector of this many independent entries."
     )
 
 
+class SensorSection(Section):
+    error: Value = Field(None, description="The most that a reading is off by.")
+    noise: NoiseSection | None = Field(None, description="Noise that is added afresh to each reading.")
+
+
 class JumpSection(Section):
-    map: Vector = Field(description="State → its new value, a polynomial in states, inputs and noise.")
+    map: Vector = Field(description="State → its new value, in states, inputs, disturbances and noise.")
     noise: dict[str, NoiseSection] = Field(
         {}, description="Name → one distribution. Each is drawn afresh and independently at every jump."
     )
@@ -144,8 +168,8 @@ class DegreesSection(Section):
 
 
 class ControllerSection(Section):
-    flow: Vector = Field({}, description="Input → its law in the flow: a polynomial, or clip(p, low, high).")
-    jump: Vector = Field({}, description="Input → its law at a jump: a polynomial, or clip(p, low, high).")
+    flow: Vector = Field({}, description="Input → its law in the flow: an expression in the measured states.")
+    jump: Vector = Field({}, description="Input → its law at a jump: an expression in the measured states.")
 
 
 class PreferencesSection(Section):
@@ -173,7 +197,13 @@ class SpecSection(Section):
     states: Names = Field(description="The names of the states, or vectors with their sizes.")
     inputs: Names = Field([], description="The names of the inputs, or vectors with their sizes.")
     parameters: dict[str, Parameter] = Field(
-        {}, description="Name → a constant, a column, a matrix by rows, or a file."
+        {}, description="Name → a constant, a column, a matrix by rows, a file, or {between: [low, high]}."
+    )
+    disturbances: dict[str, Ends] = Field(
+        {}, description="Name → [low, high]. It may take any value in the interval at any instant."
+    )
+    sensors: dict[str, SensorSection] | None = Field(
+        None, description="State → {}, {error} or {noise}. Controllers see only these readings."
     )
     flow: FlowSection | None = Field(None, description="How the state moves in continuous time.")
     jump: JumpSection | None = Field(

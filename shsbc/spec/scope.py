@@ -10,8 +10,9 @@ from shsbc.errors import InputError
 from shsbc.model.polynomial import Variables
 from shsbc.model.rational import Rational
 from shsbc.spec.algebra import Algebra, Sized
+from shsbc.spec.calls import CallTable
 from shsbc.spec.limits import Allowance
-from shsbc.spec.matrices import Matrix
+from shsbc.spec.matrices import Matrix, Value
 from shsbc.spec.numbers import CONSTANTS
 from shsbc.spec.wording import did_you_mean, either, fold, quoted
 
@@ -28,10 +29,17 @@ class AlreadyReported(Exception):
 
 @dataclass(frozen=True)
 class Role:
-    """The variables that may occur in some place, and how a message says so."""
+    """The variables that may occur in some place, and how a message says so.
+
+    Attributes:
+        calls: Whether functions of them may occur.
+        of_readings: Whether this is a controller.
+    """
 
     allowed: Collection[int]
     description: str
+    calls: bool = False
+    of_readings: bool = False
 
 
 CONSTANT = Role((), "a constant")
@@ -45,6 +53,8 @@ class Scope:
         mixes: What an entry of a correlated noise stands for, in the independent noises of the model.
         has_exponent_name: Whether some name, such as `e`, could be read into a number such as `3e-2`.
         parameters: By folded name; None for one whose definition is wrong.
+        uncertain: The folded names of the `between` parameters, which are variables.
+        derived: The parameters built from those, in the present ring; None for one that is wrong.
         consulted: The parameters that some expression has used.
         rounded: The irrational constants that some expression has used.
         spellings: The names as they were declared.
@@ -58,6 +68,8 @@ class Scope:
         self.symbols_left = allowance.symbols
         self.algebra = Algebra(variables.ring, allowance)
         self.parameters: dict[str, Extended | Matrix[Rational] | None] = {}
+        self.uncertain: set[str] = set()
+        self.derived: dict[str, Value | None] = {}
         self.consulted: set[str] = set()
         self.rounded: set[str] = set()
         self.spellings: set[str] = set()
@@ -67,19 +79,24 @@ class Scope:
         self.declare(variables, {})
 
     def declare(self, variables: Variables, vectors: Mapping[str, Sequence[str]]) -> None:
-        """Fix the variables and the ring anew. Trees and parameters are in no ring, so they stay good."""
+        """Fix the variables and the ring anew. Trees and constants are in no ring, so they stay good."""
         self.variables, self.algebra.ring = variables, variables.ring
-        self.indices = {fold(name): i for i, name in enumerate(variables.names)}
+        declared = variables.names[: variables.call_indices.start]
+        self.indices = {fold(name): i for i, name in enumerate(declared)}
+        self.calls = CallTable(variables)
         self.vectors = {
             fold(name): tuple(self.indices[fold(entry)] for entry in entries)
             for name, entries in vectors.items()
         }
         self.mixes: dict[int, Sized] = {}
-        self.spellings.update(variables.names)
+        self.spellings.update(declared)
         self.has_exponent_name = any(re.fullmatch("[eE][0-9]*", fold(name)) for name in self.spellings)
         self.states = Role(variables.state_indices, "in terms of the states")
         self.inputs = Role(variables.input_indices, "in terms of the inputs")
-        self.flow = Role(range(variables.input_indices.stop), "in terms of the states and inputs")
+        self.law = Role(variables.state_indices, "in terms of the states", calls=True, of_readings=True)
+        in_flow = {*range(variables.input_indices.stop), *variables.disturbance_indices}
+        self.flow = Role(in_flow, "in terms of the states and inputs", calls=True)
+        self.jump = Role(range(len(declared)), "in terms of the variables", calls=True)
         self.anything = Role(range(len(variables.names)), "in terms of the variables")
 
     def named(self, name: str) -> tuple[int, ...]:
@@ -110,9 +127,20 @@ class Scope:
             raise AlreadyReported
         return value
 
+    def derived_value(self, name: str, role: Role) -> Value:
+        self.consulted.add(fold(name))
+        if not role.calls or role.of_readings:
+            cause = f"{quoted(name)} depends on an uncertain parameter"
+            raise InputError(f"{cause}, but this must be {role.description}.")
+        value = self.derived[fold(name)]
+        if value is None:
+            raise AlreadyReported
+        return value
+
     def entries(self, name: str, role: Role) -> tuple[int, ...]:
         """The variables of that name, if they may occur here."""
         indices = self.named(name)
+        self.consulted.add(fold(name))
         if not indices:
             raise InputError(f"{quoted(name)} is not declared. {self._advice(name)}")
         if indices[0] not in role.allowed:
@@ -127,6 +155,9 @@ class Scope:
     def _kind(self, index: int) -> str:
         if index in self.variables.state_indices:
             return "a state"
+        if index in self.variables.disturbance_indices:
+            uncertain = fold(self.variables.names[index]) in self.uncertain
+            return "an uncertain parameter" if uncertain else "a disturbance"
         return "an input" if index in self.variables.input_indices else "a noise of the jump"
 
     def _advice(self, name: str) -> str:
@@ -141,7 +172,7 @@ class Scope:
             return "To depend on time, add a state `t` with drift 1."
         self.algebra.spend(100 * len(self.parameters))
         known = [
-            *self.variables.names,
+            *(each for each in self.variables.names if each and "(" not in each),
             *self.vectors,
             *self.parameters,
             *(c for c in CONSTANTS if c == name.lower()),

@@ -7,9 +7,9 @@ from typing import Any
 from shsbc.errors import InputError
 from shsbc.model.dynamics import Flow, Jump, Poisson
 from shsbc.model.noise import Noise
-from shsbc.model.polynomial import Polynomial
+from shsbc.model.polynomial import Polynomial, constant_term
 from shsbc.model.problem import Horizon, Timing
-from shsbc.model.rational import ONE, ZERO
+from shsbc.model.rational import ONE, to_text
 from shsbc.spec import limits
 from shsbc.spec.expression import Expression
 from shsbc.spec.matrices import shape_text
@@ -18,7 +18,7 @@ from shsbc.spec.noise import read_noise
 from shsbc.spec.reader import Reader
 from shsbc.spec.schema import FlowSection, JumpSection, SpecSection
 from shsbc.spec.sets import key_indices
-from shsbc.spec.wording import quoted
+from shsbc.spec.wording import quoted, shortened
 
 
 def read_flow(flow: FlowSection, reader: Reader) -> Flow:
@@ -34,12 +34,19 @@ def read_flow(flow: FlowSection, reader: Reader) -> Flow:
             return Flow(drift)
     events = [
         Poisson(
-            reader.number(("flow", "poisson", i, "rate"), event.rate, "nonnegative") or ZERO,
+            _read_rate(("flow", "poisson", i, "rate"), event.rate, reader),
             reader.vector(("flow", "poisson", i, "reset"), event.reset, role),
         )
         for i, event in enumerate(flow.poisson)
     ]
     return Flow(drift, tuple(diffusion), tuple(events))
+
+
+def _read_rate(path: KeyPath, text: str, reader: Reader) -> Polynomial:
+    rate = reader.polynomial(path, text, reader.scope.flow)
+    if rate.is_constant() and (value := constant_term(rate)) < 0:
+        reader.mistakes.discard(path, f"must not be negative, and is {shortened(to_text(value))}.")
+    return rate
 
 
 def _read_columns(path: KeyPath, entries: dict[str, Any], reader: Reader) -> list[tuple[Polynomial, ...]]:
@@ -80,7 +87,7 @@ def read_jump(jump: JumpSection, reader: Reader) -> Jump:
         if any(i in reader.variables.noise_indices for i in reader.scope.named(name)):
             noise |= read_noise(name, section, reader)
     advice = "If a jump leaves it as it is, write `STATE: STATE`."
-    landing = reader.vector(("jump", "map"), jump.map, reader.scope.anything, advice)
+    landing = reader.vector(("jump", "map"), jump.map, reader.scope.jump, advice)
     return Jump(landing, dict(sorted(noise.items())))
 
 

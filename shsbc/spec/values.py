@@ -6,19 +6,22 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
+from shsbc.errors import InputError
 from shsbc.model.controller import Law
 from shsbc.model.polynomial import Polynomial, Variables
 from shsbc.model.rational import Rational
 from shsbc.model.sets import Set
 from shsbc.spec import limits
+from shsbc.spec.calls import NoRoom
 from shsbc.spec.document import json_safe
 from shsbc.spec.expression import Expression, text_of
 from shsbc.spec.mistakes import Mistakes
 from shsbc.spec.scope import Role, Scope
 from shsbc.spec.sets import SetReader
-from shsbc.spec.wording import listed
+from shsbc.spec.wording import listed, quoted
 
 
 def _context(variables: Variables, only: Collection[int] | None) -> tuple[Scope, Role]:
@@ -38,8 +41,13 @@ def parse_polynomial(text: object, variables: Variables, only: Collection[int] |
 
 
 def parse_law(text: object, variables: Variables) -> Law:
-    """A polynomial in the states, or `clip(polynomial, low, high)`."""
-    return Expression(text_of(text), *_context(variables, variables.state_indices)).law()
+    """An expression in the states, whose only calls are those that the variables have for controllers."""
+    scope, states = _context(variables, variables.state_indices)
+    try:
+        return Expression(text_of(text), scope, replace(states, calls=True, of_readings=True)).law()
+    except NoRoom:
+        cause = "must be polynomial, apart from the functions in the spec's own controller"
+        raise InputError(f"the law {quoted(text)} {cause}.") from None
 
 
 def parse_set(data: Any, variables: Variables, only: Collection[int] | None = None) -> Set:

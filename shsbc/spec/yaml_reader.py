@@ -22,6 +22,7 @@ from shsbc.spec.wording import printable, quoted
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = ("", "~", "null", "Null", "NULL")
 _PLAIN_TAGS = {None, "!"} | {f"tag:yaml.org,2002:{t}" for t in ("str", "int", "float", "map", "seq", "null")}
+_WITH_COMMAS = re.compile(r"(?:clip|min|max)\s*\(")
 # Pasted text brings other spaces, which YAML would take for letters.
 _SPACES = str.maketrans(dict.fromkeys("\u00a0\u2002\u2003\u2009\u202f\u3000\f", " "))
 
@@ -113,7 +114,7 @@ class YamlReader:
         if event.style:
             return text
         # Between brackets YAML cuts `clip(x, 0, 1)` at its commas.
-        unclosed = text.count("(") - text.count(")") if in_brackets and text.startswith("clip") else 0
+        unclosed = text.count("(") - text.count(")") if in_brackets and _WITH_COMMAS.search(text) else 0
         while unclosed > 0 and isinstance(self._next, yaml.ScalarEvent):
             piece = self._take_piece()
             text, unclosed = f"{text}, {piece}", unclosed + piece.count("(") - piece.count(")")

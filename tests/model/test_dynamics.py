@@ -39,7 +39,9 @@ vectors = st.tuples(polynomials(3), polynomials(3))
     vectors, st.lists(vectors, max_size=2), st.lists(st.tuples(positive, vectors), max_size=2), polynomials(3)
 )
 def test_generator(drift, diffusion, events, function):
-    flow = Flow(drift, tuple(diffusion), tuple(Poisson(*event) for event in events))
+    flow = Flow(
+        drift, tuple(diffusion), tuple(Poisson(VARIABLES.constant(rate), reset) for rate, reset in events)
+    )
     v = symbolic(function)
     expected = sum(v.diff(state) * symbolic(entry) for state, entry in zip((X, Y), drift, strict=True))
     for column in diffusion:

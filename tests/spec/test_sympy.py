@@ -83,8 +83,6 @@ def test_an_object_means_its_text(key, value, text):
         (sympy.Symbol("x1 + x2"), "not a name"),
         (sympy.I * X1, "ImaginaryUnit"),
         (sympy.Function("exp")(1), "no counterpart"),
-        (sympy.sin(X1), "must be polynomial"),
-        (sympy.Max(X1, X2), "only limit a controller"),
         (sympy.Ne(X1, 0), "Unequality"),
     ],
 )

@@ -91,7 +91,7 @@ def test_matrix_arithmetic_agrees_with_sympy(text, value):
         ("flow.drift.x=A^2'*x", "`(A^2)'`"),
         ("flow.drift.x=x^2", "`.^`"),
         ("flow.drift.x=x/b", "`./`"),
-        ("flow.drift.x=b./x", "not polynomial"),
+        ("sets.state=[b./x <= 1]", "not polynomial"),
         ("flow.drift.x=eye(1e9)*x", "needs a size"),
         ("flow.drift.x=x4", "`x1` to `x3`"),
         ("flow.drift.x2=0", "repeats `x2`"),

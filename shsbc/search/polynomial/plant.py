@@ -75,7 +75,9 @@ class Plant:
             flow = problem.flow.transformed(lambda i, entry: self.scaled(entry) / scale[i])
             self._drift = Evaluator(flow.drift)
             self._diffusion = [Evaluator(column) for column in flow.diffusion]
-            self._events = [(float(event.rate), Evaluator(event.reset)) for event in flow.poisson]
+            self._events = [
+                (float(event.require_constant_rate()), Evaluator(event.reset)) for event in flow.poisson
+            ]
             self._find_rest("flow", flow.drift)
             jacobians = self._jacobians(flow.drift, "flow", range(self.states))
             self._linear = jacobians[0]

@@ -1,0 +1,96 @@
+"""The parts of a spec that may hold calls: the flow, the jump and the given laws."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from shsbc.errors import InputError
+from shsbc.model.calls import Calls, reached
+from shsbc.model.controller import Law
+from shsbc.model.dynamics import Flow, Jump
+from shsbc.spec import limits
+from shsbc.spec.calls import SPARE, Arrangement, NoRoom
+from shsbc.spec.expression import Expression
+from shsbc.spec.reader import MOST_NAMED, Reader
+from shsbc.spec.schema import SpecSection
+from shsbc.spec.sets import key_indices
+from shsbc.spec.system import read_flow, read_jump
+from shsbc.spec.wording import listed, quoted
+
+# A ring cannot grow, so the reading starts again with more spare variables. Each makes arithmetic slower.
+ROOMS = (0, 16, 128)
+
+
+class Plant(NamedTuple):
+    """`laws` has those of the `flow` and of the `jump`, not yet clipped to the inputs' box."""
+
+    flow: Flow | None
+    jump: Jump | None
+    laws: dict[str, dict[int, Law]]
+    calls: Calls
+
+
+def read_plant(spec: SpecSection, measured: Collection[int], reader: Reader) -> Plant:
+    """Afterwards the reader's variables are the problem's."""
+    flow, jump, laws, found = _read_with_room(spec, measured, reader)
+    polynomials = [p for dynamics in (flow, jump) if dynamics for p in dynamics.polynomials]
+    polynomials += [law.polynomial for given in laws.values() for law in given.values()]
+    kept = reached(found, *polynomials).intersection(found) if found else set()
+    final = Arrangement(reader.variables, reader.scope.calls, kept)
+    reader.declare(final.variables)
+    laws = {
+        part: {i: replace(law, polynomial=final.moved(law.polynomial)) for i, law in given.items()}
+        for part, given in laws.items()
+    }
+    return Plant(flow and flow.mapped(final.moved), jump and jump.mapped(final.moved), laws, final.calls)
+
+
+def _read_with_room(spec: SpecSection, measured: Collection[int], reader: Reader) -> Plant:
+    notes, symbols = len(reader.notes), reader.scope.symbols_left
+    for room in ROOMS:
+        try:
+            return _read(spec, measured, reader, room)
+        except NoRoom:
+            del reader.notes[notes:]
+            reader.scope.symbols_left = symbols
+    return _read(spec, measured, reader, limits.CALLS)
+
+
+def _read(spec: SpecSection, measured: Collection[int], reader: Reader, room: int) -> Plant:
+    reader.declare(replace(reader.variables, calls=(SPARE,) * room))
+    reader.read_derived(spec.parameters)
+    flow = read_flow(spec.flow, reader) if spec.flow else None
+    jump = read_jump(spec.jump, reader) if spec.jump else None
+    laws = {
+        part: _read_laws(part, getattr(spec.controller, part, {}), dynamics, measured, reader)
+        for part, dynamics in (("flow", flow), ("jump", jump))
+    }
+    return Plant(flow, jump, laws, reader.scope.calls.found)
+
+
+def _read_laws(
+    part: str,
+    texts: Mapping[str, Any],
+    dynamics: Flow | Jump | None,
+    measured: Collection[int],
+    reader: Reader,
+) -> dict[int, Law]:
+    scope, names = reader.scope, reader.variables.names
+    laws: dict[int, Law] = {}
+    for name, text in texts.items():
+        with reader.mistakes.at("controller", part, name):
+            indices = key_indices(name, scope, scope.inputs, laws)
+            given = Expression(text, scope, scope.law).laws(len(indices))
+            laws |= zip(indices, given, strict=True)
+            seen = reached(scope.calls.found, *(law.polynomial for law in given))
+            if hidden := [
+                names[i] for i in reader.variables.state_indices if i in seen and i not in measured
+            ]:
+                advice = "Add it to `sensors`, or leave it out of the law."
+                raise InputError(f"no sensor measures {listed(hidden[:MOST_NAMED])}. {advice}")
+    needed = reached(scope.calls.found, *dynamics.polynomials) if dynamics and laws else ()
+    for name in (names[i] for i in laws if i not in needed):
+        reader.notes.append(f"controller.{part}.{name} is ignored: no {part} depends on {quoted(name)}.")
+    return {i: laws[i] for i in sorted(laws) if i in needed}
