@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from shsbc.model.box import Interval
 from shsbc.model.calls import FUNCTIONS, Calls, Domain, reached
 from shsbc.model.controller import Laws
+from shsbc.model.discrete import Discrete
 from shsbc.model.noise import Noise, Normal, Uniform
 from shsbc.model.polynomial import Polynomial, shift, terms
 from shsbc.model.rational import Rational
@@ -41,6 +42,8 @@ def sample(noise: Noise, random: np.random.Generator, count: int, antithetic: bo
     if isinstance(noise, Normal):
         draws = antithetic_normals(random, count) if antithetic else random.standard_normal(count)
         return float(noise.mean) + float(noise.std) * draws
+    if isinstance(noise, Discrete):
+        return random.choice(np.array(noise.values, float), count, p=np.array(noise.probabilities, float))
     if isinstance(noise, Uniform):
         return random.uniform(float(noise.low), float(noise.high), count)
     return random.exponential(float(1 / noise.rate), count)

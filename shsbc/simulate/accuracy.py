@@ -20,7 +20,7 @@ DROWNING = 3e-3
 
 def lasting_step(system: System, field: Field) -> float:
     """The longest step with which no mode that rings gathers too much error."""
-    modes = np.linalg.eigvals(_jacobian(system, field))
+    modes = np.linalg.eigvals(jacobian_at_start(system, field))
     rates = np.abs(modes)
     radians = rates / np.maximum(np.abs(modes.real), 1 / (system.duration or 1))
     ringing = radians * RESOLVED**4 > ERROR_DIVISOR * GATHERED
@@ -29,7 +29,7 @@ def lasting_step(system: System, field: Field) -> float:
 
 def resolving_steps(system: System, field: Field) -> float:
     """The steps that follow every mode to the horizon."""
-    fastest = float(np.abs(np.linalg.eigvals(_jacobian(system, field))).max())
+    fastest = float(np.abs(np.linalg.eigvals(jacobian_at_start(system, field))).max())
     return system.duration * max(fastest / RESOLVED, 1 / lasting_step(system, field))
 
 
@@ -39,7 +39,7 @@ def noise_drowns_error(system: System) -> bool:
     if field is None or not field.motions or not field.noise.constant:
         return False
     grain = np.array(system.units.grain)[:, None]
-    jacobian = _jacobian(system, field) * grain.T / grain
+    jacobian = jacobian_at_start(system, field) * grain.T / grain
     time = system.duration / max(1.0, system.duration * float(np.abs(np.linalg.eigvals(jacobian)).max()))
     reached = [field.noise([])[:, :, 0].T * time**0.5 / grain]
     for order in range(1, len(grain)):
@@ -48,8 +48,8 @@ def noise_drowns_error(system: System) -> bool:
     return bool(spreads.min() > DROWNING)
 
 
-def _jacobian(system: System, field: Field) -> Array:
+def jacobian_at_start(system: System, field: Field) -> Array:
     middle = system.middle
     with np.errstate(all="ignore"):
-        jacobian = field.jacobian(field.point(middle, system.policy(middle)))[:, :, 0]
+        jacobian = field.jacobian(field.point(middle, system.held(middle)))[:, :, 0]
     return np.where(np.isfinite(jacobian), jacobian, 0)

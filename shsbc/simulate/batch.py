@@ -10,12 +10,14 @@ import numpy as np
 from shsbc.model.numeric import Array
 from shsbc.simulate import schedules, twins
 from shsbc.simulate.accuracy import resolving_steps
+from shsbc.simulate.adversary import Adversary
 from shsbc.simulate.judge import Judge
 from shsbc.simulate.mover import Mover
 from shsbc.simulate.pace import Deadline, Pace
 from shsbc.simulate.paths import Fates, Paths, put
 from shsbc.simulate.schedules import Counts
-from shsbc.simulate.system import System
+from shsbc.simulate.stepper import POLE
+from shsbc.simulate.system import JumpMap, System
 from shsbc.simulate.target import Indices, Mask
 from shsbc.simulate.usage import Usage
 
@@ -29,7 +31,7 @@ FAR, FAR_SHARE = 1e4, 20
 PERIOD_END = 1e-12
 
 Watcher = Callable[[str, Paths, Indices], None]
-"""Hears `sample`, `flow`, `reset`, `leap` (just before a jump) or `jump`, and the paths concerned."""
+"""Hears `sample`, `flow`, `reset` or `jump`, and the paths concerned."""
 
 
 class Batch:
@@ -47,6 +49,8 @@ class Batch:
         self._system, self._mover, self._random = system, mover, random
         self._rank, self._watch, self._twinned = rank, watch, twinned
         self._flow_meter, self._jump_meter = (usage.flow, usage.jump) if usage else (None, None)
+        self._adversary, self._inputs = Adversary(system), len(system.problem.variables.inputs)
+        self.jump_inputs = np.zeros(0)  # Those of the last jump.
         self._period = float(system.problem.period)
         self._rates = system.field.event_rates if system.field else np.zeros(0)
         self.steps = 0
@@ -57,11 +61,14 @@ class Batch:
     ) -> Fates:
         """If time is short, only the first paths are kept, whatever has become of them and of the others.
 
+        Below its states, a start has a stance. Without one, the unknowns are mid-interval.
         Paths that still run after `steps` steps are left unfinished.
         """
         size, pace = len(schedule), pace or Pace(Deadline())
         self._judge = Judge(self._system, size, self._rank)
-        self._paths = paths = self._fresh(starts, schedule)
+        starts, stance = np.split(starts, [len(self._system.units.scale)])
+        stance = stance if len(stance) else np.tile(self._system.plant.middle, size)
+        self._paths = paths = self._fresh(starts, stance, schedule)
         patience = PATIENCE + EFFORT * nominal_steps(self._system, self._mover)
         resolving = resolving_steps(self._system, self._system.field) if self._system.field else 0
         most = patience + (2 * resolving if resolving <= RESOLVING else 0)
@@ -90,13 +97,16 @@ class Batch:
         self._judge.fates.unfinished[paths.number] = True
         return self._judge.fates.first(size)
 
-    def _fresh(self, starts: Array, schedule: Counts) -> Paths:
+    def _fresh(self, starts: Array, stance: Array, schedule: Counts) -> Paths:
         size, rows = len(schedule), slice(None if self._twinned else 0)
-        held = np.zeros((len(self._system.problem.variables.inputs), size))
+        held = np.vstack(
+            [np.zeros((self._inputs, size)), np.where(np.isfinite(stance), stance, self._system.plant.middle)]
+        )
         return Paths(
             number=np.arange(size),
             states=np.zeros_like(starts),
             held=held,
+            stance=stance,
             twin=starts[rows].copy(),
             twin_held=held[rows].copy(),
             rough=np.zeros(starts[rows].shape, bool),
@@ -128,22 +138,13 @@ class Batch:
                 paths.schedule[due],
                 paths.counter[due],
                 paths.states.take(due, axis=1),
+                paths.held[self._inputs :].take(due, axis=1),
                 last,
                 self._random,
             )
             leaping = due[chosen & (paths.moves[due] < problem.steps)]
             if leaping.size:
-                self._tell("leap", leaping)
-                paths.counter[leaping] = 0
-                paths.moves[leaping] += 1
-                noise = system.jump.draw(self._random, leaping.size)
-                states, twin = paths.states.take(leaping, axis=1), paths.twin.take(leaping, axis=1)
-                if self._jump_meter:
-                    self._jump_meter.add(system.jump.policy(states), np.ones(leaping.size))
-                self._land(
-                    leaping, system.jump(states, noise), system.jump(twin, noise) if paths.twinned else twin
-                )
-                self._tell("jump", leaping)
+                self._leap(system.jump, leaping)
         paths.done[due] |= self._over(due)
         if system.field is not None:
             due = due[~paths.done[due]]
@@ -151,10 +152,43 @@ class Batch:
                 counts[due] += 1
             paths.remaining[due] = self._period
             if problem.held_inputs:
-                put(paths.held, due, system.policy(paths.states.take(due, axis=1)))
-                if paths.twinned:
-                    put(paths.twin_held, due, system.policy(paths.twin.take(due, axis=1)))
+                self._sample(due)
             self._tell("sample", due)
+
+    def _leap(self, jump: JumpMap, leaping: Indices) -> None:
+        paths = self._paths
+        paths.counter[leaping] = 0
+        paths.moves[leaping] += 1
+        states, twin = paths.states.take(leaping, axis=1), paths.twin.take(leaping, axis=1)
+        unknowns = self._adversary.at_jump(states, paths.stance.take(leaping, axis=1))
+        noise = jump.draw(self._random, leaping.size)
+        states, self.jump_inputs = jump(states, noise, unknowns, real=True)
+        if self._jump_meter:
+            self._jump_meter.add(self.jump_inputs, np.ones(leaping.size))
+        self._land(leaping, states, jump(twin, noise, unknowns)[0] if paths.twinned else twin)
+        self._tell("jump", leaping)
+
+    def _sample(self, due: Indices) -> None:
+        """Read the sensors, and hold the inputs."""
+        paths, system = self._paths, self._system
+        states = paths.states.take(due, axis=1)
+        unknowns = self._adversary.in_flow(states, paths.stance.take(due, axis=1))
+        noise = system.sensor_noise(self._random, due.size)
+        put(paths.held, due, np.vstack([system.policy(states, unknowns, noise, real=True), unknowns]))
+        if paths.twinned:
+            inputs = system.policy(paths.twin.take(due, axis=1), unknowns, noise)
+            put(paths.twin_held, due, np.vstack([inputs, unknowns]))
+
+    def _disturb(self) -> None:
+        """Let the unknowns follow the state, where a sample has not just done so."""
+        paths, count = self._paths, self._inputs
+        if np.isfinite(paths.stance).all():
+            return
+        if self._system.problem.held_inputs and (paths.remaining == self._period).all():
+            return
+        paths.held[count:] = self._adversary.in_flow(paths.states, paths.stance, paths.held[:count])
+        if paths.twinned:
+            paths.twin_held[count:] = paths.held[count:]
 
     def _over(self, due: Indices) -> Mask:
         problem = self._system.problem
@@ -163,13 +197,17 @@ class Batch:
         return self._paths.periods[due] >= problem.periods
 
     def _flow(self, mover: Mover) -> None:
-        paths = self._paths
+        paths, field = self._paths, self._system.field
+        assert field is not None
+        self._disturb()
+        if field.functions.partial:
+            field.functions.require(before := field.point(paths.states, paths.held))
         step = mover(paths, self._random)
         if self._flow_meter and self._system.problem.held_inputs:
-            self._flow_meter.add(paths.held, step.length)
+            self._flow_meter.add(paths.held[: self._inputs], step.length)
         elif self._flow_meter:
             for states in (paths.states, step.states):
-                self._flow_meter.add(self._system.policy(states), step.length / 2)
+                self._flow_meter.add(self._system.policy(states, paths.held[self._inputs :]), step.length / 2)
         paths.stride = step.stride
         paths.states, paths.twin, paths.rough = self._settled(
             paths.states, step.states, step.twin, paths.rough
@@ -178,8 +216,11 @@ class Batch:
         self._tell("flow", everyone)
         met = list(zip(step.unsafe, step.outside, strict=True))
         self._judge(paths, everyone, paths.states, met, step.length / mover.longest)
+        if field.functions.partial:
+            stalled = step.length == POLE * mover.longest
+            field.functions.require(field.point(paths.states, paths.held), before, ~paths.done, stalled)
         for kind, wait in enumerate(paths.wait):
-            if (struck := np.flatnonzero((wait <= 0) & ~paths.done)).size:
+            while (struck := np.flatnonzero((wait <= 0) & ~paths.done)).size:
                 self._reset(kind, struck)
 
     def _reset(self, kind: int, struck: Indices) -> None:
@@ -190,7 +231,7 @@ class Batch:
         states += field.resets[kind](field.point(states, paths.held[:, struck]))
         if paths.twinned:
             twin += field.resets[kind](field.point(twin, paths.twin_held[:, struck]))
-        paths.wait[kind, struck] = self._random.exponential(1 / self._rates[kind], struck.size)
+        paths.wait[kind, struck] += self._random.exponential(1 / self._rates[kind], struck.size)
         self._land(struck, states, twin)
         self._tell("reset", struck)
 
@@ -218,4 +259,7 @@ def nominal_steps(system: System, mover: Mover | None) -> float:
     """The steps of a path that nothing slows down."""
     if mover is None or system.field is None or not system.duration:
         return system.problem.steps
-    return system.duration * (1 / mover.longest + float(system.field.event_rates.sum()))
+    field, middle = system.field, system.middle
+    with np.errstate(all="ignore"):
+        clocks = np.nan_to_num(field.clocks(field.point(middle, system.held(middle)))[:, 0], posinf=0)
+    return system.duration * (1 / mover.longest + float(field.event_rates @ clocks))

@@ -2,22 +2,39 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from shsbc.model.controller import Laws
+from shsbc.model.controller import Law, Laws
 from shsbc.model.numeric import Array, float_ends
-from shsbc.model.polynomial import Variables
 from shsbc.simulate.affine import Vector
+from shsbc.simulate.functions import Functions, Plant
 
 
 class Control:
-    """States → all inputs. An input with no law is 0. `low` and `high` are the limits, as columns."""
+    """States → all inputs, by way of the sensors. An input with no law is 0.
 
-    def __init__(self, laws: Laws, variables: Variables):
-        inputs = variables.input_indices
-        self._raw = Vector([laws[i].polynomial if i in laws else variables.constant(0) for i in inputs])
+    `laws` are in working coordinates and the sensors' faults. `low` and `high` are the limits, as columns.
+    """
+
+    def __init__(self, laws: Laws, plant: Plant):
+        self._plant, inputs = plant, plant.variables.input_indices
+        self.laws = {i: Law(plant.read(law.polynomial), law.limits) for i, law in laws.items()}
+        raw = [self.laws[i].polynomial if i in laws else plant.variables.constant(0) for i in inputs]
+        self._raw, self._functions = Vector(raw), Functions(plant, raw)
         ends = [float_ends(laws[i].limits) if i in laws else (0.0, 0.0) for i in inputs]
         self.low, self.high = np.array(ends).reshape(len(inputs), 2).T[:, :, None]
 
-    def __call__(self, states: Array) -> Array:
-        return np.asarray(np.minimum(np.maximum(self._raw(states), self.low), self.high))
+    def __call__(
+        self,
+        states: Array,
+        unknowns: Array | None = None,
+        noise: Sequence[Array] | None = None,
+        real: bool = False,
+    ) -> Array:
+        """At the points of `real` paths, a law that is undefined is an error."""
+        rows = self._functions(self._plant.rows(states, None, unknowns, noise))
+        if real:
+            self._functions.require(rows)
+        return np.asarray(np.minimum(np.maximum(self._raw(rows), self.low), self.high))

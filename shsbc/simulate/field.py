@@ -2,20 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from shsbc.model.controller import Laws
 from shsbc.model.dynamics import Flow, Poisson
 from shsbc.model.numeric import Array, Evaluator
-from shsbc.model.polynomial import Polynomial, Variables, degree, terms
+from shsbc.model.polynomial import Polynomial, Variables, degree, terms, used
 from shsbc.simulate.affine import Vector, coefficients
 from shsbc.simulate.control import Control
+from shsbc.simulate.functions import Functions, Plant
 
 # Noise that grows with the state at a slope s changes it at the rate s² per unit of time. It counts
 # several times over, because its errors show in the tails.
 NOISE_WEIGHT = 4.0
+# A step changes the argument of a curved function by at most this, or by this share where that has no scale.
+TURN = 0.5
+# Beyond this argument an exponential, `tanh` or `atan` is flat enough for a step to change it by a share.
+FLAT = 4.0
+# A step's length times the change in a Poisson rate over it is at most this many events.
+RATE_ERROR = 0.01
+
+# How far a step may move each curved function's argument, from its size.
+_TURNS: dict[str, Callable[[Array], Array]] = {
+    **dict.fromkeys(("sin", "cos", "tan"), lambda size: np.full_like(size, TURN)),
+    **dict.fromkeys(("exp", "tanh", "atan"), lambda size: TURN * np.maximum(size / FLAT, 1)),
+    **dict.fromkeys(("log", "power"), lambda size: TURN * size),
+}
 
 
 class Matrix:
@@ -36,37 +50,36 @@ class Matrix:
 class Field:
     """dx = drift dt + Σ_k noise[k] ∘ dW_k, in Stratonovich form, which an ODE method can integrate.
 
-    Its polynomials are in the states, the inputs, and one gate an input: 1 where a continuous law is
-    within its limits and 0 where it saturates. The gates carry the law's slope into derivatives.
+    Its polynomials are in the problem's variables, one gate an input, and one slope a call. A gate is 1 where
+    a continuous law is within its limits and 0 where it saturates. Both carry slopes into derivatives.
+    What a step holds, `held`, is the inputs and then the unknowns.
     """
 
     def __init__(
-        self, flow: Flow, variables: Variables, laws: Laws, continuous: bool, counted: Sequence[float] = ()
+        self, flow: Flow, plant: Plant, control: Control, continuous: bool, counted: Sequence[float] = ()
     ):
         """The last motions are Poisson counts with the rates `counted`, scaled to look Brownian."""
-        self._counted = np.array(counted)[:, None]
-        states, inputs = len(variables.states), len(variables.inputs)
-        ring = Variables(variables.states, variables.inputs * 2).ring
-        images = [*ring.gens()[: states + inputs], *[ring.constant(0)] * len(variables.noises)]
-        flow = flow.mapped(lambda entry: entry.compose(*images, ctx=ring))
-        followed = laws if continuous else {}
-        self._slopes = {
-            i: [
-                ring.gen(i + inputs) * law.polynomial.compose(*images, ctx=ring).derivative(j)
-                for j in range(states)
-            ]
-            for i, law in followed.items()
-        }
-        control = Control(laws, variables)
+        self._counted, self._plant = np.array(counted)[:, None], plant
+        variables, followed = plant.variables, control.laws if continuous else {}
+        self._states = states = len(variables.states)
+        self._inputs = len(variables.inputs)
         self._policy, self._low, self._high = control if followed else None, control.low, control.high
+        self.functions = Functions(plant, [*flow.polynomials, *(law.polynomial for law in followed.values())])
+        ring = Variables(variables.names + ("",) * (self._inputs + len(self.functions.indices))).ring
+        images = ring.gens()[: len(variables.names)]
 
+        def lifted(polynomial: Polynomial) -> Polynomial:
+            return polynomial if polynomial.context() is ring else polynomial.compose(*images, ctx=ring)
+
+        flow = flow.mapped(lifted)
+        self._slopes: dict[int, list[Polynomial]] = {}
+        self._chain(followed, lifted)
         columns = [column for column in flow.diffusion if any(not entry.is_zero() for entry in column)]
         drift = list(flow.drift)
         for column in (column for column in columns if any(map(degree, column))):
             for i, row in enumerate(self._jacobian(column)):
                 for slope, entry in zip(row, column, strict=True):
                     drift[i] = drift[i] - slope * entry / 2
-        self._states = states
         self.motions = len(columns)
         self.drift = Vector(drift)
         self.noise = Matrix(columns, states)
@@ -82,31 +95,84 @@ class Field:
         ]
         self._noise_slope = Matrix(summed, states) if slopes else None
         events = acting_events(flow)
-        self.event_rates = np.array([float(event.require_constant_rate()) for event in events])
+        self.varying = np.array([event.constant_rate is None for event in events], bool)
+        # A kind whose rate varies waits in expected events, and so has the rate 1 on a clock of its own.
+        self.event_rates = np.array([float(event.constant_rate or 1) for event in events])
+        clocks = [event.rate if event.constant_rate is None else ring.constant(1) for event in events]
+        self._clocks = Evaluator(clocks)
+        curved = [plant.calls[i] for i in self.functions.indices if plant.calls[i].function in _TURNS]
+        self._turns = [_TURNS[call.function] for call in curved]
+        arguments = [lifted(call.arguments[0]) for call in curved]
+        self._arguments = Evaluator(arguments)
+        watched = [*arguments, *(clock for clock in clocks if not clock.is_constant())]
+        self._watched = Matrix(self._jacobian(watched), states) if watched else None
         self.resets = [Evaluator(event.reset) for event in events]
-        gaussian = columns and self.noise.constant and not (events or counted or followed)
-        # The drift as a matrix on the states, the held inputs and 1, if each step is Gaussian.
+        gaussian = (
+            columns and self.noise.constant and not (events or counted or followed or self.functions.indices)
+        )
+        # The drift as a matrix on the states, what is held and 1, if each step is Gaussian.
         self.affine: Array | None = None
         if gaussian and max(map(degree, drift)) <= 1:
-            self.affine = coefficients(drift, range(states + inputs))
+            self.affine = coefficients(drift, [*range(states + self._inputs), *variables.disturbance_indices])
+
+    def _chain(self, followed: Laws, lifted: Callable[[Polynomial], Polynomial]) -> None:
+        """The gradients of the controller's calls, of continuous inputs, and of other calls."""
+        calls, variables = self._plant.calls, self._plant.variables
+        gates = len(variables.names)
+        ring = lifted(variables.constant(0)).context()
+        slopes = {i: ring.gen(gates + self._inputs + k) for k, i in enumerate(self.functions.indices)}
+        own = [i for i in slopes if calls[i].of_readings]
+        for i in (*own, *followed, *(i for i in slopes if i not in own)):
+            if i in followed:
+                (gradient,) = self._jacobian([lifted(followed[i].polynomial)])
+                self._slopes[i] = [ring.gen(gates + i - self._states) * entry for entry in gradient]
+                continue
+            first, *rest = self._jacobian([lifted(argument) for argument in calls[i].arguments])
+            # The slopes of `min` and `max` add up to 1, and an exponent is constant.
+            second = rest[0] if rest else [ring.constant(0)] * self._states
+            self._slopes[i] = [slopes[i] * (a - b) + b for a, b in zip(first, second, strict=True)]
 
     def _jacobian(self, vector: Sequence[Polynomial]) -> list[list[Polynomial]]:
-        return [
-            [
-                sum(
-                    (entry.derivative(i) * slope[j] for i, slope in self._slopes.items()), entry.derivative(j)
-                )
-                for j in range(len(vector))
-            ]
-            for entry in vector
-        ]
+        rows = []
+        for entry in vector:
+            inner = [(entry.derivative(i), self._slopes[i]) for i in used(entry) & self._slopes.keys()]
+            rows.append(
+                [sum((a * slope[j] for a, slope in inner), entry.derivative(j)) for j in range(self._states)]
+            )
+        return rows
 
     def point(self, states: Array, held: Array) -> list[Array]:
         """The rows that the polynomials take."""
-        if self._policy is None:
-            return [*states, *held]
-        inputs = self._policy(states)
-        return [*states, *inputs, *((inputs > self._low) & (inputs < self._high))]
+        inputs, unknowns = held[: self._inputs], held[self._inputs :]
+        gates = inputs  # Nothing reads them while inputs are held.
+        if self._policy is not None:
+            inputs = self._policy(states, unknowns)
+            gates = 1.0 * ((inputs > self._low) & (inputs < self._high))
+        slopes: list[Array] = []
+        return [*self.functions(self._plant.rows(states, inputs, unknowns), slopes), *gates, *slopes]
+
+    def clocks(self, point: Sequence[Array]) -> Array:
+        """How fast each kind of event uses up its wait."""
+        return np.maximum(self._clocks(point), 0)
+
+    def mean_velocity(self, point: Sequence[Array]) -> Array:
+        """The drift, with the Poisson events at their mean."""
+        rates = self.event_rates[:, None] * self.clocks(point)
+        return sum(
+            (rate * reset(point) for rate, reset in zip(rates, self.resets, strict=True)), self.drift(point)
+        )
+
+    def smooth_length(self, point: Sequence[Array], speed: Array, spread: Array) -> Array | float:
+        """The longest step that resolves the curved functions and the rates that vary."""
+        if self._watched is None:
+            return np.inf
+        gradients, count = np.abs(self._watched(point)), len(self._turns)
+        drifts, spreads = (gradients * speed).sum(axis=1), (gradients * spread).sum(axis=1)
+        lengths = [*(RATE_ERROR / drifts[count:]) ** 0.5, *(RATE_ERROR / spreads[count:]) ** (2 / 3)]
+        for k, size in enumerate(np.abs(self._arguments(point))):
+            room = self._turns[k](size)
+            lengths += [room / drifts[k], (room / spreads[k]) ** 2]
+        return np.asarray(np.fmin.reduce(np.broadcast_arrays(*lengths)))
 
     def draw(self, random: np.random.Generator, length: Array) -> Array:
         """Each motion's change over a step, in standard deviations."""
@@ -127,10 +193,12 @@ class Field:
         return total
 
     def envelope(self, point: Sequence[Array], reach: Array | float) -> Array:
-        """A bound on each entry of the Jacobian within `reach` of the point."""
+        """A bound on each entry of the Jacobian within `reach` of the point, with the calls frozen."""
         states = self._states
-        rows = [*(np.abs(point[:states]) + reach), *map(np.abs, point[states : states + len(self._low)])]
-        return self._envelope([*rows, *[np.ones(1)] * len(self._low)])
+        gates = len(self._plant.variables.names)
+        rows = [*(np.abs(point[:states]) + reach), *map(np.abs, point[states:])]
+        rows[gates : gates + self._inputs] = [np.ones(1)] * self._inputs
+        return self._envelope(rows)
 
     def noise_rate(self, point: Sequence[Array], unit: float) -> Array:
         """How fast the noise's dependence on the state acts."""

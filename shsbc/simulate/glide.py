@@ -1,6 +1,6 @@
 """Exact Gaussian steps of a linear flow with constant noise, as long as no set can be met on the way.
 
-With z = (states, held inputs, 1), a face's value is a mean r(t)·z plus a Gaussian of known variance. Time is
+With z = (states, what is held, 1), a face's value is r(t)·z plus a Gaussian of known variance. Time is
 cut into spans that double. A step is clear if, in each span, each cell has a face that is out of reach.
 """
 
@@ -57,6 +57,10 @@ class Glide:
         """None unless the flow is linear, each cell has a flat face, and there is something to gain."""
         if field.affine is None or not longest:
             return None
+        problem = system.problem
+        acting = problem.reached(*problem.flow.drift) & problem.disturbances.keys() if problem.flow else ()
+        if not problem.held_inputs and not all(problem.disturbances[i].constant for i in acting):
+            return None  # A long step would keep a disturbance from following the state.
         steps = max(resolving_steps(system, field), system.duration / longest)
         unsafe, outside = system.unsafe_in_flow.flat_faces, system.outside.flat_faces
         if steps * len(field.affine) < WORTHWHILE or not all(map(len, unsafe + outside)):

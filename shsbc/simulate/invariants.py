@@ -7,11 +7,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from shsbc.model.box import LINE, lower_bound
+from shsbc.model.calls import Domain
 from shsbc.model.controller import Controller, Laws
 from shsbc.model.numeric import Array, Evaluator
 from shsbc.model.polynomial import Polynomial, substitute, used
 from shsbc.model.problem import Feedback, Problem
 from shsbc.model.sets import Cell, Set
+from shsbc.model.uncertainty import Sensor
 
 # Rounds of division by each equality, and of Newton's method on each. One is usually enough.
 ROUNDS = 2
@@ -26,6 +28,8 @@ class Invariants:
         self._problem, sets = problem, problem.sets
         self._flow_laws = _unlimited(controller.flow) if problem.feedback is Feedback.CONTINUOUS else {}
         self._jump_laws = _unlimited(controller.jump)
+        if any(sensor != Sensor() for sensor in (problem.sensors or {}).values()):
+            self._flow_laws = self._jump_laws = {}  # A law is then no function of the state alone.
         self._initial = [cell for cell in sets.initial.cells if not cell.evidently_empty]
         at_start = [_equalities(cell) for cell in self._initial]
         kept: list[Polynomial] = []
@@ -61,10 +65,18 @@ class Invariants:
 
     def _keeps_sign(self, g: Polynomial) -> bool:
         """The flow changes g in proportion to itself, and each leap multiplies it by something positive."""
-        if any(rate % g != 0 for rate in self._rates(g)):
+        if any(rate % g != 0 or self._may_blow_up(rate) for rate in self._rates(g)):
             return False
         divisions = (divmod(image, g) for image in self._images(g))
         return all(rest == 0 and (lower_bound(factor, {}) or 0) > 0 for factor, rest in divisions)
+
+    def _may_blow_up(self, rate: Polynomial) -> bool:
+        """x·x^(-1) looks proportional to x, and is not. Nor is x·u, where u is 1/x."""
+        problem = self._problem
+        reached = problem.reached(rate)
+        driven = not reached.isdisjoint(problem.flow_inputs)
+        calls = (call for i, call in problem.calls.items() if i in reached or (driven and call.of_readings))
+        return any(call.domain not in (Domain.ANY, Domain.NONNEGATIVE) for call in calls)
 
     def _rates(self, g: Polynomial) -> Iterator[Polynomial]:
         """The coefficients of dg, by Itô's formula."""

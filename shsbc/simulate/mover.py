@@ -13,6 +13,9 @@ from shsbc.simulate.stepper import LEAST_STEPS, Step, Stepper
 from shsbc.simulate.system import MANY_EVENTS, System
 from shsbc.simulate.target import Indices
 
+# An event is due when a step leaves less than this share of the wait that it used.
+NEARLY = 1e-3
+
 
 class Mover:
     """Far from the sets, a step draws only the number of frequent events, and spreads them evenly.
@@ -21,6 +24,7 @@ class Mover:
     """
 
     def __init__(self, system: System, field: Field, refine: float, least_steps: int = LEAST_STEPS):
+        self._field = field
         self._exact = Stepper(system, field, refine, least_steps)
         self.longest, self._frequent = self._exact.longest, system.frequent
         self._bulk = Stepper(system, system.bulk, refine, least_steps) if system.bulk else None
@@ -29,9 +33,24 @@ class Mover:
 
     def __call__(self, paths: Paths, random: np.random.Generator) -> Step:
         """The step, whose time is also taken off the paths' clocks."""
+        if self._field.varying.any():
+            return self._timed(paths, random)
         step, bulky = self._step(paths, random)
         paths.remaining -= step.length
         paths.wait -= step.length * ~(self._frequent[:, None] & bulky)
+        return step
+
+    def _timed(self, paths: Paths, random: np.random.Generator) -> Step:
+        """An event comes when the integral of its rate, by the trapezoid rule, has used up its wait."""
+        field = self._field
+        before = field.clocks(field.point(paths.states, paths.held))
+        due = np.fmin.reduce(np.maximum(paths.wait, 0) / before)
+        step = self._exact(paths, np.fmin(paths.remaining, due), random)
+        after = field.clocks(field.point(step.states, paths.held))
+        used = step.length * (before + after) / 2
+        paths.remaining -= step.length
+        paths.wait -= used
+        paths.wait[(paths.wait > 0) & (paths.wait < NEARLY * used)] = 0
         return step
 
     def _step(self, paths: Paths, random: np.random.Generator) -> tuple[Step, np.ndarray]:

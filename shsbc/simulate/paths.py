@@ -16,15 +16,18 @@ class Paths:
     """The paths still running. The last axis of each array has one entry a path.
 
     Attributes:
+        held: The inputs, and then the unknowns.
+        stance: What sets the unknowns. See `adversary`.
         twin: A copy with the same noise whose numerical errors have the other sign. It may have no rows.
         rough: The states that have been rounded.
-        wait: The time to the next Poisson event of each kind.
+        wait: The time to the next Poisson event of each kind, on that kind's own clock.
         failed, stopped: One row for the path and one for its twin.
     """
 
     number: Counts
     states: Array
     held: Array
+    stance: Array
     twin: Array
     twin_held: Array
     rough: Mask

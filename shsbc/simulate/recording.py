@@ -10,6 +10,7 @@ from shsbc.model.controller import Controller
 from shsbc.model.numeric import Array
 from shsbc.model.problem import Problem
 from shsbc.simulate import starts
+from shsbc.simulate.adversary import Adversary
 from shsbc.simulate.batch import Batch
 from shsbc.simulate.mover import Mover
 from shsbc.simulate.paths import Fates, Paths, clock
@@ -44,7 +45,7 @@ class Path:
 def sample_paths(
     problem: Problem, controller: Controller, settings: Settings | None = None, count: int = 10
 ) -> list[Path]:
-    """Paths that take turns among the starts and the schedules, unless the settings fix them."""
+    """Paths that take turns among the starts, schedules and unknowns, unless the settings fix them."""
     settings = settings or Settings()
     system, random = System(problem, controller), stream(settings.seed, PICTURE)
     if settings.start is not None:
@@ -54,30 +55,33 @@ def sample_paths(
         points = np.hstack([random.permutation(edge, axis=1)[:, : max(count - 2, 1)], inner])
     points = points[:, np.arange(count) % points.shape[1]]
     mover = Mover(system, system.field, settings.refine, PICTURE_STEPS) if system.field else None
-    recorder = _Recorder(system, points)
+    recorder = _Recorder(system, mover, random, points)
     schedules = np.resize(choices(problem, settings), count)
-    fates = Batch(system, mover, random, watch=recorder).run(points, schedules)
+    if len(system.plant.low):
+        adversary = Adversary(system)
+        stances = adversary.given(settings.unknowns) if settings.unknowns else adversary.stances(random)
+        points = np.vstack(
+            [points, random.permutation(stances, axis=1)[:, np.arange(count) % stances.shape[1]]]
+        )
+    fates = recorder.batch.run(points, schedules)
     return [recorder.path(k, fates) for k in range(count)]
 
 
 class _Recorder:
     """Keeps columns of (path, time, jumped, states…, inputs…)."""
 
-    def __init__(self, system: System, points: Array):
-        self._system = system
+    def __init__(self, system: System, mover: Mover | None, random: np.random.Generator, points: Array):
+        self._system, self.batch = system, Batch(system, mover, random, watch=self)
         count = points.shape[1]
-        self._jump_inputs = np.zeros(0)
         self._columns = [np.vstack([np.arange(count), np.zeros((2, count)), points, system.policy(points)])]
 
     def __call__(self, event: str, paths: Paths, chosen: Indices) -> None:
         system, states = self._system, paths.states[:, chosen]
-        if event == "leap" and system.jump is not None:
-            self._jump_inputs = system.jump.policy(states)
-            return
+        inputs, unknowns = np.split(paths.held[:, chosen], [len(system.problem.variables.inputs)])
         if event == "jump":
-            inputs = self._jump_inputs
-        else:
-            inputs = paths.held[:, chosen] if system.problem.held_inputs else system.policy(states)
+            inputs = self.batch.jump_inputs
+        elif not system.problem.held_inputs:
+            inputs = system.policy(states, unknowns)
         times = clock(paths, chosen, float(system.problem.period)) if system.field else paths.moves[chosen]
         jumped = np.full(chosen.size, event == "jump")
         self._columns.append(np.vstack([paths.number[chosen], times, jumped, states, inputs]))

@@ -20,7 +20,13 @@ LOOK_AHEAD = 2.0
 
 
 def jumps(
-    system: System, schedule: Counts, counter: Counts, states: Array, last: Mask, random: np.random.Generator
+    system: System,
+    schedule: Counts,
+    counter: Counts,
+    states: Array,
+    unknowns: Array,
+    last: Mask,
+    random: np.random.Generator,
 ) -> Mask:
     """`schedule` indexes SCHEDULES. `last` marks the paths with no period left to flow."""
     if system.problem.gaps is None:
@@ -31,19 +37,19 @@ def jumps(
     if (drawn := np.flatnonzero(free & (schedule == RANDOM))).size:  # Each gap is equally likely.
         chosen[drawn] = random.random(drawn.size) * (most - counter[drawn] + 1) < 1
     if (greedy := np.flatnonzero(free & (schedule == GREEDY))).size:
-        chosen[greedy] = last[greedy] | _jump_is_worse(system, states[:, greedy])
+        chosen[greedy] = last[greedy] | _jump_is_worse(system, states[:, greedy], unknowns[:, greedy])
     return chosen
 
 
-def _jump_is_worse(system: System, states: Array) -> Mask:
+def _jump_is_worse(system: System, states: Array, unknowns: Array) -> Mask:
     """Whether a jump can end nearer to a failure than a period can. It does not see the noise to come."""
     field, jump, period = system.field, system.jump, float(system.problem.period)
     assert field is not None and jump is not None
-    point = field.point(states, system.policy(states))
+    point = field.point(states, system.held(states, unknowns))
     time = period / (1 + period * radius(np.abs(field.jacobian(point)), period))
     mean = states + time * field.drift(point)
     spread = np.sqrt(time) * field.noise(point).sum(axis=0)
     sides = (-LOOK_AHEAD, LOOK_AHEAD)
     flowed = [system.danger(mean + side * spread) for side in sides]
-    jumped = [system.danger(jump(states, jump.typical(side, states.shape[1]))) for side in sides]
+    jumped = [system.danger(jump(states, jump.typical(side, states.shape[1]), unknowns)[0]) for side in sides]
     return np.fmin(*jumped) <= np.fmin(*flowed)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 from shsbc.errors import InputError
@@ -23,9 +23,16 @@ class Schedule(StrEnum):
     GREEDY = "greedy"
 
 
+class Tactic(StrEnum):
+    """How a disturbance or a sensor's error follows the state: towards a failure now, or a while ahead."""
+
+    PUSH = "push"
+    SWING = "swing"
+
+
 @dataclass(frozen=True)
 class Settings:
-    """A start or a schedule that is None is searched for the worst.
+    """A start, a schedule or unknowns that are None are searched for the worst.
 
     Attributes:
         runs: The paths behind the estimate for a start and schedule. None picks it from the problem's size.
@@ -34,6 +41,7 @@ class Settings:
         report: Hears the paths done and the paths to do.
         time_limit: Seconds. When they run out, the estimate rests on fewer runs, or on none.
             Without `runs`, the simulation also ends after about 20 seconds of work.
+        unknowns: As in `Estimate`.
     """
 
     runs: int | None = None
@@ -43,6 +51,7 @@ class Settings:
     refine: float = 1
     report: Callable[[int, int], None] = lambda done, total: None
     time_limit: float | None = None
+    unknowns: Mapping[str, float | str] | None = None
 
     def __post_init__(self) -> None:
         if self.runs is not None:
@@ -51,6 +60,8 @@ class Settings:
             object.__setattr__(self, "runs", int(self.runs))  # People write 1e5.
         if self.start is not None and not isinstance(self.start, Mapping):
             raise InputError("A start maps each state's name to its value, such as {'x': 0.5}.")
+        if self.unknowns is not None and not isinstance(self.unknowns, Mapping):
+            raise InputError("The unknowns map each name to a value or a tactic, such as {'gust': 'push'}.")
         if self.seed < 0:
             raise InputError(f"The seed must be 0 or more, not {self.seed}.")
         if self.schedule is not None and self.schedule not in tuple(Schedule):
@@ -95,6 +106,8 @@ class Estimate:
         requested: The runs that were wanted, if time ran out first. `runs` is then smaller, and can be 0.
         notes: What limits the estimate, in sentences.
         inputs: The use of each input that a controller drives.
+        unknowns: The worst found for each uncertain parameter, disturbance and sensor error: the value that
+            it keeps, or the `Tactic` by which it follows the state.
     """
 
     runs: int
@@ -111,6 +124,7 @@ class Estimate:
     requested: int | None = None
     notes: tuple[str, ...] = ()
     inputs: tuple[InputUse, ...] = ()
+    unknowns: Mapping[str, float | str] = field(default_factory=dict)
 
     @property
     def risk(self) -> float:

@@ -42,6 +42,8 @@ JITTER = 8.0
 SAFETY, STRIDE_CHANGE = 0.8, (0.2, 2.5)
 # While explicit steps are taken, the implicit one grows by this factor until it is worth trying again.
 RECOVERY = 1.25
+# Steps shrink without end towards a function's pole. They stop at this share of the longest.
+POLE = 1e-12
 # A clear step is this share of what a set allows otherwise, which keeps it seven standard deviations away.
 CLEAR = 1 / 8
 
@@ -173,6 +175,8 @@ class Stepper:
             finest = np.fmin(FINEST * self.longest, FINEST_RESOLVED * resolved)
             length = np.minimum(length, np.fmax(clearance, finest))
             hopeful = np.minimum(hopeful, np.fmax(clearance, FINEST * self.longest))
+        if field.functions.partial:
+            length = np.fmax(length, np.minimum(limit, POLE * self.longest))
         # A count of events is drawn for one length, so its step cannot be tried at another.
         stiff = (hopeful > STIFF * resolved) & (field is not system.bulk)
         return _Plan(length, hopeful, stiff, unsafe, outside)
@@ -183,12 +187,21 @@ class Stepper:
         """Shorten the steps so that they move little, and stay stable wherever they may go."""
         size = np.abs(motion.states)
         room = DISPLACEMENT * np.maximum(self._grain, size)
-        short = np.fmin(room / speed, (room / spread) ** 2).min(axis=0) / self._refine
+        short = np.fmin(room / speed, (room / spread) ** 2).min(axis=0)
+        short = np.fmin(short, self._field.smooth_length(point, speed, spread)) / self._refine
         length = np.minimum(length, np.fmax(short, FINEST * self.longest))
-        if not self._field.linear:
-            envelope = self._field.envelope(point, speed * length + 3 * spread * np.sqrt(length))
-            length = np.fmin(length, STABLE / self._refine / radius(envelope, self.longest))
-        return length
+        if self._field.linear:
+            return length
+
+        def stable(most: Array) -> Array:
+            envelope = self._field.envelope(point, speed * most + 3 * spread * np.sqrt(most))
+            return np.fmin(most, STABLE / self._refine / radius(envelope, self.longest))
+
+        found = stable(length)
+        if self._field.functions.partial and (found < length).any():
+            # Near a pole, the reach of the longer step asks for far too short a one.
+            return np.fmax(found, stable(np.sqrt(found * length)))
+        return found
 
     def _implicit(
         self, motion: Motion, held: Array, jacobian: Array, paths: Indices, length: Array, draws: Array

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -12,12 +13,14 @@ from shsbc.model.controller import Controller
 from shsbc.model.dynamics import Flow, Poisson
 from shsbc.model.noise import Noise
 from shsbc.model.numeric import Array, float_ends, sample
+from shsbc.model.polynomial import Polynomial
 from shsbc.model.problem import Feedback, Leaving, Problem
 from shsbc.model.rational import Rational
 from shsbc.model.sets import Set
 from shsbc.simulate.affine import Vector
 from shsbc.simulate.control import Control
 from shsbc.simulate.field import Field, acting_events
+from shsbc.simulate.functions import Functions, Plant
 from shsbc.simulate.invariants import Invariants, Projection
 from shsbc.simulate.target import Target
 from shsbc.simulate.units import Units
@@ -29,14 +32,22 @@ FREQUENT = 512
 
 
 class JumpMap:
-    """x ← map(x, k(x), w)."""
+    """x ← map(x, k(readings), w, d). `noise` has the laws of the jump's noises and of the sensors'."""
 
-    def __init__(self, images: Vector, policy: Control, noise: Mapping[int, Noise], indices: range):
-        self._images, self.policy = images, policy
-        self._noise = [noise.get(i) for i in indices]
+    def __init__(self, images: list[Polynomial], policy: Control, plant: Plant, noise: Mapping[int, Noise]):
+        self._images, self.policy, self._plant = Vector(images), policy, plant
+        self._functions = Functions(plant, images)
+        self._noise = [noise.get(i) for i in plant.variables.noise_indices]
 
-    def __call__(self, states: Array, noise: list[Array]) -> Array:
-        return self._images([*states, *self.policy(states), *noise])
+    def __call__(
+        self, states: Array, noise: list[Array], unknowns: Array | None = None, real: bool = False
+    ) -> tuple[Array, Array]:
+        """The new states, and the inputs. For `real` paths, a term that is undefined is an error."""
+        inputs = self.policy(states, unknowns, noise, real)
+        rows = self._functions(self._plant.rows(states, inputs, unknowns, noise))
+        if real:
+            self._functions.require(rows)
+        return self._images(rows), inputs
 
     def draw(self, random: np.random.Generator, count: int) -> list[Array]:
         return [sample(w, random, count) if w else np.zeros(count) for w in self._noise]
@@ -59,32 +70,28 @@ class System:
         self.units = units = Units.of(problem)
         variables = problem.variables
         states = len(variables.states)
-        flow_laws = units.laws({i: controller.flow[i] for i in problem.flow_inputs})
-        self.policy = Control(flow_laws, variables)
+        self.plant = plant = Plant(problem, units)
+        self.policy = Control({i: controller.flow[i] for i in problem.flow_inputs}, plant)
+        sensors = (problem.sensors or {}).values()
+        self._sensor_noise = {s.noise: s.law for s in sensors if s.noise is not None and s.law is not None}
         self.field: Field | None = None
         self.bulk: Field | None = None
         self.frequent = np.zeros(0, bool)
         if problem.flow is not None:
-            flow, continuous = (
-                problem.flow.transformed(units.increment),
-                problem.feedback is Feedback.CONTINUOUS,
-            )
-            self.field = Field(flow, variables, flow_laws, continuous)
+            flow = problem.flow.mapped(units.polynomial).transformed(lambda i, entry: entry / units.scale[i])
+            continuous = problem.feedback is Feedback.CONTINUOUS
+            self.field = Field(flow, plant, self.policy, continuous)
             rates = self.field.event_rates
-            self.frequent = (rates * self.duration >= FREQUENT) & (
-                rates * float(problem.period) >= MANY_EVENTS
-            )
-            if events := [
-                event for event, often in zip(acting_events(flow), self.frequent, strict=True) if often
-            ]:
-                self.bulk = Field(
-                    _in_bulk(flow, events), variables, flow_laws, continuous, rates[self.frequent].tolist()
-                )
+            often = (rates * self.duration >= FREQUENT) & (rates * float(problem.period) >= MANY_EVENTS)
+            self.frequent = often & (not self.field.varying.any())
+            if events := list(compress(acting_events(flow), self.frequent)):
+                counted = rates[self.frequent].tolist()
+                self.bulk = Field(_in_bulk(flow, events, counted), plant, self.policy, continuous, counted)
         self.jump: JumpMap | None = None
         if problem.jump is not None:
             images = [units.increment(i, image - units.centre[i]) for i, image in enumerate(problem.jump.map)]
-            policy = Control(units.laws({i: controller.jump[i] for i in problem.jump_inputs}), variables)
-            self.jump = JumpMap(Vector(images), policy, problem.jump.noise, variables.noise_indices)
+            policy = Control({i: controller.jump[i] for i in problem.jump_inputs}, plant)
+            self.jump = JumpMap(images, policy, plant, {**problem.jump.noise, **self._sensor_noise})
 
         invariants = Invariants(problem, controller)
         self.project = Projection([units.polynomial(g) for g in invariants.equalities], states)
@@ -107,7 +114,9 @@ class System:
     @property
     def noisy(self) -> bool:
         field, jump = self.field, self.problem.jump
-        return bool(field and (field.motions or field.resets)) or bool(jump and jump.noise)
+        return bool(field and (field.motions or field.resets)) or bool(
+            (jump and jump.noise) or self._sensor_noise
+        )
 
     @property
     def middle(self) -> Array:
@@ -115,6 +124,14 @@ class System:
         initial = self.units.set(self.problem.sets.initial)
         sides = (float_ends(initial.hull(i)) for i in self.problem.variables.state_indices)
         return np.array([[np.mean([end for end in side if np.isfinite(end)] or [0.0])] for side in sides])
+
+    def held(self, states: Array, unknowns: Array | None = None) -> Array:
+        """The flow's inputs with no sensor noise, and the unknowns, which by default are mid-interval."""
+        unknowns = self.plant.middle + np.zeros(states.shape[1]) if unknowns is None else unknowns
+        return np.vstack([self.policy(states, unknowns), unknowns])
+
+    def sensor_noise(self, random: np.random.Generator, count: int) -> list[Array]:
+        return [_draw(self._sensor_noise.get(i), random, count) for i in self.problem.variables.noise_indices]
 
     def danger(self, states: Array) -> Array:
         """Roughly the distance to a failure."""
@@ -124,12 +141,12 @@ class System:
         return distance
 
 
-def _in_bulk(flow: Flow, events: list[Poisson]) -> Flow:
+def _in_bulk(flow: Flow, events: list[Poisson], rates: list[float]) -> Flow:
     """The flow with these events as a drift and a noise of the same mean and variance."""
     drift, columns = flow.drift, list(flow.diffusion)
-    for event in events:
+    for event, rate in zip(events, rates, strict=True):
         drift = tuple(entry + event.rate * change for entry, change in zip(drift, event.reset, strict=True))
-        root = Rational(*(float(event.require_constant_rate()) ** 0.5).as_integer_ratio())
+        root = Rational(*(rate**0.5).as_integer_ratio())
         columns.append(tuple(root * change for change in event.reset))
     return replace(flow, drift=drift, diffusion=tuple(columns), poisson=())
 

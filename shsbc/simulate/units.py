@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from shsbc.model.box import Interval
-from shsbc.model.controller import Law, Laws
 from shsbc.model.numeric import Array
 from shsbc.model.polynomial import Polynomial, substitute
 from shsbc.model.problem import Problem
@@ -47,9 +46,6 @@ class Units:
     def increment(self, state: int, polynomial: Polynomial) -> Polynomial:
         """An amount that is added to a state."""
         return self.polynomial(polynomial) / self.scale[state]
-
-    def laws(self, laws: Laws) -> Laws:
-        return {i: Law(self.polynomial(law.polynomial), law.limits) for i, law in laws.items()}
 
     def set(self, region: Set) -> Set:
         cells = (Cell.of(cell.ring, map(self.polynomial, cell.inequalities)) for cell in region.cells)

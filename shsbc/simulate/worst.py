@@ -15,6 +15,7 @@ from shsbc.model.numeric import Array, Membership
 from shsbc.model.problem import Problem
 from shsbc.simulate import starts
 from shsbc.simulate.accuracy import noise_drowns_error
+from shsbc.simulate.adversary import Adversary
 from shsbc.simulate.batch import Batch
 from shsbc.simulate.effort import DEFAULT_SECONDS, default_runs, pilot_steps
 from shsbc.simulate.mover import Mover
@@ -37,6 +38,8 @@ SCOUT_SHARE, LEAST_SCOUTS, SCOUTS_KEPT = 0.1, 512, 3
 SCOUT_LEAD = 2
 # The second compares this many of the worst pairs, and the worst start of each schedule.
 FINALISTS = 3
+# The unknowns' stances are compared from so many starts. If a path fails, so many are compared again.
+STANCE_STARTS, STANCE_FINALISTS = 4, 6
 # A pilot has this share of the runs. After a failure in the first, the second has a full set more.
 PILOT_SHARE = 0.25
 # A pilot has this share of the time that is left.
@@ -46,7 +49,7 @@ DOUBTED, FINER, RETRIES = 0.01, 3, 2
 # That is affordable after at most so many steps of a batch, and of all paths together.
 RETRY_STEPS, RETRY_WORK = 20_000, 5_000_000
 # Independent random streams of one seed.
-POOL, SCREENING, FINAL, FRESH, PICTURE, PROBE = range(6)
+POOL, SCREENING, FINAL, FRESH, PICTURE, PROBE, STANCES = range(7)
 
 
 @dataclass(frozen=True)
@@ -89,6 +92,10 @@ class Experiment:
             self._inner, self._edge, self._scouts = starts.pool(system, self._random)
         else:
             self._inner = self._edge = self._scouts = starts.given(system, settings.start)
+        self._adversary = Adversary(system)
+        self._stance = (
+            system.plant.middle if settings.unknowns is None else self._adversary.given(settings.unknowns)
+        )
         self._runs = settings.runs or default_runs(
             system, self._mover, self._inner[:, :1], stream(0, PROBE), self._deadline.share(PILOT_TIME)
         )
@@ -115,6 +122,8 @@ class Experiment:
     def _attempt(self, horizons: Array | None) -> tuple[Estimate, Tally, bool]:
         """Also whether finer steps are needed and affordable."""
         problem, runs, tally = self.system.problem, self._runs, Tally(horizons)
+        if len(self._stance) and self._settings.unknowns is None:
+            self._stance = self._worst_stance()
         worst, candidates = self._worst()
         # Going through the user's units makes the reported start give this same result again.
         start = self.system.units.to_user(worst.starts)
@@ -136,6 +145,7 @@ class Experiment:
             uncertain=int(tally.uncertain[-1]),
             requested=runs if tally.runs < runs else None,
             notes=tuple(notes),
+            unknowns=self._adversary.described(self._stance),
             inputs=usage.inputs if tally.runs else (),
         )
         return result, tally, affordable and tally.runs == runs and result.uncertain > DOUBTED * runs
@@ -151,10 +161,33 @@ class Experiment:
             pace = Pace(
                 self._deadline, lambda done: self._settings.report(tally.runs + int(copies * done), runs)
             )
-            fates = batch.run(paths.starts, paths.schedules, pace)
+            fates = batch.run(self._with_stance(paths.starts), paths.schedules, pace)
             tally.add(fates, copies, batch.reached if self._deadline.on_work else None)
             self._settings.report(tally.runs, runs)
         return batch.steps <= RETRY_STEPS and batch.steps * min(runs // copies, self._batch) <= RETRY_WORK
+
+    def _with_stance(self, points: Array) -> Array:
+        """Starts that have no stance of their own get the worst."""
+        if len(points) > len(self._inner):
+            return points
+        return np.vstack([points, np.tile(self._stance, points.shape[1])])
+
+    def _worst_stance(self) -> Array:
+        """Each is tried from the same few starts and schedules, and ranked by the worst of those."""
+        random = stream(self._settings.seed, STANCES)
+        stances, schedules = self._adversary.stances(random), choices(self.system.problem, self._settings)
+        points = random.permutation(self._edge, axis=1)[:, :STANCE_STARTS]
+        stance, point, schedule = np.indices((stances.shape[1], points.shape[1], len(schedules))).reshape(
+            3, -1
+        )
+        pairs = Pairs(np.vstack([points[:, point], stances[:, stance]]), schedules[schedule])
+        order, failures = self._pilot(pairs, np.full(len(pairs), self._portion(PILOT_SHARE, pairs)), STANCES)
+        _, firsts = np.unique(stance[order], return_index=True)
+        leaders = pairs[order[np.sort(firsts)[:STANCE_FINALISTS]]]
+        if failures.any():
+            each = np.full(len(leaders), self._portion(1, leaders))
+            leaders = leaders[self._pilot(leaders, each, FINAL)[0]]
+        return leaders.starts[len(points) :, :1]
 
     def _repeats(self, pairs: Pairs) -> Mask:
         """The pairs whose paths are all the same, so that one stands for all."""
@@ -173,7 +206,9 @@ class Experiment:
         for first in range(0, int(ends[-1]), self._batch):
             owners = ends.searchsorted(np.arange(first, min(first + self._batch, ends[-1])), side="right")
             pace = Pace(deadline, lambda _: self._settings.report(0, self._runs))
-            fates = batch.run(pairs.starts.take(owners, axis=1), pairs.schedules[owners], pace, steps)
+            fates = batch.run(
+                self._with_stance(pairs.starts).take(owners, axis=1), pairs.schedules[owners], pace, steps
+            )
             failures += np.bincount(owners, np.isfinite(fates.failed_at), len(pairs))
             exposure += np.bincount(owners, fates.exposure, len(pairs))
             tried += np.bincount(owners, minlength=len(pairs))

@@ -24,6 +24,7 @@ def simulate(
     refine: float = 1,
     report: Callable[[int, int], None] = lambda done, total: None,
     time_limit: float | None = None,
+    unknowns: Mapping[str, float | str] | None = None,
 ) -> Artifact:
     """Estimate the closed loop's risk by Monte Carlo, and compare it with the bound if that is proven.
 
@@ -34,6 +35,8 @@ def simulate(
         refine: Divides every time step.
         report: Hears the paths done and the paths to do.
         time_limit: Seconds. When they run out, the estimate rests on fewer runs, or on none.
+        unknowns: Uncertain parameter, disturbance or sensor error → a value, `push` or `swing`.
+            By default the worst are searched for.
     """
     from shsbc.simulate import estimate
 
@@ -46,6 +49,7 @@ def simulate(
         refine=refine,
         report=report,
         time_limit=time_limit,
+        unknowns=unknowns,
     )
     artifact = checked(source)
     proven = _proven_risk(artifact)
