@@ -11,6 +11,7 @@ from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 from shsbc.artifact import limits, numbers
 from shsbc.artifact.barriers import Shown, is_plain, shown
 from shsbc.artifact.layout import (
+    BandLayout,
     CertificateLayout,
     ChartLayout,
     PartLayout,
@@ -32,6 +33,7 @@ from shsbc.model.sets import Cell
 from shsbc.proof.automaton import Failure
 from shsbc.proof.certificate import Certificate, Design, Part
 from shsbc.proof.cover import limit_cells
+from shsbc.proof.enclosure import Band, Enclosure
 from shsbc.proof.invariant import Invariant
 from shsbc.proof.kinds import FAILURES
 from shsbc.proof.putinar import EVIDENT, Chart, Squares, Witness
@@ -125,7 +127,12 @@ class _Reader:
             for each in layout.invariants
         )
         reach = None if layout.reach is None else self._cells([layout.reach])[0]
-        design = replace(design, reach=reach, invariants=invariants)
+        enclosures = {
+            self._variable(name): Enclosure(self.polynomial(each.base), tuple(map(_band, each.bands)))
+            for name, each in layout.enclosures.items()
+        }
+        cutoffs = {self._variable(name): numbers.moderate(text) for name, text in layout.cutoffs.items()}
+        design = replace(design, reach=reach, invariants=invariants, enclosures=enclosures, cutoffs=cutoffs)
         return Certificate(design, tuple(map(self._part, layout.parts)), self._witnesses(layout.witnesses))
 
     def _variable(self, name: str) -> int:
@@ -182,6 +189,13 @@ class _Reader:
         return Squares(
             factors, _entry(self.bases, layout.basis, "basis"), layout.shift, numbers.rows(layout.rows)
         )
+
+
+def _band(layout: BandLayout) -> Band:
+    low, high, origin, radius = map(numbers.moderate, (layout.low, layout.high, layout.origin, layout.radius))
+    return Band(
+        low, high, origin, tuple(map(numbers.moderate, layout.coefficients)), radius, layout.vanishing
+    )
 
 
 def _entry(table: Sequence[Item], place: int, kind: str) -> Item:

@@ -64,6 +64,20 @@ class InvariantLayout(Layout):
     inward: bool = False
 
 
+class BandLayout(Layout):
+    low: str
+    high: str
+    origin: str
+    coefficients: Annotated[list[str], Field(max_length=limits.FIT_DEGREE + 1)]
+    radius: str
+    vanishing: bool = False
+
+
+class EnclosureLayout(Layout):
+    base: str
+    bands: Annotated[list[BandLayout], Field(min_length=1, max_length=limits.BANDS)]
+
+
 class ProofLayout(Layout):
     variables: list[str]
     centre: dict[str, str]
@@ -73,6 +87,8 @@ class ProofLayout(Layout):
     joint: bool = False
     reach: list[str] | None = None
     invariants: Annotated[list[InvariantLayout], Field(max_length=limits.INEQUALITIES)] = []
+    enclosures: dict[str, EnclosureLayout] = {}
+    cutoffs: dict[str, str] = {}
     parts: Annotated[list[PartLayout], Field(min_length=1, max_length=limits.PARTS)]
     witnesses: dict[str, WitnessLayout] = {}
     charts: list[ChartLayout] = []

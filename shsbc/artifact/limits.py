@@ -6,7 +6,7 @@ and a short file cannot ask for a long computation.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from math import comb, prod
@@ -17,6 +17,7 @@ from shsbc.model.polynomial import Monomial, Polynomial, degree, degree_in, spar
 from shsbc.model.problem import Problem
 from shsbc.model.rational import Rational
 from shsbc.proof.certificate import Certificate, Design, Part
+from shsbc.proof.enclosure import Enclosure
 from shsbc.proof.lowering import restricted
 from shsbc.proof.putinar import Witness
 from shsbc.spec.limits import GAP, IN_ARTIFACT, Allowance
@@ -32,6 +33,7 @@ BASIS = 1500  # Monomials of one sum of squares.
 MONOMIAL_DEGREE = 256
 FACTORS = 4  # Inequalities that multiply one sum of squares.
 SHIFT = 4096
+FIT_DEGREE, BANDS = 32, 64  # Of one enclosure.
 DENOMINATOR_BITS = 40_000  # Common to a polynomial's coefficients. Those of the search are decimals.
 CONDITION_DEGREE = 520
 CONDITION_BITS = 2_000_000_000  # Of all the coefficients of one condition.
@@ -67,33 +69,42 @@ class Size:
 
 
 def function_size(
-    problem: Problem, controller: Controller, order: int, states: Collection[int], held: bool
+    problem: Problem,
+    controller: Controller,
+    order: int,
+    states: Collection[int],
+    held: bool,
+    enclosures: Mapping[int, Enclosure] | None = None,
 ) -> Size:
     """For a function of that degree in these states: a barrier, or with `held` a V, which no jump meets."""
     flow = problem.flow and restricted(problem.flow, states)
     jump = None if held else problem.jump and restricted(problem.jump, states)
-    reached = {*states, *used(*(flow.polynomials if flow else ()), *(jump.map if jump else ()))}
+    reached = {*states, *problem.reached(*(flow.polynomials if flow else ()), *(jump.map if jump else ()))}
     laws = [law for own in (controller.flow, controller.jump) for i, law in own.items() if i in reached]
-    reached |= used(*(law.polynomial for law in laws))
+    reached |= _read(problem, [law.polynomial for law in laws])
+    weights = partial(_weights, problem, enclosures or {})
     noises = reached.intersection(problem.variables.noise_indices)
     inputs = reached.intersection(problem.variables.input_indices)
     count = len(reached - noises - inputs)
+    read = noises.difference(jump.noise if jump else ())
     sizes = [(order, comb(count + order, order))]
     if flow is not None:
         # V keeps a held input as a variable, until the law is substituted into V itself.
-        closed = partial(_closed_degree, laws={} if held else controller.flow)
+        closed = partial(_closed_degree, weights=weights({} if held else controller.flow))
         spread = closed([g for column in flow.diffusion for g in column])
         reset = closed([g for event in flow.poisson for g in event.reset])
-        highest = max(order - 1 + closed(flow.drift), order - 2 + 2 * spread, order * max(reset, 1))
-        started = order * max((degree(law.polynomial) for law in laws if held), default=1)
+        rate = closed([event.rate for event in flow.poisson])
+        highest = max(order - 1 + closed(flow.drift), order - 2 + 2 * spread, order * max(reset, 1) + rate)
+        started = order * max((closed([law.polynomial]) for law in laws if held), default=1)
         sizes += [(highest, comb(count + len(inputs) * held + highest, highest))]
-        sizes += [(started, comb(count + started, count))]
+        sizes += [(started, comb(count + len(read) + started, started))]
     if jump is not None:
-        landed = max(order, 1) * max(_closed_degree(jump.map, controller.jump), 1)
+        landed = max(order, 1) * max(_closed_degree(jump.map, weights(controller.jump)), 1)
         # The noise is substituted before it is averaged out. It enters through a few monomials at most.
         kinds = {tuple(filter(noises.__contains__, m)) for entry in jump.map for m in sparse_terms(entry)}
         sparse = comb(count + landed, count) * comb(len(kinds - {()}) + order, order)
-        sizes += [(landed, min(sparse, comb(count + len(noises) + landed, landed)))]
+        dense = comb(count + len(noises) + landed, landed)
+        sizes += [(landed, dense if noises and (read or problem.calls) else min(sparse, dense))]
     return Size(*map(max, zip(*sizes, strict=True)))
 
 
@@ -111,15 +122,17 @@ def require_proof(
     """Refuse a proof whose check would be long beside its size. `integers` are those of further witnesses."""
     functions = sum(part.phases.count(problem) * (getattr(part.rule, "clock", 0) + 1) for part in proof.parts)
     require(functions <= FUNCTIONS, "the number of functions")
-    sizes = [size for part in proof.parts for size in _sizes(problem, proof.design.controller, part)]
-    sizes += _reach_sizes(problem, proof.design)
+    sizes = [size for part in proof.parts for size in _sizes(problem, proof.design, part)]
+    sizes += [*_reach_sizes(problem, proof.design), *_call_sizes(problem, proof.design)]
     numbers = (*_substituted(proof), *(number for pair in frame for number in pair))
     bits = max((number.height_bits() for number in numbers), default=0)
     require_conditions(sizes or [Size(0, 1)], integers + require_witnesses(proof), bits)
 
 
-def _sizes(problem: Problem, controller: Controller, part: Part) -> Iterator[Size]:
-    size = cache(partial(function_size, problem, controller, states=part.states))
+def _sizes(problem: Problem, design: Design, part: Part) -> Iterator[Size]:
+    size = cache(
+        partial(function_size, problem, design.controller, states=part.states, enclosures=design.enclosures)
+    )
     for value in part.values.values():
         if order := degree(value):
             yield size(order, held=bool(degree_in(value, problem.held_inputs)))
@@ -129,7 +142,29 @@ def _reach_sizes(problem: Problem, design: Design) -> Iterator[Size]:
     """Invariants and the sides of the reach set meet the dynamics as a barrier does, or a V."""
     for function in _kept(design):
         for held in {False, bool(problem.held_inputs)}:
-            yield function_size(problem, design.controller, degree(function), used(function), held)
+            yield function_size(
+                problem, design.controller, degree(function), used(function), held, design.enclosures
+            )
+
+
+def _call_sizes(problem: Problem, design: Design) -> Iterator[Size]:
+    """Each call and each law is written out, whichever barriers it reaches."""
+    for laws in (design.controller.flow, design.controller.jump) if problem.calls else ():
+        for i, order in _weights(problem, design.enclosures, laws).items():
+            own = problem.reached(problem.variables.variable(i))
+            own |= _read(problem, [law.polynomial for j, law in laws.items() if j in own])
+            own |= _read(problem, [problem.variables.variable(i)]) if problem.sensors else set()
+            yield Size(order, comb(len(own) + order, order))
+
+
+def _read(problem: Problem, laws: Sequence[Polynomial]) -> set[int]:
+    """The variables of the laws, with the faults of their sensors."""
+    reached = problem.reached(*laws)
+    return (
+        reached | used(*(p for i, p in problem.readings.items() if i in reached))
+        if problem.sensors
+        else reached
+    )
 
 
 def _kept(design: Design) -> list[Polynomial]:
@@ -161,6 +196,10 @@ def _substituted(proof: Certificate) -> Iterator[Rational]:
         yield from polynomial.coeffs()
     yield from (value for function in _kept(design) for value in function.coeffs())
     yield from (invariant.slack for invariant in design.invariants)
+    yield from design.cutoffs.values()
+    for each in design.enclosures.values():
+        yield from each.base.coeffs()
+        yield from (n for b in each.bands for n in (b.low, b.high, b.origin, b.radius, *b.coefficients))
     for chart in {witness.chart for witness in _witnesses(proof)}:
         yield from (*chart.centre.values(), *chart.scale.values())
 
@@ -194,9 +233,22 @@ def require_witnesses(proof: Certificate) -> int:
     return integers
 
 
-def _closed_degree(polynomials: Sequence[Polynomial], laws: Laws) -> int:
-    """A bound on the degree once the laws are substituted."""
-    weights = {i: max(degree(law.polynomial), 1) for i, law in laws.items()}
+def _weights(problem: Problem, enclosures: Mapping[int, Enclosure], laws: Laws) -> dict[int, int]:
+    """A bound on the degree of each input and each call, once it is written out."""
+    found: dict[int, int] = {}
+    for _ in range(2):  # A law may hold calls, and other calls may hold its input.
+        for i, call in sorted(problem.calls.items()):
+            own = enclosures.get(i)
+            order = max(max(len(band.coefficients) - 1, 1) for band in own.bands) if own else 1
+            inner = _closed_degree([own.base] if own else call.arguments, found)
+            found[i] = max(order * inner, inner + 1) if own else max(inner, 1)
+            require(not own or found[i] <= CONDITION_DEGREE, "the degree of an enclosure")
+        found |= {i: max(_closed_degree([law.polynomial], found), 1) for i, law in laws.items()}
+    return found
+
+
+def _closed_degree(polynomials: Sequence[Polynomial], weights: Mapping[int, int]) -> int:
+    """A bound on the degree once each variable is replaced by a polynomial of its weight."""
     monomials = (
         monomial for polynomial in polynomials if polynomial for monomial in sparse_terms(polynomial)
     )

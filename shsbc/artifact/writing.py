@@ -66,6 +66,7 @@ class _Writer:
             "input_cells": dict(design.input_cells),
             "joint": design.joint,
             **_reach(design),
+            **_plant(design, names),
             "parts": list(map(self._part, self.certificate.parts)),
             "witnesses": self._witnesses(self.certificate.witnesses),
             "charts": list(map(_chart, self.charts)),
@@ -78,7 +79,9 @@ class _Writer:
         return {
             "name": part.name,
             "rule": part.rule.name,
-            "choices": {name: _plain(value) for name, value in vars(part.rule).items()},
+            "choices": {
+                name: _plain(value) for name, value in vars(part.rule).items() if value or name != "rates"
+            },
             "states": _integers(part.states),
             "counter": part.phases.counter,
             "time": part.phases.time,
@@ -127,6 +130,18 @@ def _reach(design: Design) -> dict[str, Any]:
             for each in design.invariants
         ]
     return found
+
+
+def _plant(design: Design, names: Sequence[str]) -> dict[str, Any]:
+    enclosures = {
+        names[i]: {
+            "base": polynomial_text(each.base),
+            "bands": [{name: _plain(value) for name, value in vars(band).items()} for band in each.bands],
+        }
+        for i, each in sorted(design.enclosures.items())
+    }
+    cutoffs = {names[i]: to_text(cutoff) for i, cutoff in sorted(design.cutoffs.items())}
+    return {name: own for name, own in (("enclosures", enclosures), ("cutoffs", cutoffs)) if own}
 
 
 def _chart(chart: Chart) -> dict[str, Any]:

@@ -26,10 +26,10 @@ class Discrete:
         """Half the range, which is a sub-Gaussian scale by Hoeffding's lemma; 1 for a single value."""
         return (max(self.values) - min(self.values)) / 2 or ONE
 
-    def within(self, cutoff: Rational) -> Interval:
+    def within(self, cutoff: Rational | None) -> Interval:
         """Every value, whatever the cutoff."""
         return Interval(min(self.values), max(self.values))
 
-    def beyond(self, cutoff: Rational) -> Rational:
+    def beyond(self, cutoff: Rational | None) -> Rational:
         """The chance of a value outside `within`."""
         return ZERO

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from shsbc.model.dynamics import Flow, Jump
+from shsbc.model.noise import Noise
 from shsbc.model.polynomial import Polynomial
-from shsbc.model.rational import Rational
+from shsbc.model.rational import ZERO, Rational
 from shsbc.model.sets import Cell
 from shsbc.proof.kinds import Kind
 from shsbc.proof.schedule import Step
@@ -26,12 +27,23 @@ class Failure:
 
 @dataclass(frozen=True)
 class Piece(Generic[Motion]):
-    """What happens on one cell. `origin` is the index of the running cell that it was cut from."""
+    """What happens on one cell. `origin` is the index of the running cell that it was cut from.
+
+    Attributes:
+        noises: All that the step draws and that reach its motion. They are the same for each piece.
+        drawn: Those that are never averaged over, as they are cut off, or the piece or a δ may follow them.
+    """
 
     label: str
     origin: int
     cell: Cell
     motion: Motion
+    noises: Mapping[int, Noise] = field(default_factory=dict)
+    drawn: frozenset[int] = frozenset()
+
+    @property
+    def averaged(self) -> dict[int, Noise]:
+        return {i: noise for i, noise in self.noises.items() if i not in self.drawn}
 
 
 @dataclass(frozen=True)
@@ -55,6 +67,7 @@ class Automaton:
         samples: The values that the held inputs take at the start of a period.
         landings: The jump.
         reach: Where a path can start, run or end, if that is known. The `failures` lie within it.
+        lost: The chance that a period, and a jump, draws a noise that the cells leave out.
     """
 
     states: tuple[int, ...]
@@ -72,6 +85,7 @@ class Automaton:
     samples: tuple[Piece[Mapping[int, Polynomial]], ...]
     landings: tuple[Piece[Jump], ...]
     reach: Cell | None = None
+    lost: tuple[Rational, Rational] = (ZERO, ZERO)
 
     @property
     def everywhere(self) -> Cell:

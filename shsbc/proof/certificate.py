@@ -11,6 +11,7 @@ from shsbc.model.frozen import Frozen
 from shsbc.model.rational import Rational
 from shsbc.model.sets import Cell, Set
 from shsbc.proof.automaton import Failure
+from shsbc.proof.enclosure import Enclosure
 from shsbc.proof.invariant import Invariant
 from shsbc.proof.obligation import Values
 from shsbc.proof.putinar import Witness
@@ -31,6 +32,8 @@ class Design(Frozen):
         centre: The point about which polynomials are written and evaluated. No proof depends on it.
         reach: A cell that holds every state at which a path starts, runs or lands, or None for all states.
         invariants: What holds along every path.
+        enclosures: By call. One that has none must be defined everywhere, and may take any of its values.
+        cutoffs: By noise, at how many scales it is cut off. A draw beyond that counts as a failure.
     """
 
     controller: Controller
@@ -42,6 +45,8 @@ class Design(Frozen):
     centre: Mapping[int, Rational] = field(default_factory=dict)
     reach: Cell | None = None
     invariants: tuple[Invariant, ...] = ()
+    enclosures: Mapping[int, Enclosure] = field(default_factory=dict)
+    cutoffs: Mapping[int, Rational] = field(default_factory=dict)
 
     def visited(self, cell: Cell) -> Cell:
         """The cell, less what the reach set and the invariants rule out."""

@@ -8,7 +8,7 @@ from itertools import count
 from typing import TYPE_CHECKING
 
 from shsbc.model.controller import Laws
-from shsbc.model.polynomial import evaluate
+from shsbc.model.polynomial import evaluate, used
 from shsbc.model.problem import Leaving, Problem
 from shsbc.model.rational import Rational
 
@@ -66,6 +66,9 @@ def _outside(problem: Problem, design: Design, point: Point) -> bool:
 def _input_kind(laws_of: Callable[[Design], Laws]) -> Kind:
     def misses_inputs(problem: Problem, design: Design, point: Point) -> bool:
         """An obligation tries one cell of the input set, and the controller may be in another."""
+        if used(*(law.polynomial for law in laws_of(design).values())) & problem.calls.keys():
+            # Such a law has no exact value at a point, so only the obligation itself can tell.
+            return _running(problem, design, point) and len(problem.input_limits(laws_of(design))) == 1
         inputs = {i: law.at(point) for i, law in laws_of(design).items()}
         inside = (all(evaluate(g, inputs) >= 0 for g in cell) for cell in problem.input_limits(inputs))
         return _running(problem, design, point) and not any(inside)

@@ -1,8 +1,9 @@
-"""A problem and a design → the automaton of one part: the counter, the hold and saturation, spelt out."""
+"""A problem and a design → the automaton of one part: the counter, the hold and the plant, spelt out."""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 from shsbc.model.dynamics import Flow, Jump
@@ -10,8 +11,10 @@ from shsbc.model.polynomial import substitute, used
 from shsbc.model.problem import Leaving, Problem
 from shsbc.model.sets import Cell
 from shsbc.proof.automaton import Automaton, Failure, Piece
-from shsbc.proof.cases import Definitions, resolved, saturation
 from shsbc.proof.certificate import Design, Part
+from shsbc.proof.cover import limit_cells
+from shsbc.proof.loop import Loop, flow_use, lost
+from shsbc.proof.putinar import EVIDENT, shows_nonnegative
 
 Dynamics = TypeVar("Dynamics", Flow, Jump)
 
@@ -20,8 +23,8 @@ def lower(problem: Problem, design: Design, part: Part) -> Automaton:
     running = design.running if part.running is None else part.running
     flow = problem.flow and restricted(problem.flow, part.states)
     held, inputs = _held(problem, design, flow)
-    flow_laws = saturation(design.controller.flow)
-    closed = pieces(flow, running, flow_laws) if flow else ()
+    loop = Loop(problem, design, design.controller.flow)
+    closed = _clipped(pieces(flow, running, loop)) if flow else ()
     return Automaton(
         states=part.states,
         held=held,
@@ -35,15 +38,16 @@ def lower(problem: Problem, design: Design, part: Part) -> Automaton:
         period=problem.period,
         flows=flow_pieces(problem, design, part.states, running) if held else closed,
         closed=closed,
-        samples=tuple(resolved(running, held, flow_laws)),
+        samples=tuple(loop.resolved(running, set(held))),
         landings=jump_pieces(problem, design, part.states, running),
         reach=design.visited(Cell.of(problem.variables.ring)),
+        lost=lost(problem, design),
     )
 
 
 def _held(problem: Problem, design: Design, flow: Flow | None) -> tuple[tuple[int, ...], Cell]:
     """The held inputs that the flow depends on, and the cell U in which they stay."""
-    held = tuple(sorted(used(*flow.polynomials).intersection(problem.held_inputs))) if flow else ()
+    held = tuple(sorted(problem.reached(*flow.polynomials).intersection(problem.held_inputs))) if flow else ()
     return held, Cell.of(problem.variables.ring, box={i: design.held[i] for i in held})
 
 
@@ -54,10 +58,30 @@ def flow_pieces(
     if problem.flow is None:
         return ()
     flow = restricted(problem.flow, states)
-    held, inputs = _held(problem, design, flow)
-    if held:
-        return pieces(flow, [cell & inputs for cell in cells], {})
-    return pieces(flow, cells, saturation(design.controller.flow))
+    use = flow_use(problem, design, cells, used(*filter(None, flow.polynomials)))
+    return _clipped(pieces(flow, use.cells, use.loop))
+
+
+def _clipped(flows: Sequence[Piece[Flow]]) -> tuple[Piece[Flow], ...]:
+    """The pieces, split until no rate is negative."""
+    for j in range(len(flows[0].motion.poisson) if flows else 0):
+        flows = [new for piece in flows for new in _by_sign(piece, j)]
+        limit_cells(len(flows))
+    return tuple(flows)
+
+
+def _by_sign(piece: Piece[Flow], j: int) -> list[Piece[Flow]]:
+    events = list(piece.motion.poisson)
+    rate = events[j].rate
+    if shows_nonnegative(rate, piece.cell, EVIDENT):
+        return [piece]
+    events[j] = replace(events[j], rate=0 * rate)
+    idle = replace(
+        piece, label=f"{piece.label} idle:{j}", motion=replace(piece.motion, poisson=tuple(events))
+    )
+    if piece.cell.implies(-rate):
+        return [idle]
+    return [replace(piece, cell=piece.cell.where(rate)), replace(idle, cell=piece.cell.where(-rate))]
 
 
 def jump_pieces(
@@ -66,11 +90,12 @@ def jump_pieces(
     """How these states jump from the cells."""
     if problem.jump is None:
         return ()
-    return pieces(restricted(problem.jump, states), cells, saturation(design.controller.jump))
+    found = pieces(restricted(problem.jump, states), cells, Loop(problem, design, design.controller.jump))
+    return tuple(replace(piece, motion=Jump(piece.motion.map, piece.averaged)) for piece in found)
 
 
 def restricted(dynamics: Dynamics, states: Collection[int]) -> Dynamics:
-    """The motion of these states alone, with only the noise that reaches them."""
+    """The motion of these states alone, with only the noise that stands in their own entries."""
     kept = set(states)
     own = dynamics.transformed(lambda i, entry: entry if i in kept or entry.is_zero() else 0 * entry)
     if isinstance(own, Jump):
@@ -80,16 +105,13 @@ def restricted(dynamics: Dynamics, states: Collection[int]) -> Dynamics:
     return Flow(own.drift, columns, tuple(event for event in own.poisson if any(event.reset)))
 
 
-def pieces(
-    dynamics: Dynamics, cells: Sequence[Cell], definitions: Definitions
-) -> tuple[Piece[Dynamics], ...]:
+def pieces(dynamics: Dynamics, cells: Sequence[Cell], loop: Loop) -> tuple[Piece[Dynamics], ...]:
     """The dynamics with every defined variable replaced by its value, on each cell where it has one."""
-    mentioned = used(*filter(None, dynamics.polynomials)) if definitions else ()
 
-    def closed(values: Piece) -> Dynamics:
-        return dynamics.mapped(lambda entry: substitute(entry, values.motion))
+    def closed(values: Piece) -> Piece[Dynamics]:
+        motion = (
+            dynamics.mapped(lambda entry: substitute(entry, values.motion)) if values.motion else dynamics
+        )
+        return replace(values, motion=motion)
 
-    return tuple(
-        Piece(piece.label, piece.origin, piece.cell, closed(piece) if piece.motion else dynamics)
-        for piece in resolved(cells, mentioned, definitions)
-    )
+    return tuple(map(closed, loop.resolved(cells, used(*filter(None, dynamics.polynomials)))))

@@ -5,22 +5,27 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from shsbc.model.box import LINE
+from shsbc.model.dynamics import Flow
 from shsbc.model.polynomial import Polynomial, degree_in, substitute, used
 from shsbc.model.problem import Leaving, Problem
 from shsbc.model.sets import Cell
 from shsbc.proof import kinds
+from shsbc.proof.automaton import Piece
 from shsbc.proof.cases import resolved, saturation
 from shsbc.proof.certificate import Design, Part
 from shsbc.proof.cover import covered
 from shsbc.proof.invariant import closure
 from shsbc.proof.kinds import Fault, Kind
-from shsbc.proof.lowering import pieces, restricted
+from shsbc.proof.loop import Loop
+from shsbc.proof.lowering import flow_pieces
 from shsbc.proof.obligation import Form, Obligation
+from shsbc.proof.plant import plant_faults, range_obligations
 from shsbc.proof.reach import reach_faults, reach_obligations, reachable_failures
 
 
 def design_faults(problem: Problem, design: Design) -> list[Fault]:
     faults = [*_controller_faults(problem, design), *_region_faults(problem, design)]
+    faults = faults or list(plant_faults(problem, design))
     if not faults and (escaping := _escaping(problem, design)) is not None:
         name = problem.variables.names[escaping]
         return [Fault((kinds.EXIT,), f"the region must be bounded, as {name} may reach infinity in it")]
@@ -28,7 +33,6 @@ def design_faults(problem: Problem, design: Design) -> list[Fault]:
 
 
 def _controller_faults(problem: Problem, design: Design) -> Iterator[Fault]:
-    states = set(problem.variables.state_indices)
     if set(design.held) != set(problem.held_inputs) or any(side.empty for side in design.held.values()):
         yield Fault((kinds.FLOW,), "U must be a box over the held inputs")
     for kind, laws, given, needed in (
@@ -38,10 +42,31 @@ def _controller_faults(problem: Problem, design: Design) -> Iterator[Fault]:
         subject = f"the {kind.name} controller"
         if not set(needed) <= set(laws) <= set(problem.variables.input_indices):
             yield Fault((kind,), f"{subject} needs one law for each input that the {kind.name} uses")
-        elif not all(used(law.polynomial) <= states and not law.limits.empty for law in laws.values()):
-            yield Fault((kind,), f"{subject} must be a function of the state")
+        elif not all(_of_readings(problem, law.polynomial) and not law.limits.empty for law in laws.values()):
+            yield Fault(
+                (kind,),
+                f"{subject} must be a function of the {'measured ' * (problem.sensors is not None)}state",
+            )
+        elif (
+            kind is kinds.FLOW
+            and not problem.held_inputs
+            and _noisy(problem, [laws[i].polynomial for i in needed])
+        ):
+            yield Fault((kind,), f"{subject} reads at every instant, so it cannot use a noisy reading")
         elif any(laws.get(i) != law for i, law in given.items() if i in needed or i in laws):
             yield Fault((kind,), f"{subject} is not the one that the spec gives")
+
+
+def _of_readings(problem: Problem, law: Polynomial) -> bool:
+    """A call of the plant's would see the true state, so a law may hold one only if it is a constant."""
+    calls, reached = problem.calls, problem.reached(law)
+    plant = [problem.variables.variable(i) for i in reached if i in calls and not calls[i].of_readings]
+    return reached <= {*problem.measured, *calls} and problem.reached(*plant) <= calls.keys()
+
+
+def _noisy(problem: Problem, laws: Sequence[Polynomial]) -> bool:
+    reached = problem.reached(*laws)
+    return any(sensor.noise is not None for i, sensor in (problem.sensors or {}).items() if i in reached)
 
 
 def _region_faults(problem: Problem, design: Design) -> Iterator[Fault]:
@@ -72,13 +97,19 @@ def _escaping(problem: Problem, design: Design) -> int | None:
     """
     cells = [cell for cell in design.running if not cell.evidently_empty]
     free = {i for i in problem.variables.state_indices for c in cells if not c.hull.get(i, LINE).bounded}
-    laws = {} if problem.held_inputs else saturation(design.controller.flow)
-    if problem.flow is not None:
-        for i in sorted(free):
-            for piece in pieces(restricted(problem.flow, [i]), cells, laws):
-                if any(degree_in(entry, free) > 1 for entry in piece.motion.polynomials if entry):
-                    return i
+    for i in sorted(free):
+        if not all(_grows_slowly(problem, piece, free) for piece in flow_pieces(problem, design, [i], cells)):
+            return i
     return None
+
+
+def _grows_slowly(problem: Problem, piece: Piece[Flow], free: set[int]) -> bool:
+    """An event moves a state by its rate times its reset. A call with no bound may grow at any pace."""
+    flow = piece.motion
+    means = (event.rate * step for event in flow.poisson for step in event.reset)
+    entries = [entry for entry in (*flow.polynomials, *means) if entry]
+    bounded = piece.cell.evidently_bounded(used(*entries).intersection(problem.calls))
+    return bounded and all(degree_in(entry, free) <= 1 for entry in entries)
 
 
 def part_faults(problem: Problem, design: Design, part: Part) -> Iterator[Fault]:
@@ -103,38 +134,46 @@ def sum_faults(problem: Problem, design: Design, parts: Sequence[Part]) -> Itera
 
 
 def design_obligations(problem: Problem, design: Design) -> list[Obligation]:
-    """The held inputs stay in U, each controller stays in the input set, and paths stay where it says."""
+    """The held inputs stay in U, each controller stays in the input set, and all else where it says."""
     sides = Cell.of(problem.variables.ring, box=design.held).inequalities
     found = [
         Obligation((kinds.HOLD,), f"held {j} {label}", cell, Form((), value))
         for j, side in enumerate(sides)
-        for label, cell, (value,) in controlled(design, "flow", [side], design.joint)
+        for label, cell, (value,) in controlled(design, "flow", [side], design.joint, problem)
     ]
     for name, kind in (("flow", kinds.FLOW_INPUT), ("jump", kinds.JUMP_INPUT)):
         if problem.sets.input is not None and getattr(design.controller, name):
             found += _in_input_set(problem, design, name, kind)
-    return found + reach_obligations(problem, design)
+    return found + range_obligations(problem, design) + reach_obligations(problem, design)
 
 
 def _in_input_set(problem: Problem, design: Design, name: str, kind: Kind) -> Iterator[Obligation]:
     options = problem.input_limits(getattr(design.controller, name))
     if len(options) == 1:
         for j, limit in enumerate(options[0]):
-            for label, cell, (value,) in controlled(design, name, [limit], design.joint):
+            for label, cell, (value,) in controlled(design, name, [limit], design.joint, problem):
                 yield Obligation((kind,), f"input {name} {j} {label}", cell, Form((), value))
         return
     # In a union, all the inequalities of one cell must hold at once.
     for choice, limits in enumerate(options):
-        for label, cell, values in controlled(design, name, limits, joint=True):
+        for label, cell, values in controlled(design, name, limits, True, problem):
             if design.input_cells.get(f"{name} {label}", 0) % len(options) == choice:
                 for j, value in enumerate(values):
                     yield Obligation((kind,), f"input {name} {j} {label}", cell, Form((), value))
 
 
 def controlled(
-    design: Design, name: str, polynomials: Sequence[Polynomial], joint: bool
+    design: Design, name: str, polynomials: Sequence[Polynomial], joint: bool, problem: Problem | None = None
 ) -> Iterator[tuple[str, Cell, list[Polynomial]]]:
-    """Polynomials in the inputs, under the flow's or the jump's controller, on each of its pieces."""
+    """Polynomials in the inputs, under the flow's or the jump's controller, on each of its pieces.
+
+    The problem may be left out only if it has no sensors and no calls.
+    """
     laws = getattr(design.controller, name)
-    for piece in resolved(design.running, laws if joint else used(*polynomials), saturation(laws)):
+    inputs = set(laws) if joint else used(*polynomials)
+    if problem is None:
+        found = resolved(design.running, inputs, saturation(laws))
+    else:
+        found = Loop(problem, design, laws).resolved(design.running, inputs)
+    for piece in found:
         yield piece.label, piece.cell, [substitute(each, piece.motion) for each in polynomials]

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 
-from shsbc.model.box import LINE, Interval
+from shsbc.model.box import Interval
+from shsbc.model.calls import Domain
 from shsbc.model.dynamics import Flow
-from shsbc.model.noise import Exponential, Noise, Uniform
+from shsbc.model.noise import Noise
 from shsbc.model.polynomial import Polynomial, substitute, used
 from shsbc.model.problem import Problem
 from shsbc.model.rational import ZERO
@@ -17,7 +19,8 @@ from shsbc.proof.certificate import Design
 from shsbc.proof.cover import failure_set
 from shsbc.proof.invariant import Invariant, Sign, closure
 from shsbc.proof.kinds import Fault, Kind
-from shsbc.proof.lowering import flow_pieces, jump_pieces
+from shsbc.proof.loop import Use, flow_use, kept_values
+from shsbc.proof.lowering import flow_pieces, jump_pieces, restricted
 from shsbc.proof.obligation import Form, Obligation
 
 Claim = tuple[str, Cell, Polynomial]
@@ -76,6 +79,11 @@ def side_claims(problem: Problem, design: Design, side: Polynomial) -> Iterator[
 def is_tangent(problem: Problem, design: Design, invariant: Invariant) -> bool:
     """Whether g divides each entry of σᵀ∇g, and for an equality L g too."""
     g = invariant.function
+    if problem.calls and (use := use_around(problem, design, invariant)):
+        # Uniqueness needs a Lipschitz flow, which a root is not at 0, and a value beyond the face.
+        reached = problem.reached(*map(problem.variables.variable, use.loop.reached(use.variables)))
+        if any(problem.calls[i].domain is Domain.NONNEGATIVE for i in reached.intersection(problem.calls)):
+            return False
     for piece in _flows(problem, design, invariant):
         rates = [Flow(column).generator(g) for column in piece.motion.diffusion]
         rates += [_drift(piece.motion, g)] if invariant.sign is Sign.ZERO else []
@@ -90,6 +98,8 @@ def invariant_claims(problem: Problem, design: Design, invariant: Invariant) -> 
     floor = invariant.slack if sign is Sign.POSITIVE else ZERO
     for k, cell in enumerate(problem.sets.initial.cells):
         yield from ((f"initial {j} #{k}", cell, h - floor) for j, h in enumerate(invariant.inequalities))
+    if design.enclosures and (use := use_around(problem, design, invariant)):
+        yield from use.ranges()
     for piece in () if sign is Sign.ZERO else _flows(problem, design, invariant):
         label, push = f"flow {piece.label}", _drift(piece.motion, g) % g
         if invariant.inward:
@@ -109,7 +119,27 @@ def _drift(flow: Flow, function: Polynomial) -> Polynomial:
 
 
 def _flows(problem: Problem, design: Design, invariant: Invariant) -> Sequence[Piece[Flow]]:
-    """The flow on S near the face of a strict invariant. A path may sit on any other, so then around S."""
+    """The flow without its events, whose calls and rates then split no cell."""
+    between = problem.flow and Flow(problem.flow.drift, problem.flow.diffusion)
+    own = replace(problem, flow=between) if problem.calls or _rates_vary(problem) else problem
+    return flow_pieces(own, design, used(invariant.function), _near(problem, design, invariant))
+
+
+def _rates_vary(problem: Problem) -> bool:
+    return any(event.constant_rate is None for event in (problem.flow.poisson if problem.flow else ()))
+
+
+def use_around(problem: Problem, design: Design, invariant: Invariant) -> Use | None:
+    """What an invariant's conditions evaluate outside S, where the enclosures must then hold too."""
+    if problem.flow is None or invariant.sign is Sign.POSITIVE:
+        return None
+    flow = restricted(problem.flow, used(invariant.function))
+    moving = used(*Flow(flow.drift, flow.diffusion).polynomials)
+    return flow_use(problem, design, _near(problem, design, invariant), moving)
+
+
+def _near(problem: Problem, design: Design, invariant: Invariant) -> Sequence[Cell]:
+    """S near the face of a strict invariant. A path may sit on any other, so then around S."""
     cells = design.running
     if invariant.sign is Sign.POSITIVE:
         cells = tuple(cell.where(invariant.slack - invariant.function) for cell in cells)
@@ -117,7 +147,7 @@ def _flows(problem: Problem, design: Design, invariant: Invariant) -> Sequence[P
         ring = problem.variables.ring
         known = closure(ring, (i for i in design.invariants if i.sign is Sign.POSITIVE or i.is_bound))
         cells = tuple(known.where(*(h + invariant.slack for h in cell.inequalities)) for cell in cells)
-    return flow_pieces(problem, design, used(invariant.function), cells)
+    return cells
 
 
 def _landed(problem: Problem, design: Design, function: Polynomial) -> Iterator[Claim]:
@@ -133,13 +163,13 @@ def landings(
     if problem.flow is not None and problem.flow.poisson:
         for flow in flow_pieces(problem, design, states, design.running):
             for j, event in enumerate(flow.motion.poisson):
-                yield f"event {j} {flow.label}", flow.cell, {i: ring.gen(i) + event.reset[i] for i in states}
+                if not event.rate.is_zero():
+                    landed = {i: ring.gen(i) + event.reset[i] for i in states}
+                    yield f"event {j} {flow.label}", flow.cell, landed
     for jump in jump_pieces(problem, design, states, design.running):
         noise = Cell.of(ring, box={i: support(each) for i, each in jump.motion.noise.items()})
         yield f"jump {jump.label}", jump.cell & noise, {i: jump.motion.map[i] for i in states}
 
 
 def support(noise: Noise) -> Interval:
-    if isinstance(noise, Uniform):
-        return Interval(min(noise.low, noise.high), max(noise.low, noise.high))
-    return Interval(low=ZERO) if isinstance(noise, Exponential) else LINE
+    return kept_values(noise)

@@ -15,7 +15,9 @@ from shsbc.proof.automaton import Failure
 from shsbc.proof.certificate import Design
 from shsbc.proof.cover import failure_set, limit_cells
 from shsbc.proof.kinds import FAILURES
+from shsbc.proof.loop import Loop
 from shsbc.proof.premises import controlled
+from shsbc.search.ranges import value_range
 
 # A constant input gets a range of this share of its value, or V's terms in it would be left undetermined.
 LEAST_HELD_RANGE = Rational(1, 10**6)
@@ -34,19 +36,17 @@ def running_cells(problem: Problem, region: Set, carve: bool = True) -> tuple[Ce
     return tuple(cells)
 
 
-def held_values(law: Law, cells: Sequence[Cell]) -> Interval:
-    """U for one input: what interval arithmetic makes of the law on S, so that it holds evidently.
-
-    An end is open where neither that nor the law's limits give one.
-    """
-    ranges = [enclosure(law.polynomial, cell.hull) for cell in cells]
-    lows = [own.low for own in ranges if own.low is not None]
-    highs = [own.high for own in ranges if own.high is not None]
-    low = law.limits.clip(min(lows)) if 0 < len(lows) == len(cells) else law.limits.low
-    high = law.limits.clip(max(highs)) if 0 < len(highs) == len(cells) else law.limits.high
-    if low is not None and low == high:
-        return Interval(low, low + LEAST_HELD_RANGE * (abs(low) or ONE))
-    return Interval(low, high)
+def held_values(law: Law, cells: Sequence[Cell], loop: Loop | None = None) -> Interval:
+    """U for one input: more than a point, and all of the law's values. Readings and calls need the loop."""
+    if loop is None:
+        sides = [enclosure(law.polynomial, cell.hull) for cell in cells]
+    else:
+        sides = [value_range(value, cell) for _, cell, value in loop.values(cells, loop.read(law.polynomial))]
+    lows = [side.low for side in sides if side.low is not None]
+    highs = [side.high for side in sides if side.high is not None]
+    low = law.limits.clip(min(lows)) if sides and len(lows) == len(sides) else law.limits.low
+    high = law.limits.clip(max(highs)) if sides and len(highs) == len(sides) else law.limits.high
+    return Interval(low, high if low is None or low != high else low + (abs(low) or ONE) * LEAST_HELD_RANGE)
 
 
 def failure_cells(problem: Problem, region: Set) -> list[Failure]:
@@ -98,7 +98,7 @@ def with_input_cells(problem: Problem, design: Design) -> Design:
     for name in ("flow", "jump"):
         options = problem.input_limits(getattr(design.controller, name))
         for choice, limits in enumerate(options if len(options) > 1 else ()):
-            for label, cell, values in controlled(design, name, limits, joint=True):
+            for label, cell, values in controlled(design, name, limits, True, problem):
                 middle = {i: side.centre for i, side in cell.hull.items() if side.bounded}
                 score = all(map(cell.implies, values)), all(evaluate(g, middle) >= 0 for g in values), -choice
                 best[f"{name} {label}"] = max(score, best.get(f"{name} {label}", score))

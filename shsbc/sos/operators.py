@@ -71,8 +71,11 @@ def image_degree(operator: Operator, space: Space, variables: Collection[int]) -
         for vectors, order in (([operator.drift], 1), (operator.diffusion, 2)):
             entries = (entry for vector in vectors for entry in vector if entry)
             found += [max(own - order, 0) + order * degree_in(entry, variables) for entry in entries]
-        resets = (degree_in(entry, variables) for event in operator.poisson for entry in event.reset if entry)
-        return max(found + [max(own - 1, space.degree * order) for order in resets])
+        for event in operator.poisson:
+            rate = degree_in(event.rate, variables)
+            resets = (degree_in(entry, variables) for entry in event.reset if entry)
+            found += [rate + max(own - 1, space.degree * order) for order in resets]
+        return max(found)
     images = _replacements(operator)
     kept = set(variables) - operator.noise.keys() if isinstance(operator, Jump) else variables
     orders = (degree_in(images[i], kept) if i in images else int(i in kept) for i in space.variables)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 from shsbc.artifact import Finding, Status
 from shsbc.artifact.limits import function_size, require_conditions
@@ -42,8 +43,10 @@ class Decision:
 
 def decide(problem: Problem, claim: Claim, options: Options) -> Decision:
     states = problem.variables.state_indices
-    require_conditions([function_size(problem, problem.controller, degree(claim.barrier), states, False)])
+    size = partial(function_size, problem, problem.controller, degree(claim.barrier), states, False)
+    require_conditions([size()])
     draft = claim_draft(problem, claim)
+    require_conditions([size(draft.design.enclosures)])
     prover = Prover(problem, claim, draft, options)
     region_faults = [
         fault.reason for fault in design_faults(problem, draft.design) if kinds.EXIT in fault.kinds

@@ -12,17 +12,21 @@ from shsbc.model.rational import ONE, ZERO, Rational, decimal_exponent
 from shsbc.model.sets import Set
 from shsbc.proof.bound import PeriodFactors
 from shsbc.proof.certificate import Design, Part
+from shsbc.proof.loop import Loop, kept_values, noise_laws
 from shsbc.proof.lowering import lower
 from shsbc.proof.obligation import Obligation
 from shsbc.proof.premises import controlled, design_obligations
 from shsbc.proof.rules.polynomial import GAMMA1, GAMMA2, PolynomialBarrier
 from shsbc.proof.rules.rule import ALPHA, phase_name
 from shsbc.search.cells import failure_cells, running_cells, with_input_cells
+from shsbc.search.enclosures import Quality, enclosed
 from shsbc.sos.chart import Frame
 from shsbc.verify.tight import lowest_point
 
 # A constant controller gets a range of this share of its value, as V must depend on the input.
 LEAST_INPUT_RANGE = Rational(1, 1000)
+# The degree of the fits that stand for the plant's functions.
+FIT_DEGREE = 5
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,10 @@ def claim_draft(problem: Problem, claim: Claim) -> Draft:
     frame = replace(frame, centre=lowest_point(claim, dict(frame.centre)))
     running, held = running_cells(problem, claim.region), dict.fromkeys(problem.held_inputs, Interval())
     design = Design(problem.controller, claim.region, running, held, joint=True, centre=frame.centre)
+    _require_plant(problem, design)
+    if problem.calls:
+        quality = Quality(FIT_DEGREE, frame.centre, tail=None)
+        design = replace(enclosed(problem, design, quality).design, held=held)
     rule = PolynomialBarrier(
         eta=claim.eta, kappa1=claim.kappa1 if problem.flow else None, kappa2=claim.kappa2
     )
@@ -74,7 +82,7 @@ def with_hold(problem: Problem, draft: Draft, clock: int, level: Rational) -> Dr
     """
     design, held = draft.design, {}
     for i in problem.held_inputs:
-        pieces = controlled(design, "flow", [problem.variables.variable(i)], joint=True)
+        pieces = controlled(design, "flow", [problem.variables.variable(i)], True, problem)
         limits = design.controller.flow[i].limits
         ends = [end for _, cell, (law,) in pieces for end in (enclosure(law, cell.hull) & limits).ends]
         held[i] = _rounded_outwards(min(ends, default=ZERO), max(ends, default=ZERO))
@@ -100,6 +108,18 @@ def _require_controller(problem: Problem) -> None:
     ]
     if missing:
         raise InputError(f"a certificate holds for one controller. Give {' and '.join(missing)} in the spec.")
+
+
+def _require_plant(problem: Problem, design: Design) -> None:
+    """The certificate's constants have no room for a cut-off, and its conditions no U."""
+    names, laws = problem.variables.names, design.controller.flow
+    read = Loop(problem, design, laws).reached(set(laws))
+    for i, noise in noise_laws(problem).items():
+        if i in read and not kept_values(noise).bounded:
+            raise InputError(f"your own certificate cannot be checked with the unbounded noise {names[i]}.")
+    for i in problem.calls:
+        if problem.reached(problem.variables.variable(i)).intersection(problem.held_inputs):
+            raise InputError(f"your own certificate cannot be checked with {names[i]}, of a held input.")
 
 
 def _typical_range(problem: Problem, region: Set, state: int) -> Interval:

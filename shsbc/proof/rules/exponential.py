@@ -71,7 +71,7 @@ class ExponentialBarrier(Rule):
         events = {len(piece.motion.poisson) for piece in automaton.flows}
         if not rising or events - {len(self.knots)} or prod(map(len, self.knots)) > MOST_CHOICES:
             yield Fault((kinds.FLOW,), "each event needs a few rising knots of a moderate size")
-        counts = {len(piece.motion.noise) for piece in automaton.landings}
+        counts = {len(piece.noises) for piece in automaton.landings}
         if (
             not 0 < self.theta < 1
             or counts - {len(self.cutoffs)}
@@ -86,8 +86,8 @@ class ExponentialBarrier(Rule):
         found = rule.functions(automaton, self.clock) | {ALPHA: Unknown(), ETA: Unknown()}
         for piece in automaton.landings:
             for step in automaton.jumps:
-                found |= {slope_name(step, piece, i): Unknown(automaton.states) for i in piece.motion.noise}
-                if light := tuple(i for i, noise in piece.motion.noise.items() if noise.light):
+                found |= {slope_name(step, piece, i): Unknown(automaton.states) for i in piece.noises}
+                if light := tuple(i for i, noise in piece.noises.items() if noise.light):
                     found[curvature_name(step, piece)] = Unknown(light)
         return found
 
@@ -112,7 +112,9 @@ class ExponentialBarrier(Rule):
         flow, bounds = piece.motion, []
         squares = tuple((time / 2, w.under(Flow(column))) for column in flow.diffusion)
         for j, (event, knots) in enumerate(zip(flow.poisson, self.knots, strict=True)):
-            change = w.under(Flow((), (), (replace(event, rate=ONE),)))
+            if not event.rate:
+                continue
+            change = w.under(Flow((), (), (replace(event, rate=piece.cell.ring.constant(1)),)))
             yield Obligation(
                 (kinds.FLOW,), f"{name} event {j} {piece.label}", piece.cell, Form((), knots[-1]) - change
             )
@@ -149,7 +151,7 @@ class ExponentialBarrier(Rule):
         With 0 ≤ Q ≤ θ|z|²/2, log E e^c ≤ |b|²/(2(1 − θ)) + E Q · (−log(1 − θ))/θ for a standard normal z. A
         light noise does no worse. One that is not light stays out of Q, and needs b ≤ θ.
         """
-        ring, noises, name = piece.cell.ring, piece.motion.noise, f"jump {step.index}"
+        ring, noises, name = piece.cell.ring, piece.noises, f"jump {step.index}"
         z = {i: (ring.gen(i) - noise.moment(1)) / noise.scale for i, noise in noises.items()}
         slopes = {i: Form.of(slope_name(step, piece, i)) for i in noises}
         form = mixed(step.source) * self.kappa2 - mixed(step.target).under(dict(enumerate(piece.motion.map)))
@@ -170,7 +172,7 @@ class ExponentialBarrier(Rule):
         )
 
     def _cut(self, piece: Piece[Jump]) -> Iterator[tuple[tuple[int, Noise], Rational | None]]:
-        return zip(sorted(piece.motion.noise.items()), self.cutoffs, strict=True)
+        return zip(sorted(piece.noises.items()), self.cutoffs, strict=True)
 
     def constants(self, automaton: Automaton, values: Values) -> tuple[Constants, ...]:
         """L e^W ≤ −βW e^W ≤ β/e, and e^(κW) ≤ e^W + `excess`. A draw that is cut off counts as a failure."""
@@ -182,18 +184,21 @@ class ExponentialBarrier(Rule):
         lost = (sum((n.beyond(c) for (_, n), c in self._cut(piece)), ZERO) for piece in automaton.landings)
         gamma_flow = unit * in_flow if automaton.periods else ZERO
         gamma2 = unit * excess(self.kappa2) + max(lost, default=ZERO) if automaton.jumps else ZERO
-        return (Constants(_exp(alpha - eta), ONE, ONE, gamma_flow, ONE, gamma2),)
+        return (rule.charged(automaton, Constants(_exp(alpha - eta), ONE, ONE, gamma_flow, ONE, gamma2)),)
 
     def barrier(self, function: Polynomial, values: Values) -> Barrier:
         return Barrier(0 * function, (function - values[ETA],))
 
 
 def _event_bounds(
-    change: Form, knots: tuple[Rational, ...], weight: Rational
+    change: Form, knots: tuple[Rational, ...], weight: Polynomial
 ) -> Iterator[tuple[Form, tuple[Square, ...]]]:
     """Bounds on weight · (e^Δ − 1 − Δ), each a form and squares: up to the first knot, then from knot
     to knot."""
-    yield Form(), ((weight * curvature(knots[0]), change),) if weight else ()
+    if weight.is_constant():
+        yield Form(), ((constant_term(weight) * curvature(knots[0]), change),)
+    else:  # A square needs a number for its weight, so the first bound is that e^Δ rises.
+        yield (Form((), _exp(knots[0]) - 1) - change) * weight, ()
     for low, high in pairwise(knots):
         yield (
             ((change - low) * ((_exp(high) - _exp(low)) / (high - low)) + _exp(low) - 1 - change) * weight,
@@ -202,11 +207,16 @@ def _event_bounds(
 
 
 def slope_name(step: Step, piece: Piece[Jump], noise: int) -> str:
-    return f"b{step.index}.{noise} {piece.label}"
+    return f"b{step.index}.{noise} {_priced_on(piece)}"
 
 
 def curvature_name(step: Step, piece: Piece[Jump]) -> str:
-    return f"Q{step.index} {piece.label}"
+    return f"Q{step.index} {_priced_on(piece)}"
+
+
+def _priced_on(piece: Piece[Jump]) -> str:
+    """c is fixed before the draw, so pieces that the noise chooses between must share it."""
+    return f"#{piece.origin}" if piece.drawn else piece.label
 
 
 def curvature(cap: Rational) -> Rational:

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from shsbc.model.barrier import Barrier
+from shsbc.model.dynamics import Jump
 from shsbc.model.polynomial import Polynomial, constant_term
 from shsbc.model.problem import Stated
 from shsbc.model.rational import ONE, ZERO, Rational
 from shsbc.proof import kinds
-from shsbc.proof.automaton import Automaton
+from shsbc.proof.automaton import Automaton, Piece
 from shsbc.proof.bound import Constants, PeriodFactors, generator_constants
 from shsbc.proof.kinds import Fault
-from shsbc.proof.obligation import Form, Obligation, Unknown, Values
+from shsbc.proof.obligation import Form, Obligation, Operator, Unknown, Values
 from shsbc.proof.rules import rule
 from shsbc.proof.rules.rule import ALPHA, Rule, mixed
 from shsbc.proof.schedule import Step
@@ -104,7 +105,7 @@ class PolynomialBarrier(Rule):
             factors = PeriodFactors.of(self.kappa1, automaton.period)
             kappa, gamma = factors.decay[1], Form.of(GAMMA1) * factors.gain[1]
         for sample in automaton.samples:
-            form = gamma + mixed(step.source) * kappa - slopes[0][0].under(sample.motion or None)
+            form = gamma + mixed(step.source) * kappa - slopes[0][0].under(_sampled(sample))
             yield Obligation((kind,), f"{kind.name} {step.index} start {sample.label}", sample.cell, form)
 
     def _jumps(self, automaton: Automaton) -> Iterator[Obligation]:
@@ -121,6 +122,9 @@ class PolynomialBarrier(Rule):
         return Stated(alpha, self.eta, self.kappa1 or ZERO, gamma1, self.kappa2, gamma2)
 
     def constants(self, automaton: Automaton, values: Values) -> tuple[Constants, ...]:
+        return tuple(rule.charged(automaton, c) for c in self._constants(automaton, values))
+
+    def _constants(self, automaton: Automaton, values: Values) -> tuple[Constants, ...]:
         s = self.stated(values)
         if self.kappa1 is not None and not self.clock:
             return generator_constants(s, automaton.period, self._level)
@@ -132,6 +136,14 @@ class PolynomialBarrier(Rule):
 
     def barrier(self, function: Polynomial, values: Values) -> Barrier:
         return Barrier(function / self.eta)
+
+
+def _sampled(sample: Piece[Mapping[int, Polynomial]]) -> Operator:
+    """The inputs take their values, and the mean is taken over each sensor noise that allows it."""
+    if not sample.averaged:
+        return sample.motion or None
+    own = sample.cell.ring.gens()
+    return Jump(tuple(sample.motion.get(i, own[i]) for i in range(max(sample.motion) + 1)), sample.averaged)
 
 
 def _number(values: Values, name: str) -> Rational:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import ClassVar
 
 from shsbc.model.barrier import Barrier
@@ -84,6 +85,12 @@ def clock_faults(automaton: Automaton, clock: int, generator: bool) -> Iterator[
         yield Fault((kinds.FLOW,), "the input is held, and the generator condition says nothing about that")
     elif generator and automaton.phases > 1:
         yield Fault((kinds.FLOW,), "a varying barrier has no generator condition")
+
+
+def charged(automaton: Automaton, c: Constants) -> Constants:
+    """A path whose draw the design cuts off has failed, and its barrier counts as η."""
+    in_period, in_jump = automaton.lost
+    return replace(c, gamma_flow=c.gamma_flow + c.eta * in_period, gamma2=c.gamma2 + c.eta * in_jump)
 
 
 def starts_low(automaton: Automaton) -> Iterator[Obligation]:
