@@ -138,11 +138,11 @@ def test_a_birth_and_death_chain_is_bounded_above_its_true_risk():
 
 @pytest.mark.parametrize("term", ["w*sin(w)", "abs(w)", "max(w, 0)"])
 def test_what_follows_the_noise_is_not_fixed_before_it(term):
-    """Each term has a mean of 0.39 or more, so its walk drifts upwards."""
+    """Each term has a mean of 0.39 or more, so 100 steps most likely pass 30."""
 
     def walk(step):
         jump = {"map": {"x": f"x + {step}"}, "noise": {"w": NORMAL}}
-        sets = {"initial": {"x": 0}, "unsafe": ["x^2 >= 100"]}
+        sets = {"initial": {"x": 0}, "unsafe": ["x^2 >= 900"]}
         return load_spec({"states": ["x"], "jump": jump, "sets": sets, "horizon": {"steps": 100}}).problem
 
     assert bound(walk(term), PolynomialBarrier(), 2, degree=0) > 0.9
