@@ -21,7 +21,7 @@ Monomial = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Variables:
-    """The states, inputs, noises, disturbances and calls. Everywhere else a variable is its index here.
+    """The states, inputs, noises, disturbances, modes and calls. Elsewhere a variable is its index here.
 
     The ring has names of its own, so the user's names never reach a library.
     """
@@ -31,10 +31,11 @@ class Variables:
     noises: tuple[str, ...] = ()
     disturbances: tuple[str, ...] = ()
     calls: tuple[str, ...] = ()
+    modes: tuple[str, ...] = ()
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        return self.states + self.inputs + self.noises + self.disturbances + self.calls
+        return self.states + self.inputs + self.noises + self.disturbances + self.modes + self.calls
 
     @property
     def ring(self) -> fmpq_mpoly_ctx:
@@ -57,8 +58,12 @@ class Variables:
         return range(self.noise_indices.stop, self.noise_indices.stop + len(self.disturbances))
 
     @property
+    def mode_indices(self) -> range:
+        return range(self.disturbance_indices.stop, self.disturbance_indices.stop + len(self.modes))
+
+    @property
     def call_indices(self) -> range:
-        return range(self.disturbance_indices.stop, len(self.names))
+        return range(len(self.names) - len(self.calls), len(self.names))
 
     def variable(self, index: int) -> Polynomial:
         return self.ring.gen(index)

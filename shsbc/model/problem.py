@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 
+from shsbc.errors import InputError
 from shsbc.model.calls import Calls, reached
 from shsbc.model.controller import Controller
 from shsbc.model.dynamics import Flow, Jump
@@ -14,6 +15,7 @@ from shsbc.model.frozen import Frozen
 from shsbc.model.polynomial import Polynomial, Variables, substitute, used
 from shsbc.model.rational import ONE, ZERO, Rational
 from shsbc.model.sets import Set
+from shsbc.model.switches import Mode, Switch
 from shsbc.model.uncertainty import Disturbance, Sensor
 
 
@@ -61,14 +63,19 @@ class Horizon:
 
     steps: int | None = None
     time: Rational | None = None
+    forever: bool = False
 
 
 @dataclass(frozen=True)
 class Sets:
+    """A path succeeds on entering `goal`. At the end it fails if it has not, or is not in `final`."""
+
     state: Set
     initial: Set
     unsafe: Set
     input: Set | None = None
+    goal: Set | None = None
+    final: Set | None = None
 
 
 @dataclass(frozen=True)
@@ -121,7 +128,8 @@ class Problem(Frozen):
     """A flow-only or jump-only system is the hybrid system with a part missing.
 
     `controller` holds the laws that the user gave, already clipped to a box of inputs. In a law, a state
-    stands for its reading. `sensors` is by state; without it, every state is read exactly.
+    stands for its reading. `sensors` is by state; without it, every state is read exactly. Of the modes,
+    controllers see only `seen_modes`.
     """
 
     name: str
@@ -142,6 +150,9 @@ class Problem(Frozen):
     calls: Calls = field(default_factory=dict)
     disturbances: Mapping[int, Disturbance] = field(default_factory=dict)
     sensors: Mapping[int, Sensor] | None = None
+    modes: Mapping[int, Mode] = field(default_factory=dict)
+    switches: tuple[Switch, ...] = ()
+    seen_modes: tuple[int, ...] = ()
 
     def reached(self, *polynomials: Polynomial) -> set[int]:
         """The variables that the polynomials depend on: their own, calls included, and those in the calls."""
@@ -199,14 +210,19 @@ class Problem(Frozen):
 
     @property
     def period(self) -> Rational:
-        """τ. A flow with no timing is one period as long as the horizon; without a flow it is 0."""
+        """τ. A flow with no timing is one period as long as the horizon, or 1 if that has no end.
+
+        Without a flow it is 0.
+        """
         if self.timing is not None:
             return self.timing.tau
-        return self.horizon.time or ZERO
+        return ONE if self.horizon.forever and self.flow else self.horizon.time or ZERO
 
     @property
     def periods(self) -> int | None:
         """N, the whole periods that cover a horizon in time. None for a horizon in steps."""
+        if self.horizon.forever:
+            raise InputError("this step needs a horizon with an end, and the spec has `horizon: forever`.")
         return None if self.horizon.time is None else int((self.horizon.time / self.period).ceil())
 
     @property
@@ -215,3 +231,10 @@ class Problem(Frozen):
         if self.periods is None:
             return self.horizon.steps or 0
         return self.periods + (self.periods // self.gaps[0] if self.gaps else 0)
+
+    @property
+    def fewest_steps(self) -> int:
+        """The fewest periods and jumps that the horizon can hold. A jump that is due at its end counts."""
+        if self.periods is None:
+            return self.steps
+        return self.periods + (self.periods // self.gaps[1] if self.gaps else 0)

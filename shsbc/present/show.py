@@ -16,6 +16,7 @@ from shsbc.model.noise import Noise
 from shsbc.model.polynomial import Polynomial, expression
 from shsbc.model.problem import Claim, Problem
 from shsbc.model.rational import Rational, to_text
+from shsbc.model.switches import Mode, Switch, Trigger
 from shsbc.spec import set_document
 
 _WITH_EXPONENT = re.compile(r"(?<![\w.])[0-9]+(?:\.[0-9]+)?e[-+]?[0-9]+")
@@ -23,7 +24,8 @@ _WITH_EXPONENT = re.compile(r"(?<![\w.])[0-9]+(?:\.[0-9]+)?e[-+]?[0-9]+")
 
 def show(problem: Problem) -> str:
     """YAML that loads to an equal problem. Parameters, vectors and `sets.safe` are written out."""
-    data = _plain(_document(problem), any(re.fullmatch("e[0-9]*", name) for name in problem.variables.names))
+    names = [*problem.variables.names, *(label for mode in problem.modes.values() for label in mode.labels)]
+    data = _plain(_document(problem), any(re.fullmatch("e[0-9]*", name) for name in names))
     return yaml.dump(
         {"name": problem.name} | data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=sys.maxsize
     )
@@ -41,12 +43,18 @@ def _document(problem: Problem) -> dict[str, Any]:
         "inputs": list(variables.inputs),
         "parameters": {name: {"between": ends} for name, ends in _ranges(problem, constant=True).items()},
         "disturbances": _ranges(problem, constant=False),
+        "modes": {names[i]: _mode(mode) for i, mode in problem.modes.items()},
         "sensors": _sensors(problem),
         "flow": problem.flow and _flow(problem.flow, names),
         "jump": problem.jump and _jump(problem.jump, names),
+        "switches": [_switch(switch, problem) for switch in problem.switches],
         "timing": problem.timing and _given(problem.timing),
-        "sets": {key: set_document(region, variables) for key, region in _given(problem.sets).items()},
-        "horizon": _given(problem.horizon),
+        "sets": {
+            key: set_document(region, variables)
+            for key, region in _given(problem.sets).items()
+            if region.cells
+        },
+        "horizon": "forever" if problem.horizon.forever else _filled(_given(problem.horizon)),
         "leaving": problem.leaving.value,
         "feedback": problem.feedback.value,
         "family": problem.family and problem.family.value,
@@ -61,7 +69,7 @@ def _document(problem: Problem) -> dict[str, Any]:
         },
         "certificate": problem.claim and _claim(problem.claim, problem),
     }
-    return _filled(document) | ({"sensors": {}} if problem.sensors == {} else {})
+    return _filled(document) | ({"sensors": {}} if problem.sensors == {} and not problem.seen_modes else {})
 
 
 def _ranges(problem: Problem, constant: bool) -> dict[str, Any]:
@@ -80,7 +88,23 @@ def _sensors(problem: Problem) -> dict[str, Any]:
         found[problem.variables.names[i]] = error | (
             {"noise": _distribution(sensor.law)} if sensor.law else {}
         )
-    return found
+    return found | {problem.variables.names[i]: {} for i in problem.seen_modes}
+
+
+def _mode(mode: Mode) -> Any:
+    return dict(zip(mode.labels, mode.values, strict=True)) if mode.labels else mode.values
+
+
+def _switch(switch: Switch, problem: Problem) -> dict[str, Any]:
+    names = problem.variables.names
+    entries = {
+        "when": set_document(switch.when, problem.variables) or None,
+        "rate": None if switch.rate is None else expression(switch.rate, names),
+        "probability": switch.probability,
+        "free": "true" if switch.trigger is Trigger.FREE else None,
+        "set": {names[i]: expression(value, names) for i, value in switch.assigns.items()},
+    }
+    return {key: entry for key, entry in entries.items() if entry is not None}
 
 
 def _distribution(law: Noise) -> dict[str, Any]:

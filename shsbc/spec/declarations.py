@@ -20,6 +20,7 @@ _KINDS = {
     "inputs": "an input",
     "jump": "a noise",
     "disturbances": "a disturbance",
+    "modes": "a mode",
     "parameters": "a parameter",
 }
 
@@ -40,13 +41,14 @@ def between_key(definition: Any) -> str | None:
 
 
 def declarations(spec: SpecSection, mistakes: Mistakes) -> list[Declaration]:
-    """The states, inputs, noises, disturbances and parameters, each name once."""
+    """The states, inputs, noises, disturbances, modes and parameters, each name once."""
     noises = spec.jump.noise if spec.jump else {}
     found = [
         *_listed("states", spec.states, mistakes),
         *_listed("inputs", spec.inputs, mistakes),
         *(Declaration(("jump", "noise", name), name, noises[name].size) for name in sorted(noises)),
         *(Declaration(("disturbances", name), name) for name in sorted(spec.disturbances)),
+        *(Declaration(("modes", name), name) for name in sorted(spec.modes)),
     ]
     if not any(each.path[0] == "states" for each in found):
         if not mistakes.within("states"):
@@ -118,7 +120,8 @@ def expanded(
                 mistakes.raise_any()
             taken[fold(entry)] = f"an entry of {quoted(each.name)}"
     noises, disturbances = (tuple(sorted(names[key])) for key in ("jump", "disturbances"))
-    return Variables(tuple(names["states"]), tuple(names["inputs"]), noises, disturbances), vectors
+    states, inputs, modes = (tuple(names[key]) for key in ("states", "inputs", "modes"))
+    return Variables(states, inputs, noises, disturbances, modes=modes), vectors
 
 
 def _require_few(count: int, mistakes: Mistakes) -> None:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from shsbc.spec.schema import SCHEMA_KEY, SET_SCHEMA, SpecSection
+from shsbc.spec.schema import FOREVER, SCHEMA_KEY, SET_SCHEMA, SpecSection
 from shsbc.spec.structure import SYMBOLS
 
-_ALTERNATIVES = {"SetsSection": ("unsafe", "safe"), "NormalSection": ("std", "covariance")}
+_ALTERNATIVES = {"SetsSection": ("unsafe", "safe", "goal", "final"), "NormalSection": ("std", "covariance")}
 
 
 def json_schema() -> dict[str, Any]:
@@ -18,6 +18,7 @@ def json_schema() -> dict[str, Any]:
     flow, event = definitions["FlowSection"]["properties"], definitions["PoissonSection"]
     vectors = [flow["drift"], flow["diffusion"]["items"], event["properties"]["reset"]]
     vectors += [
+        definitions["SwitchSection"]["properties"]["set"],
         definitions["JumpSection"]["properties"]["map"],
         *definitions["ControllerSection"]["properties"].values(),
     ]
@@ -25,6 +26,10 @@ def json_schema() -> dict[str, Any]:
     for vector in vectors:
         vector["additionalProperties"] = {"anyOf": [vector["additionalProperties"], {"type": "null"}]}
     event["additionalProperties"] = {"type": "null"}
+    definitions["SwitchSection"]["additionalProperties"] = {"type": "null"}
+    horizon = schema["properties"]["horizon"]
+    forever = {"type": "string", "pattern": f"^{_any_case(FOREVER)}$"}
+    horizon["anyOf"] = [{"$ref": horizon.pop("$ref")}, {"const": FOREVER}, forever]
     for name, definition in definitions.items():
         if "enum" in definition:
             choices = definition.pop("enum")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from decimal import Decimal
 from itertools import pairwise
 from typing import Any
@@ -13,7 +14,7 @@ from shsbc.errors import InputError
 from shsbc.model.box import Interval
 from shsbc.model.controller import Law
 from shsbc.model.expression import Call, Tree
-from shsbc.model.polynomial import Polynomial, constant_term
+from shsbc.model.polynomial import Polynomial, constant_term, used
 from shsbc.model.rational import Rational, to_text
 from shsbc.spec import limits
 from shsbc.spec.algebra import Sized
@@ -109,15 +110,22 @@ class Expression:
         chain = self._parser().chain()
         sides: list[Any] = [self._evaluator.end(side) for side in chain.sides]
         found = []
-        for relation, pair in zip(chain.relations, pairwise(sides), strict=True):
+        signs = re.findall("[<>=]=|=[<>]|[<>=]", chain.text)
+        for relation, sign, pair in zip(chain.relations, signs, pairwise(sides), strict=True):
             for left, right in (entry for row in paired(*pair, chain.text, "compares") for entry in row):
                 if relation != ">=":
                     found.append(self._excess(right, left))
                 if relation != "<=":
                     found.append(self._excess(left, right))
+                if sign in ("<", ">") and self._of_modes_alone(found[-1]):
+                    cause = f"sets are closed, so in {quoted(chain.text)} the mode could equal its limit"
+                    raise InputError(f"{cause}. Write `{sign}=` with the nearest value that you mean.")
                 if len(found) > limits.INEQUALITIES:
                     raise too_many_inequalities()
         return found
+
+    def _of_modes_alone(self, polynomial: Polynomial) -> bool:
+        return not polynomial.is_constant() and used(polynomial) <= self._scope.modes.keys()
 
     def _excess(self, larger: Sized | float, smaller: Sized | float) -> Polynomial:
         if isinstance(larger, float) or isinstance(smaller, float):

@@ -8,7 +8,7 @@ from typing import Any
 from shsbc.errors import InputError
 from shsbc.spec.document import json_safe
 from shsbc.spec.mistakes import KeyPath, Mistakes, dotted
-from shsbc.spec.schema import SpecSection
+from shsbc.spec.schema import FOREVER, SpecSection
 from shsbc.spec.structure import canonical, fields_of, inner_kind, respelt, unknown_key
 from shsbc.spec.wording import fold, kind_of, quoted, shortened
 
@@ -36,6 +36,8 @@ def apply_override(data: dict[str, Any], override: str, mistakes: Mistakes) -> K
     if not text.strip() or not all(words):
         raise InputError(f"{label}: expected PATH=VALUE, such as degrees.barrier=8.")
     value = text if words == ["name"] else parse_value(text, label)
+    if words[1:] and canonical(words[0]) == "horizon" and data.get("horizon") == FOREVER:
+        data["horizon"] = {}
     holder: Any = data
     kind: Any = SpecSection
     path: KeyPath = ()

@@ -1,4 +1,4 @@
-"""The parts of a spec that may hold calls: the flow, the jump and the given laws."""
+"""The parts of a spec that may hold calls: the flow, the jump, the switches and the given laws."""
 
 from __future__ import annotations
 
@@ -10,9 +10,11 @@ from shsbc.errors import InputError
 from shsbc.model.calls import Calls, reached
 from shsbc.model.controller import Law
 from shsbc.model.dynamics import Flow, Jump
+from shsbc.model.switches import Switch
 from shsbc.spec import limits
 from shsbc.spec.calls import SPARE, Arrangement, NoRoom
 from shsbc.spec.expression import Expression
+from shsbc.spec.modes import read_switches, with_guards
 from shsbc.spec.reader import MOST_NAMED, Reader
 from shsbc.spec.schema import SpecSection
 from shsbc.spec.sets import key_indices
@@ -30,12 +32,13 @@ class Plant(NamedTuple):
     jump: Jump | None
     laws: dict[str, dict[int, Law]]
     calls: Calls
+    switches: tuple[Switch, ...]
 
 
 def read_plant(spec: SpecSection, measured: Collection[int], reader: Reader) -> Plant:
     """Afterwards the reader's variables are the problem's."""
-    flow, jump, laws, found = _read_with_room(spec, measured, reader)
-    polynomials = [p for dynamics in (flow, jump) if dynamics for p in dynamics.polynomials]
+    flow, jump, laws, found, switches = _read_with_room(spec, measured, reader)
+    polynomials = [p for dynamics in (flow, jump, *switches) if dynamics for p in dynamics.polynomials]
     polynomials += [law.polynomial for given in laws.values() for law in given.values()]
     kept = reached(found, *polynomials).intersection(found) if found else set()
     final = Arrangement(reader.variables, reader.scope.calls, kept)
@@ -44,7 +47,9 @@ def read_plant(spec: SpecSection, measured: Collection[int], reader: Reader) -> 
         part: {i: replace(law, polynomial=final.moved(law.polynomial)) for i, law in given.items()}
         for part, given in laws.items()
     }
-    return Plant(flow and flow.mapped(final.moved), jump and jump.mapped(final.moved), laws, final.calls)
+    switches = with_guards(tuple(switch.mapped(final.moved) for switch in switches), spec, reader)
+    flow, jump = flow and flow.mapped(final.moved), jump and jump.mapped(final.moved)
+    return Plant(flow, jump, laws, final.calls, switches)
 
 
 def _read_with_room(spec: SpecSection, measured: Collection[int], reader: Reader) -> Plant:
@@ -67,7 +72,7 @@ def _read(spec: SpecSection, measured: Collection[int], reader: Reader, room: in
         part: _read_laws(part, getattr(spec.controller, part, {}), dynamics, measured, reader)
         for part, dynamics in (("flow", flow), ("jump", jump))
     }
-    return Plant(flow, jump, laws, reader.scope.calls.found)
+    return Plant(flow, jump, laws, reader.scope.calls.found, read_switches(spec, reader))
 
 
 def _read_laws(
@@ -85,9 +90,7 @@ def _read_laws(
             given = Expression(text, scope, scope.law).laws(len(indices))
             laws |= zip(indices, given, strict=True)
             seen = reached(scope.calls.found, *(law.polynomial for law in given))
-            if hidden := [
-                names[i] for i in reader.variables.state_indices if i in seen and i not in measured
-            ]:
+            if hidden := [names[i] for i in sorted(scope.hybrid.allowed) if i in seen and i not in measured]:
                 advice = "Add it to `sensors`, or leave it out of the law."
                 raise InputError(f"no sensor measures {listed(hidden[:MOST_NAMED])}. {advice}")
     needed = reached(scope.calls.found, *dynamics.polynomials) if dynamics and laws else ()

@@ -8,9 +8,10 @@ from itertools import compress
 from typing import Any
 
 from shsbc.errors import InputError
-from shsbc.model.polynomial import Polynomial, Variables
+from shsbc.model.modes import choices
+from shsbc.model.polynomial import Polynomial, Variables, constant_term, used
 from shsbc.model.rational import Rational, to_text
-from shsbc.model.sets import Set
+from shsbc.model.sets import Cell, Set
 from shsbc.spec import limits
 from shsbc.spec.declarations import Declaration, declarations, expanded
 from shsbc.spec.elimination import provably_empty
@@ -147,6 +148,12 @@ class Reader:
             return Expression(text, self.scope, role).polynomial()
         return self.variables.constant(0)
 
+    def rate(self, path: KeyPath, text: str, role: Role) -> Polynomial:
+        rate = self.polynomial(path, text, role)
+        if rate.is_constant() and (value := constant_term(rate)) < 0:
+            self.mistakes.discard(path, f"must not be negative, and is {shortened(to_text(value))}.")
+        return rate
+
     def vector(
         self, path: KeyPath, entries: Mapping[str, Any], role: Role, if_missing: str = ""
     ) -> tuple[Polynomial, ...]:
@@ -172,7 +179,7 @@ class Reader:
         found = reader.read(data, path)
         if self.mistakes.within(*path):
             return None
-        empty = [provably_empty(cell) for cell in found.cells]
+        empty = [provably_empty(cell) or self._in_no_mode(cell) for cell in found.cells]
         if all(empty):
             advice = "Inequalities in a list must all hold; a union is {any: [set, set]}."
             self.mistakes.discard(path, f"the set is empty. {advice}")
@@ -184,6 +191,12 @@ class Reader:
                 self.mistakes.discard(place, _empty_part(part))
         cells = tuple(cell for cell, dropped in zip(found.cells, empty, strict=True) if not dropped)
         return None if self.mistakes.within(*path) else Set(cells)
+
+    def _in_no_mode(self, cell: Cell) -> bool:
+        if not self.scope.modes:
+            return False
+        own = {i: self.scope.modes[i] for i in {*cell.box, *used(*cell.cuts)} if i in self.scope.modes}
+        return next(choices(cell, own), None) is None
 
 
 def _empty_part(part: Any) -> str:

@@ -12,6 +12,7 @@ from shsbc.spec.numbers import scalar_text
 
 # The key by which a file names its schema to an editor. It says nothing about the problem.
 SCHEMA_KEY = "$schema"
+FOREVER = "forever"
 # Other YAML readers take names such as `on` and `true` for booleans.
 _NUMBER_OR_TEXT = {"type": ["number", "string", "boolean"]}
 
@@ -45,6 +46,9 @@ Parameter = Annotated[Any, WithJsonSchema({"oneOf": [*_VALUE, _FILE, _BETWEEN]})
 Ends = Annotated[Any, WithJsonSchema(_INTERVAL)]
 Names = Annotated[Any, WithJsonSchema({"oneOf": _NAMES})]
 Vector = dict[str, Value]
+_LABELS = {"type": "object", "additionalProperties": _NUMBER_OR_TEXT, "minProperties": 1}
+ModeValues = Annotated[Any, WithJsonSchema({"oneOf": [_COLUMN, _LABELS]})]
+Flag = Annotated[Any, WithJsonSchema({"type": ["boolean", "string"]})]
 # A set's keys are the user's names, so `sets.py` checks its form.
 SetData = Annotated[Any, WithJsonSchema({"title": "set"})]
 
@@ -155,11 +159,29 @@ class SetsSection(Section):
     unsafe: SetData = Field(None, description="What a path must never reach.")
     safe: SetData = Field(None, description="What a path must stay strictly inside. All else is unsafe.")
     input: SetData = Field(None, description="The values that the inputs may take; any by default.")
+    goal: SetData = Field(None, description="What a path must enter before the end. It stops there.")
+    final: SetData = Field(None, description="Where a path must be at the end.")
+
+
+class SwitchSection(Section):
+    when: SetData = Field(None, description="Where the switch can fire; everywhere by default.")
+    set: Vector = Field(description="Mode or state → its new value.")
+    rate: Scalar | None = Field(None, description="It fires at this Poisson rate.")
+    probability: Scalar | None = Field(None, description="It fires with this chance after each step.")
+    free: Flag = Field(None, description="If true, it fires whenever the adversary likes.")
 
 
 class HorizonSection(Section):
     steps: Scalar | None = Field(None, description="A number of steps. Periods and jumps count alike.")
     time: Scalar | None = Field(None, description="A length of time, rounded up to whole periods.")
+
+
+class Forever(HorizonSection):
+    """What the word `forever` is read as."""
+
+
+def _horizon(value: Any) -> Any:
+    return Forever.model_construct() if isinstance(value, str) and value.strip().lower() == FOREVER else value
 
 
 class DegreesSection(Section):
@@ -202,8 +224,14 @@ class SpecSection(Section):
     disturbances: dict[str, Ends] = Field(
         {}, description="Name → [low, high]. It may take any value in the interval at any instant."
     )
+    modes: dict[str, ModeValues] = Field(
+        {}, description="Discrete states: name → a list of numbers, or a mapping of labels to numbers."
+    )
+    switches: list[SwitchSection] = Field(
+        [], description="What changes the modes. One with no `rate`, `probability` or `free` is forced."
+    )
     sensors: dict[str, SensorSection] | None = Field(
-        None, description="State → {}, {error} or {noise}. Controllers see only these readings."
+        None, description="State → {}, {error} or {noise}; mode → {}. Controllers see only these readings."
     )
     flow: FlowSection | None = Field(None, description="How the state moves in continuous time.")
     jump: JumpSection | None = Field(
@@ -222,7 +250,9 @@ class SpecSection(Section):
     feedback: Feedback = Field(
         Feedback.HELD, description="Whether a flow input is held for a period, or follows the state."
     )
-    horizon: HorizonSection = Field(description="For how long the system must stay safe: {steps} or {time}.")
+    horizon: Annotated[HorizonSection, BeforeValidator(_horizon)] = Field(
+        description="For how long the system must stay safe: {steps}, {time} or `forever`."
+    )
     family: Family | None = Field(None, description="The form of the barrier; the search chooses by default.")
     preferences: PreferencesSection | None = Field(
         None, description="What a searched controller should be like."

@@ -5,16 +5,18 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from shsbc.errors import InputError
 from shsbc.model.polynomial import Variables
 from shsbc.model.rational import Rational
+from shsbc.model.switches import Mode
 from shsbc.spec.algebra import Algebra, Sized
 from shsbc.spec.calls import CallTable
 from shsbc.spec.limits import Allowance
 from shsbc.spec.matrices import Matrix, Value
 from shsbc.spec.numbers import CONSTANTS
-from shsbc.spec.wording import did_you_mean, either, fold, quoted
+from shsbc.spec.wording import did_you_mean, either, fold, listed, quoted
 
 # More notes than this would only hide the first.
 MOST_DOUBTS = 20
@@ -60,6 +62,8 @@ class Scope:
         spellings: The names as they were declared.
         settled: The texts of an artifact's spec. Its proof is about the grammar's reading, so that stands.
         doubts: A note on each of them that has another reading.
+        mode_values: By name, the modes, whose labels are among the parameters. `modes` has them by variable.
+        unclear_labels: Those to which two modes give different numbers.
         defining: The parameter whose definition is being read.
     """
 
@@ -76,6 +80,8 @@ class Scope:
         self.settled: frozenset[str] = frozenset()
         self.doubts: dict[str, None] = {}
         self.defining = ""
+        self.mode_values: dict[str, Mode] = {}
+        self.unclear_labels: set[str] = set()
         self.declare(variables, {})
 
     def declare(self, variables: Variables, vectors: Mapping[str, Sequence[str]]) -> None:
@@ -93,8 +99,14 @@ class Scope:
         self.has_exponent_name = any(re.fullmatch("[eE][0-9]*", fold(name)) for name in self.spellings)
         self.states = Role(variables.state_indices, "in terms of the states")
         self.inputs = Role(variables.input_indices, "in terms of the inputs")
-        self.law = Role(variables.state_indices, "in terms of the states", calls=True, of_readings=True)
-        in_flow = {*range(variables.input_indices.stop), *variables.disturbance_indices}
+        self.modes = {self.indices[fold(name)]: mode for name, mode in self.mode_values.items()}
+        hybrid = {*variables.state_indices, *variables.mode_indices}
+        self.hybrid = Role(hybrid, "in terms of the states" + (" and modes" if variables.modes else ""))
+        self.input_set = Role({*variables.input_indices, *variables.mode_indices}, self.inputs.description)
+        self.law = Role(hybrid, self.hybrid.description, calls=True, of_readings=True)
+        in_switch = {*hybrid, *variables.disturbance_indices}
+        self.switch = Role(in_switch, "in terms of the states, modes and disturbances", calls=True)
+        in_flow = {*in_switch, *variables.input_indices}
         self.flow = Role(in_flow, "in terms of the states and inputs", calls=True)
         self.jump = Role(range(len(declared)), "in terms of the variables", calls=True)
         self.anything = Role(range(len(variables.names)), "in terms of the variables")
@@ -120,7 +132,23 @@ class Scope:
         if len(self.doubts) < MOST_DOUBTS:
             self.doubts[f"{quoted(piece)} is read as {quoted(reading)}, and not as {quoted(other)}."] = None
 
+    def unlabelled(self, index: int, data: Any) -> Any:
+        """The data, with the number in place of a label of this variable, if it is a mode."""
+        if index not in self.modes or not isinstance(data, str):
+            return data
+        mode, word = self.modes[index], fold(data.strip())
+        for label, value in zip(mode.labels, mode.values, strict=False):
+            if fold(label) == word:
+                return f"{value.p}/{value.q}"
+        foreign = any(word in map(fold, other.labels) for other in self.modes.values())
+        if foreign or (mode.labels and word.isidentifier() and not self.declares(word)):
+            advice = did_you_mean(word, mode.labels, f"It has {listed(map(mode.name, mode.values[:10]))}.")
+            raise InputError(f"{quoted(data)} is no label of {quoted(self.variables.names[index])}. {advice}")
+        return data
+
     def parameter(self, name: str) -> Extended | Matrix[Rational]:
+        if fold(name) in self.unclear_labels:
+            raise InputError(f"two modes give the label {quoted(name)} different numbers. Write the number.")
         self.consulted.add(fold(name))
         value = self.parameters[fold(name)]
         if value is None:
@@ -155,6 +183,8 @@ class Scope:
     def _kind(self, index: int) -> str:
         if index in self.variables.state_indices:
             return "a state"
+        if index in self.variables.mode_indices:
+            return "a mode"
         if index in self.variables.disturbance_indices:
             uncertain = fold(self.variables.names[index]) in self.uncertain
             return "an uncertain parameter" if uncertain else "a disturbance"

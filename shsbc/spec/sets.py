@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from shsbc.errors import InputError
 from shsbc.model.box import LINE, Interval, lower_bound
-from shsbc.model.polynomial import Polynomial, Variables, degree, expression
+from shsbc.model.modes import choices
+from shsbc.model.polynomial import Polynomial, Variables, degree, evaluate, expression, used
 from shsbc.model.rational import to_text
 from shsbc.model.sets import Cell, Set
+from shsbc.model.switches import Mode
 from shsbc.spec import limits
 from shsbc.spec.algebra import shifted_terms
 from shsbc.spec.elimination import provably_empty
@@ -19,7 +21,7 @@ from shsbc.spec.mistakes import KeyPath, Mistakes
 from shsbc.spec.numbers import number_document
 from shsbc.spec.scope import Role, Scope
 from shsbc.spec.typeset import plain
-from shsbc.spec.wording import did_you_mean, kind_of, quoted, shortened
+from shsbc.spec.wording import did_you_mean, kind_of, listed, quoted, shortened
 
 _FORMS = "a box such as {x: [0, 1]}, a list of inequalities such as [x^2 <= 1], or a union {any: [set, set]}"
 
@@ -93,8 +95,18 @@ class SetReader:
         for name, ends in data.items():
             with self._mistakes.at(*path, name):
                 indices = key_indices(name, self._scope, self._role, box)
-                box |= zip(indices, self._intervals(ends, len(indices)), strict=True)
+                numbers = self._unlabelled(indices[0], ends)
+                box |= zip(indices, self._intervals(numbers, len(indices)), strict=True)
+                mode = self._scope.modes.get(indices[0])
+                if mode and not any(value in box[indices[0]] for value in mode.values):
+                    known = listed(map(mode.name, mode.values[:10]))
+                    raise InputError(f"this holds no value of {quoted(name)}, which has {known}.")
         return box
+
+    def _unlabelled(self, index: int, ends: Any) -> Any:
+        if isinstance(ends, list):
+            return [self._scope.unlabelled(index, end) for end in ends]
+        return self._scope.unlabelled(index, ends)
 
     def _intervals(self, ends: Any, size: int) -> list[Interval]:
         if isinstance(ends, dict) or ends is None:
@@ -160,7 +172,8 @@ def key_indices(name: str, scope: Scope, role: Role, seen: Collection[int]) -> t
         raise InputError(f"put a space after the colon: {quoted(name.replace(':', ': ', 1))}.")
     if not indices or indices[0] not in role.allowed:
         allowed = [each for each in (*scope.vectors, *names) if scope.usable(each, role)]
-        kind = "an input" if role is scope.inputs else "a state"
+        kind = "an input" if role is scope.inputs or role is scope.input_set else "a state"
+        kind += " or a mode" if any(i in role.allowed for i in scope.modes) else ""
         advice = did_you_mean(name, allowed, f"The choices are: {shortened(', '.join(allowed) or 'none')}.")
         raise InputError(f"{quoted(name)} is not {kind}. {advice}")
     for index in indices:
@@ -169,11 +182,11 @@ def key_indices(name: str, scope: Scope, role: Role, seen: Collection[int]) -> t
     return indices
 
 
-def complement(safe: Set) -> Set:
+def complement(safe: Set, modes: Mapping[int, Mode]) -> Set:
     """The points that no part of the set has strictly inside: each is on or past a face of every part."""
     cells = [Cell.of(safe.cells[0].ring)]
     for part in safe.cells:
-        faces = _beyond_faces(part)
+        faces = [past for face in _beyond_faces(part) for past in _strictly(face, modes)]
         if len(cells) * len(faces) > limits.CELLS:
             advice = "Use fewer parts, or give `sets.unsafe`."
             raise InputError(
@@ -192,6 +205,17 @@ def _beyond_faces(cell: Cell) -> list[Cell]:
         if half != LINE
     ]
     return halves + [Cell.of(cell.ring, [-cut]) for cut in cell.cuts]
+
+
+def _strictly(face: Cell, modes: Mapping[int, Mode]) -> list[Cell]:
+    """Modes have no edge: a face in them alone moves out to the nearest values that are past it."""
+    own = sorted(used(*face.inequalities))
+    if not own or not modes.keys() >= set(own):
+        return [face]
+    (g,) = face.inequalities
+    points = (dict(zip(own, each, strict=True)) for each in choices(face, {i: modes[i] for i in own}))
+    gaps = [gap for point in points if (gap := evaluate(g, point)) > 0]
+    return [Cell.of(face.ring, [g - min(gaps)])] if gaps else []
 
 
 def set_document(region: Set, variables: Variables) -> Any:

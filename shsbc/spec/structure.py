@@ -9,7 +9,7 @@ from typing import Any, get_args, get_origin
 from pydantic import ValidationError
 
 from shsbc.spec.mistakes import KeyPath, Mistakes
-from shsbc.spec.schema import Section, SpecSection
+from shsbc.spec.schema import FOREVER, Section, SpecSection
 from shsbc.spec.wording import closest, did_you_mean, fold, kind_of, listed, quoted
 
 SYMBOLS = {"τ": "tau", "α": "alpha", "η": "eta", "κ": "kappa", "γ": "gamma", "_": ""}
@@ -85,7 +85,8 @@ def respelt(value: Any, kind: Any, path: KeyPath, mistakes: Mistakes) -> Any:
         }
     if isinstance(value, list) and get_origin(kind) is list:
         return [respelt(item, inner_kind(kind, i), (*path, i), mistakes) for i, item in enumerate(value)]
-    if isinstance(value, str) and isinstance(kind, type) and issubclass(kind, StrEnum):
+    choice = path == ("horizon",) or (isinstance(kind, type) and issubclass(kind, StrEnum))
+    if isinstance(value, str) and choice:
         if mistakes.stored(path) and value != value.strip().lower():
             mistakes.add(path, f"an artifact spells this {quoted(value.strip().lower())}.")
         return value.strip().lower()
@@ -148,6 +149,8 @@ def _mend(data: Any, path: KeyPath, error: str, mistakes: Mistakes) -> None:
     expected, empty = _EXPECTED[error]
     if fields_of(kind):
         expected += f" with the keys {listed(fields_of(kind))}"
+    if path == ("horizon",):
+        expected += f", or `{FOREVER}`"
     if error == "list_type" and isinstance(found, dict):
         expected = "a list. Start each entry with `- `, or put [ ] around it"
         mistakes.discard(path, f"expected {expected}.")

@@ -7,18 +7,18 @@ from typing import Any
 from shsbc.errors import InputError
 from shsbc.model.dynamics import Flow, Jump, Poisson
 from shsbc.model.noise import Noise
-from shsbc.model.polynomial import Polynomial, constant_term
+from shsbc.model.polynomial import Polynomial
 from shsbc.model.problem import Horizon, Timing
-from shsbc.model.rational import ONE, to_text
+from shsbc.model.rational import ONE
 from shsbc.spec import limits
 from shsbc.spec.expression import Expression
 from shsbc.spec.matrices import shape_text
 from shsbc.spec.mistakes import KeyPath
 from shsbc.spec.noise import read_noise
 from shsbc.spec.reader import Reader
-from shsbc.spec.schema import FlowSection, JumpSection, SpecSection
+from shsbc.spec.schema import FlowSection, Forever, JumpSection, SpecSection
 from shsbc.spec.sets import key_indices
-from shsbc.spec.wording import quoted, shortened
+from shsbc.spec.wording import quoted
 
 
 def read_flow(flow: FlowSection, reader: Reader) -> Flow:
@@ -34,19 +34,12 @@ def read_flow(flow: FlowSection, reader: Reader) -> Flow:
             return Flow(drift)
     events = [
         Poisson(
-            _read_rate(("flow", "poisson", i, "rate"), event.rate, reader),
+            reader.rate(("flow", "poisson", i, "rate"), event.rate, role),
             reader.vector(("flow", "poisson", i, "reset"), event.reset, role),
         )
         for i, event in enumerate(flow.poisson)
     ]
     return Flow(drift, tuple(diffusion), tuple(events))
-
-
-def _read_rate(path: KeyPath, text: str, reader: Reader) -> Polynomial:
-    rate = reader.polynomial(path, text, reader.scope.flow)
-    if rate.is_constant() and (value := constant_term(rate)) < 0:
-        reader.mistakes.discard(path, f"must not be negative, and is {shortened(to_text(value))}.")
-    return rate
 
 
 def _read_columns(path: KeyPath, entries: dict[str, Any], reader: Reader) -> list[tuple[Polynomial, ...]]:
@@ -122,6 +115,8 @@ def read_timing(spec: SpecSection, reader: Reader) -> Timing | None:
 
 def read_horizon(spec: SpecSection, reader: Reader) -> Horizon:
     horizon, mistakes = spec.horizon, reader.mistakes
+    if isinstance(horizon, Forever):
+        return Horizon(forever=True)
     if (horizon.steps is None) == (horizon.time is None):
         mistakes.discard(("horizon",), "give exactly one of `steps` and `time`, as in {steps: 100}.")
     elif spec.jump and not spec.flow and horizon.time is not None:

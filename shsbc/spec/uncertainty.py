@@ -47,6 +47,11 @@ def read_uncertainty(
     return dict(sorted(disturbances.items())), dict(sorted(sensors.items()))
 
 
+def seen_modes(spec: SpecSection, reader: Reader) -> tuple[int, ...]:
+    named = {i for name in spec.sensors or () for i in reader.scope.named(name)}
+    return tuple(i for i in reader.variables.mode_indices if i in named)
+
+
 def _own_name(kind: str, state: int, reader: Reader) -> str:
     """No declared name has parentheses, so no expression can mention this one."""
     return f"{kind}({reader.variables.states[state]})"
@@ -58,8 +63,12 @@ def _declare_sensors(sections: dict[str, SensorSection], reader: Reader) -> dict
     seen: set[int] = set()
     for name in sections:
         with reader.mistakes.at("sensors", name):
-            sensed[name] = key_indices(name, reader.scope, reader.scope.states, seen)
-            seen.update(sensed[name])
+            indices = key_indices(name, reader.scope, reader.scope.hybrid, seen)
+            seen.update(indices)
+            if indices[0] not in reader.scope.modes:
+                sensed[name] = indices
+            elif sections[name].error is not None or sections[name].noise is not None:
+                raise InputError("a mode is read exactly, or not at all. Write `{}`.")
 
     def extended(names: tuple[str, ...], kind: str) -> tuple[str, ...]:
         states = (i for name in sensed if getattr(sections[name], kind) is not None for i in sensed[name])

@@ -41,8 +41,8 @@ def parse_polynomial(text: object, variables: Variables, only: Collection[int] |
 
 
 def parse_law(text: object, variables: Variables) -> Law:
-    """An expression in the states, whose only calls are those that the variables have for controllers."""
-    scope, states = _context(variables, variables.state_indices)
+    """An expression in the states and modes, with no calls but those of the spec's own controller."""
+    scope, states = _context(variables, [*variables.state_indices, *variables.mode_indices])
     try:
         return Expression(text_of(text), scope, replace(states, calls=True, of_readings=True)).law()
     except NoRoom:
