@@ -21,9 +21,10 @@ Monomial = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Variables:
-    """The states, inputs, noises, disturbances, modes and calls. Elsewhere a variable is its index here.
+    """The variables, by kind. Everywhere else a variable is its index in `names`.
 
     The ring has names of its own, so the user's names never reach a library.
+    In a network, `others` has a neighbour's copy of each state, in the states' order.
     """
 
     states: tuple[str, ...]
@@ -32,10 +33,14 @@ class Variables:
     disturbances: tuple[str, ...] = ()
     calls: tuple[str, ...] = ()
     modes: tuple[str, ...] = ()
+    couplings: tuple[str, ...] = ()
+    others: tuple[str, ...] = ()
+    cell_parameters: tuple[str, ...] = ()
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        return self.states + self.inputs + self.noises + self.disturbances + self.modes + self.calls
+        network = self.couplings + self.others + self.cell_parameters
+        return self.states + self.inputs + self.noises + self.disturbances + self.modes + network + self.calls
 
     @property
     def ring(self) -> fmpq_mpoly_ctx:
@@ -60,6 +65,18 @@ class Variables:
     @property
     def mode_indices(self) -> range:
         return range(self.disturbance_indices.stop, self.disturbance_indices.stop + len(self.modes))
+
+    @property
+    def coupling_indices(self) -> range:
+        return range(self.mode_indices.stop, self.mode_indices.stop + len(self.couplings))
+
+    @property
+    def other_indices(self) -> range:
+        return range(self.coupling_indices.stop, self.coupling_indices.stop + len(self.others))
+
+    @property
+    def cell_parameter_indices(self) -> range:
+        return range(self.other_indices.stop, self.other_indices.stop + len(self.cell_parameters))
 
     @property
     def call_indices(self) -> range:

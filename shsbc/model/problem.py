@@ -12,6 +12,7 @@ from shsbc.model.calls import Calls, reached
 from shsbc.model.controller import Controller
 from shsbc.model.dynamics import Flow, Jump
 from shsbc.model.frozen import Frozen
+from shsbc.model.network import Network
 from shsbc.model.polynomial import Polynomial, Variables, substitute, used
 from shsbc.model.rational import ONE, ZERO, Rational
 from shsbc.model.sets import Set
@@ -129,7 +130,7 @@ class Problem(Frozen):
 
     `controller` holds the laws that the user gave, already clipped to a box of inputs. In a law, a state
     stands for its reading. `sensors` is by state; without it, every state is read exactly. Of the modes,
-    controllers see only `seen_modes`.
+    controllers see only `seen_modes`. With a `network`, all else describes one cell.
     """
 
     name: str
@@ -153,6 +154,7 @@ class Problem(Frozen):
     modes: Mapping[int, Mode] = field(default_factory=dict)
     switches: tuple[Switch, ...] = ()
     seen_modes: tuple[int, ...] = ()
+    network: Network | None = None
 
     def reached(self, *polynomials: Polynomial) -> set[int]:
         """The variables that the polynomials depend on: their own, calls included, and those in the calls."""

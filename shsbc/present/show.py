@@ -12,12 +12,14 @@ from typing import Any
 import yaml
 
 from shsbc.model.dynamics import Flow, Jump
+from shsbc.model.network import Graph, Grid, Listed, Network
 from shsbc.model.noise import Noise
 from shsbc.model.polynomial import Polynomial, expression
 from shsbc.model.problem import Claim, Problem
 from shsbc.model.rational import Rational, to_text
 from shsbc.model.switches import Mode, Switch, Trigger
 from shsbc.spec import set_document
+from shsbc.spec.packing import packed
 
 _WITH_EXPONENT = re.compile(r"(?<![\w.])[0-9]+(?:\.[0-9]+)?e[-+]?[0-9]+")
 
@@ -44,6 +46,7 @@ def _document(problem: Problem) -> dict[str, Any]:
         "parameters": {name: {"between": ends} for name, ends in _ranges(problem, constant=True).items()},
         "disturbances": _ranges(problem, constant=False),
         "modes": {names[i]: _mode(mode) for i, mode in problem.modes.items()},
+        "network": problem.network and _network(problem.network, names),
         "sensors": _sensors(problem),
         "flow": problem.flow and _flow(problem.flow, names),
         "jump": problem.jump and _jump(problem.jump, names),
@@ -89,6 +92,32 @@ def _sensors(problem: Problem) -> dict[str, Any]:
             {"noise": _distribution(sensor.law)} if sensor.law else {}
         )
     return found | {problem.variables.names[i]: {} for i in problem.seen_modes}
+
+
+def _network(network: Network, names: Sequence[str]) -> dict[str, Any]:
+    couplings = {
+        names[i]: {"mean" if each.mean else "sum": expression(each.term, names)}
+        for i, each in network.couplings.items()
+    }
+    parameters = {names[i]: packed(list(map(to_text, values))) for i, values in network.parameters.items()}
+    return _filled(
+        {
+            "cells": network.cells,
+            "graph": _graph(network.graph),
+            "coupling": couplings,
+            "parameters": parameters,
+        }
+    )
+
+
+def _graph(graph: Graph) -> Any:
+    if isinstance(graph, Grid):
+        return {"grid": [graph.rows, graph.columns]}
+    if isinstance(graph, Listed):
+        return {
+            "edges": packed([[i + 1, j + 1, *([] if w == 1 else [to_text(w)])] for i, j, w in graph.edges()])
+        }
+    return type(graph).__name__.lower()
 
 
 def _mode(mode: Mode) -> Any:

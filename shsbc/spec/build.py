@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from shsbc.model.box import LINE, Interval
@@ -9,7 +10,10 @@ from shsbc.model.controller import Controller, Law
 from shsbc.model.problem import Claim, Degrees, Leaving, Problem
 from shsbc.model.rational import ONE, ZERO, Rational, to_text
 from shsbc.spec import limits
+from shsbc.spec.mistakes import KeyPath
 from shsbc.spec.modes import read_modes
+from shsbc.spec.network import check_network, read_network
+from shsbc.spec.network_files import Origin
 from shsbc.spec.plant import read_plant
 from shsbc.spec.preferences import read_preferences
 from shsbc.spec.reader import Reader
@@ -20,7 +24,7 @@ from shsbc.spec.uncertainty import check_sensors, read_uncertainty, seen_modes
 from shsbc.spec.wording import listed
 
 
-def build(spec: SpecSection, reader: Reader) -> Problem:
+def build(spec: SpecSection, reader: Reader, origins: Mapping[KeyPath, Origin]) -> Problem:
     """The problem. It means nothing if the reader has mistakes afterwards."""
     if not (spec.flow or spec.jump):
         reader.mistakes.add((), "the system has no dynamics. Give a `flow`, a `jump` or both.")
@@ -49,7 +53,10 @@ def build(spec: SpecSection, reader: Reader) -> Problem:
         modes=reader.scope.modes,
         switches=plant.switches,
         seen_modes=seen,
+        network=read_network(spec.network, plant.couplings, origins, reader) if spec.network else None,
     )
+    if spec.network:
+        check_network(problem, reader)
     _check_time(problem, reader)
     if (problem.modes or problem.switches) and not len(reader.mistakes):
         check_switching(problem, reader)

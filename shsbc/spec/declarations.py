@@ -15,12 +15,15 @@ from shsbc.spec.structure import canonical
 from shsbc.spec.tokens import is_name
 from shsbc.spec.wording import fold, kind_of, quoted
 
+# What turns the name of a state into that of a neighbour's.
+OTHER = "other."
 _KINDS = {
     "states": "a state",
     "inputs": "an input",
     "jump": "a noise",
     "disturbances": "a disturbance",
     "modes": "a mode",
+    "network": "a name in `network`",
     "parameters": "a parameter",
 }
 
@@ -50,6 +53,8 @@ def declarations(spec: SpecSection, mistakes: Mistakes) -> list[Declaration]:
         *(Declaration(("disturbances", name), name) for name in sorted(spec.disturbances)),
         *(Declaration(("modes", name), name) for name in sorted(spec.modes)),
     ]
+    for key in ("coupling", "parameters") if spec.network else ():
+        found += [Declaration(("network", key, name), name) for name in sorted(getattr(spec.network, key))]
     if not any(each.path[0] == "states" for each in found):
         if not mistakes.within("states"):
             mistakes.add(("states",), "there is no state. Name at least one, as in [x].")
@@ -121,7 +126,15 @@ def expanded(
             taken[fold(entry)] = f"an entry of {quoted(each.name)}"
     noises, disturbances = (tuple(sorted(names[key])) for key in ("jump", "disturbances"))
     states, inputs, modes = (tuple(names[key]) for key in ("states", "inputs", "modes"))
-    return Variables(states, inputs, noises, disturbances, modes=modes), vectors
+    couplings, own = (
+        tuple(each.name for each in declared if each.path[:2] == ("network", key))
+        for key in ("coupling", "parameters")
+    )
+    others = tuple(OTHER + state for state in states) if couplings else ()
+    for each in declared if couplings else ():
+        if each.path[0] == "states" and each.name in vectors:
+            vectors[OTHER + each.name] = [OTHER + entry for entry in vectors[each.name]]
+    return Variables(states, inputs, noises, disturbances, (), modes, couplings, others, own), vectors
 
 
 def _require_few(count: int, mistakes: Mistakes) -> None:

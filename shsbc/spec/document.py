@@ -192,6 +192,8 @@ def json_safe(data: Any, label: str, as_written: bool = False) -> Any:
     With `as_written`, a number keeps the text that it had in YAML.
     """
     values, characters = 0, 0
+    network = isinstance(data, Mapping) and any(str(key).lower() == "network" for key in data)
+    longest = limits.NETWORK_CHARACTERS if network else limits.SPEC_BYTES
 
     def copied(value: Any, depth: int) -> Any:
         nonlocal values, characters
@@ -199,8 +201,8 @@ def json_safe(data: Any, label: str, as_written: bool = False) -> Any:
         characters += len(value) if isinstance(value, str) else 0
         if depth > limits.NESTING:
             raise InputError(f"{label}: the nesting is deeper than the limit of {limits.NESTING} levels.")
-        if values > limits.VALUES or characters > limits.SPEC_BYTES:
-            limit = f"{limits.VALUES:,} values and {limits.SPEC_BYTES:,} characters"
+        if values > limits.VALUES or characters > longest:
+            limit = f"{limits.VALUES:,} values and {longest:,} characters"
             raise InputError(
                 f"{label}: the spec is too large. With aliases written out, the limit is {limit}."
             )

@@ -26,6 +26,7 @@ def json_schema() -> dict[str, Any]:
     for vector in vectors:
         vector["additionalProperties"] = {"anyOf": [vector["additionalProperties"], {"type": "null"}]}
     event["additionalProperties"] = {"type": "null"}
+    definitions["CouplingSection"]["additionalProperties"] = {"type": "null"}
     definitions["SwitchSection"]["additionalProperties"] = {"type": "null"}
     horizon = schema["properties"]["horizon"]
     forever = {"type": "string", "pattern": f"^{_any_case(FOREVER)}$"}

@@ -15,7 +15,7 @@ from shsbc.spec import limits
 from shsbc.spec.document import json_safe
 from shsbc.spec.mistakes import Mistakes
 from shsbc.spec.structure import canonical
-from shsbc.spec.table import read_table
+from shsbc.spec.table import Table, read_table
 from shsbc.spec.wording import did_you_mean, kind_of, listed, printable, quoted
 
 TABLES = (".csv", ".tsv", ".txt")
@@ -25,9 +25,11 @@ _FORM = "{file: plant.csv}, or {file: plant.mat, name: A}"
 def _references(data: dict[str, Any]) -> dict[str, dict[str, Any]]:
     parameters = data.get("parameters")
     entries = parameters.items() if isinstance(parameters, dict) else ()
-    return {
-        name: value for name, value in entries if isinstance(value, dict) and "file" in map(canonical, value)
-    }
+    return {name: value for name, value in entries if is_reference(value)}
+
+
+def is_reference(value: Any) -> bool:
+    return isinstance(value, dict) and "file" in map(canonical, value)
 
 
 def refuse_files(data: dict[str, Any], mistakes: Mistakes) -> None:
@@ -43,7 +45,9 @@ def inline_files(data: dict[str, Any], folder: Path, mistakes: Mistakes) -> list
     notes, count = [], 0
     for name, reference in _references(data).items():
         with mistakes.at("parameters", name):
-            rows, skipped = _numbers(reference, folder)
+            table, label = read_numbers(reference, folder)
+            _require_rectangle(table, label)
+            rows, _, skipped = table
             count += len(rows) * (len(rows[0]) + 1)
             _require_small(count, "with this file, the spec")
             data["parameters"][name] = rows
@@ -52,7 +56,8 @@ def inline_files(data: dict[str, Any], folder: Path, mistakes: Mistakes) -> list
     return notes
 
 
-def _numbers(reference: dict[str, Any], folder: Path) -> tuple[list[list[Any]], list[str]]:
+def read_numbers(reference: dict[str, Any], folder: Path, most: int = limits.VALUES) -> tuple[Table, str]:
+    """The numbers, and the file's name for messages. `most` limits a CSV file, which alone has lines."""
     keys = {canonical(key): value for key, value in reference.items()}
     if len(keys) < len(reference) or not set(keys) <= {"file", "name"}:
         raise InputError(f"expected {_FORM}; found the keys {listed(reference)}.")
@@ -66,12 +71,12 @@ def _numbers(reference: dict[str, Any], folder: Path) -> tuple[list[list[Any]], 
         raise InputError(f"`name` picks a variable of a .mat file, and {quoted(label)} is none. Remove it.")
     content = read_beside(folder, keys["file"])
     if ending in TABLES:
-        return _table(content, label)
+        return read_table(content, label, most), label
     array = _mat(content, keys.get("name"), label) if ending == ".mat" else _npy(content, label)
     if array.dtype.kind not in "iufb" or array.dtype.itemsize > 8:
         raise InputError(f"{label} must hold real numbers of up to 64 bits, and holds {quoted(array.dtype)}.")
     rows = array.reshape(len(array) if array.ndim else 1, -1)
-    return json_safe(rows.astype(int) if array.dtype.kind == "b" else rows, label), []
+    return Table(json_safe(rows.astype(int) if array.dtype.kind == "b" else rows, label), [], []), label
 
 
 def read_beside(folder: Path, name: str) -> bytes:
@@ -93,13 +98,11 @@ def read_beside(folder: Path, name: str) -> bytes:
         raise InputError(f"{quoted(name)} is not a valid path.") from None
 
 
-def _table(content: bytes, label: str) -> tuple[list[list[Any]], list[str]]:
-    table = read_table(content, label)
-    for line, row in zip(table.lines, table.rows, strict=True):
+def _require_rectangle(table: Table, label: str) -> None:
+    for line, row in zip(table.lines, table.rows, strict=False):
         if len(row) != len(table.rows[0]):
             lengths = f"this one has {len(row)}, and line {table.lines[0]} has {len(table.rows[0])}"
             raise InputError(f"{label}:{line}: the rows differ in their number of entries: {lengths}.")
-    return table.rows, table.skipped
 
 
 def _npy(content: bytes, label: str) -> Any:

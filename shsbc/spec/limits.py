@@ -20,6 +20,10 @@ CELLS = 1000
 INEQUALITIES = 1000  # In one set, over all of its cells.
 SET_TERMS = 50_000  # In one set's inequalities, expanded about any point. Reasoning on a set costs as many.
 
+NETWORK_CELLS = 1_000_000
+EDGES = 2_000_000  # Listed ones.
+NETWORK_CHARACTERS = 80_000_000  # Of a spec with its network's files written out: it fits an artifact.
+
 DEGREE = 64
 CONTROLLER_DEGREE = 16
 TERMS = 50_000

@@ -15,8 +15,10 @@ from shsbc.spec.declarations import in_order
 from shsbc.spec.document import Document, json_safe, read_document
 from shsbc.spec.files import inline_files, refuse_files
 from shsbc.spec.mistakes import KeyPath
+from shsbc.spec.network_files import inline_network_files, refuse_network_files
 from shsbc.spec.numbers import IRRATIONAL_DIGITS
 from shsbc.spec.overrides import apply_override
+from shsbc.spec.packing import with_packed_lists
 from shsbc.spec.reader import Reader
 from shsbc.spec.schema import SCHEMA_KEY, SpecSection
 from shsbc.spec.stored import stored_spec, texts_in
@@ -64,7 +66,7 @@ def load_spec(source: str | Path | Mapping[str, Any] | Document, overrides: Sequ
         document = stored_spec(document)
     mistakes = document.mistakes()
     mistakes.in_artifact = in_artifact
-    data = json_safe(document.data, document.label, as_written=True)
+    data = json_safe(with_packed_lists(document.data), document.label, as_written=True)
     if isinstance(data.get(SCHEMA_KEY), str):
         del data[SCHEMA_KEY]
     data = respelt(data, SpecSection, (), mistakes)
@@ -72,12 +74,15 @@ def load_spec(source: str | Path | Mapping[str, Any] | Document, overrides: Sequ
     parameters = list(data["parameters"]) if isinstance(data.get("parameters"), dict) else []
     if in_artifact:
         refuse_files(data, mistakes)
+        refuse_network_files(data, mistakes)
     changed = [apply_override(data, override, mistakes) for override in overrides]
     skipped = inline_files(data, document.folder, mistakes)
+    origins, headings = inline_network_files(data, document.folder, mistakes)
+    skipped += headings
     data = {"name": json_safe(document.name, document.label)} | data
     spec = validated(deepcopy(data), mistakes)
     reader = Reader(spec, mistakes, settled)
-    problem = build(spec, reader)
+    problem = build(spec, reader, origins)
     _check_new_parameters(changed, parameters, reader)
     mistakes.raise_any()
     data["name"] = problem.name

@@ -1,4 +1,4 @@
-"""The parts of a spec that may hold calls: the flow, the jump, the switches and the given laws."""
+"""The parts of a spec that may hold calls: the dynamics, the switches, the couplings and the given laws."""
 
 from __future__ import annotations
 
@@ -10,11 +10,13 @@ from shsbc.errors import InputError
 from shsbc.model.calls import Calls, reached
 from shsbc.model.controller import Law
 from shsbc.model.dynamics import Flow, Jump
+from shsbc.model.network import Coupling
 from shsbc.model.switches import Switch
 from shsbc.spec import limits
 from shsbc.spec.calls import SPARE, Arrangement, NoRoom
 from shsbc.spec.expression import Expression
 from shsbc.spec.modes import read_switches, with_guards
+from shsbc.spec.network import read_couplings
 from shsbc.spec.reader import MOST_NAMED, Reader
 from shsbc.spec.schema import SpecSection
 from shsbc.spec.sets import key_indices
@@ -33,13 +35,15 @@ class Plant(NamedTuple):
     laws: dict[str, dict[int, Law]]
     calls: Calls
     switches: tuple[Switch, ...]
+    couplings: dict[int, Coupling]
 
 
 def read_plant(spec: SpecSection, measured: Collection[int], reader: Reader) -> Plant:
     """Afterwards the reader's variables are the problem's."""
-    flow, jump, laws, found, switches = _read_with_room(spec, measured, reader)
+    flow, jump, laws, found, switches, couplings = _read_with_room(spec, measured, reader)
     polynomials = [p for dynamics in (flow, jump, *switches) if dynamics for p in dynamics.polynomials]
     polynomials += [law.polynomial for given in laws.values() for law in given.values()]
+    polynomials += [coupling.term for coupling in couplings.values()]
     kept = reached(found, *polynomials).intersection(found) if found else set()
     final = Arrangement(reader.variables, reader.scope.calls, kept)
     reader.declare(final.variables)
@@ -49,7 +53,8 @@ def read_plant(spec: SpecSection, measured: Collection[int], reader: Reader) -> 
     }
     switches = with_guards(tuple(switch.mapped(final.moved) for switch in switches), spec, reader)
     flow, jump = flow and flow.mapped(final.moved), jump and jump.mapped(final.moved)
-    return Plant(flow, jump, laws, final.calls, switches)
+    couplings = {i: replace(each, term=final.moved(each.term)) for i, each in couplings.items()}
+    return Plant(flow, jump, laws, final.calls, switches, couplings)
 
 
 def _read_with_room(spec: SpecSection, measured: Collection[int], reader: Reader) -> Plant:
@@ -72,7 +77,14 @@ def _read(spec: SpecSection, measured: Collection[int], reader: Reader, room: in
         part: _read_laws(part, getattr(spec.controller, part, {}), dynamics, measured, reader)
         for part, dynamics in (("flow", flow), ("jump", jump))
     }
-    return Plant(flow, jump, laws, reader.scope.calls.found, read_switches(spec, reader))
+    return Plant(
+        flow,
+        jump,
+        laws,
+        reader.scope.calls.found,
+        read_switches(spec, reader),
+        read_couplings(spec.network, reader),
+    )
 
 
 def _read_laws(

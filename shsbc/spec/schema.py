@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
 
+from shsbc.model.network import NAMED
 from shsbc.model.problem import Degrees, Family, Feedback, Leaving, Shape
 from shsbc.spec import limits
 from shsbc.spec.numbers import scalar_text
@@ -49,6 +50,14 @@ Vector = dict[str, Value]
 _LABELS = {"type": "object", "additionalProperties": _NUMBER_OR_TEXT, "minProperties": 1}
 ModeValues = Annotated[Any, WithJsonSchema({"oneOf": [_COLUMN, _LABELS]})]
 Flag = Annotated[Any, WithJsonSchema({"type": ["boolean", "string"]})]
+_EDGES = {"type": ["array", "string"], "items": _COLUMN | {"minItems": 2, "maxItems": 3}}
+_GRAPH = {
+    "type": "object",
+    "properties": {"grid": _INTERVAL, "edges": _EDGES, "file": {"type": "string"}},
+    "minProperties": 1,
+}
+GraphData = Annotated[Any, WithJsonSchema({"anyOf": [{"enum": list(NAMED)}, {"type": "string"}, _GRAPH]})]
+CellValues = Annotated[Any, WithJsonSchema({"oneOf": [_COLUMN, {"type": "string"}, _FILE]})]
 # A set's keys are the user's names, so `sets.py` checks its form.
 SetData = Annotated[Any, WithJsonSchema({"title": "set"})]
 
@@ -171,6 +180,22 @@ class SwitchSection(Section):
     free: Flag = Field(None, description="If true, it fires whenever the adversary likes.")
 
 
+class CouplingSection(Section):
+    mean: Scalar | None = Field(None, description="The weighted mean of this over a cell's neighbours.")
+    sum: Scalar | None = Field(None, description="The weighted sum of this over a cell's neighbours.")
+
+
+class NetworkSection(Section):
+    cells: Scalar = Field(description="How many cells there are.")
+    graph: GraphData = Field(description="ring, line, star, complete, {grid}, {edges} or {file}.")
+    coupling: dict[str, CouplingSection] = Field(
+        {}, description="Name → {mean} or {sum} of an expression in the states and in other.NAME."
+    )
+    parameters: dict[str, CellValues] = Field(
+        {}, description="Name → a value for each cell: a list or a file."
+    )
+
+
 class HorizonSection(Section):
     steps: Scalar | None = Field(None, description="A number of steps. Periods and jumps count alike.")
     time: Scalar | None = Field(None, description="A length of time, rounded up to whole periods.")
@@ -230,6 +255,7 @@ class SpecSection(Section):
     switches: list[SwitchSection] = Field(
         [], description="What changes the modes. One with no `rate`, `probability` or `free` is forced."
     )
+    network: NetworkSection | None = Field(None, description="Many coupled cells. The rest describes one.")
     sensors: dict[str, SensorSection] | None = Field(
         None, description="State → {}, {error} or {noise}; mode → {}. Controllers see only these readings."
     )

@@ -104,11 +104,15 @@ class Scope:
         self.hybrid = Role(hybrid, "in terms of the states" + (" and modes" if variables.modes else ""))
         self.input_set = Role({*variables.input_indices, *variables.mode_indices}, self.inputs.description)
         self.law = Role(hybrid, self.hybrid.description, calls=True, of_readings=True)
-        in_switch = {*hybrid, *variables.disturbance_indices}
+        in_switch = {*hybrid, *variables.disturbance_indices, *variables.cell_parameter_indices}
         self.switch = Role(in_switch, "in terms of the states, modes and disturbances", calls=True)
-        in_flow = {*in_switch, *variables.input_indices}
+        in_flow = {*in_switch, *variables.input_indices, *variables.coupling_indices}
+        in_coupling = {*variables.state_indices, *variables.other_indices}
+        self.coupling = Role(in_coupling, "in terms of the states and `other.NAME`", calls=True)
         self.flow = Role(in_flow, "in terms of the states and inputs", calls=True)
-        self.jump = Role(range(len(declared)), "in terms of the variables", calls=True)
+        self.jump = Role(
+            {*in_flow, *variables.noise_indices}, "in terms of the cell's own variables", calls=True
+        )
         self.anything = Role(range(len(variables.names)), "in terms of the variables")
 
     def named(self, name: str) -> tuple[int, ...]:
@@ -185,6 +189,12 @@ class Scope:
             return "a state"
         if index in self.variables.mode_indices:
             return "a mode"
+        if index in self.variables.coupling_indices:
+            return "a coupling"
+        if index in self.variables.other_indices:
+            return "a neighbour's state, which belongs in `network.coupling`"
+        if index in self.variables.cell_parameter_indices:
+            return "a parameter that differs from cell to cell"
         if index in self.variables.disturbance_indices:
             uncertain = fold(self.variables.names[index]) in self.uncertain
             return "an uncertain parameter" if uncertain else "a disturbance"
@@ -198,6 +208,8 @@ class Scope:
                 return f"Did you mean {quoted(f'{name[:cut]}*{name[cut:]}')}?"
         if name[-1:].isdigit() and self.declares(name[:-1]):  # How x³ comes out of a PDF.
             return f"Did you mean {quoted(f'{name[:-1]}^{name[-1]}')}?"
+        if name.startswith("other."):
+            return "`other.` takes the name of a state, in `network.coupling`."
         if name == "t":
             return "To depend on time, add a state `t` with drift 1."
         self.algebra.spend(100 * len(self.parameters))

@@ -44,14 +44,14 @@ class Table(NamedTuple):
     skipped: list[str]
 
 
-def read_table(content: bytes, label: str) -> Table:
+def read_table(content: bytes, label: str, most: int = limits.VALUES) -> Table:
     """The numbers, without empty rows and margins, titles, a header, and a first column of labels."""
     try:
         text = decode(content, label).replace("\r\n", "\n").replace("\r", "\n").translate(_SIGNS)
     except InputError:
         raise InputError(f"{label} is not text. Save it as CSV, in UTF-8.") from None
     separator, text = _separator(_COMMENT.sub("", text))
-    rows, skipped = _without_headings(_rows(text, separator, label))
+    rows, skipped = _without_headings(_rows(text, separator, label, most))
     if not rows:
         raise InputError(f"{label} holds no numbers.")
     for row in rows:
@@ -78,10 +78,10 @@ def _separator(text: str) -> tuple[str, str]:
     return (" " if " " in bare else ","), text
 
 
-def _rows(text: str, separator: str, label: str) -> list[Row]:
+def _rows(text: str, separator: str, label: str, most: int) -> list[Row]:
     """The rows that hold something, without the empty cells to their right and an empty margin."""
-    if text.count(separator) + text.count("\n") > 10 * limits.VALUES:
-        raise InputError(f"{label} has more than the limit of {limits.VALUES:,} values.")
+    if text.count(separator) + text.count("\n") > most + 9 * limits.VALUES:
+        raise InputError(f"{label} has more than the limit of {most:,} values.")
     lines = (line.strip(" ") + "\n" for line in text.split("\n")) if separator == " " else io.StringIO(text)
     reader, rows = csv.reader(lines, delimiter=separator, skipinitialspace=True), []
     try:

@@ -13,7 +13,7 @@ from shsbc.spec.wording import fold, quoted
 
 _NAME = r"[^\W\d][\w\u0300-\u036f]*"
 _TOKEN = re.compile(
-    rf"(?P<number>{LITERAL})|(?P<name>{_NAME}|\.(?i:inf|nan)\b)"
+    rf"(?P<number>{LITERAL})|(?P<name>(?:other\.(?=[^\W\d]))?{_NAME}|\.(?i:inf|nan)\b)"
     r"|(?P<operator>\*\*|<=|>=|=<|=>|==|\.[*/^']|[-+*/^(),<>=√@'’′])|(?P<other>\S)"
 )
 _OPERATORS = {"**": "^", "<": "<=", "=<": "<=", ">": ">=", "=>": ">=", "==": "=", "@": "*"}

@@ -46,6 +46,7 @@ class YamlReader:
         self.mistakes: list[Mistake] = []
         self._anchors: dict[str, tuple[Any, int]] = {}
         self._count = 0
+        self._most = limits.VALUES
         try:
             self._events: Iterator[Any] = yaml.parse(self._text, Loader=_LOADER)
             self._next: Any = next(self._events)
@@ -85,6 +86,8 @@ class YamlReader:
             value, size = self._anchors[str(event.anchor)]
             self._grow(size, line)
             return value
+        # The file's size is limit enough for the lists of a network, where they are written out.
+        self._most += len(path) > 3 and str(path[0]).lower() == "network"
         self._grow(1, line)
         if len(path) > limits.NESTING:
             raise Unreadable(line, f"the nesting is deeper than the limit of {limits.NESTING} levels.")
@@ -105,7 +108,7 @@ class YamlReader:
 
     def _grow(self, size: int, line: int) -> None:
         self._count += size
-        if self._count > limits.VALUES:
+        if self._count > self._most:
             cause = f"there are more than the limit of {limits.VALUES:,} values, with aliases written out."
             raise Unreadable(line, cause)
 
