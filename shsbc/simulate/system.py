@@ -131,7 +131,8 @@ class System:
         return np.vstack([self.policy(states, unknowns), unknowns])
 
     def sensor_noise(self, random: np.random.Generator, count: int) -> list[Array]:
-        return [_draw(self._sensor_noise.get(i), random, count) for i in self.problem.variables.noise_indices]
+        noises = map(self._sensor_noise.get, self.problem.variables.noise_indices)
+        return [sample(w, random, count) if w else np.zeros(count) for w in noises]
 
     def danger(self, states: Array) -> Array:
         """Roughly the distance to a failure."""

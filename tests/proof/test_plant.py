@@ -89,7 +89,7 @@ def bound(problem, rule, order=4, **quality):
 
 def allows(problem, slope, design=None, **choices):
     """Whether W = slope·x meets the exponential rule's conditions on the flow."""
-    design, rule = design or design_of(problem), ExponentialBarrier(**{"caps": ((),)} | choices)
+    design, rule = design or design_of(problem), ExponentialBarrier(**choices)
     automaton = lower(problem, design, part_of(problem, design, rule))
     values = {"B0": rational(slope) * problem.variables.variable(0)}
     return not any(rule.faults(automaton)) and all(
@@ -106,7 +106,7 @@ def test_the_worst_disturbance_sets_the_exponent_of_ruin():
 
 def test_a_negative_rate_pushes_nothing_back():
     """Below 0 no event comes, so the drift alone counts, and it is upwards."""
-    choices = {"caps": ((ONE,),), "rates": ((ONE,),)}
+    choices = {"knots": ((ONE,),)}
 
     def pushed(drift):
         return system(
@@ -119,12 +119,12 @@ def test_a_negative_rate_pushes_nothing_back():
     assert allows(pushed(0), 1, **choices)
 
 
-def test_a_varying_rate_counts_at_its_cap():
+def test_a_varying_rate_counts_at_its_greatest():
     """The rate reaches 1, where Lundberg's exponent is 1.2564."""
     problem = system(flow={"drift": {"x": -2}, "poisson": [{"rate": "x", "reset": {"x": 1}}]})
-    assert allows(problem, "1.256", caps=((rational("1.256"),),), rates=((ONE,),))
-    for rates in ((), ((ONE / 2,),), ((ONE,),)):
-        assert not allows(problem, "1.257", caps=((rational("1.257"),),), rates=rates)
+    assert allows(problem, "1.256", knots=((rational("1.256"),),))
+    for knots in (("1.257",), ("1", "1.257"), ("0", "1", "2")):
+        assert not allows(problem, "1.257", knots=(tuple(map(rational, knots)),))
 
 
 def test_a_birth_and_death_chain_is_bounded_above_its_true_risk():

@@ -106,8 +106,9 @@ class Linearisation:
         columns = [Evaluator(column)(at)[:, 0] / self.radius for column in flow.diffusion]
         for event in flow.poisson:
             reset, moved = self._vector("flow", event.reset)
-            value, slopes = value + float(event.rate) * reset, slopes + float(event.rate) * moved
-            columns.append(np.sqrt(float(event.rate)) * reset)
+            rate = max(float(Evaluator([event.rate])(at)[0, 0]), 0.0)
+            value, slopes = value + rate * reset, slopes + rate * moved
+            columns.append(np.sqrt(rate) * reset)
         spread = np.pad(np.reshape(columns, (-1, n)), ((0, 0), (0, 1)))
         inputs = slopes[:, problem.variables.input_indices]
         rates = np.zeros((n + 1 + inputs.shape[1],) * 2)
