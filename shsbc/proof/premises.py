@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+from shsbc.model import features
 from shsbc.model.box import LINE
 from shsbc.model.dynamics import Flow
 from shsbc.model.polynomial import Polynomial, degree_in, substitute, used
@@ -24,6 +25,8 @@ from shsbc.proof.reach import reach_faults, reach_obligations, reachable_failure
 
 
 def design_faults(problem: Problem, design: Design) -> list[Fault]:
+    if lacking := features.used(problem):
+        return [Fault((kinds.FLOW,), f"the proof says nothing about `{lacking[0]}`")]
     faults = [*_controller_faults(problem, design), *_region_faults(problem, design)]
     faults = faults or list(plant_faults(problem, design))
     if not faults and (escaping := _escaping(problem, design)) is not None:

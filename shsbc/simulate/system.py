@@ -9,6 +9,7 @@ from itertools import compress
 import numpy as np
 
 from shsbc.errors import InputError
+from shsbc.model import features
 from shsbc.model.controller import Controller
 from shsbc.model.dynamics import Flow, Poisson
 from shsbc.model.noise import Noise
@@ -65,6 +66,7 @@ class System:
     """
 
     def __init__(self, problem: Problem, controller: Controller):
+        features.refuse(problem, "the simulator")
         _require_laws(problem, controller)
         self.problem = problem
         self.units = units = Units.of(problem)

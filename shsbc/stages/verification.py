@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from shsbc.artifact import Artifact, Source, Status, Verification, load
+from shsbc.model import features
 from shsbc.model.problem import Claim
 from shsbc.search.options import DEFAULT_SOLVER, DEFAULT_TIME_LIMIT, Options
 from shsbc.stages.bounding import CAVEATS, checked
@@ -39,6 +40,7 @@ def _decided(artifact: Artifact, claim: Claim, options: Options) -> Artifact:
     from shsbc.verify import decide
 
     problem = artifact.problem
+    features.refuse(problem, "a `certificate` of your own")
     decision = decide(problem, claim, options)
     findings = decision.findings
     status = Status.REFUTED if any(f.status is Status.REFUTED for f in findings) else Status.UNKNOWN

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from shsbc.host import cluster
 from shsbc.host.parallel import OutOfTime
+from shsbc.model import features
 from shsbc.model.controller import Controller
 from shsbc.model.polynomial import degree
 from shsbc.model.problem import Family, Problem
@@ -39,6 +40,7 @@ UNASKED_WORK = 30.0
 
 def search(problem: Problem, options: Options | None = None) -> Outcome:
     """The best certificate found. Time running out and Ctrl-C both end the search with what it has."""
+    features.refuse(problem, "the search")
     context = Context(problem, options or Options())
     address, limit = context.options.scheduler, context.options.time_limit
     try:

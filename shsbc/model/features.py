@@ -1,0 +1,34 @@
+"""The keys of a spec that change what is claimed, so that a stage can refuse by name those that it lacks."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+from shsbc.errors import InputError
+from shsbc.model.problem import Problem
+
+GOAL, FINAL, FOREVER, MODES, SWITCHES, NETWORK = ALL = (
+    "sets.goal",
+    "sets.final",
+    "horizon: forever",
+    "modes",
+    "switches",
+    "network",
+)
+
+
+def used(problem: Problem, among: Collection[str] = ALL) -> list[str]:
+    present = {
+        GOAL: problem.sets.goal is not None,
+        FINAL: problem.sets.final is not None,
+        FOREVER: problem.horizon.forever,
+        MODES: bool(problem.modes),
+        SWITCHES: bool(problem.switches),
+        NETWORK: problem.network is not None,
+    }
+    return [key for key in among if present[key]]
+
+
+def refuse(problem: Problem, subject: str, among: Collection[str] = ALL) -> None:
+    if found := used(problem, among):
+        raise InputError(f"{subject} does not take a spec with `{found[0]}`.")
