@@ -108,6 +108,9 @@ class Estimate:
         inputs: The use of each input that a controller drives.
         unknowns: The worst found for each uncertain parameter, disturbance and sensor error: the value that
             it keeps, or the `Tactic` by which it follows the state.
+        method: `plain`, or `splitting` for a rare event. `runs` and `failures` are of plain paths either way.
+        estimate: The risk by splitting, which `interval` is then about. None if no path reached a failure.
+        repeats: The independent repeats of the splitting.
     """
 
     runs: int
@@ -125,8 +128,13 @@ class Estimate:
     notes: tuple[str, ...] = ()
     inputs: tuple[InputUse, ...] = ()
     unknowns: Mapping[str, float | str] = field(default_factory=dict)
+    method: str = "plain"
+    estimate: float | None = None
+    repeats: int = 0
 
     @property
     def risk(self) -> float:
-        """The share of the paths that failed. With no path, nothing rules out 1."""
+        """The estimate, or else the share of the paths that failed. With no path, nothing rules out 1."""
+        if self.estimate is not None:
+            return self.estimate
         return self.failures / self.runs if self.runs else 1.0
