@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -24,14 +24,38 @@ PICTURE_STEPS = 600
 
 
 @dataclass(frozen=True)
+class Cells:
+    """The cells of a network along one path, at the path's `times`.
+
+    Attributes:
+        numbers: The cells that were recorded, counted from 1: all, or an even sample of a large network.
+        states: Indexed by state, recorded cell and time.
+        low, high: The least and the largest value in all cells, indexed by state and time.
+        shown: The recorded cell that ends nearest to a failure. The path's own arrays are this cell's.
+        failed: The cell that failed, recorded or not.
+    """
+
+    numbers: tuple[int, ...]
+    states: Array
+    low: Array
+    high: Array
+    shown: int
+    failed: int | None
+
+
+@dataclass(frozen=True)
 class Path:
-    """One path in the user's units. It ends where it fails or is stopped.
+    """One path in the user's units. It ends where it fails, is stopped or enters the goal.
 
     Attributes:
         times: When each point was reached; the number of the step if the system only jumps.
-        states: One row a state. A jump or a Poisson event gives two points at the same time.
+        states: One row a state. A jump, a switch or a Poisson event gives two points at the same time.
         inputs: One row an input: what the flow gets, or what the jump got at a point that a jump reached.
         jumped: The points that a jump reached.
+        modes: One row a mode, in the order of `Variables.modes`: its value at each point.
+        arrived: Whether it entered the goal.
+        cut_off: Whether it was still running when the simulation of `horizon: forever` ended.
+        cells: The cells of a network. Its path has a bounded number of points, and one for each time.
     """
 
     times: Array
@@ -40,6 +64,10 @@ class Path:
     jumped: Mask
     failed: bool
     overflowed: bool
+    modes: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    arrived: bool = False
+    cut_off: bool = False
+    cells: Cells | None = None
 
 
 def sample_paths(

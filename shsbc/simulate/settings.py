@@ -30,6 +30,15 @@ class Tactic(StrEnum):
     SWING = "swing"
 
 
+class Play(StrEnum):
+    """When a free switch fires: never, whenever it may, or if that looks worse now or a while ahead."""
+
+    NEVER = "never"
+    EAGER = "eager"
+    PUSH = "push"
+    SWING = "swing"
+
+
 @dataclass(frozen=True)
 class Settings:
     """A start, a schedule or unknowns that are None are searched for the worst.
@@ -92,6 +101,14 @@ class InputUse:
 
 
 @dataclass(frozen=True)
+class CellFailures:
+    """A cell of a network, counted from 1, and the paths in which it was the first to fail."""
+
+    cell: int
+    failures: int
+
+
+@dataclass(frozen=True)
 class Estimate:
     """The risk from the worst start and schedule found, on runs that had no part in picking them.
 
@@ -111,6 +128,9 @@ class Estimate:
         method: `plain`, or `splitting` for a rare event. `runs` and `failures` are of plain paths either way.
         estimate: The risk by splitting, which `interval` is then about. None if no path reached a failure.
         repeats: The independent repeats of the splitting.
+            it keeps, or the `Tactic` by which it follows the state. `free switches` has a `Play`.
+        cut_off: The `uncertain` paths that were still running when the simulation of `forever` ended.
+        worst_cells: The cells of a network that failed most often, the worst first.
     """
 
     runs: int
@@ -131,6 +151,8 @@ class Estimate:
     method: str = "plain"
     estimate: float | None = None
     repeats: int = 0
+    cut_off: int = 0
+    worst_cells: tuple[CellFailures, ...] = ()
 
     @property
     def risk(self) -> float:
