@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,8 @@ from shsbc.model.numeric import Array, Evaluator, Membership, float_ends
 from shsbc.model.problem import Leaving, Problem
 from shsbc.model.rational import Rational
 from shsbc.model.sets import Cell, Set
+from shsbc.search.influence import idle_states
+from shsbc.search.motion import travel
 
 # Points for a cell or a side: enough to find its extent to about 1%.
 SAMPLES = 256
@@ -31,6 +33,11 @@ INITIAL_ROOM = 0.01
 MOST_CELLS = 64
 # The least and greatest distance at which the unsafe set is looked for, whatever the units, and the steps.
 RAY = (1e-9, 1e12, 200)
+# A side is remote if it is this many times as far as the nearest failure, or the square of this many times
+# as far as the state moves. It is then taken for no side at all, and the state gets this much room to move.
+REMOTE, MOVING_ROOM = 30, 4
+# One state's motion passes to the next through this many links, as from a force to a speed to a position.
+LINKS = 3
 
 
 @dataclass(frozen=True)
@@ -44,14 +51,21 @@ class Landscape:
         walls: The sides of `limit` beyond which a path fails.
         movable: The sides of the region that the search chooses.
         preferred: The spec's own set point, for the states that have one.
+        idle: The states that have no bearing on any failure. The region leaves them free.
     """
 
+    problem: Problem
     starts: Array
     safe: Array
     limit: Array
     walls: NDArray[np.bool_]
     movable: NDArray[np.bool_]
     preferred: Mapping[int, Rational]
+    idle: tuple[int, ...] = ()
+
+    @property
+    def relevant(self) -> list[int]:
+        return [i for i in range(len(self.starts)) if i not in self.idle]
 
     @property
     def initial(self) -> Array:
@@ -106,6 +120,57 @@ def points_of(cell: Cell, variables: range, outer: Array) -> Array:
 
 
 def survey(problem: Problem) -> Landscape:
+    return views(problem)[0]
+
+
+def views(problem: Problem) -> list[Landscape]:
+    """The landscape near the paths, and then the whole of it if it has remote sides."""
+    whole, idle = _whole(problem), idle_states(problem)
+    with np.errstate(all="ignore"):
+        near = _without_remote_sides(whole)
+    matters = ~np.isin(np.arange(len(whole.starts)), idle)
+    return [replace(own, movable=own.movable & matters, idle=idle) for own in (near, whole) if own]
+
+
+def _without_remote_sides(whole: Landscape) -> Landscape | None:
+    middle, width = whole.initial.mean(axis=0), whole.initial[1] - whole.initial[0]
+    moved, sides = 2 * width, np.array([[-1], [1]])
+    for _ in range(LINKS):
+        points = uniform(middle + sides * moved / 2, SAMPLES)
+        moved = np.maximum(2 * width, travel(whole.problem, points))
+    distances = np.abs(whole.safe - middle)
+    nearest = np.minimum(
+        np.where(whole.walls, distances, np.inf).min(axis=0), _to_unsafe(whole.problem, middle)
+    )
+    usual = np.where(moved > 0, REMOTE * np.maximum(moved, np.abs(middle)), np.inf)
+    remote = distances > REMOTE * np.maximum(np.minimum(nearest, usual), moved)
+    reach = np.maximum(np.where(nearest < usual, nearest, 0), MOVING_ROOM * moved)
+    remote &= reach > 0
+    if not remote.any():
+        return None
+    safe = np.where(remote, middle + sides * reach, whole.safe)
+    return replace(whole, safe=safe, walls=whole.walls & ~remote, movable=whole.movable | remote)
+
+
+def _to_unsafe(problem: Problem, point: Array) -> Array:
+    """Along each axis, the distance to the unsafe set, or infinity."""
+    unsafe, found = Membership(problem.sets.unsafe), np.full(len(point), np.inf)
+    for i in range(len(point)):
+        ends = [
+            end - point[i]
+            for cell in problem.sets.unsafe.cells
+            if i in cell.box
+            for end in float_ends(cell.box[i])
+        ]
+        steps = np.concatenate([np.geomspace(*RAY), -np.geomspace(*RAY), np.multiply(ends, 1 + JUST_BEYOND)])
+        steps = steps[np.isfinite(steps)]
+        ray = np.repeat(point[:, None], len(steps), axis=1)
+        ray[i] += steps
+        found[i] = np.abs(steps[unsafe(ray)]).min(initial=np.inf)
+    return found
+
+
+def _whole(problem: Problem) -> Landscape:
     states, sets = problem.variables.state_indices, problem.sets
     state = hull(sets.state, states)
     starts = np.hstack(
@@ -132,11 +197,11 @@ def survey(problem: Problem) -> Landscape:
             walls, safe, hull(_less(Set((Cell.of(problem.variables.ring),)), sets.unsafe), states)
         )
         return Landscape(
-            starts, safe, limit, np.isfinite(limit), np.ones_like(walls), problem.preferences.set_point
+            problem, starts, safe, limit, np.isfinite(limit), np.ones_like(walls), problem.preferences.set_point
         )
     fixed = np.isfinite(known)
     return Landscape(
-        starts,
+        problem, starts,
         safe,
         known,
         walls | (fixed & (problem.leaving is Leaving.UNSAFE)),
@@ -160,11 +225,7 @@ def _natural_reach(problem: Problem, known: Array, initial: Array) -> Array:
     features = [known, *(hull(Set((cell,)), states) for cell in problem.sets.unsafe.cells)]
     distances = np.abs(np.vstack(features) - middle)
     reach = np.where(np.isfinite(distances), distances, 0).max(axis=0)
-    unsafe, steps = Membership(problem.sets.unsafe), np.geomspace(*RAY)
-    for i in np.flatnonzero(reach == 0):
-        ray = np.repeat(middle[:, None], 2 * len(steps), axis=1)
-        ray[i] += np.column_stack([steps, -steps]).ravel()
-        hits = np.flatnonzero(unsafe(ray))
-        reach[i] = steps[hits[0] // 2] if len(hits) else 0
+    if not reach.all():
+        reach = np.where(reach > 0, reach, np.nan_to_num(_to_unsafe(problem, middle), posinf=0))
     reach = np.maximum(reach, 2 * (initial[1] - initial[0]))
     return np.where(reach > 0, reach, np.maximum(np.abs(middle), 1.0))

@@ -17,12 +17,13 @@ from shsbc.sos.task import Task
 # The risk is then within this share of the program's optimum. Going on costs time and accuracy.
 GAP = 0.01
 # In units of η. Below the least, round-off in a polynomial of size 1 eats the margin.
-LEAST_MARGIN, USUAL_MARGIN, MOST_MARGIN = 1e-15, 1e-9, 1e-5
+LEAST_MARGIN, USUAL_MARGIN, MOST_MARGIN = 1e-17, 1e-9, 1e-5
 # Paths rarely fail, so a margin on the failure set costs little. It is also where the polynomials are large.
 FAILURE_MARGIN_FACTOR = 1e3
 # Under a small risk the high moments are small and the high coefficients large. So a small margin grows
-# by this factor every two degrees, until it is clear of round-off.
-MARGIN_GROWTH, GROWN_MARGIN = 6.0, 1e-10
+# by this factor every two degrees, until it is clear of round-off, or so many times itself that it would
+# make up most of the risk. The solver then widens those that round-off calls for.
+MARGIN_GROWTH, GROWN_MARGIN, MOST_GROWTH = 6.0, 1e-10, 1e3
 RETRY_FACTOR, RETRIES = 30.0, 3
 # For a task whose size is not known: the usual margin, then for a tight and a badly scaled statement.
 TRIED_MARGINS = (USUAL_MARGIN, 1e-12, 1e-7)
@@ -73,7 +74,7 @@ def margins(task: Task, margin: float) -> Margins:
             if task.fixed or row.form.constant == 0
             else min(FAILURE_MARGIN_FACTOR * margin, MOST_MARGIN)
         )
-        growth = MARGIN_GROWTH ** np.minimum(np.arange(row.layout.degree // 2 + 1), 20)
+        growth = np.minimum(MARGIN_GROWTH ** np.arange(row.layout.degree // 2 + 1), MOST_GROWTH)
         found.append(np.minimum(own * growth, max(own, GROWN_MARGIN)))
     return found
 

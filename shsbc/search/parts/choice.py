@@ -12,6 +12,7 @@ from shsbc.model.box import Interval
 from shsbc.model.dynamics import Flow, Jump
 from shsbc.model.numeric import Array, Evaluator, float_ends
 from shsbc.model.polynomial import Polynomial, degree_in, substitute
+from shsbc.model.problem import Shape
 from shsbc.model.rational import ONE, ZERO, Rational, rational, round_up
 from shsbc.model.sets import Set
 from shsbc.proof.automaton import Automaton
@@ -122,7 +123,16 @@ class Subject:
         return problem.steps // (problem.gaps[0] + 1) + 1 if problem.gaps else problem.steps
 
     def first(self) -> Choice:
-        """A guess at the rest of the choice, from the support and the linearised closed loop."""
+        """A guess at the rest of the choice, in the shape that the spec asks for."""
+        problem, guess = self.split.problem, self._guess()
+        if problem.shape is Shape.SINGLE:
+            return replace(guess, phases=Phases(), clock=FIRST_CLOCK * bool(problem.held_inputs))
+        if problem.shape is Shape.VARYING and guess.phases == Phases():
+            return in_time(self, guess)
+        return guess
+
+    def _guess(self) -> Choice:
+        """From the support and the linearised closed loop."""
         problem, loop, choice = self.split.problem, self.split.loop, self.choice
         model, states = loop.model, self.states
         own = {name: contraction(model.closed(name, loop.gains).transition, states) for name in model.steps}
@@ -132,8 +142,9 @@ class Subject:
         rate, held = min(rates), bool(problem.held_inputs)
         reached = -REACHED_SHARE * min(self.group.margin, 1e3) ** 2 / 2
         choice = replace(choice, aim=max(choice.aim, min(reached, -1.0)), theta=self._theta())
-        if rate * problem.steps < SHORT_HORIZON:
+        if rate * problem.steps < SHORT_HORIZON and problem.shape is not Shape.SINGLE:
             return in_time(self, choice)
+        rate = max(rate, SHORT_HORIZON / problem.steps)
         if problem.gaps is None:
             return replace(
                 choice,

@@ -12,12 +12,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from shsbc.host.parallel import Deadline, OutOfTime
-from shsbc.model.problem import Family
+from shsbc.model.problem import Family, Shape
 from shsbc.model.rational import ONE, Rational
 from shsbc.proof.bound import risk
 from shsbc.proof.certificate import Part
 from shsbc.proof.check import check_part
 from shsbc.proof.risk import best
+from shsbc.proof.schedule import Phases
 from shsbc.search import transport
 from shsbc.search.parts import moves, riccati
 from shsbc.search.parts.choice import FIRST_CLOCK, Choice, Subject
@@ -81,6 +82,10 @@ class Job:
 def refined(job: Job) -> Progress:
     with threadpool_limits(1), np.errstate(all="ignore"):
         return _Refinement(job).run()
+
+
+def _allows(shape: Shape, phases: Phases) -> bool:
+    return shape is Shape.AUTO or (shape is Shape.SINGLE) == (phases == Phases())
 
 
 class _Spent(Exception):
@@ -197,8 +202,11 @@ class _Refinement:
 
     def _after(self, current: Tried, move: Change) -> Tried:
         choice = move(self._subject(current.choice), current, self.job.goal)
-        most = inf if self.job.climbs else self.job.split.problem.degrees.barrier
-        return current if choice is None or choice.degree > most else self._attempt(choice)
+        problem = self.job.split.problem
+        most = inf if self.job.climbs else problem.degrees.barrier
+        if choice is None or choice.degree > most or not _allows(problem.shape, choice.phases):
+            return current
+        return self._attempt(choice)
 
     def _attempt(self, choice: Choice) -> Tried:
         """A program that does not fit, in memory or in this job's work, counts as one that proves nothing."""
@@ -270,7 +278,9 @@ class _Refinement:
 
     def _keep(self, part: Part | None) -> bool:
         problem, design = self.job.split.problem, self.job.split.design
-        if part is None or not (verdict := check_part(problem, design, part)).passed:
+        if part is None or not _allows(problem.shape, part.phases):
+            return False
+        if not (verdict := check_part(problem, design, part)).passed:
             return False
         if (bound := risk(problem, best(problem, verdict.constants[0]))) < self.progress.risk:
             self.progress = replace(self.progress, part=part, risk=bound)

@@ -17,14 +17,17 @@ from shsbc.model.rational import ONE, Rational, rational, to_text
 from shsbc.model.sets import Cell, Set
 from shsbc.proof.automaton import Failure
 from shsbc.proof.certificate import Design
+from shsbc.proof.cover import covered
 from shsbc.proof.kinds import UNSAFE
 from shsbc.proof.lowering import restricted
 from shsbc.proof.premises import design_faults
+from shsbc.search import influence
 from shsbc.search.cells import failure_cells, held_values, outermost, running_cells, with_input_cells
 from shsbc.search.decimals import shortest
 from shsbc.search.landscape import Landscape
 from shsbc.search.parts.faces import separating
 from shsbc.search.parts.regulator import Loop
+from shsbc.search.reach import narrowed
 from shsbc.sos.chart import Frame
 
 # A side that the search adds is this many times as many deviations away as the nearest true limit.
@@ -41,6 +44,8 @@ SYMMETRIC = 0.85
 SIDE_RESOLUTION, CENTRE_RESOLUTION = 0.04, 0.01
 # S may be this many times as wide as the paths before it stops setting the scale.
 FAR = 3
+# A reach set adds two inequalities a state to each condition, which pays for this many states at most.
+REACH_STATES = 2
 LONGEST_NAME = 60
 
 
@@ -90,45 +95,43 @@ def split(problem: Problem, landscape: Landscape, loop: Loop, reach: float = 1.0
         i: shortest(rational(float(loop.centre[i])), CENTRE_RESOLUTION * (box[1, i] - box[0, i]))
         for i in states
     }
-    drivers = _drivers(problem, loop.controller)
-    relevant = _closures(used(*(g for cell in true for g in cell.inequalities)), drivers)[-1]
+    drivers = influence.drivers(problem, loop.controller)
+    relevant = influence.closures(used(*(g for cell in true for g in cell.inequalities)), drivers)[-1]
     cuts = _saturation_cuts(loop, RARE_SATURATION * min(nearest, MOST_DEVIATIONS))
     for boxed in (relevant if _needs_bounds(problem, loop.controller, relevant) else (), states):
         region = _region(problem, landscape, box, centre, boxed, cuts)
         running = running_cells(problem, region, carve=False)
         held = {i: held_values(loop.controller.flow[i], running) for i in problem.held_inputs}
-        frame = _frame(problem, loop, Set(running), held, centre, box)
         design = with_input_cells(problem, Design(loop.controller, region, running, held, centre=centre))
         if running and not design_faults(problem, design):
-            return Split(problem, loop, design, frame, _groups(problem, loop, design, drivers, cuts))
+            design, failures = _where_paths_are(problem, design, 0 < len(boxed) <= REACH_STATES)
+            frame = _frame(problem, loop, Set(design.running), held, centre, box)
+            return Split(
+                problem, loop, design, frame, _groups(problem, loop, design, failures, drivers, cuts)
+            )
     return None
+
+
+def _where_paths_are(problem: Problem, design: Design, reach: bool) -> tuple[Design, list[Failure]]:
+    """The design with its invariants, and the cells of Fail that paths can meet.
+
+    The cells stay whole where they can, as each then has one face and a short name.
+    """
+    found, whole = narrowed(problem, design, reach=reach), failure_cells(problem, design.region)
+    if not (found.design.running and found.failures):
+        return design, whole
+    if found.design.reach is None and not found.design.invariants:
+        return design, whole
+
+    def within(own: Failure, outer: Failure) -> bool:
+        return own.kinds == outer.kinds and covered([own.cell], [outer.cell])
+
+    hosts = (next((outer for outer in whole if within(own, outer)), own) for own in found.failures)
+    return found.design, list(dict.fromkeys(hosts))
 
 
 def _margin(loop: Loop, rows: Sequence[Array]) -> float:
     return float(loop.spread.margins(np.array(rows)).min()) if rows else np.inf
-
-
-def _drivers(problem: Problem, controller: Controller) -> dict[int, set[int]]:
-    """For each state, those that move it in the closed loop."""
-    found: dict[int, set[int]] = {i: set() for i in problem.variables.state_indices}
-    vectors = [(problem.jump.map, controller.jump)] if problem.jump else []
-    if flow := problem.flow:
-        vectors += [
-            (own, controller.flow) for own in (flow.drift, *flow.diffusion, *(e.reset for e in flow.poisson))
-        ]
-    for vector, laws in vectors:
-        for i, entry in enumerate(vector):
-            direct = used(entry) if entry else set()
-            found[i] |= (direct | used(*(laws[j].polynomial for j in direct & laws.keys()))) & found.keys()
-    return found
-
-
-def _closures(seeds: Iterable[int], drivers: Mapping[int, set[int]]) -> list[tuple[int, ...]]:
-    """The seeds, then with those that move them, and so on."""
-    found = [tuple(sorted(seeds))]
-    while len(more := {j for i in found[-1] for j in (i, *drivers[i])}) > len(found[-1]):
-        found.append(tuple(sorted(more)))
-    return found
 
 
 def _needs_bounds(problem: Problem, controller: Controller, states: Sequence[int]) -> bool:
@@ -222,6 +225,7 @@ def _groups(
     problem: Problem,
     loop: Loop,
     design: Design,
+    failing: list[Failure],
     drivers: Mapping[int, set[int]],
     cuts: Sequence[tuple[Polynomial, int]],
 ) -> tuple[Group, ...]:
@@ -231,7 +235,7 @@ def _groups(
         problem.jump and not all(noise.light for noise in problem.jump.noise.values())
     )
     bundles: list[list[tuple[Failure, Polynomial | None, list[Array]]]] = []
-    for failure in outermost(failure_cells(problem, design.region)):
+    for failure in outermost(failing):
         edge, rows = separating(failure.cell, model.point, model.radius)
         twins = (b for b in bundles if len(b) == 1 and not lopsided and _mirrored(loop, b[0][2], rows))
         if (twin := next(twins, None)) is None:
@@ -244,7 +248,7 @@ def _groups(
             tuple(own[0] for own in bundle),
             tuple(own[1] for own in bundle if own[1] is not None),
         )
-        closures = _closures(used(*edges), drivers)
+        closures = influence.closures(used(*edges), drivers)
         supports = [own for own, next_one in pairwise(closures) if bounded.issuperset(next_one)]
         name = " or ".join(dict.fromkeys(_name(problem, failure, cuts) for failure in failures))
         added = not any(

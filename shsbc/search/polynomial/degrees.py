@@ -51,8 +51,12 @@ FIRST_GAINS = {
     Kind.HOLES: 0.3,
     Kind.REACH: 0.5,
 }
+# A higher degree in the clock or in time gains about this share of what the last one did.
+NEXT_SHARES = {Kind.CLOCK: 0.5, Kind.TIME: 0.5}
 # A kind of step is given up after this many in a row that gained nothing, as one miss can be chance.
 MOST_MISSES = 2
+# While a solve takes fewer nominal seconds than this, the degree leaps by this share, and by this at least.
+LEAP_SECONDS, LEAP_SHARE, LEAST_LEAP = 1.0, 0.4, 4
 # Tuning between two degrees starts near its optimum, so a few rounds do.
 TUNING_ROUNDS = 4
 # When the barrier's degree gains less than it did, the clock or the tuning may hold this share of the rest.
@@ -61,6 +65,8 @@ SHORTFALL_SHARE = 0.7
 RETUNING_SHARE = 0.3
 # After a higher barrier degree, steps that were given up are expected to gain this much again.
 RENEWED_GAIN = 0.1
+# After any other step that gains this much, the barrier's degree is worth another try.
+UNBLOCKING_GAIN = 0.5
 # Spent on the barrier's degree, a factor of e in cost buys about this share of that degree's last gain.
 FORGONE_SHARE = 0.5
 # A gain that is exactly 0 has no slope, as the program then lacks the moments for it. New ones start here.
@@ -100,7 +106,10 @@ class History:
         misses = 0 if gain > KEPT_GAIN else self.misses[kind] + 1
         known = replace(
             self,
-            gains={**self.gains, kind: gain if old.value < HOPELESS else step.gain / 2},
+            gains={
+                **self.gains,
+                kind: gain * NEXT_SHARES.get(kind, 1.0) if old.value < HOPELESS else step.gain / 2,
+            },
             # The same tuning would miss in the same way.
             misses={**self.misses, kind: misses * MOST_MISSES if kind is Kind.TUNING else misses},
         )
@@ -115,7 +124,8 @@ class History:
         known = self._renewed(RETUNING_SHARE * gain, Kind.TUNING)
         if step.kind is Kind.BARRIER:
             return known._renewed(RENEWED_GAIN, Kind.CLOCK, Kind.TIME, Kind.VARYING, Kind.HOLES, Kind.REACH)
-        return known
+        # Whatever held the barrier back may have hidden what its degree can gain.
+        return known._renewed(RETUNING_SHARE * gain, Kind.BARRIER) if gain > UNBLOCKING_GAIN else known
 
     def _renewed(self, gain: float, *kinds: Kind) -> History:
         gains = {kind: max(self.gains[kind], gain) for kind in kinds}
@@ -179,8 +189,8 @@ def _templates(context: Context, history: History, best: Iterate, may_vary: bool
         found[Kind.TIME] = replace(own, barriers=both.barriers, clock=clock, time=min(time, longest))
     if wanting and not own.reach:
         found[Kind.REACH] = replace(own, reach=True)
-    if asked and (degree := own.degree + 2 * stride[Kind.BARRIER]) <= MOST_DEGREE:
-        found[Kind.BARRIER] = replace(own, degree=degree)
+    if asked and own.degree < MOST_DEGREE:
+        found[Kind.BARRIER] = _higher(context, history, best, stride[Kind.BARRIER])
     if asked and may_vary and own.barriers == 1:
         varying = first_template(problem, True)
         found[Kind.VARYING] = replace(own, barriers=varying.barriers, clock=max(own.clock, varying.clock))
@@ -189,6 +199,19 @@ def _templates(context: Context, history: History, best: Iterate, may_vary: bool
         if running_cells(problem, region, True) != running_cells(problem, region, False):
             found[Kind.HOLES] = replace(own, holes=True)
     return found
+
+
+def _higher(context: Context, history: History, best: Iterate, stride: int) -> Template:
+    """Two degrees more for each stride, or a leap where that is cheap and the target is far."""
+    own, target = best.setting.template, context.options.target
+    leap = max(LEAST_LEAP, 2 * round(LEAP_SHARE * own.degree / 2))
+    near, far = (replace(own, degree=min(own.degree + more, MOST_DEGREE)) for more in (2 * stride, leap))
+    if target and log(best.value / target) < FIRST_GAINS[Kind.BARRIER] * leap / 2:
+        return near
+    if trials.cost(context, replace(best.setting, template=far), best.trial.candidate).seconds > LEAP_SECONDS:
+        return near
+    # A leap that missed may have gone beyond what round-off allows.
+    return replace(own, degree=own.degree + 2) if history.misses[Kind.BARRIER] else far
 
 
 def _lifted(candidate: Candidate, family: Family) -> Candidate:

@@ -51,7 +51,7 @@ class Family:
     """Laws of one degree for every input that the spec gives none for, and boxes for the region."""
 
     def __init__(self, plant: Plant, landscape: Landscape, degree: int):
-        self.plant, self.landscape, self.problem, self.degree = plant, landscape, plant.problem, degree
+        self.plant, self.landscape, self.problem, self.degree = plant, landscape, landscape.problem, degree
         self.given = {"flow": self.problem.controller.flow, "jump": self.problem.controller.jump}
         self.slots = [
             (part, i) for part, limits in plant.limits.items() for i in limits if i not in self.given[part]
@@ -103,7 +103,8 @@ class Family:
     def controller(self, gains: Array, short: bool = True) -> Controller:
         """The exact controller. With `short` its coefficients have few digits, for people to read."""
         laws = {part: dict(given) for part, given in self.given.items()}
-        for (part, i), row in zip(self.slots, gains, strict=True):
+        heeded = ~self.powers[:, list(self.landscape.idle)].any(axis=1)
+        for (part, i), row in zip(self.slots, gains * heeded, strict=True):
             unit = self.plant.units[part][i]
             law = self._polynomial(unit * row, unit * GAIN_RESOLUTION if short else None)
             law = within_gain(self.problem, i, law, self.landscape.safe, self.landscape.set_point)
@@ -141,16 +142,17 @@ class Family:
         return gains
 
     def region(self, box: Array) -> Set:
-        """D: the box, or under `unsafe` and `stop` the state set, cut to the box where it has no bounds."""
+        """D: the box, or under `unsafe` and `stop` the state set, cut to the box where its sides may move."""
         problem = self.problem
-        ring, states = problem.variables.ring, problem.variables.state_indices
+        ring, states, movable = problem.variables.ring, self.landscape.relevant, self.landscape.movable
         sides = {i: Interval(rational(float(box[0, i])), rational(float(box[1, i]))) for i in states}
         if problem.leaving is Leaving.ALLOWED:
             return Set.from_box(ring, sides)
         own = {i: problem.sets.state.hull(i) for i in states}
         cut = {
             i: Interval(
-                sides[i].low if own[i].low is None else None, sides[i].high if own[i].high is None else None
+                sides[i].low if own[i].low is None or movable[0, i] else None,
+                sides[i].high if own[i].high is None or movable[1, i] else None,
             )
             for i in states
         }

@@ -11,6 +11,7 @@ from shsbc.host.parallel import Workers
 from shsbc.model.controller import Controller
 from shsbc.model.numeric import Array, Membership
 from shsbc.search.context import Context
+from shsbc.search.influence import frozen
 from shsbc.search.landscape import Landscape, uniform
 from shsbc.search.polynomial.family import Candidate, Family
 from shsbc.search.polynomial.fit import PathSummary, Tracking, fit, summarise_paths
@@ -47,7 +48,9 @@ PLAIN_GAIN = 0.5
 
 
 def first_family(context: Context, landscape: Landscape) -> Family:
-    plant = Plant(context.problem, landscape.around(landscape.set_point), context.deadline)
+    plant = Plant(
+        frozen(context.problem, landscape.idle), landscape.around(landscape.set_point), context.deadline
+    )
     return Family(plant, landscape, context.problem.degrees.controller)
 
 
@@ -164,7 +167,9 @@ class Starts:
         """A box that is as unlikely to be left as the unsafe set is to be reached, at a reach of 1."""
         landscape, spread = self.family.landscape, seen.extent - seen.middle
         offsets = self._unsafe_points - seen.middle[:, None]
-        to_points = np.maximum(offsets / spread[0][:, None], offsets / spread[1][:, None]).max(axis=0)
+        to_points = np.maximum(offsets / spread[0][:, None], offsets / spread[1][:, None])[
+            landscape.relevant
+        ].max(axis=0)
         to_walls = ((landscape.limit - seen.middle) / spread)[landscape.walls]
         nearest = min(to_points.min(initial=np.inf), to_walls.min(initial=np.inf))
         factor = max(reach * (nearest if np.isfinite(nearest) else OPEN_SPREADS), LEAST_SPREADS)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from math import log
 
+from shsbc.model.box import Interval
 from shsbc.model.polynomial import evaluate
 from shsbc.model.problem import Problem
 from shsbc.model.rational import ONE, rational, round_up
@@ -94,6 +95,7 @@ def plan(
         )
         for i in held
     }
+    sides |= {i: Interval(*map(rational, candidate.box[:, i].tolist())) for i in family.landscape.idle}
     frame = Frame(
         centre, {i: max(abs(end - centre[i]) for end in side.ends) or ONE for i, side in sides.items()}
     )
@@ -106,7 +108,7 @@ def plan(
     phases = (
         Phases(template.barriers > 1, template.time) if problem.gaps else Phases(time=template.barriers - 1)
     )
-    part = Part("all", rule, tuple(problem.variables.state_indices), failures, phases, alone=True)
+    part = Part("all", rule, tuple(family.landscape.relevant), failures, phases, alone=True)
     design, objective = (
         replace(found.design, centre=centre),
         first_order_risk(problem, rule, kappas, horizon_share),

@@ -23,6 +23,8 @@ UNBOUNDED = 1e9
 STEP_SHARES = (1.0, 0.35)
 # Tuning ends when the last rounds together gained less than this in the logarithm of the risk.
 LEAST_GAIN, LAST_ROUNDS = 0.03, 3
+# A slope that promises less than this from a first step is not worth a solve.
+LEAST_PROMISE = 0.01
 # A step at nearly a right angle to the change of slope would make the BFGS update singular.
 LEAST_COSINE = 1e-3
 
@@ -49,7 +51,7 @@ def tune(context: Context, setting: Setting, start: Trial, rounds: int, enough: 
         context.report(f"tuning the {family.subject}, {setting}: round {done + 1}, near {best.value:.3g}")
         free = ~family.blocked(best.candidate, -slope(best))
         downhill = -slope(best) * free
-        if not downhill.any():
+        if np.linalg.norm(downhill) * FIRST_RADIUS < LEAST_PROMISE:
             break
         direction = downhill * UNBOUNDED if inverse is None else OVERSHOOT * free * (inverse @ downhill)
         direction *= min(1.0, radius / float(np.linalg.norm(direction)))

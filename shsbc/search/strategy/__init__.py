@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass
+from itertools import takewhile
 from math import inf
 
 from threadpoolctl import threadpool_limits
@@ -18,8 +19,9 @@ from shsbc.model.problem import Family, Problem
 from shsbc.model.rational import ZERO
 from shsbc.search.actuators import require_allowed_inputs, require_allowed_inputs_when_safe
 from shsbc.search.context import Context
-from shsbc.search.landscape import Landscape, survey
+from shsbc.search.landscape import Landscape, views
 from shsbc.search.options import Ending, Options, Outcome
+from shsbc.search.polynomial.trials import HOPELESS
 from shsbc.search.reach import riskless
 from shsbc.search.strategy.gentle import soften
 from shsbc.search.strategy.lone import LoneSearch
@@ -34,8 +36,14 @@ TRAILING_SHARE = 0.4
 # Below this risk, round-off soon stops a polynomial. For such a target the sums lead, whatever they have so
 # far.
 POLYNOMIAL_FLOOR = 1e-9
+# Below this one it has probably done so.
+ROUND_OFF_RISK = 1e-14
 # With no target, the search spends at most this many nominal seconds after its first results.
 UNASKED_WORK = 30.0
+# It gives up on the sums if their first round ends this many times above a polynomial that round-off spared.
+OUTRUN = 30
+# A polynomial that proves anything has these nominal seconds to itself, for steps that take at most these.
+HEAD_START, QUICK_STEP = 8.0, 1.5
 
 
 def search(problem: Problem, options: Options | None = None) -> Outcome:
@@ -68,25 +76,31 @@ def search(problem: Problem, options: Options | None = None) -> Outcome:
 
 def _run(context: Context) -> None:
     context.report("surveying the sets")
-    landscape = survey(context.problem)
-    _prove(context, landscape)
+    landscapes = views(context.problem)
+    _prove(context, landscapes)
     with suppress(OutOfTime):  # The proof stands, and only its controller is firmer than it might be.
-        soften(context, landscape, lambda aside: _prove(aside, landscape))
+        soften(context, landscapes[0], lambda aside: _prove(aside, landscapes))
 
 
-def _prove(context: Context, landscape: Landscape) -> None:
+def _prove(context: Context, landscapes: list[Landscape]) -> None:
     problem = context.problem
-    require_allowed_inputs(problem, landscape.starts)
+    require_allowed_inputs(problem, landscapes[0].starts)
     if _cannot_fail(context, problem.controller):
         return
-    if not context.climbs and problem.family is None:
-        lone = LoneSearch(context, landscape)
-        _start(context, lone)
-        _take_turns(context, [_Line(lone.refinements(), lambda: lone.risk)], inf)
-    else:
-        _compete(context, landscape)
-    if context.certificate is None:
-        require_allowed_inputs_when_safe(problem, landscape)
+    for landscape in landscapes:
+        if not context.climbs and problem.family is None:
+            _at_given_degree(context, landscape)
+        else:
+            _compete(context, landscape)
+        if context.certificate is not None:
+            return
+    require_allowed_inputs_when_safe(problem, landscapes[-1])
+
+
+def _at_given_degree(context: Context, landscape: Landscape) -> None:
+    lone = LoneSearch(context, landscape)
+    _start(context, lone)
+    _take_turns(context, [_Line(lone.refinements(), lambda: lone.risk)], inf)
 
 
 def _cannot_fail(context: Context, controller: Controller) -> bool:
@@ -110,20 +124,27 @@ def _compete(context: Context, landscape: Landscape) -> None:
     early = problem.family is Family.POLYNOMIAL or (target is None or target >= POLYNOMIAL_RISK)
     if early and problem.family is not Family.EXPONENTIAL and lone.first_seconds() < CHEAP_SECONDS:
         _start(context, lone)
+    polynomial = _Line(lone.refinements(), lambda: lone.risk)
+    if lone.started and lone.risk < HOPELESS:
+        _take_turns(context, [polynomial], HEAD_START, QUICK_STEP)
     if not context.satisfied:
         sums.start()
     if not (context.satisfied or lone.started) and lone.first_seconds() < MOST_FIRST_SECONDS:
         _start(context, lone)
-    if lone.started and not context.satisfied:
-        sums.start(lone.controller)
 
-    def lone_steps() -> Iterator[float]:
-        yield from lone.refinements()
-        sums.start(lone.controller)
+    def promising() -> bool:
+        return bool(target) or sums.risk <= OUTRUN * float(context.risk) or lone.risk < ROUND_OFF_RISK
 
-    lines = [_Line(sums.rounds(), lambda: 0.0 if target and target < POLYNOMIAL_FLOOR else sums.risk)]
+    def with_its_controller() -> None:
+        if lone.started and not context.satisfied and promising():
+            sums.start(lone.controller)
+
+    with_its_controller()
+    rounds = takewhile(lambda _: promising(), sums.rounds())
+    lines = [_Line(rounds, lambda: 0.0 if target and target < POLYNOMIAL_FLOOR else sums.risk)]
     if lone.started and problem.family is not Family.EXPONENTIAL:
-        lines.append(_Line(lone_steps(), lambda: lone.risk))
+        polynomial.spent, polynomial.done = 0.0, with_its_controller
+        lines.append(polynomial)
     _take_turns(context, lines, inf if target else UNASKED_WORK)
 
 
@@ -135,12 +156,14 @@ class _Line:
     risk: Callable[[], float]
     spent: float = 0.0
     ahead: float | None = 0.0
+    done: Callable[[], None] = lambda: None
 
 
-def _take_turns(context: Context, lines: list[_Line], work: float) -> None:
+def _take_turns(context: Context, lines: list[_Line], work: float, longest: float = inf) -> None:
+    """Spend at most `work` nominal seconds, on steps that take at most `longest` each."""
     work = min(work, context.work)
     while not context.satisfied:
-        lines = [line for line in lines if line.ahead is not None and line.ahead <= work]
+        lines = [line for line in lines if line.ahead is not None and line.ahead <= min(work, longest)]
         if not lines:
             return
         leader = min(lines, key=lambda line: line.risk())
@@ -149,3 +172,5 @@ def _take_turns(context: Context, lines: list[_Line], work: float) -> None:
         )
         line.spent, work = line.spent + (line.ahead or 0), work - (line.ahead or 0)
         line.ahead = next(line.steps, None)
+        if line.ahead is None:
+            line.done()

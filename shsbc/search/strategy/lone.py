@@ -27,6 +27,8 @@ from shsbc.search.polynomial.trials import HOPELESS, Iterate, Setting
 MOST_COEFFICIENTS, MOST_SATURATING = 1100, 4
 # Unless the spec gives a degree, the first one is lowered if its solve takes more nominal seconds than this.
 FIRST_SECONDS = 3.0
+# With no target it is raised if the solve then takes fewer than this. These are the two other degrees.
+INSTANT_SECONDS, FIRST_DEGREES = 0.15, (2, 8)
 # The nominal seconds of a start, or of a fresh start at a higher degree, in units of its first solve.
 SOLVES_A_START = 12
 # With a proof in hand, a varying barrier's modest gain is worth no more nominal seconds than this.
@@ -35,8 +37,10 @@ VARYING_SECONDS = 60.0
 RESTARTS = 2
 # If more than this share of the coarse model's paths fail, no degree will help.
 MOST_FAILING = 0.5
-# With no target, a degree in time is raised while that is expected to gain this much, and costs this little.
+# With no target, a step is taken if it is expected to gain this much, and costs this little.
 UNASKED_GAIN, UNASKED_SECONDS = 0.15, 20.0
+# A factor of e in a small risk is then worth the nominal seconds of this many first solves, and at least these.
+PATIENT_SOLVES, LEAST_PATIENCE = 25, 2.0
 
 
 @dataclass(frozen=True)
@@ -80,13 +84,21 @@ class LoneSearch:
             first_family(self.context, self.landscape),
             first_template(problem, problem.shape is Shape.VARYING),
         )
-        if not problem.degrees.fixed and self._seconds(setting) > FIRST_SECONDS:
-            return replace(setting, template=replace(setting.template, degree=2))
-        return setting
+        if problem.degrees.fixed:
+            return setting
+        low, high = (replace(setting, template=replace(setting.template, degree=d)) for d in FIRST_DEGREES)
+        if (seconds := self._seconds(setting)) > FIRST_SECONDS:
+            return low
+        instant = seconds < INSTANT_SECONDS and self._seconds(high) < INSTANT_SECONDS
+        return high if instant and self.context.options.target is None else setting
 
     def _seconds(self, setting: Setting) -> float:
         cost = trials.cost(self.context, setting, plain_candidate(setting.family))
         return cost.seconds if cost.memory <= self.context.memory else inf
+
+    @cached_property
+    def _first_seconds(self) -> float:
+        return self._seconds(self._setting)
 
     def first_seconds(self) -> float:
         """The nominal seconds of the first solve. They are infinite if it would not fit."""
@@ -96,11 +108,11 @@ class LoneSearch:
             sum(limits.hull(i) != LINE for i in {*problem.flow_inputs, *problem.jump_inputs}) if limits else 0
         )
         order = problem.degrees.barrier if problem.degrees.fixed else 2
-        count = len(problem.variables.states) + len(problem.held_inputs)
+        count = len(self.landscape.relevant) + len(problem.held_inputs)
         if saturating > MOST_SATURATING or comb(count + order, count) > MOST_COEFFICIENTS:
             return inf
         try:
-            return self._seconds(self._setting)
+            return self._first_seconds
         except InputError:
             return inf  # Its sets make more cells than can be checked.
 
@@ -120,6 +132,8 @@ class LoneSearch:
         lone = Lone(starts, _settled(context, starts, setting, thorough=not may_vary), may_vary)
         if may_vary and _worth_varying(context, varying, lone.best):
             lone = _varied(context, lone, varying)
+        if may_vary and not context.satisfied and float(context.risk) > SMALL_RISK:
+            lone = _with_best_single(context, lone, setting)
         context.controller, self._lone = starts.safest_controller, lone
 
     def refinements(self) -> Iterator[float]:
@@ -153,13 +167,16 @@ class LoneSearch:
         context.too_large |= len(usable) < len(offered)
         if context.options.target is None:
             usable = [step for step in usable if step.seconds < UNASKED_SECONDS and step.gain > UNASKED_GAIN]
+            if lone.best.value < SMALL_RISK:
+                patience = max(LEAST_PATIENCE, PATIENT_SOLVES * self._first_seconds)
+                usable = [step for step in usable if step.seconds_per_gain < patience]
         return min(usable, key=lambda step: step.seconds_per_gain, default=None)
 
 
 def _settled(context: Context, starts: Starts, setting: Setting, thorough: bool = True) -> Iterate:
     """The best start, proven and tuned. Only the last shape to be tried needs to be thorough."""
     best = steps.best_start(context, starts, setting, thorough)
-    if thorough and context.problem.shape is Shape.SINGLE and best.value > SMALL_RISK:
+    if thorough and setting.template.barriers == 1 and best.value > SMALL_RISK:
         best = steps.with_other_kappas(context, best)
     if thorough and best.value > HOPELESS and starts.safest.paths.failing < MOST_FAILING:
         best = steps.by_continuation(context, starts, best)
@@ -184,6 +201,13 @@ def _varied(context: Context, lone: Lone, varying: Setting) -> Lone:
         found = _settled(context, lone.starts, varying)
     better = degrees.worth_keeping(context, history, lone.best, found)
     return replace(lone, best=found if better else lone.best, history=history)
+
+
+def _with_best_single(context: Context, lone: Lone, single: Setting) -> Lone:
+    """All that `shape: single` would try. Its proof is kept, but a varying barrier has more to gain."""
+    found = _settled(context, lone.starts, single)
+    leads = found.value < min(lone.best.value, HOPELESS)
+    return replace(lone, best=found) if leads and lone.best.value > HOPELESS else lone
 
 
 def _with_cancelling_controller(context: Context, lone: Lone) -> Lone:

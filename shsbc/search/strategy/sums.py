@@ -9,6 +9,7 @@ import numpy as np
 from shsbc.errors import InputError
 from shsbc.model.controller import Controller
 from shsbc.search.context import Context
+from shsbc.search.influence import frozen
 from shsbc.search.landscape import Landscape
 from shsbc.search.parts.regulator import Loop, Regulator
 from shsbc.search.parts.split import split
@@ -33,7 +34,7 @@ class Sums:
 
     def __init__(self, context: Context, landscape: Landscape):
         self.context, self.landscape = context, landscape
-        self.regulator = Regulator.of(context.problem, landscape)
+        self.regulator = Regulator.of(frozen(context.problem, landscape.idle), landscape)
         self.totals: list[Total] = []
         self._started: list[tuple[Controller, float]] = []
 
