@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import sys
 
-from benchmarks import commands, large, solvers
+from benchmarks import commands, large, solvers, tightness
 from benchmarks.measure import keep
 
 SECTIONS = {
@@ -15,6 +15,8 @@ SECTIONS = {
     "growth": commands.growth,
     "large": large.large,
     "sizes": large.sizes,
+    "tightness": tightness.tightness,
+    "hard": tightness.hard,
     "simulator": commands.simulator,
 }
 

@@ -18,6 +18,8 @@ from shsbc.sos.engine import Engine
 
 # The reported risk is rounded up, and must still meet the target.
 ROUNDING_ROOM = 1e-9
+# One polynomial of this degree leaves little for sums of polynomials to gain.
+HIGH_DEGREE = 12
 
 
 class Context:
@@ -65,6 +67,11 @@ class Context:
         other.problem, other.certificate, other.risk, other.work = problem, None, ONE, work
         other.options = replace(self.options, target=target, report=lambda progress: None)
         return other
+
+    @property
+    def nearly_done(self) -> bool:
+        """Whether there is no target, and a proof from a polynomial that has been taken to a high degree."""
+        return self.options.target is None and self.certificate is not None and self.degree >= HIGH_DEGREE
 
     def report(self, activity: str) -> None:
         self.options.report(Progress(activity, float(self.risk) if self.certificate else None))

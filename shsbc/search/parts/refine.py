@@ -66,6 +66,7 @@ class Job:
         until: When to stop, as `time.time` counts, which machines share.
         memory: The bytes that a program may take.
         climbs: Whether a degree may rise above the spec's.
+        polynomial: Whether a polynomial barrier is tried after the exponential one.
     """
 
     split: Split
@@ -77,6 +78,7 @@ class Job:
     solver: str
     climbs: bool
     so_far: Progress = Progress()
+    polynomial: bool = True
 
 
 def refined(job: Job) -> Progress:
@@ -107,7 +109,8 @@ class _Refinement:
             self.engine.deadline.check()
             if self.job.split.problem.family is not Family.POLYNOMIAL:
                 self._exponential()
-            self._polynomial()
+            if self.job.polynomial:
+                self._polynomial()
             settled = not self.deferred
         with suppress(OutOfTime):
             self._prove_best()

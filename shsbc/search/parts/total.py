@@ -45,6 +45,11 @@ class Total:
         return ONE if self.witnesses is None else min(sum((own.risk for own in self.progress), ZERO), ONE)
 
     @property
+    def tried_risk(self) -> float:
+        """That of the parts that have been tried."""
+        return sum(float(own.risk) for own in self.progress if own.tried or own.part)
+
+    @property
     def promise(self) -> tuple[Rational, float]:
         """Lower is better. Among sums that prove nothing yet, it goes by the parts that were tried."""
         tried = [log(max(float(own.risk), 1e-300)) for own in self.progress if own.tried or own.part]
@@ -101,6 +106,7 @@ class Total:
                 context.engine.name,
                 context.climbs,
                 self.progress[k],
+                polynomial=not context.nearly_done,
             )
             for k in places
         ]

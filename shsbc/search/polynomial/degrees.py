@@ -37,7 +37,7 @@ class Kind(Enum):
 
 
 # Beyond these degrees, round-off takes what a step gains.
-MOST_DEGREE, MOST_CLOCK, MOST_TIME_DEGREE, MOST_CONTROLLER_DEGREE = 32, 32, 24, 5
+MOST_DEGREE, MOST_CLOCK, MOST_TIME_DEGREE, MOST_CONTROLLER_DEGREE = 42, 32, 24, 5
 # A step is kept if it gains this much, which is clear of the solver's gap.
 KEPT_GAIN = 0.03
 # What each kind of step is expected to gain before it has been tried: typical of the shipped specs.
@@ -59,7 +59,7 @@ MOST_MISSES = 2
 LEAP_SECONDS, LEAP_SHARE, LEAST_LEAP = 1.0, 0.4, 4
 # Tuning between two degrees starts near its optimum, so a few rounds do.
 TUNING_ROUNDS = 4
-# When the barrier's degree gains less than it did, the clock or the tuning may hold this share of the rest.
+# When the barrier's degree gains less than it did, another step may hold this share of the rest.
 SHORTFALL_SHARE = 0.7
 # A new template has another best controller and region, which are worth about this share of its own gain.
 RETUNING_SHARE = 0.3
@@ -114,7 +114,9 @@ class History:
             misses={**self.misses, kind: misses * MOST_MISSES if kind is Kind.TUNING else misses},
         )
         if kind is Kind.BARRIER and gain < step.gain:
-            known = known._renewed(SHORTFALL_SHARE * (step.gain - gain), Kind.CLOCK, Kind.TUNING)
+            known = known._renewed(
+                SHORTFALL_SHARE * (step.gain - gain), Kind.CLOCK, Kind.VARYING, Kind.TUNING
+            )
         return known if kind is Kind.TUNING else known.visiting(step.setting.template)
 
     def keeping(self, step: Refinement, old: Iterate, new: Iterate) -> History:

@@ -35,9 +35,11 @@ JUMP_FACTORS = (1.05, 1.3, 2.0, 4.0)
 # A κ has this many decimals, for people to read.
 KAPPA_DECIMALS = 4
 # A margin is chosen for a risk this far below the expected one, in logarithms, in case a step does better.
-SPARE_GAIN = 2.0
-# A margin that makes up more than this share of the risk is worth another solve.
-COSTLY_MARGIN = 0.05
+SPARE_GAIN, MOST_EXPECTED_GAIN = 2.0, 4.0
+# A larger program that does this many times worse has met round-off. It gets a margin this much wider.
+BROKEN, WIDER_MARGIN = 2.0, 300.0
+# A margin that makes up more than this share of the risk is worth another solve, or this near round-off.
+COSTLY_MARGIN, COSTLY_DELICATE_MARGIN = 0.05, 0.3
 # That solve allows for a risk this many times smaller, as the margin may have hidden most of the gain.
 HIDDEN_GAIN = 30
 
@@ -100,10 +102,14 @@ def by_continuation(context: Context, starts: Starts, best: Iterate) -> Iterate:
 
 def solved(context: Context, start: Iterate, setting: Setting, gain: float = 0.0) -> Iterate:
     """The same candidate under another setting, proven if that is an improvement."""
-    expected = min(start.value, 1.0) * exp(-SPARE_GAIN - gain)
+    expected = min(start.value, 1.0) * exp(-SPARE_GAIN - min(gain, MOST_EXPECTED_GAIN))
     setting = replace(setting, margin=trials.margin_for(context, expected, start.trial))
     context.report(f"solving with {setting}")
-    return sharpened(context, trials.proven(context, trials.solve(context, setting, start.trial.candidate)))
+    found = trials.proven(context, trials.solve(context, setting, start.trial.candidate))
+    if setting.margin < trials.DELICATE_MARGIN and found.value > BROKEN * start.value:
+        wider = replace(setting, margin=setting.margin * WIDER_MARGIN)
+        return trials.proven(context, trials.solve(context, wider, start.trial.candidate))
+    return sharpened(context, found)
 
 
 def sharpened(context: Context, best: Iterate) -> Iterate:
@@ -111,10 +117,8 @@ def sharpened(context: Context, best: Iterate) -> Iterate:
     while best.trial.solution and not context.satisfied:
         setting, trial = best.setting, best.trial
         narrower = replace(setting, margin=trials.margin_for(context, trial.value / HIDDEN_GAIN, trial))
-        if (
-            setting.margin * trial.price <= COSTLY_MARGIN * trial.value
-            or narrower.margin > setting.margin / 2
-        ):
+        costly = COSTLY_MARGIN if narrower.margin > trials.DELICATE_MARGIN else COSTLY_DELICATE_MARGIN
+        if setting.margin * trial.price <= costly * trial.value or narrower.margin > setting.margin / 2:
             break
         context.report(f"solving with a narrower margin, {setting}")
         again = trials.proven(context, trials.solve(context, narrower, trial.candidate))

@@ -32,6 +32,9 @@ MOST_PROVABLE = 0.9999
 WORTH_CHECKING = 0.995
 # The margin may cost about this share of the risk, which is well within the solver's gap.
 MARGIN_SHARE = 0.003
+# Below this margin round-off begins to tell, and solves are repeated. The margin may then cost this share,
+# and an answer must promise to beat this share of the best risk.
+DELICATE_MARGIN, DELICATE_SHARE, WORTH_REPEATING = 1e-13, 0.1, 0.85
 # A margin wider than this does not make a solve any safer.
 WIDEST_MARGIN = 10 * USUAL_MARGIN
 # The step of the finite differences of the program's data, in the candidate's own unit-free coordinates.
@@ -184,7 +187,9 @@ def with_gradient(context: Context, setting: Setting, trial: Trial, program: Pro
 def margin_for(context: Context, expected: float, trial: Trial) -> float:
     """The margin that a risk of about `expected` can afford."""
     least = LEAST_MARGIN if context.engine.name == DEFAULT_SOLVER else USUAL_MARGIN
-    return float(np.clip(MARGIN_SHARE * expected / max(trial.price, 1.0), least, WIDEST_MARGIN))
+    whole = expected / max(trial.price, 1.0)
+    wanted = max(MARGIN_SHARE * whole, min(DELICATE_SHARE * whole, DELICATE_MARGIN))
+    return float(np.clip(wanted, least, WIDEST_MARGIN))
 
 
 def proven(context: Context, found: Iterate) -> Iterate:
@@ -193,11 +198,13 @@ def proven(context: Context, found: Iterate) -> Iterate:
     The result has the value that could be proven, which may have taken wider margins.
     """
     setting, trial, asked = found.setting, found.trial, None
+    delicate = setting.margin < DELICATE_MARGIN and context.options.target is None
+    worth = (WORTH_REPEATING if delicate else WORTH_CHECKING) * float(context.risk)
     for retry in range(RETRIES + 1):
         if trial.solution is None:
             break
         # The value is the bound to first order. The bound itself is no lower than 1 − e^−value.
-        futile = trial.value > MOST_PROVABLE or -np.expm1(-trial.value) > WORTH_CHECKING * float(context.risk)
+        futile = trial.value > MOST_PROVABLE or -np.expm1(-trial.value) > worth
         if futile or (trial.solution.feasible and _passes(context, setting, trial.candidate, trial.solution)):
             return Iterate(setting, trial)
         if retry < RETRIES:

@@ -38,10 +38,9 @@ TRAILING_SHARE = 0.4
 POLYNOMIAL_FLOOR = 1e-9
 # Below this one it has probably done so.
 ROUND_OFF_RISK = 1e-14
-# With no target, the search spends at most this many nominal seconds after its first results.
-UNASKED_WORK = 30.0
-# It gives up on the sums if their first round ends this many times above a polynomial that round-off spared.
-OUTRUN = 30
+# With no target, the search spends at most this many nominal seconds after its first results, or this
+# many after a polynomial of a high degree.
+UNASKED_WORK, LAST_WORK = 30.0, 8.0
 # A polynomial that proves anything has these nominal seconds to itself, for steps that take at most these.
 HEAD_START, QUICK_STEP = 8.0, 1.5
 
@@ -116,7 +115,7 @@ def _start(context: Context, lone: LoneSearch) -> None:
 
 
 def _compete(context: Context, landscape: Landscape) -> None:
-    from shsbc.search.strategy.sums import Sums
+    from shsbc.search.strategy.sums import OUTRUN, Sums
 
     problem, target = context.problem, context.options.target
     lone = LoneSearch(context, landscape)
@@ -133,7 +132,8 @@ def _compete(context: Context, landscape: Landscape) -> None:
         _start(context, lone)
 
     def promising() -> bool:
-        return bool(target) or sums.risk <= OUTRUN * float(context.risk) or lone.risk < ROUND_OFF_RISK
+        ours = sums.totals[0].tried_risk if sums.totals else 0.0
+        return bool(target) or ours <= OUTRUN * float(context.risk) or lone.risk < ROUND_OFF_RISK
 
     def with_its_controller() -> None:
         if lone.started and not context.satisfied and promising():
@@ -145,7 +145,7 @@ def _compete(context: Context, landscape: Landscape) -> None:
     if lone.started and problem.family is not Family.EXPONENTIAL:
         polynomial.spent, polynomial.done = 0.0, with_its_controller
         lines.append(polynomial)
-    _take_turns(context, lines, inf if target else UNASKED_WORK)
+    _take_turns(context, lines, inf if target else LAST_WORK if context.nearly_done else UNASKED_WORK)
 
 
 @dataclass

@@ -33,13 +33,18 @@ INSTANT_SECONDS, FIRST_DEGREES = 0.15, (2, 8)
 SOLVES_A_START = 12
 # With a proof in hand, a varying barrier's modest gain is worth no more nominal seconds than this.
 VARYING_SECONDS = 60.0
+# A barrier for each counter often gains orders of magnitude at high degrees. It is tried if this cheap.
+COUNTER_SECONDS = 1.0
+# A varying barrier that is this many times better than a single one has gained all that other κ's could.
+# Otherwise they are tried, and the best is tuned if it comes within this factor of the varying one.
+SUBSUMED, KAPPA_ROOM = 10, 2
 # With a target and no proof, the search starts over this many times, each two degrees higher.
 RESTARTS = 2
 # If more than this share of the coarse model's paths fail, no degree will help.
 MOST_FAILING = 0.5
 # With no target, a step is taken if it is expected to gain this much, and costs this little.
 UNASKED_GAIN, UNASKED_SECONDS = 0.15, 20.0
-# A factor of e in a small risk is then worth the nominal seconds of this many first solves, and at least these.
+# A factor of e in a small risk is then worth this many first solves, and at least these nominal seconds.
 PATIENT_SOLVES, LEAST_PATIENCE = 25, 2.0
 
 
@@ -130,10 +135,11 @@ class LoneSearch:
         context.controller = starts.safest_controller
         may_vary = problem.shape is Shape.AUTO and trials.fits(context, varying, plain)
         lone = Lone(starts, _settled(context, starts, setting, thorough=not may_vary), may_vary)
+        single = lone.best
         if may_vary and _worth_varying(context, varying, lone.best):
             lone = _varied(context, lone, varying)
         if may_vary and not context.satisfied and float(context.risk) > SMALL_RISK:
-            lone = _with_best_single(context, lone, setting)
+            lone = _with_best_single(context, lone, single)
         context.controller, self._lone = starts.safest_controller, lone
 
     def refinements(self) -> Iterator[float]:
@@ -167,7 +173,7 @@ class LoneSearch:
         context.too_large |= len(usable) < len(offered)
         if context.options.target is None:
             usable = [step for step in usable if step.seconds < UNASKED_SECONDS and step.gain > UNASKED_GAIN]
-            if lone.best.value < SMALL_RISK:
+            if lone.best.value < GOOD_START:
                 patience = max(LEAST_PATIENCE, PATIENT_SOLVES * self._first_seconds)
                 usable = [step for step in usable if step.seconds_per_gain < patience]
         return min(usable, key=lambda step: step.seconds_per_gain, default=None)
@@ -185,9 +191,12 @@ def _settled(context: Context, starts: Starts, setting: Setting, thorough: bool 
 
 
 def _worth_varying(context: Context, varying: Setting, single: Iterate) -> bool:
-    if context.satisfied or float(context.risk) <= SMALL_RISK:
+    small = float(context.risk) <= SMALL_RISK
+    if context.satisfied or (small and not (context.climbs and context.problem.gaps)):
         return False
     seconds = trials.cost(context, varying, single.trial.candidate).seconds
+    if small:
+        return seconds < COUNTER_SECONDS
     return context.certificate is None or seconds < VARYING_SECONDS
 
 
@@ -203,11 +212,16 @@ def _varied(context: Context, lone: Lone, varying: Setting) -> Lone:
     return replace(lone, best=found if better else lone.best, history=history)
 
 
-def _with_best_single(context: Context, lone: Lone, single: Setting) -> Lone:
-    """All that `shape: single` would try. Its proof is kept, but a varying barrier has more to gain."""
-    found = _settled(context, lone.starts, single)
-    leads = found.value < min(lone.best.value, HOPELESS)
-    return replace(lone, best=found) if leads and lone.best.value > HOPELESS else lone
+def _with_best_single(context: Context, lone: Lone, single: Iterate) -> Lone:
+    """What `shape: single` would go on to try. Its proof is kept, but a varying barrier has more to gain."""
+    if lone.best.value > HOPELESS:
+        found = _settled(context, lone.starts, single.setting)
+        return replace(lone, best=found) if found.value < HOPELESS else lone
+    if lone.best.value * SUBSUMED > single.value:
+        found = steps.with_other_kappas(context, single)
+        if found.trial is not single.trial and found.value < KAPPA_ROOM * lone.best.value:
+            steps.polished(context, trials.proven(context, found))
+    return lone
 
 
 def _with_cancelling_controller(context: Context, lone: Lone) -> Lone:

@@ -27,6 +27,8 @@ FIRST_EFFORT, OTHER_EFFORTS = 1.0, (0.3, 3.0)
 WIDER, NARROWER, ADDED_SHARE = 1.4, 0.7, 0.3
 # Paths that come nearer to a limit than this many deviations fail too often for a first program to pay.
 LEAST_MARGIN = 1.0
+# A sum whose first round ends this many times above the best proof will hardly overtake it.
+OUTRUN = 30
 
 
 class Sums:
@@ -66,7 +68,11 @@ class Sums:
             if found is None or not found.groups or found.groups[0].margin < LEAST_MARGIN:
                 return
             if all(found.design != total.split.design for total in self.totals):
-                self._improve(Total(found, self.context), FIRST_WORK, rival=self.risk)
+                self._improve(
+                    Total(found, self.context),
+                    FIRST_WORK,
+                    rival=min(self.risk, OUTRUN * float(self.context.risk)),
+                )
         except InputError:
             return  # Its saturation makes more cells than can be checked.
 

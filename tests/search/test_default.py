@@ -1,0 +1,94 @@
+"""What the search proves with no hint, whatever the state set, the shape and the idle states."""
+
+from math import exp, pi, sqrt
+
+import pytest
+
+from shsbc.model.polynomial import used
+from shsbc.proof.schedule import Phases
+from shsbc.search.influence import idle_states
+from shsbc.search.options import Options
+from shsbc.search.strategy import search
+
+ONE_CORE = Options(cores=1)
+DECAY = {
+    "states": ["x"],
+    "flow": {"drift": {"x": "-x"}, "diffusion": [{"x": 0.3}]},
+    "sets": {"state": {"x": [-3, 3]}, "initial": {"x": 0}, "unsafe": ["x >= 1.2"]},
+    "horizon": {"time": 100},
+}
+CRUISE = {
+    "states": ["v", "d"],
+    "inputs": ["u"],
+    "feedback": "continuous",
+    "flow": {"drift": {"v": "-0.1*v + u", "d": "v + 20"}, "diffusion": [{"v": 0.3}]},
+    "sets": {
+        "state": {"v": [-5, 5], "d": [0, 1e4]},
+        "input": {"u": [-2, 2]},
+        "initial": {"v": [-0.2, 0.2], "d": 0},
+        "unsafe": ["v >= 2"],
+    },
+    "horizon": {"time": 100},
+}
+
+
+def test_the_default_comes_near_the_true_risk(problem_of, proven):
+    # Kramers' rate for a level z deviations away, with its first correction.
+    z = 1.2 / (0.3 / sqrt(2))
+    true = 100 * z * exp(-(z**2) / 2) / sqrt(2 * pi) * (1 - z**-2)
+    assert 0.9 * true <= proven(problem_of(DECAY)) <= 5 * true
+
+
+@pytest.mark.parametrize(
+    ("name", "true", "goal"),
+    [("wide-state-set", 1e-18, 1e-3), ("long-horizon", 1e-38, 1e-3), ("two-jumps", 9 * exp(-8), 0.02)],
+)
+def test_awkward_problems(problem_of, proven, name, true, goal):
+    assert true <= proven(problem_of(f"hard/{name}"), target=goal) <= goal
+
+
+@pytest.mark.parametrize("leaving", ["allowed", "unsafe", "stop"])
+@pytest.mark.parametrize("form", ["degrees.barrier=6", "family=exponential"])
+def test_the_size_of_the_state_set_does_not_matter(problem_of, proven, leaving, form):
+    wide = problem_of(DECAY, "sets.state.x=[-1e12, 1e12]", "horizon.time=1", f"leaving={leaving}", form)
+    assert proven(wide, target=0.005) <= 0.005
+
+
+@pytest.mark.parametrize("form", ["degrees.barrier=6", "family=exponential"])
+def test_a_distance_travelled_does_not_hinder_a_proof(problem_of, form):
+    target = 1e-6 if "family" in form else None
+    outcome = search(problem_of(CRUISE, form), Options(cores=1, target=target))
+    assert float(outcome.risk) < 0.01
+    assert used(*(law.polynomial for law in outcome.controller.flow.values())) == {0}
+
+
+@pytest.mark.parametrize(
+    ("change", "idle"),
+    [
+        ("leaving=allowed", (1,)),
+        ("leaving=unsafe", ()),
+        ("flow.drift.v=u + d/100", ()),
+        ("controller.flow.u=-v - d/100", ()),
+        ("flow.drift.d=d^2", ()),
+    ],
+)
+def test_a_state_is_idle_only_if_it_bears_on_no_failure(problem_of, change, idle):
+    assert idle_states(problem_of(CRUISE, change)) == idle
+
+
+@pytest.mark.parametrize(("shape", "horizon"), [("single", 1), ("varying", 100)])
+def test_a_sum_has_the_shape_that_the_spec_asks_for(problem_of, shape, horizon):
+    problem = problem_of(DECAY, "family=exponential", f"shape={shape}", f"horizon.time={horizon}")
+    parts = search(problem, Options(cores=1, target=0.01)).certificate.parts
+    assert {part.phases == Phases() for part in parts} == {shape == "single"}
+
+
+def test_a_sum_needs_no_part_for_a_face_that_no_path_crosses(problem_of):
+    outcome = search(problem_of("hard/decay-to-edge", "family=exponential"), Options(cores=1, target=1e-6))
+    assert outcome.certificate.design.invariants
+    assert 0 < float(outcome.risk) <= 1e-6
+
+
+def test_auto_does_no_worse_than_single(problem_of, proven):
+    walk = problem_of("hard/two-jumps", "degrees.barrier=4", "shape=single")
+    assert proven(problem_of("hard/two-jumps", "degrees.barrier=4")) <= proven(walk) < 0.25
