@@ -54,7 +54,6 @@ class Landscape:
         idle: The states that have no bearing on any failure. The region leaves them free.
     """
 
-    problem: Problem
     starts: Array
     safe: Array
     limit: Array
@@ -127,21 +126,19 @@ def views(problem: Problem) -> list[Landscape]:
     """The landscape near the paths, and then the whole of it if it has remote sides."""
     whole, idle = _whole(problem), idle_states(problem)
     with np.errstate(all="ignore"):
-        near = _without_remote_sides(whole)
+        near = _without_remote_sides(problem, whole)
     matters = ~np.isin(np.arange(len(whole.starts)), idle)
     return [replace(own, movable=own.movable & matters, idle=idle) for own in (near, whole) if own]
 
 
-def _without_remote_sides(whole: Landscape) -> Landscape | None:
+def _without_remote_sides(problem: Problem, whole: Landscape) -> Landscape | None:
     middle, width = whole.initial.mean(axis=0), whole.initial[1] - whole.initial[0]
     moved, sides = 2 * width, np.array([[-1], [1]])
     for _ in range(LINKS):
         points = uniform(middle + sides * moved / 2, SAMPLES)
-        moved = np.maximum(2 * width, travel(whole.problem, points))
+        moved = np.maximum(2 * width, travel(problem, points))
     distances = np.abs(whole.safe - middle)
-    nearest = np.minimum(
-        np.where(whole.walls, distances, np.inf).min(axis=0), _to_unsafe(whole.problem, middle)
-    )
+    nearest = np.minimum(np.where(whole.walls, distances, np.inf).min(axis=0), _to_unsafe(problem, middle))
     usual = np.where(moved > 0, REMOTE * np.maximum(moved, np.abs(middle)), np.inf)
     remote = distances > REMOTE * np.maximum(np.minimum(nearest, usual), moved)
     reach = np.maximum(np.where(nearest < usual, nearest, 0), MOVING_ROOM * moved)
@@ -197,11 +194,11 @@ def _whole(problem: Problem) -> Landscape:
             walls, safe, hull(_less(Set((Cell.of(problem.variables.ring),)), sets.unsafe), states)
         )
         return Landscape(
-            problem, starts, safe, limit, np.isfinite(limit), np.ones_like(walls), problem.preferences.set_point
+            starts, safe, limit, np.isfinite(limit), np.ones_like(walls), problem.preferences.set_point
         )
     fixed = np.isfinite(known)
     return Landscape(
-        problem, starts,
+        starts,
         safe,
         known,
         walls | (fixed & (problem.leaving is Leaving.UNSAFE)),

@@ -12,7 +12,7 @@ from shsbc.model.box import Interval
 from shsbc.model.controller import Controller, Law
 from shsbc.model.numeric import Array, Policy, float_ends
 from shsbc.model.polynomial import Polynomial, embed, monomials
-from shsbc.model.problem import Leaving
+from shsbc.model.problem import Leaving, Problem
 from shsbc.model.rational import rational
 from shsbc.model.sets import Cell, Set
 from shsbc.search.decimals import shortest
@@ -50,8 +50,8 @@ class Candidate:
 class Family:
     """Laws of one degree for every input that the spec gives none for, and boxes for the region."""
 
-    def __init__(self, plant: Plant, landscape: Landscape, degree: int):
-        self.plant, self.landscape, self.problem, self.degree = plant, landscape, landscape.problem, degree
+    def __init__(self, problem: Problem, plant: Plant, landscape: Landscape, degree: int):
+        self.plant, self.landscape, self.problem, self.degree = plant, landscape, problem, degree
         self.given = {"flow": self.problem.controller.flow, "jump": self.problem.controller.jump}
         self.slots = [
             (part, i) for part, limits in plant.limits.items() for i in limits if i not in self.given[part]
@@ -59,7 +59,7 @@ class Family:
         self.powers = basis(Span(plant.states, degree)).exponents
 
     def of_degree(self, degree: int) -> Family:
-        return Family(self.plant, self.landscape, degree)
+        return Family(self.problem, self.plant, self.landscape, degree)
 
     def resting(self) -> Array:
         """The gains of no feedback at all."""

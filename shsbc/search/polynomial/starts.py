@@ -51,7 +51,7 @@ def first_family(context: Context, landscape: Landscape) -> Family:
     plant = Plant(
         frozen(context.problem, landscape.idle), landscape.around(landscape.set_point), context.deadline
     )
-    return Family(plant, landscape, context.problem.degrees.controller)
+    return Family(context.problem, plant, landscape, context.problem.degrees.controller)
 
 
 def plain_candidate(family: Family) -> Candidate:
