@@ -21,8 +21,11 @@ def drivers(problem: Problem, controller: Controller) -> dict[int, set[int]]:
         ]
     for vector, laws in vectors:
         for i, entry in enumerate(vector):
-            direct = used(entry) if entry else set()
+            direct = problem.reached(entry) if entry else set()
             found[i] |= (direct | used(*(laws[j].polynomial for j in direct & laws.keys()))) & found.keys()
+    for event in flow.poisson if flow else ():
+        for i, entry in enumerate(event.reset):
+            found[i] |= problem.reached(event.rate) & found.keys() if entry else set()
     return found
 
 
@@ -36,6 +39,8 @@ def closures(seeds: Iterable[int], movers: Mapping[int, set[int]]) -> list[tuple
 
 def idle_states(problem: Problem) -> tuple[int, ...]:
     """Those, such as a distance travelled, that neither a barrier nor a region needs to mention."""
+    if problem.switches or problem.network:
+        return ()  # A state may act through these as well.
     sets, states, given = problem.sets, problem.variables.state_indices, problem.controller
     seeds = used(*(g for cell in sets.unsafe.cells for g in cell.inequalities))
     if problem.leaving is Leaving.UNSAFE:

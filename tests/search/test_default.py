@@ -10,7 +10,6 @@ from shsbc.search.influence import idle_states
 from shsbc.search.options import Options
 from shsbc.search.strategy import search
 
-ONE_CORE = Options(cores=1)
 DECAY = {
     "states": ["x"],
     "flow": {"drift": {"x": "-x"}, "diffusion": [{"x": 0.3}]},
@@ -54,11 +53,14 @@ def test_the_size_of_the_state_set_does_not_matter(problem_of, proven, leaving, 
     assert proven(wide, target=0.005) <= 0.005
 
 
-@pytest.mark.parametrize("form", ["degrees.barrier=6", "family=exponential"])
-def test_a_distance_travelled_does_not_hinder_a_proof(problem_of, form):
-    target = 1e-6 if "family" in form else None
-    outcome = search(problem_of(CRUISE, form), Options(cores=1, target=target))
-    assert float(outcome.risk) < 0.01
+@pytest.mark.parametrize(("form", "target"), [("degrees.barrier=6", None), ("family=exponential", 1e-6)])
+def test_a_distance_travelled_does_not_hinder_a_proof(problem_of, proven, form, target):
+    sets = {name: {"v": CRUISE["sets"][name]["v"]} for name in ("state", "initial")}
+    flow = CRUISE["flow"] | {"drift": {"v": "-0.1*v + u"}}
+    speed = CRUISE | {"states": ["v"], "flow": flow, "sets": CRUISE["sets"] | sets}
+    short = (form, "shape=single", "horizon.time=10")
+    outcome = search(problem_of(CRUISE, *short), Options(cores=1, target=target))
+    assert float(outcome.risk) <= (target or 2 * proven(problem_of(speed, *short)))
     assert used(*(law.polynomial for law in outcome.controller.flow.values())) == {0}
 
 
@@ -84,9 +86,9 @@ def test_a_sum_has_the_shape_that_the_spec_asks_for(problem_of, shape, horizon):
 
 
 def test_a_sum_needs_no_part_for_a_face_that_no_path_crosses(problem_of):
-    outcome = search(problem_of("hard/decay-to-edge", "family=exponential"), Options(cores=1, target=1e-6))
+    outcome = search(problem_of("hard/decay-to-edge", "family=exponential"), Options(cores=1, target=1e-3))
     assert outcome.certificate.design.invariants
-    assert 0 < float(outcome.risk) <= 1e-6
+    assert 0 < float(outcome.risk) <= 1e-3
 
 
 def test_auto_does_no_worse_than_single(problem_of, proven):

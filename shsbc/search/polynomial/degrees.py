@@ -49,7 +49,7 @@ FIRST_GAINS = {
     Kind.VARYING: 0.3,
     Kind.TUNING: 1.0,
     Kind.HOLES: 0.3,
-    Kind.REACH: 0.5,
+    Kind.REACH: 0.25,
 }
 # A higher degree in the clock or in time gains about this share of what the last one did.
 NEXT_SHARES = {Kind.CLOCK: 0.5, Kind.TIME: 0.5}
@@ -65,8 +65,12 @@ SHORTFALL_SHARE = 0.7
 RETUNING_SHARE = 0.3
 # After a higher barrier degree, steps that were given up are expected to gain this much again.
 RENEWED_GAIN = 0.1
-# After any other step that gains this much, the barrier's degree is worth another try.
+# After any other step that gains this much, the degrees in the states and in time are worth another try.
 UNBLOCKING_GAIN = 0.5
+# A higher degree that gains less than this may be held back by the barrier's shape.
+STALLED_GAIN = 2.0
+# With no target, later steps build on a leap only if it gains this much. Its proof is kept either way.
+LEAP_GAIN = 0.5
 # Spent on the barrier's degree, a factor of e in cost buys about this share of that degree's last gain.
 FORGONE_SHARE = 0.5
 # A gain that is exactly 0 has no slope, as the program then lacks the moments for it. New ones start here.
@@ -104,19 +108,17 @@ class History:
         """With what a step has shown, whether it is kept or not."""
         kind, gain = step.kind, _gain(old, new)
         misses = 0 if gain > KEPT_GAIN else self.misses[kind] + 1
+        # A larger program that does worse has met round-off, and says little of what its kind can gain.
+        telling = old.value < HOPELESS and not (kind is Kind.BARRIER and gain < -KEPT_GAIN)
         known = replace(
             self,
-            gains={
-                **self.gains,
-                kind: gain * NEXT_SHARES.get(kind, 1.0) if old.value < HOPELESS else step.gain / 2,
-            },
+            gains={**self.gains, kind: gain * NEXT_SHARES.get(kind, 1.0) if telling else step.gain / 2},
             # The same tuning would miss in the same way.
             misses={**self.misses, kind: misses * MOST_MISSES if kind is Kind.TUNING else misses},
         )
-        if kind is Kind.BARRIER and gain < step.gain:
-            known = known._renewed(
-                SHORTFALL_SHARE * (step.gain - gain), Kind.CLOCK, Kind.VARYING, Kind.TUNING
-            )
+        if kind is Kind.BARRIER and -KEPT_GAIN <= gain < step.gain:
+            others = Kind.CLOCK, Kind.TUNING, *((Kind.VARYING, Kind.TIME) if gain < STALLED_GAIN else ())
+            known = known._renewed(SHORTFALL_SHARE * (step.gain - gain), *others)
         return known if kind is Kind.TUNING else known.visiting(step.setting.template)
 
     def keeping(self, step: Refinement, old: Iterate, new: Iterate) -> History:
@@ -127,7 +129,11 @@ class History:
         if step.kind is Kind.BARRIER:
             return known._renewed(RENEWED_GAIN, Kind.CLOCK, Kind.TIME, Kind.VARYING, Kind.HOLES, Kind.REACH)
         # Whatever held the barrier back may have hidden what its degree can gain.
-        return known._renewed(RETUNING_SHARE * gain, Kind.BARRIER) if gain > UNBLOCKING_GAIN else known
+        return (
+            known._renewed(RETUNING_SHARE * gain, Kind.BARRIER, Kind.TIME)
+            if gain > UNBLOCKING_GAIN
+            else known
+        )
 
     def _renewed(self, gain: float, *kinds: Kind) -> History:
         gains = {kind: max(self.gains[kind], gain) for kind in kinds}
@@ -146,6 +152,8 @@ def worth_keeping(context: Context, history: History, old: Iterate, new: Iterate
     if context.climbs and new.setting.template.degree == old.setting.template.degree:
         before, after = (trials.cost(context, at.setting, at.trial.candidate).seconds for at in (old, new))
         forgone = FORGONE_SHARE * min(history.gains[Kind.BARRIER], 1.0) * log(after / before)
+    elif context.options.target is None and new.setting.template.degree > old.setting.template.degree + 2:
+        forgone = LEAP_GAIN
     return _gain(old, new) > max(KEPT_GAIN, forgone)
 
 
@@ -213,7 +221,11 @@ def _higher(context: Context, history: History, best: Iterate, stride: int) -> T
     if trials.cost(context, replace(best.setting, template=far), best.trial.candidate).seconds > LEAP_SECONDS:
         return near
     # A leap that missed may have gone beyond what round-off allows.
-    return replace(own, degree=own.degree + 2) if history.misses[Kind.BARRIER] else far
+    return (
+        replace(own, degree=min(own.degree + 2 * (leap // 4), MOST_DEGREE))
+        if history.misses[Kind.BARRIER]
+        else far
+    )
 
 
 def _lifted(candidate: Candidate, family: Family) -> Candidate:

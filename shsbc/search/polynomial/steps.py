@@ -105,11 +105,11 @@ def solved(context: Context, start: Iterate, setting: Setting, gain: float = 0.0
     expected = min(start.value, 1.0) * exp(-SPARE_GAIN - min(gain, MOST_EXPECTED_GAIN))
     setting = replace(setting, margin=trials.margin_for(context, expected, start.trial))
     context.report(f"solving with {setting}")
-    found = trials.proven(context, trials.solve(context, setting, start.trial.candidate))
+    found = trials.solve(context, setting, start.trial.candidate)
     if setting.margin < trials.DELICATE_MARGIN and found.value > BROKEN * start.value:
         wider = replace(setting, margin=setting.margin * WIDER_MARGIN)
         return trials.proven(context, trials.solve(context, wider, start.trial.candidate))
-    return sharpened(context, found)
+    return sharpened(context, trials.proven(context, found))
 
 
 def sharpened(context: Context, best: Iterate) -> Iterate:
