@@ -138,7 +138,7 @@ class LoneSearch:
         single = lone.best
         if may_vary and _worth_varying(context, varying, lone.best):
             lone = _varied(context, lone, varying)
-        if may_vary and not context.satisfied and float(context.risk) > SMALL_RISK:
+        if may_vary and context.work == inf and not context.satisfied and float(context.risk) > SMALL_RISK:
             lone = _with_best_single(context, lone, single)
         context.controller, self._lone = starts.safest_controller, lone
 
@@ -184,7 +184,8 @@ def _settled(context: Context, starts: Starts, setting: Setting, thorough: bool 
     best = steps.best_start(context, starts, setting, thorough)
     if thorough and setting.template.barriers == 1 and best.value > SMALL_RISK:
         best = steps.with_other_kappas(context, best)
-    if thorough and best.value > HOPELESS and starts.safest.paths.failing < MOST_FAILING:
+    hopeful = context.work == inf and starts.safest.paths.failing < MOST_FAILING
+    if thorough and hopeful and best.value > HOPELESS:
         best = steps.by_continuation(context, starts, best)
     best = trials.proven(context, best)
     return steps.polished(context, best) if thorough or best.value < GOOD_START else best
