@@ -7,8 +7,9 @@ from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from shsbc.artifact.barriers import Shown, at_phase
+from shsbc.artifact.network import certificate_document
 from shsbc.artifact.sections import Augmented, Bound, CertificateSection, Simulation, Verification
-from shsbc.artifact.writing import FORMAT, certificate_document
+from shsbc.artifact.writing import FORMAT
 from shsbc.errors import InputError
 from shsbc.model.barrier import Barrier
 from shsbc.model.controller import Controller

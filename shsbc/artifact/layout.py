@@ -79,6 +79,7 @@ class EnclosureLayout(Layout):
 
 
 class ProofLayout(Layout):
+    network: NetworkLayout | None = None
     variables: list[str]
     centre: dict[str, str]
     running: list[list[str]]
@@ -93,6 +94,27 @@ class ProofLayout(Layout):
     witnesses: dict[str, WitnessLayout] = {}
     charts: list[ChartLayout] = []
     bases: list[str] = []
+
+
+Ends = tuple[str | None, str | None]
+
+
+class GroupLayout(Layout):
+    parameters: dict[str, Ends]
+    weight: Ends
+
+
+class FurtherLayout(Layout):
+    barrier: str | Annotated[list[str], Field(min_length=1, max_length=limits.BARRIERS)]
+    region: Any
+    proof: ProofLayout
+
+
+class NetworkLayout(Layout):
+    fence: dict[str, Ends]
+    loan: str
+    groups: Annotated[list[GroupLayout], Field(min_length=1, max_length=limits.GROUPS)]
+    further: list[FurtherLayout] = []
 
 
 class ControllerLayout(Layout):

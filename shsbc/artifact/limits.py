@@ -28,6 +28,7 @@ FUNCTIONS = 20_000  # Barriers and coefficients of V, together.
 NUMBER_LENGTH = 1500  # Characters of one exact number.
 ENTRY_DIGITS = 40  # Of one integer in a witness.
 PARTS = 5000
+GROUPS = 256  # Of a network's cells.
 INEQUALITIES = 1000  # Of one cell or chart.
 BASIS = 1500  # Monomials of one sum of squares.
 MONOMIAL_DEGREE = 256

@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
-from shsbc.artifact.decoding import decode
 from shsbc.artifact.document import Artifact
 from shsbc.artifact.layout import CertificateLayout
+from shsbc.artifact.network import decode
 from shsbc.artifact.sections import Augmented, Bound, CertificateSection, Simulation, Status, Verification
 from shsbc.artifact.shown import require_as_shown
 from shsbc.artifact.writing import FORMAT

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from copy import copy
 from dataclasses import replace
-from math import inf
 
 from shsbc.host.cluster import Cluster
 from shsbc.host.parallel import Deadline, Workers
@@ -48,7 +47,7 @@ class Context:
         self.controller: Controller | None = None
         self.degree = problem.degrees.barrier
         self.rejected = self.too_large = False
-        self.work = inf
+        self.work = options.work
         self.climbs = options.target is not None or not problem.degrees.fixed
         self.cluster: Cluster | None = None
 

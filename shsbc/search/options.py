@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
+from math import inf
 
 from shsbc.model.controller import Controller
 from shsbc.model.rational import Rational
@@ -38,7 +39,7 @@ class Options:
     """`solver` is `block` (CVXOPT with the block KKT solver) or the name of a solver that PICOS knows.
 
     `cores` is how many the search may use; all that the process has if None. `scheduler` is the address of a
-    Dask cluster that solves the parts of a sum.
+    Dask cluster that solves the parts of a sum. `work` caps the nominal seconds after the first results.
     """
 
     target: float | None = None
@@ -47,6 +48,7 @@ class Options:
     cores: int | None = None
     report: Callable[[Progress], None] = lambda progress: None
     scheduler: str | None = None
+    work: float = inf
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from shsbc.artifact import (
     load,
 )
 from shsbc.errors import InputError
+from shsbc.model import features
 from shsbc.model.problem import Horizon, Problem, Stated
 from shsbc.model.rational import ONE, ZERO, double_down, double_up, rational
 from shsbc.proof import augment as weighting
@@ -27,6 +28,7 @@ from shsbc.proof.risk import Risks, best, risks, summed
 from shsbc.spec.limits import STEPS
 from shsbc.stages.checking import judged, verdict
 from shsbc.stages.constants import stated_by, stated_by_proof
+from shsbc.stages.networks import network_bound
 from shsbc.stages.numbers import Number, exact
 
 # All that a refuted or undecided certificate is good for: a risk of at most 1.
@@ -53,6 +55,8 @@ class _Result:
     def bound(self, problem: Problem) -> Bound:
         found, certificate = risks(problem, self.weighted, self.parts), self.artifact.certificate
         proof = certificate.proof if certificate and self.section.status is Status.PROVEN else None
+        if proof and problem.network is not None:
+            return network_bound(self.artifact.problem, proof, problem)
         return _bound_section(
             self.section.status, found, [part.name for part in proof.parts] if proof else []
         )
@@ -157,6 +161,7 @@ def _augmented(artifact: Artifact, formulas: Formulas, first: float | None, seco
     epsilon1, epsilon2 = (None if value is None else rational(value) for value in (first, second))
     parts: list[Constants] = []
     if formulas is Formulas.PAPER and status in USABLE:
+        features.refuse(problem, "`--formulas paper`")
         built = paper.construct(problem, _stated(problem, certificate), epsilon1, epsilon2)
         weighted, beta_eta, beta_alpha = built.augmentation, built.beta_eta, built.beta_alpha
         first, second = float(built.epsilon1), None if built.epsilon2 is None else float(built.epsilon2)

@@ -14,6 +14,8 @@ from shsbc.proof import kinds
 from shsbc.proof.certificate import Certificate
 from shsbc.proof.check import Verdict, check
 from shsbc.proof.kinds import Fault
+from shsbc.proof.network.cell import network_of
+from shsbc.proof.network.check import check_network
 from shsbc.spec.wording import printable
 from shsbc.stages.constants import (
     claim_section,
@@ -33,7 +35,7 @@ def verdict(problem: Problem, proof: Certificate) -> Verdict:
     for known_problem, known_proof, known_contents, known in tuple(_recent):
         if known_problem is problem and known_proof is proof and known_contents == contents:
             return known
-    found = check(problem, proof)
+    found = check(problem, proof) if problem.network is None else check_network(problem, proof)
     _recent.append((problem, proof, contents, found))
     return found
 
@@ -49,6 +51,8 @@ def section_for(problem: Problem, proof: Certificate) -> CertificateSection:
 def judged(artifact: Artifact) -> tuple[Artifact, CertificateSection]:
     """The artifact with the status that its certificate has earned, and that certificate."""
     problem, section = artifact.problem, artifact.certificate
+    if problem.network is not None:
+        network_of(problem)  # It refuses what the argument does not cover.
     if section is None:
         if problem.claim is None:
             raise InputError(
