@@ -47,7 +47,7 @@ def barrier_at(problem: Problem, proof: Certificate, counter: int, step: int) ->
 
 def at_phase(problem: Problem, proof: Certificate | None, barriers: Shown, at: int) -> Barrier:
     """The barrier that is shown, at a counter, or else at a step."""
-    d, last = len(barriers) - 1, problem.gaps[1] if problem.gaps else problem.steps
+    d, last = len(barriers) - 1, problem.gaps[1] if problem.gaps else length(problem)
     if not 0 <= at <= last or d > last:
         raise InputError(f"`at` is the {'counter' if problem.gaps else 'step'}, from 0 to {last}.")
     polynomials = [each for each in barriers if isinstance(each, Polynomial)]

@@ -35,7 +35,7 @@ from shsbc.proof.certificate import Certificate, Design, Part
 from shsbc.proof.cover import limit_cells
 from shsbc.proof.enclosure import Band, Enclosure
 from shsbc.proof.invariant import Invariant
-from shsbc.proof.kinds import FAILURES
+from shsbc.proof.kinds import ALL_FAILURES
 from shsbc.proof.putinar import EVIDENT, Chart, Squares, Witness
 from shsbc.proof.rules import RULES
 from shsbc.proof.rules.rule import Rule, phase_name
@@ -145,7 +145,7 @@ class _Reader:
 
     def _part(self, layout: PartLayout) -> Part:
         cells, back = self._cells([f.cell for f in layout.failures]), {i: -c for i, c in self.centre.items()}
-        kinds = (tuple(kind for kind in FAILURES if kind.name in f.kinds) for f in layout.failures)
+        kinds = (tuple(kind for kind in ALL_FAILURES if kind.name in f.kinds) for f in layout.failures)
         return Part(
             shortened(printable(layout.name)),
             _rule(layout),

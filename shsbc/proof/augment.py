@@ -13,7 +13,7 @@ from math import exp
 from shsbc.errors import InputError, NoCertificate
 from shsbc.model.problem import Problem
 from shsbc.model.rational import ONE, Rational, rational, round_up, to_text
-from shsbc.proof.bound import Constants, theorem_risk
+from shsbc.proof.bound import Constants, most_steps, theorem_risk
 
 # A double keeps a decimal of this many digits, so the weights in an artifact are the very ones used.
 WEIGHT_DIGITS = 15
@@ -38,7 +38,7 @@ class Augmentation:
     kappa: Rational
     gamma: Rational
 
-    def risk(self, steps: int) -> Rational:
+    def risk(self, steps: int | None) -> Rational:
         return theorem_risk(self.alpha, self.eta, self.kappa, self.gamma, steps)
 
 
@@ -77,9 +77,9 @@ def augment(
     elif found == 3 and epsilon2 is not None:
         choices = [float(log(c.kappa2) / epsilon2)]
     else:
-        choices = [0.0, _best_log_ratio(problem.gaps, c, problem.steps)]
+        choices = [0.0, _best_log_ratio(problem.gaps, c, most_steps(problem))]
     options = [_weighted(problem.gaps, c, found, weights(choice, problem.gaps[1])) for choice in choices]
-    return min(options, key=lambda option: option.risk(problem.steps))
+    return min(options, key=lambda option: option.risk(most_steps(problem)))
 
 
 def weights(log_ratio: float, q2: int) -> tuple[Rational, ...]:
@@ -111,7 +111,7 @@ def _weighted(
     return Augmentation(found, beta, c.alpha * beta[0], c.level * min(beta), kappa, gamma)
 
 
-def _best_log_ratio(gaps: tuple[int, int], c: Constants, steps: int) -> float:
+def _best_log_ratio(gaps: tuple[int, int], c: Constants, steps: int | None) -> float:
     """The best ln r lies between 0 and where the flow's and the jump's κ meet: past it all gets worse."""
     q1, q2 = gaps
 

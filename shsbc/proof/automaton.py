@@ -11,7 +11,7 @@ from shsbc.model.noise import Noise
 from shsbc.model.polynomial import Polynomial
 from shsbc.model.rational import ZERO, Rational
 from shsbc.model.sets import Cell
-from shsbc.proof.kinds import Kind
+from shsbc.proof.kinds import LATE, Kind
 from shsbc.proof.schedule import Step
 
 Motion = TypeVar("Motion", Flow, Jump, Mapping[int, Polynomial])
@@ -23,6 +23,11 @@ class Failure:
 
     kinds: tuple[Kind, ...]
     cell: Cell
+
+    @property
+    def late(self) -> bool:
+        """Whether a path fails there only at the end of the horizon."""
+        return self.kinds == (LATE,)
 
 
 @dataclass(frozen=True)
@@ -67,6 +72,7 @@ class Automaton:
         samples: The values that the held inputs take at the start of a period.
         landings: The jump.
         reach: Where a path can start, run or end, if that is known. The `failures` lie within it.
+        late: Where the barrier must also be high in the `last` phases, in which the horizon can end.
         lost: The chance that a period, and a jump, draws a noise that the cells leave out.
     """
 
@@ -86,6 +92,8 @@ class Automaton:
     landings: tuple[Piece[Jump], ...]
     reach: Cell | None = None
     lost: tuple[Rational, Rational] = (ZERO, ZERO)
+    late: tuple[Cell, ...] = ()
+    last: tuple[int, ...] = ()
 
     @property
     def everywhere(self) -> Cell:

@@ -27,6 +27,7 @@ class Constants:
     """B ≤ α at the start, and a move takes B to at most κ B + γ on average.
 
     B ≥ η where a path fails, and a failure counts as `level`, which is lower if it can be between samples.
+    `at_end` bounds the risk too. It is below 1 only for a part that answers for the horizon's end alone.
     """
 
     alpha: Rational
@@ -36,6 +37,7 @@ class Constants:
     kappa2: Rational
     gamma2: Rational
     eta: Rational = ONE
+    at_end: Rational = ONE
 
 
 @dataclass(frozen=True)
@@ -94,8 +96,15 @@ class Move:
         """
         if start >= 1:
             return ONE
-        slope, offset = _fixed(1 - self.gamma if self.contracts else self.kappa), _fixed(self.gamma)
-        value = _fixed(start)
+        return (Move(1 - self.gamma, self.gamma) if self.contracts else self).mean(start, count)
+
+    def endless(self, start: Rational) -> Rational:
+        """Ville's bound, for all time. Any γ adds up to 1 in the end, and so does any growth."""
+        return min(start, ONE) if self.gamma == 0 and self.kappa <= 1 else ONE
+
+    def mean(self, start: Rational, count: int) -> Rational:
+        """y after `count` moves, at most 1."""
+        slope, offset, value = _fixed(self.kappa), _fixed(self.gamma), _fixed(start)
         while count and (value or offset):
             if slope > UNIT**2:
                 return ONE
@@ -117,6 +126,12 @@ class Schedules:
     length: int
     jump_length: int
 
+    @staticmethod
+    def of(problem: Problem, gaps: tuple[int, int]) -> Schedules:
+        if problem.periods is None:
+            return Schedules(*gaps, problem.steps, 1)
+        return Schedules(*gaps, problem.periods, 0)
+
     @property
     def extremes(self) -> list[tuple[int, int]]:
         """(periods, jumps) with the fewest jumps and with the most."""
@@ -125,13 +140,21 @@ class Schedules:
         return [(self.length - jumps * self.jump_length, jumps) for jumps in (fewest, most)]
 
 
-def theorem_risk(alpha: Rational, eta: Rational, kappa: Rational, gamma: Rational, steps: int) -> Rational:
-    """Kushner's bound over T steps, at most 1.
+def most_steps(problem: Problem) -> int | None:
+    """T, or None if the horizon has no end."""
+    return None if problem.horizon.forever else problem.steps
+
+
+def theorem_risk(
+    alpha: Rational, eta: Rational, kappa: Rational, gamma: Rational, steps: int | None
+) -> Rational:
+    """Kushner's bound over T steps, or for all time with None. At most 1.
 
     1 − (1 − α/η)(1 − γ/η)^T if κ η + γ ≤ η, and (α κ^T + γ (1 + κ + … + κ^(T−1)))/η otherwise.
     """
     _require_signs(eta, alpha, kappa, gamma)
-    return Move(kappa, gamma / eta).repeated(alpha / eta, steps)
+    move = Move(kappa, gamma / eta)
+    return move.endless(alpha / eta) if steps is None else move.repeated(alpha / eta, steps)
 
 
 def risk(problem: Problem, constants: Constants) -> Rational:
@@ -140,12 +163,11 @@ def risk(problem: Problem, constants: Constants) -> Rational:
     _require_signs(c.level, c.alpha, c.kappa_flow, c.gamma_flow, c.kappa2, c.gamma2)
     start = c.alpha / c.level
     flow, jump = Move(c.kappa_flow, c.gamma_flow / c.level), Move(c.kappa2, c.gamma2 / c.level)
+    if problem.horizon.forever:
+        return _endless(problem, flow, jump, start)
     if problem.gaps is None:
         return (flow if problem.flow else jump).repeated(start, problem.steps)
-    if problem.periods is None:
-        schedules = Schedules(*problem.gaps, problem.steps, 1)
-    else:
-        schedules = Schedules(*problem.gaps, problem.periods, 0)
+    schedules = Schedules.of(problem, problem.gaps)
     if flow.contracts and jump.contracts:
         # Each move of the recursion then multiplies 1 − u(0) by 1 − γ, so only the counts matter.
         return max(jump.repeated(flow.repeated(start, n), jumps) for n, jumps in schedules.extremes)
@@ -154,6 +176,16 @@ def risk(problem: Problem, constants: Constants) -> Rational:
         bounds.append(by_recursion(schedules, flow, jump, start))
     worse = Move(max(flow.kappa, jump.kappa), max(flow.gamma, jump.gamma))
     return min(worse.repeated(start, problem.steps), *bounds)
+
+
+def _endless(problem: Problem, flow: Move, jump: Move, start: Rational) -> Rational:
+    """With no γ, and with the weights of `by_cycles` for ρ = 1, w_z y is a supermartingale."""
+    if problem.gaps is None:
+        return (flow if problem.flow else jump).endless(start)
+    weights = _weights(*problem.gaps, _fixed(flow.kappa), _fixed(jump.kappa))
+    if weights is None or flow.gamma or jump.gamma:
+        return ONE
+    return min(start * weights[0] / UNIT, ONE)
 
 
 def by_recursion(schedules: Schedules, flow: Move, jump: Move, start: Rational) -> Rational:
@@ -235,6 +267,12 @@ def _fastest_rate(q1: int, q2: int, too_fast: int, kappa2: int) -> int:
         fits = powers <= UNIT**2 and _times(kappa2, powers) <= UNIT - UNIT // 10**20
         low, high = (middle, high) if fits else (low, middle)
     return low
+
+
+def power(base: Rational, exponent: int) -> Rational | None:
+    """base^exponent, rounded up, or None if that is too large to be of use."""
+    found = _power(_fixed(base), exponent)
+    return None if found > UNIT**2 else Rational(found, UNIT)
 
 
 def _power(base: int, exponent: int) -> int:

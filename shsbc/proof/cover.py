@@ -12,7 +12,7 @@ from shsbc.model.box import LINE
 from shsbc.model.polynomial import Polynomial, used
 from shsbc.model.problem import Leaving, Problem
 from shsbc.model.sets import Cell, Set
-from shsbc.proof.kinds import EXIT, UNSAFE, Kind
+from shsbc.proof.kinds import EXIT, UNSAFE, Kind, stops_safely
 from shsbc.proof.univariate import negative_point
 
 # Complements and saturation multiply cells. No program with more than this many could be solved.
@@ -30,16 +30,36 @@ def limit_cells(count: int) -> None:
 def failure_set(problem: Problem, region: Set, kept: Cell | None = None) -> dict[Kind, list[Cell]]:
     """Fail: the unsafe set, and all outside the region where a path would still be running.
 
-    A path that leaves the region does so within `kept`.
+    A path that leaves the region does so within `kept`. One that lands in the goal has not failed by that.
     """
     outside = [Cell.of(problem.variables.ring)]
-    if problem.leaving is Leaving.STOP:
+    if stops_safely(problem):
         outside = list(problem.sets.state.cells)
     if kept is not None:
         outside = [cell & kept for cell in outside]
     for hole in region.cells:
         outside = without(outside, hole)
+    for hole in problem.sets.goal.cells if problem.sets.goal else ():
+        # Under `leaving: unsafe`, the unsafe set wins where the goal reaches out of the state set.
+        within = [hole & cell for cell in problem.sets.state.cells]
+        for piece in within if problem.leaving is Leaving.UNSAFE else [hole]:
+            outside = without(outside, piece)
     return {UNSAFE: [cell for cell in problem.sets.unsafe.cells if not cell.evidently_empty], EXIT: outside}
+
+
+def late_cells(problem: Problem, running: Sequence[Cell]) -> list[Cell]:
+    """Where in S a path has failed if it is there at the end. Beside a goal, a final set changes nothing."""
+    if (wanted := problem.sets.goal or problem.sets.final) is None:
+        return []
+    cells = [cell for cell in running if not cell.evidently_empty]
+    for hole in wanted.cells:
+        cells = without(cells, hole)
+    return cells
+
+
+def stopping_cells(problem: Problem) -> tuple[Cell, ...]:
+    """Where a path ends, whatever the region: the unsafe set, and then the goal."""
+    return (*problem.sets.unsafe.cells, *(problem.sets.goal.cells if problem.sets.goal else ()))
 
 
 def without(cells: Iterable[Cell], hole: Cell) -> list[Cell]:

@@ -56,11 +56,22 @@ def anywhere(problem: Problem, design: Design, point: Point) -> bool:
 
 
 def _running(problem: Problem, design: Design, point: Point) -> bool:
-    return point in design.region and point not in problem.sets.unsafe
+    return point in design.region and point not in problem.sets.unsafe and not _arrived(problem, point)
+
+
+def _arrived(problem: Problem, point: Point) -> bool:
+    return problem.sets.goal is not None and point in problem.sets.goal
 
 
 def _outside(problem: Problem, design: Design, point: Point) -> bool:
-    return point not in design.region and (problem.leaving is not Leaving.STOP or point in problem.sets.state)
+    if point in design.region or _arrived(problem, point):
+        return False
+    return not stops_safely(problem) or point in problem.sets.state
+
+
+def stops_safely(problem: Problem) -> bool:
+    """Whether a path that leaves the state set stops there, and has not failed."""
+    return problem.leaving is Leaving.STOP and problem.sets.goal is None and problem.sets.final is None
 
 
 def _input_kind(laws_of: Callable[[Design], Laws]) -> Kind:
@@ -87,6 +98,9 @@ JUMP = Kind("jump", "the barrier's mean after a jump is above kappa2·B + gamma2
 FLOW_INPUT = _input_kind(lambda design: design.controller.flow)
 JUMP_INPUT = _input_kind(lambda design: design.controller.jump)
 REACH = Kind("reach")
+LATE = Kind("late")
 
 FAILURES = (UNSAFE, EXIT)
-"""The ways in which a path fails."""
+"""The ways in which a path fails before the end."""
+ALL_FAILURES = (*FAILURES, LATE)
+"""At the end it also fails if it has not reached the goal, or is not in the final set."""

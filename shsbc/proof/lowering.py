@@ -30,8 +30,8 @@ def lower(problem: Problem, design: Design, part: Part) -> Automaton:
         held=held,
         inputs=inputs,
         initial=problem.sets.initial.cells,
-        failures=tuple(Failure(each.kinds, design.visited(each.cell)) for each in part.failures),
-        ends_elsewhere=problem.leaving is Leaving.STOP or not part.alone,
+        failures=tuple(Failure(f.kinds, design.visited(f.cell)) for f in part.failures if not f.late),
+        ends_elsewhere=problem.leaving is Leaving.STOP or not part.alone or problem.sets.goal is not None,
         phases=part.phases.count(problem),
         periods=tuple(part.phases.periods(problem)),
         jumps=tuple(part.phases.jumps(problem)),
@@ -42,6 +42,8 @@ def lower(problem: Problem, design: Design, part: Part) -> Automaton:
         landings=jump_pieces(problem, design, part.states, running),
         reach=design.visited(Cell.of(problem.variables.ring)),
         lost=lost(problem, design),
+        late=tuple(design.visited(each.cell) for each in part.failures if each.late),
+        last=part.phases.last(problem),
     )
 
 

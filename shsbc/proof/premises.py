@@ -14,7 +14,7 @@ from shsbc.proof import kinds
 from shsbc.proof.automaton import Piece
 from shsbc.proof.cases import resolved, saturation
 from shsbc.proof.certificate import Design, Part
-from shsbc.proof.cover import covered
+from shsbc.proof.cover import covered, late_cells, stopping_cells
 from shsbc.proof.invariant import closure
 from shsbc.proof.kinds import Fault, Kind
 from shsbc.proof.loop import Loop
@@ -22,17 +22,25 @@ from shsbc.proof.lowering import flow_pieces
 from shsbc.proof.obligation import Form, Obligation
 from shsbc.proof.plant import plant_faults, range_obligations
 from shsbc.proof.reach import reach_faults, reach_obligations, reachable_failures
+from shsbc.proof.rules.arrival import Arrival
+from shsbc.proof.rules.sure import SureBarrier
 
 
 def design_faults(problem: Problem, design: Design) -> list[Fault]:
-    if lacking := features.used(problem):
+    if lacking := features.used(problem, (features.MODES, features.SWITCHES, features.NETWORK)):
         return [Fault((kinds.FLOW,), f"the proof says nothing about `{lacking[0]}`")]
-    faults = [*_controller_faults(problem, design), *_region_faults(problem, design)]
+    faults = [*_controller_faults(problem, design), *_region_faults(problem, design), *_end_faults(problem)]
     faults = faults or list(plant_faults(problem, design))
     if not faults and (escaping := _escaping(problem, design)) is not None:
         name = problem.variables.names[escaping]
         return [Fault((kinds.EXIT,), f"the region must be bounded, as {name} may reach infinity in it")]
     return faults or list(reach_faults(problem, design))
+
+
+def _end_faults(problem: Problem) -> Iterator[Fault]:
+    time, timed = problem.horizon.time, problem.sets.goal or problem.sets.final
+    if timed and time is not None and (time / problem.period).q != 1:
+        yield Fault((kinds.LATE,), "the deadline must be a whole number of periods")
 
 
 def _controller_faults(problem: Problem, design: Design) -> Iterator[Fault]:
@@ -85,7 +93,7 @@ def _region_faults(problem: Problem, design: Design) -> Iterator[Fault]:
 def _running_faults(problem: Problem, design: Design, cells: Sequence[Cell]) -> Iterator[Fault]:
     kept = closure(problem.variables.ring, design.invariants)
     region = [cell & kept for cell in design.region.cells] if design.invariants else design.region.cells
-    if not (_of_states(problem, cells) and covered(region, cells, problem.sets.unsafe.cells)):
+    if not (_of_states(problem, cells) and covered(region, cells, stopping_cells(problem))):
         yield Fault((kinds.FLOW, kinds.JUMP), "the proof's cells do not cover all where a path still runs")
 
 
@@ -122,6 +130,10 @@ def part_faults(problem: Problem, design: Design, part: Part) -> Iterator[Fault]
         yield Fault((kinds.NONNEGATIVE,), "the number of barriers does not fit this timing and horizon")
     if not _of_states(problem, [failure.cell for failure in part.failures]):
         yield Fault(kinds.FAILURES, "the failure set must be a set of states")
+    if isinstance(part.rule, SureBarrier | Arrival) and (problem.modes or problem.switches):
+        yield Fault((kinds.FLOW,), f"the rule '{part.rule.name}' says nothing about switches")
+    if isinstance(part.rule, Arrival) and not problem.horizon.forever:
+        yield Fault((kinds.LATE,), "that every path stops says nothing about a deadline")
     if part.running is not None:
         yield from _running_faults(problem, design, part.running)
 
@@ -130,7 +142,8 @@ def sum_faults(problem: Problem, design: Design, parts: Sequence[Part]) -> Itera
     """Between them, the parts answer for all of Fail that a path can meet."""
     if not parts or (len(parts) > 1 and any(part.alone for part in parts)):
         yield Fault(kinds.FAILURES, "the proof has no part, or one that takes itself for the only one")
-    for kind, cells in reachable_failures(problem, design).items():
+    late = {kinds.LATE: late_cells(problem, design.running)}
+    for kind, cells in (reachable_failures(problem, design) | late).items():
         named = [failure.cell for part in parts for failure in part.failures if kind in failure.kinds]
         if not covered(cells, named):
             yield Fault((kind,), f"the proof's parts do not cover all of the '{kind.name}' set")

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from shsbc.model.problem import Problem
 from shsbc.model.rational import ONE, ZERO, Rational, double_down, double_up, rational
 from shsbc.proof.augment import Augmentation
-from shsbc.proof.bound import Constants, risk
+from shsbc.proof.bound import Constants, most_steps, risk
 
 
 @dataclass(frozen=True)
@@ -29,10 +29,15 @@ class Risks:
 
 
 def best(problem: Problem, offered: Sequence[Constants]) -> Constants:
-    """The constants to go on with. Only a flow with no timing, which is one long period, picks among them."""
-    if problem.timing is not None or len(offered) == 1:
+    """The constants to go on with. Only one long period, or a horizon with no end, picks among them."""
+    if (problem.timing is not None and not problem.horizon.forever) or len(offered) == 1:
         return offered[0]
     return min(offered, key=lambda constants: risk(problem, constants))
+
+
+def own_risk(problem: Problem, constants: Constants) -> Rational:
+    """One part's own bound."""
+    return min(risk(problem, constants), constants.at_end)
 
 
 def summed(parts: Sequence[Constants]) -> Constants:
@@ -51,6 +56,6 @@ def summed(parts: Sequence[Constants]) -> Constants:
 
 def risks(problem: Problem, weighted: Augmentation, parts: Sequence[Constants]) -> Risks:
     """The better of Kushner's bound on the weighted sum, and the sum of the parts' own bounds."""
-    by_theorem = weighted.risk(problem.steps)
-    own = [min(risk(problem, constants), by_theorem) for constants in parts]
+    by_theorem = weighted.risk(most_steps(problem))
+    own = [min(own_risk(problem, constants), by_theorem) for constants in parts]
     return Risks.of(min(sum(own, ZERO) if own else ONE, by_theorem), by_theorem, own)

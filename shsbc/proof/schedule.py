@@ -35,10 +35,15 @@ class Phases:
     time: int = 0
 
     def fit(self, problem: Problem) -> bool:
-        return 0 <= self.time <= length(problem) and not (self.counter and problem.gaps is None)
+        most = 0 if problem.horizon.forever else length(problem)
+        return 0 <= self.time <= most and not (self.counter and problem.gaps is None)
 
     def count(self, problem: Problem) -> int:
         return (problem.gaps[1] + 1 if self.counter and problem.gaps else 1) * (self.time + 1)
+
+    def last(self, problem: Problem) -> tuple[int, ...]:
+        """The phases in which the horizon can end: t = T, with any counter."""
+        return tuple(range(self.time, self.count(problem), self.time + 1))
 
     def at(self, problem: Problem, counter: int, t: int) -> Mixture:
         return self._placed(counter if self.counter else 0, shares(self.time, t, length(problem)))
@@ -49,7 +54,7 @@ class Phases:
 
     def jumps(self, problem: Problem) -> list[Step]:
         first, last = problem.gaps if self.counter and problem.gaps else (0, 0)
-        if problem.periods is None:
+        if problem.horizon.time is None:
             in_time = _advancing(self.time, length(problem))
         else:
             in_time = [Step(i, {i: ONE}, {i: ONE}) for i in range(self.time + 1)]
@@ -67,7 +72,9 @@ class Phases:
 
 
 def length(problem: Problem) -> int:
-    """The last value of t."""
+    """The last value of t. With no horizon a barrier cannot vary with t, and one step stands for all."""
+    if problem.horizon.forever:
+        return 1
     return problem.steps if problem.periods is None else problem.periods
 
 

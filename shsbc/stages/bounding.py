@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from math import inf
 
 from shsbc.artifact import (
     Artifact,
@@ -24,6 +25,7 @@ from shsbc.proof import augment as weighting
 from shsbc.proof import paper
 from shsbc.proof.augment import Augmentation
 from shsbc.proof.bound import Constants, generator_constants, theorem_risk
+from shsbc.proof.ending import settled
 from shsbc.proof.risk import Risks, best, risks, summed
 from shsbc.spec.limits import STEPS
 from shsbc.stages.checking import judged, verdict
@@ -129,12 +131,17 @@ def theorem(alpha: Number, eta: Number, kappa: Number, gamma: Number, steps: int
 def risk_curve(source: Source) -> list[tuple[float, float]]:
     """(horizon, risk) at rising horizons up to the spec's, in its unit. The status is that of `bound`.
 
-    A flow with no timing is a single period, so it has the one point at its end.
+    A flow with no timing is a single period, so it has the one point at its end. So has a spec with a goal
+    or a final set, as an earlier deadline is harder to meet. With no horizon, that point is at infinity.
     """
     result = _as_recorded(load(source))
     problem = result.artifact.problem
+    if problem.horizon.forever:
+        return [(inf, result.bound(problem).risk)]
     length = problem.steps if problem.periods is None else problem.periods
     curve = [(float(problem.horizon.time or length), result.bound(problem).risk)]
+    if problem.sets.goal or problem.sets.final:
+        return curve
     for count in sorted({length * k // CURVE_POINTS for k in range(CURVE_POINTS)} - {0}, reverse=True):
         horizon = Horizon(steps=count) if problem.periods is None else Horizon(time=count * problem.period)
         # What bounds a horizon also bounds a shorter one.
@@ -211,7 +218,11 @@ def _constants(problem: Problem, section: CertificateSection) -> list[Constants]
     """Those of each part: the checker's, or what would follow from the user's own."""
     if section.status not in USABLE:
         return [VACUOUS]
-    if section.proof is not None:
-        return [best(problem, offered) for offered in verdict(problem, section.proof).constants]
+    if (proof := section.proof) is not None:
+        offers = verdict(problem, proof).constants
+        if problem.sets.goal is None and problem.sets.final is None:
+            return [best(problem, offered) for offered in offers]
+        return [settled(problem, proof.design, *pair) for pair in zip(proof.parts, offers, strict=True)]
+    features.refuse(problem, "a `certificate` of your own")
     stated = _stated(problem, section)
     return [best(problem, generator_constants(stated, problem.period, stated.eta))]

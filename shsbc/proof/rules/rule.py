@@ -105,3 +105,5 @@ def fails_high(automaton: Automaton, phase: int, eta: Form) -> Iterator[Obligati
     for k, failure in enumerate(automaton.failures):
         label = f"{'+'.join(kinds.names_of(failure.kinds))} {name} #{k}"
         yield Obligation(failure.kinds, label, failure.cell, Form.of(name) - eta)
+    for k, cell in enumerate(automaton.late if phase in automaton.last else ()):
+        yield Obligation((kinds.LATE,), f"late {name} #{k}", cell, Form.of(name) - eta)
