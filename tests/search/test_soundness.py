@@ -170,6 +170,7 @@ def systems(draw):
         "leaving": draw(st.sampled_from(["allowed", "unsafe", "stop"])),
         "feedback": draw(st.sampled_from(["held", "continuous"])),
         "shape": draw(st.sampled_from(["single", "varying"])),
+        "degrees": {"barrier": 4},
     }
 
 

@@ -150,13 +150,16 @@ def test_a_single_barrier_may_grow_in_one_move_and_shrink_in_the_other(problem_o
         "sets": {"state": {"x": [-1, 1]}, "initial": {"x": [-0.1, 0.1]}, "unsafe": ["x^2 >= 1"]},
         "horizon": {"steps": 60},
         "shape": "single",
+        "degrees": {"barrier": 4},
     }
     outcome = search(problem_of(spec), ONE_CORE)
     assert (rule := outcome.certificate.parts[0].rule).kappa1 < 0 and rule.kappa2 < 1
     assert outcome.risk < rational(0.05)
 
 
-@pytest.mark.parametrize("spec", ["case-3", "peer/duffing", "peer/room-steps", STOCK])
+@pytest.mark.parametrize(
+    "spec", ["case-3", "peer/duffing", "peer/room-steps", STOCK | {"degrees": {"barrier": 4}}]
+)
 def test_units_origin_and_order_do_not_matter(problem_of, proven, spec):
     problem = problem_of(spec)
     risk = proven(problem)

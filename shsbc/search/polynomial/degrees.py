@@ -51,8 +51,8 @@ FIRST_GAINS = {
     Kind.HOLES: 0.3,
     Kind.REACH: 0.25,
 }
-# A higher degree in the clock or in time gains about this share of what the last one did.
-NEXT_SHARES = {Kind.CLOCK: 0.5, Kind.TIME: 0.5}
+# A higher degree gains about this share of what the last one of its kind did.
+NEXT_SHARES = {Kind.BARRIER: 0.8, Kind.CLOCK: 0.5, Kind.TIME: 0.5}
 # A kind of step is given up after this many in a row that gained nothing, as one miss can be chance.
 MOST_MISSES = 2
 # While a solve takes fewer nominal seconds than this, the degree leaps by this share, and by this at least.

@@ -45,7 +45,9 @@ MOST_FAILING = 0.5
 # With no target, a step is taken if it is expected to gain this much, and costs this little.
 UNASKED_GAIN, UNASKED_SECONDS = 0.15, 20.0
 # A factor of e in a small risk is then worth this many first solves, and at least these nominal seconds.
-PATIENT_SOLVES, LEAST_PATIENCE = 25, 2.5
+PATIENT_SOLVES, LEAST_PATIENCE = 25, 2.0
+# Above this degree, a solve takes more iterations than its nominal seconds allow for, in proportion.
+USUAL_DEGREE = 10
 
 
 @dataclass(frozen=True)
@@ -175,8 +177,12 @@ class LoneSearch:
             usable = [step for step in usable if step.seconds < UNASKED_SECONDS and step.gain > UNASKED_GAIN]
             if lone.best.value < GOOD_START:
                 patience = max(LEAST_PATIENCE, PATIENT_SOLVES * self._first_seconds)
-                usable = [step for step in usable if step.seconds_per_gain < patience]
+                usable = [step for step in usable if step.seconds_per_gain * _slowness(step) < patience]
         return min(usable, key=lambda step: step.seconds_per_gain, default=None)
+
+
+def _slowness(step: degrees.Refinement) -> float:
+    return max(1.0, step.setting.template.degree / USUAL_DEGREE)
 
 
 def _settled(context: Context, starts: Starts, setting: Setting, thorough: bool = True) -> Iterate:
