@@ -38,8 +38,8 @@ TRAILING_SHARE = 0.4
 POLYNOMIAL_FLOOR = 1e-9
 # Below this one it has probably done so.
 ROUND_OFF_RISK = 1e-14
-# With no target, the search spends at most this many nominal seconds after its first results, or this
-# many after a polynomial of a high degree.
+# With no target, the search spends at most this many nominal seconds after its first results.
+# After a polynomial of a high degree, a round of the sums may take this many.
 UNASKED_WORK, LAST_WORK = 30.0, 8.0
 # A polynomial that proves anything has these nominal seconds to itself, for steps that take at most these.
 HEAD_START, QUICK_STEP = 8.0, 1.5
@@ -139,13 +139,16 @@ def _compete(context: Context, landscape: Landscape) -> None:
         if lone.started and not context.satisfied and promising():
             sums.start(lone.controller)
 
+    def affordable(work: float) -> bool:
+        return promising() and not (context.nearly_done and work > LAST_WORK)
+
     with_its_controller()
-    rounds = takewhile(lambda _: promising(), sums.rounds())
+    rounds = takewhile(affordable, sums.rounds())
     lines = [_Line(rounds, lambda: 0.0 if target and target < POLYNOMIAL_FLOOR else sums.risk)]
     if lone.started and problem.family is not Family.EXPONENTIAL:
         polynomial.spent, polynomial.done = 0.0, with_its_controller
         lines.append(polynomial)
-    _take_turns(context, lines, inf if target else LAST_WORK if context.nearly_done else UNASKED_WORK)
+    _take_turns(context, lines, inf if target else UNASKED_WORK)
 
 
 @dataclass

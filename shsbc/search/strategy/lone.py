@@ -176,9 +176,16 @@ class LoneSearch:
         if context.options.target is None:
             usable = [step for step in usable if step.seconds < UNASKED_SECONDS and step.gain > UNASKED_GAIN]
             if lone.best.value < GOOD_START:
-                patience = max(LEAST_PATIENCE, PATIENT_SOLVES * self._first_seconds)
-                usable = [step for step in usable if step.seconds_per_gain * _slowness(step) < patience]
+                usable = [step for step in usable if self._pays(lone.best, step)]
         return min(usable, key=lambda step: step.seconds_per_gain, default=None)
+
+    def _pays(self, best: Iterate, step: degrees.Refinement) -> bool:
+        """A barrier for each counter always does, as a single one can be out by any factor."""
+        if step.kind is degrees.Kind.VARYING and self.context.problem.gaps:
+            return True
+        last = trials.cost(self.context, best.setting, best.trial.candidate).seconds
+        patience = max(LEAST_PATIENCE, PATIENT_SOLVES * self._first_seconds, last)
+        return step.seconds_per_gain * _slowness(step) < patience
 
 
 def _slowness(step: degrees.Refinement) -> float:
