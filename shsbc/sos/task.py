@@ -47,6 +47,8 @@ class Task:
         objective: Forms in the unknowns that are numbers. With none, any solution will do.
         unit: The size of the unknowns' values.
         minor: Variables, such as disturbances, in which the obligations are of a low degree.
+        vanishing: The labels of obligations that are 0 to the second order at the frame's centre, whatever
+            the unknowns are. Their multipliers and margins vanish there too.
     """
 
     ring: fmpq_mpoly_ctx
@@ -57,6 +59,7 @@ class Task:
     fixed: Values = field(default_factory=dict)
     unit: Rational = ONE
     minor: frozenset[int] = frozenset()
+    vanishing: frozenset[str] = frozenset()
 
     @cached_property
     def free(self) -> dict[str, Space]:
@@ -103,6 +106,8 @@ class _Planner:
         minor = tuple(k for k, i in enumerate(chart.variables) if i in self.task.minor)
         total, in_minor = max(2 * bool(squares), *(size[1] for size in sizes)), max(size[2] for size in sizes)
         span = Span(len(chart.variables), total, minor, in_minor, 0 if squares else self._lowest(form, chart))
+        if obligation.label in self.task.vanishing and chart.centre.items() <= self.task.frame.centre.items():
+            span = replace(span, lowest=2)
         if (chart, span, len(squares)) not in self.layouts:
             self.layouts[chart, span, len(squares)] = layout(chart, span, len(squares))
         return Row(obligation.label, chart, self.layouts[chart, span, len(squares)], form, squares)

@@ -17,6 +17,7 @@ from shsbc.model.controller import Controller
 from shsbc.model.polynomial import degree
 from shsbc.model.problem import Family, Problem
 from shsbc.model.rational import ZERO
+from shsbc.search import goals
 from shsbc.search.actuators import require_allowed_inputs, require_allowed_inputs_when_safe
 from shsbc.search.context import Context
 from shsbc.search.landscape import Landscape, views
@@ -47,7 +48,7 @@ HEAD_START, QUICK_STEP = 8.0, 1.5
 
 def search(problem: Problem, options: Options | None = None) -> Outcome:
     """The best certificate found. Time running out and Ctrl-C both end the search with what it has."""
-    features.refuse(problem, "the search")
+    features.refuse(problem, "the search", [key for key in features.ALL if key not in goals.KEYS])
     context = Context(problem, options or Options())
     address, limit = context.options.scheduler, context.options.time_limit
     try:
@@ -74,9 +75,12 @@ def search(problem: Problem, options: Options | None = None) -> Outcome:
 
 
 def _run(context: Context) -> None:
+    if features.used(context.problem, goals.KEYS):
+        goals.prove(context, lambda aside: _prove(aside, views(aside.problem)))
+        return
     context.report("surveying the sets")
     landscapes = views(context.problem)
-    _prove(context, landscapes)
+    goals.surely(context, landscapes[0], lambda: _prove(context, landscapes))
     with suppress(OutOfTime):  # The proof stands, and only its controller is firmer than it might be.
         soften(context, landscapes[0], lambda aside: _prove(aside, landscapes))
 
