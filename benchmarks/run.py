@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import sys
 
-from benchmarks import commands, large, solvers, tightness
+from benchmarks import commands, large, rare, solvers, tightness
 from benchmarks.measure import keep
 
 SECTIONS = {
@@ -18,6 +18,7 @@ SECTIONS = {
     "tightness": tightness.tightness,
     "hard": tightness.hard,
     "simulator": commands.simulator,
+    "rare": rare.rare,
 }
 
 

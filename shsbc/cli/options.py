@@ -72,6 +72,7 @@ ScheduleName = Annotated[
 Start = Annotated[
     list[str] | None, Option(metavar="x=1,y=2", help="Fix the initial state. By default the worst is sought.")
 ]
+Rare = Annotated[bool, Option("--rare", help="Estimate a risk too small for plain runs, by splitting.")]
 Image = Annotated[
     Path | None, Option("--plot", metavar="IMAGE", help="Also draw the result: a .png, .svg or .pdf file.")
 ]

@@ -127,6 +127,7 @@ def simulate(
     seed: o.Seed = 0,
     schedule: o.ScheduleName = None,
     start: o.Start = None,
+    rare: o.Rare = False,
     image: o.Image = None,
     time_limit: o.TimeLimit = "inf",
     overrides: o.Overrides = None,
@@ -138,8 +139,9 @@ def simulate(
     It takes an artifact, or a spec with a controller. It exits 1 if the estimate lies above a proven bound.
 
     \b
-    Example:
+    Examples:
       shsbc simulate plant.json --runs 1e5 --plot paths.png
+      shsbc simulate plant.json --rare
     """
     from shsbc.cli import session, work
 
@@ -147,7 +149,7 @@ def simulate(
     work.check_image(image)
     artifact = work.opened(file, overrides, clock, delivery.file, image)
     settings = work.simulation_settings(artifact.problem, runs, seed, schedule, start)
-    artifact = work.simulated(artifact, settings, clock, image)
+    artifact = work.simulated(artifact, settings, clock, image, rare)
     try:
         delivery.send(artifact)
     finally:  # A reader that has closed the pipe is no reason to lose the picture.
@@ -195,6 +197,7 @@ def run(
     seed: o.Seed = 0,
     schedule: o.ScheduleName = None,
     start: o.Start = None,
+    rare: o.Rare = False,
     image: o.Image = None,
     overrides: o.Overrides = None,
     output: o.Output = None,
@@ -221,7 +224,7 @@ def run(
     work.check_image(image)
     artifact = work.opened(spec, overrides, clock, delivery.file, image)
     settings = work.simulation_settings(artifact.problem, runs, seed, schedule, start)
-    share = work.SEARCH_SHARE_BEFORE_PICTURE if image else work.SEARCH_SHARE
+    share = work.SEARCH_SHARE_BEFORE_PICTURE if image or rare else work.SEARCH_SHARE
     artifact = work.synthesized(artifact, chosen, clock, share)
     try:
         artifact = stages.bound(
@@ -230,5 +233,5 @@ def run(
     except (KeyboardInterrupt, ShsbcError):  # Such as a premise of the paper's formulas.
         delivery.send(artifact)
         raise
-    artifact = work.simulate_and_send(artifact, settings, clock, delivery, image)
+    artifact = work.simulate_and_send(artifact, settings, clock, delivery, image, rare)
     session.conclude(artifact, chosen.target, safety)

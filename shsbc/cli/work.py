@@ -80,30 +80,42 @@ def simulation_settings(
     return Settings(runs=options.count("--runs", runs), seed=seed, schedule=schedule, start=point or None)
 
 
-def simulated(artifact: Artifact, settings: Settings, clock: Clock, image: Path | None) -> Artifact:
+def simulated(
+    artifact: Artifact, settings: Settings, clock: Clock, image: Path | None, rare: bool = False
+) -> Artifact:
     with ProgressLine() as line, clock.bounding("simulating"):
 
         def report(done: int, total: int) -> None:
-            line.show(f"simulating: {done:,} of {total:,} paths" if done else "simulating")
+            if rare and done == total:
+                line.show("simulating: splitting paths")
+            else:
+                line.show(f"simulating: {done:,} of {total:,} paths" if done else "simulating")
 
         line.show("simulating")
         artifact = stages.checked(artifact)  # First, so that the time that this takes is counted.
         seconds = clock.left(SIMULATION_SHARE_BEFORE_PICTURE if image else 1.0)
-        result = stages.simulate(artifact, **vars(replace(settings, report=report, time_limit=seconds)))
+        result = stages.simulate(
+            artifact, rare=rare, **vars(replace(settings, report=report, time_limit=seconds))
+        )
         if result.simulation is None or not result.simulation.runs:
             raise OutOfTime
         return result
 
 
 def simulate_and_send(
-    proven: Artifact, settings: Settings, clock: Clock, delivery: session.Delivery, image: Path | None
+    proven: Artifact,
+    settings: Settings,
+    clock: Clock,
+    delivery: session.Delivery,
+    image: Path | None,
+    rare: bool = False,
 ) -> Artifact:
     """The end of `run`. The proof is out first, and is delivered however the simulation ends."""
     result = proven.noting("Interrupted. What was proven is kept, without a simulation.")
     try:
         with on_signal(signal.SIGTERM, lambda: sys.exit(TERMINATED)):
             delivery.advance(proven)
-            result = simulated(proven, settings, clock, image)
+            result = simulated(proven, settings, clock, image, rare)
     except SolverFailure as failure:
         result = proven.noting(f"There is no simulation, as {failure}")
     except Exception:

@@ -15,6 +15,7 @@ from shsbc.simulate.judge import Judge
 from shsbc.simulate.mover import Mover
 from shsbc.simulate.pace import Deadline, Pace
 from shsbc.simulate.paths import Fates, Paths, put
+from shsbc.simulate.planner import Planner
 from shsbc.simulate.schedules import Counts
 from shsbc.simulate.stepper import POLE
 from shsbc.simulate.system import JumpMap, System
@@ -50,6 +51,7 @@ class Batch:
         self._rank, self._watch, self._twinned = rank, watch, twinned
         self._flow_meter, self._jump_meter = (usage.flow, usage.jump) if usage else (None, None)
         self._adversary, self._inputs = Adversary(system), len(system.problem.variables.inputs)
+        self._planner = Planner(system)
         self.jump_inputs = np.zeros(0)  # Those of the last jump.
         self._period = float(system.problem.period)
         self._rates = system.field.event_rates if system.field else np.zeros(0)
@@ -132,15 +134,16 @@ class Batch:
         """Between periods: jump or not, then stop at the horizon or read the inputs for the next period."""
         paths, system, problem = self._paths, self._system, self._system.problem
         if system.jump is not None:
-            last = self._over(due) if problem.periods is not None else np.zeros(due.size, bool)
+            left = problem.periods - paths.periods if problem.periods else problem.steps - paths.moves
             chosen = schedules.jumps(
                 system,
                 paths.schedule[due],
                 paths.counter[due],
                 paths.states.take(due, axis=1),
                 paths.held[self._inputs :].take(due, axis=1),
-                last,
+                left[due],
                 self._random,
+                self._planner,
             )
             leaping = due[chosen & (paths.moves[due] < problem.steps)]
             if leaping.size:

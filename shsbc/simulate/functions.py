@@ -61,6 +61,7 @@ class Plant:
         ends = [float_ends(problem.disturbances[i].interval) for i in self.variables.disturbance_indices]
         self.low, self.high = np.array(ends).reshape(len(ends), 2).T[:, :, None]
         self.middle = (self.low + self.high) / 2
+        self.undefined: Callable[[Mask], None] | None = None  # Hears such paths, in place of an error.
 
     def read(self, polynomial: Polynomial) -> Polynomial:
         """A controller's polynomial, in the states and the faults of their sensors."""
@@ -136,7 +137,9 @@ class Functions:
             if domain is not Domain.NONNEGATIVE and np.any(stalled):
                 gap = np.cos(value) if domain is Domain.OFF_POLES else value / self._sizes[i]
                 wrong |= stalled & (np.abs(gap) < AT_POLE)
-            if (wrong := wrong & among).any():
+            if (wrong := wrong & among).any() and self._plant.undefined:
+                self._plant.undefined(wrong)
+            elif wrong.any():
                 raise InputError(self._message(i, np.array([row[wrong.argmax()] for row in rows])))
 
     def _message(self, index: int, point: Array) -> str:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from shsbc.model.numeric import Array
 from shsbc.simulate.field import radius
+from shsbc.simulate.planner import Planner
 from shsbc.simulate.settings import Schedule
 from shsbc.simulate.system import System
 from shsbc.simulate.target import Mask
@@ -14,7 +15,7 @@ from shsbc.simulate.target import Mask
 Counts = NDArray[np.int64]
 
 SCHEDULES = tuple(Schedule)
-SHORTEST, LONGEST, RANDOM, GREEDY = range(len(SCHEDULES))
+SHORTEST, LONGEST, RANDOM, GREEDY, PLANNED = range(len(SCHEDULES))
 # The greedy adversary compares the two moves with their noise this many standard deviations either way.
 LOOK_AHEAD = 2.0
 
@@ -25,10 +26,11 @@ def jumps(
     counter: Counts,
     states: Array,
     unknowns: Array,
-    last: Mask,
+    left: Counts,
     random: np.random.Generator,
+    planner: Planner,
 ) -> Mask:
-    """`schedule` indexes SCHEDULES. `last` marks the paths with no period left to flow."""
+    """`schedule` indexes SCHEDULES. `left` counts the periods or the steps to the horizon."""
     if system.problem.gaps is None:
         return np.full(len(counter), system.jump is not None)
     least, most = system.problem.gaps
@@ -36,8 +38,11 @@ def jumps(
     chosen = (counter >= most) | (free & (schedule == SHORTEST))
     if (drawn := np.flatnonzero(free & (schedule == RANDOM))).size:  # Each gap is equally likely.
         chosen[drawn] = random.random(drawn.size) * (most - counter[drawn] + 1) < 1
-    if (greedy := np.flatnonzero(free & (schedule == GREEDY))).size:
-        chosen[greedy] = last[greedy] | _jump_is_worse(system, states[:, greedy], unknowns[:, greedy])
+    planning = free & (schedule == PLANNED) & planner.possible
+    if (planned := np.flatnonzero(planning)).size:
+        chosen[planned] = planner(states[:, planned], counter[planned], left[planned])
+    if (greedy := np.flatnonzero(free & (schedule >= GREEDY) & ~planning)).size:
+        chosen[greedy] = (left[greedy] <= 0) | _jump_is_worse(system, states[:, greedy], unknowns[:, greedy])
     return chosen
 
 

@@ -21,6 +21,7 @@ class Schedule(StrEnum):
     LONGEST = "longest"
     RANDOM = "random"
     GREEDY = "greedy"
+    PLANNED = "planned"
 
 
 class Tactic(StrEnum):

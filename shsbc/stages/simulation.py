@@ -7,6 +7,7 @@ from dataclasses import replace
 from time import monotonic
 
 from shsbc.artifact import Artifact, Simulation, Source, Status
+from shsbc.model.barrier import Barrier
 from shsbc.model.rational import rational, round_up
 from shsbc.simulate import Settings
 from shsbc.stages.bounding import bound, checked
@@ -25,18 +26,20 @@ def simulate(
     report: Callable[[int, int], None] = lambda done, total: None,
     time_limit: float | None = None,
     unknowns: Mapping[str, float | str] | None = None,
+    rare: bool = False,
 ) -> Artifact:
     """Estimate the closed loop's risk by Monte Carlo, and compare it with the bound if that is proven.
 
     Args:
         runs: Paths for each start and schedule. By default this follows from the problem's size.
-        schedule: `shortest`, `longest`, `random` or `greedy`. By default the worst is searched for.
+        schedule: `shortest`, `longest`, `random`, `greedy` or `planned`. By default the worst is sought.
         start: State name → value, in the initial set. By default the worst is searched for.
         refine: Divides every time step.
         report: Hears the paths done and the paths to do.
         time_limit: Seconds. When they run out, the estimate rests on fewer runs, or on none.
         unknowns: Uncertain parameter, disturbance or sensor error → a value, `push` or `swing`.
             By default the worst are searched for.
+        rare: Go on by splitting if few paths fail, for a risk that plain runs cannot see.
     """
     from shsbc.simulate import estimate
 
@@ -55,7 +58,13 @@ def simulate(
     proven = _proven_risk(artifact)
     if time_limit is not None:
         settings = replace(settings, time_limit=max(time_limit - (monotonic() - began), 0))
-    found = estimate(artifact.problem, artifact.controller, settings)
+    if rare:
+        from shsbc.simulate.rare import estimate_rare
+
+        guide = Barrier.of(artifact.certificate.barrier[0]) if artifact.certificate else None
+        found = estimate_rare(artifact.problem, artifact.controller, settings, guide)
+    else:
+        found = estimate(artifact.problem, artifact.controller, settings)
     stale = artifact.simulation.notes if artifact.simulation else ()
     kept = tuple(note for note in artifact.notes if note not in stale and not note.startswith(CONTRADICTION))
     artifact = replace(artifact, notes=kept).noting(*found.notes)

@@ -1,0 +1,115 @@
+"""Scores that are low where a failure seems near. They decide where the effort goes, and nothing else."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from shsbc.model.barrier import Barrier
+from shsbc.model.numeric import Array, Evaluator
+from shsbc.model.polynomial import used
+from shsbc.model.problem import Leaving
+from shsbc.simulate.system import System
+
+Guide = Callable[[Array], Array]
+"""States in working coordinates → one or more rows of scores."""
+
+# With at most so many states, each is a guide too, both ways.
+FEW_STATES = 2
+# The forecast looks ahead by these numbers of the slowest time constant, and by so many jumps.
+AHEAD, JUMPS_AHEAD = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1, 1.5, 2, 3), (1, 2, 3, 4, 6, 8, 12, 16)
+# Slopes are measured over this distance, in working units.
+NUDGE = 1e-4
+
+
+def guides(system: System, barrier: Barrier | None = None) -> list[Guide]:
+    states = len(system.units.scale)
+    found: list[Guide] = [] if states == 1 else [system.danger]
+    if states <= FEW_STATES:
+        found.append(lambda at: np.vstack([-at, at]))
+    if states > 1 and (forecast := _forecast(system)):
+        found += [forecast] * (2 if states <= FEW_STATES else 1)
+    if barrier is not None and all(
+        i < states for p in (barrier.polynomial, *barrier.exponents) for i in used(p)
+    ):
+        found.append(_downhill(system, barrier))
+    return found
+
+
+def _downhill(system: System, barrier: Barrier) -> Guide:
+    """−log of the barrier."""
+    terms = Evaluator([system.units.polynomial(p) for p in (barrier.polynomial, *barrier.exponents)])
+
+    def score(states: Array) -> Array:
+        values = terms(states)
+        values[0] = np.log(np.fmax(values[0], np.finfo(float).tiny))
+        return np.asarray(-np.logaddexp.reduce(values, axis=0))
+
+    return score
+
+
+def _forecast(system: System) -> Guide | None:
+    """The fewest standard deviations between a flat face and where the linearised system is heading.
+
+    This sees a velocity that will carry a position into the set, which the distance does not.
+    """
+    faces = np.vstack([np.zeros((0, len(system.middle) + 1)), *system.unsafe.flat_faces])
+    if system.problem.leaving is Leaving.UNSAFE:
+        faces = np.vstack([faces, *system.outside.flat_faces])
+    faces = faces[faces[:, :-1] @ system.middle[:, 0] + faces[:, -1] < 0]
+    rows = []
+    with np.errstate(all="ignore"):
+        for mean, covariance in _flowed(system) if system.field else _jumped(system):
+            spread = np.sqrt(((faces[:, :-1] @ covariance) * faces[:, :-1]).sum(axis=1, keepdims=True))
+            rows.append(-faces @ mean / spread)
+    scores = np.vstack(rows)
+    scores = scores[np.isfinite(scores).all(axis=1)]
+    return (lambda at: (scores[:, :-1] @ at + scores[:, -1:]).min(axis=0)) if len(scores) else None
+
+
+def _flowed(system: System) -> list[tuple[Array, Array]]:
+    """The map of (states, 1) and the covariance at each time ahead, with the inputs fed back."""
+    from scipy.linalg import expm
+
+    field = system.field
+    assert field is not None
+    generator = _affine(system, lambda at: field.mean_velocity(field.point(at, system.held(at))))
+    point = field.point(system.middle, system.held(system.middle))
+    rates = field.event_rates * field.clocks(point)[:, 0]
+    kicks = [rate**0.5 * reset(point).T for rate, reset in zip(rates, field.resets, strict=True)]
+    noise = np.vstack([field.noise(point)[:, :, 0], *kicks])
+    slowest = max(np.abs(np.linalg.eigvals(generator[:-1, :-1])).min(), AHEAD[-1] / (system.duration or 1))
+    tick = AHEAD[0] / slowest
+    half = expm(generator * tick / 2)
+    spread = half[:-1, :-1] @ noise.T
+    return _repeated(half @ half, tick * spread @ spread.T, [round(time / AHEAD[0]) for time in AHEAD])
+
+
+def _jumped(system: System) -> list[tuple[Array, Array]]:
+    jump = system.jump
+    assert jump is not None
+    step = _affine(system, lambda at: jump(at, jump.typical(0, at.shape[1]))[0])
+    step[-1, -1] = 1
+    usual, high = (np.array(jump.typical(side, 1)).reshape(-1, 1) for side in (0, 1))
+    each = usual + np.hstack([np.zeros_like(usual), np.diagflat(high - usual)])
+    ends = jump(np.tile(system.middle, each.shape[1]), list(each))[0]
+    spread = ends[:, 1:] - ends[:, :1]
+    return _repeated(step, spread @ spread.T, list(JUMPS_AHEAD))
+
+
+def _affine(system: System, function: Callable[[Array], Array]) -> Array:
+    """The function to first order about the start, as a square matrix on (states, 1) whose last row is 0."""
+    middle, size = system.middle, len(system.middle)
+    values = np.nan_to_num(function(middle + NUDGE * np.eye(size, size + 1)), posinf=0, neginf=0)
+    slope = (values[:, :-1] - values[:, -1:]) / NUDGE
+    return np.vstack([np.hstack([slope, values[:, -1:] - slope @ middle]), np.zeros(size + 1)])
+
+
+def _repeated(step: Array, added: Array, counts: list[int]) -> list[tuple[Array, Array]]:
+    mean, covariance, found = np.eye(len(step)), np.zeros_like(added), []
+    for count in range(1, counts[-1] + 1):
+        mean, covariance = step @ mean, step[:-1, :-1] @ covariance @ step[:-1, :-1].T + added
+        if count in counts:
+            found.append((mean, covariance))
+    return found
