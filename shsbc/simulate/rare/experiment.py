@@ -8,6 +8,7 @@ from math import inf
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from shsbc.model import features
 from shsbc.model.barrier import Barrier
 from shsbc.model.controller import Controller
 from shsbc.model.numeric import Array
@@ -53,6 +54,7 @@ def estimate_rare(
     problem: Problem, controller: Controller, settings: Settings | None = None, barrier: Barrier | None = None
 ) -> Estimate:
     """The risk from the worst case found. The barrier is one more guide, and need not be valid."""
+    features.refuse(problem, "`--rare`")
     settings = settings or Settings()
     limit = Deadline(settings.time_limit)
 
