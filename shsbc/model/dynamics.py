@@ -8,7 +8,6 @@ from functools import cached_property
 from itertools import combinations_with_replacement
 from math import factorial
 
-from shsbc.errors import InputError
 from shsbc.model.frozen import Frozen
 from shsbc.model.noise import Noise
 from shsbc.model.polynomial import Polynomial, constant_term, substitute
@@ -25,11 +24,6 @@ class Poisson:
     @property
     def constant_rate(self) -> Rational | None:
         return constant_term(self.rate) if self.rate.is_constant() else None
-
-    def require_constant_rate(self) -> Rational:
-        if self.constant_rate is None:
-            raise InputError("this step needs constant Poisson rates, and one in `flow.poisson` varies.")
-        return self.constant_rate
 
 
 @dataclass(frozen=True)

@@ -99,7 +99,7 @@ def require_allowed_inputs(problem: Problem, points: Array) -> None:
         if not needed or not set(needed) <= set(laws):
             continue
         cells = (Cell.of(variables.ring, limits) for limits in problem.input_limits(laws))
-        values = np.vstack([points, Policy(laws, variables.input_indices)(points)])
+        values = np.vstack([points, Policy(laws, variables.input_indices, calls=problem.calls)(points)])
         outside = np.flatnonzero(~Membership(Set(tuple(cells)))(values))
         if len(outside):
             named = [

@@ -58,7 +58,7 @@ class Quality:
     Attributes:
         degree: That of each fit, but for the calls in `degrees`.
         centre: Where paths settle. A remainder vanishes there if the function's value there is rational.
-        bands: Into how many pieces each range is cut.
+        bands: Into how many pieces each range is cut, but for the calls in `cuts`.
         tail: The most that a cut-off may cost a draw. With None, no noise is cut off.
     """
 
@@ -67,6 +67,7 @@ class Quality:
     degrees: Mapping[int, int] = field(default_factory=dict)
     bands: int = 1
     tail: Rational | None = TAIL
+    cuts: Mapping[int, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -181,7 +182,7 @@ def _enclosure(
             low = max(low, ZERO)
     if found := trouble(curve, low, high):
         raise _undefined(problem, *found, values)
-    ends = _ends(curve, low, high, quality.bands)
+    ends = _ends(curve, low, high, quality.cuts.get(index, quality.bands))
     centre, degree = _centre(problem, base, quality), quality.degrees.get(index, quality.degree)
     fits = [fit for a, b in pairwise(ends) if (fit := fitted(curve, a, b, degree, centre))]
     bands = tuple(band for band, _ in fits)

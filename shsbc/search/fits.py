@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from flint import ctx
@@ -29,6 +30,8 @@ ROUNDING = 0.02
 LARGEST = 1e100
 # A stretch that is not shown to be defined after this many halvings holds a pole, or the edge of a domain.
 HALVINGS = 60
+# A search asks for the same fits again and again. This many are remembered.
+KEPT_FITS = 512
 
 
 def trouble(curve: Curve, low: Rational, high: Rational) -> tuple[int, Rational] | None:
@@ -57,6 +60,7 @@ def _troubled(curve: Curve, low: Rational, high: Rational) -> int | None:
         return error.index
 
 
+@lru_cache(maxsize=KEPT_FITS)
 def fitted(
     curve: Curve, low: Rational, high: Rational, degree: int, centre: Rational | None
 ) -> tuple[Band, float] | None:

@@ -16,16 +16,13 @@ def drivers(problem: Problem, controller: Controller) -> dict[int, set[int]]:
     found: dict[int, set[int]] = {i: set() for i in problem.variables.state_indices}
     vectors = [(problem.jump.map, controller.jump)] if problem.jump else []
     if flow := problem.flow:
-        vectors += [
-            (own, controller.flow) for own in (flow.drift, *flow.diffusion, *(e.reset for e in flow.poisson))
-        ]
+        means = (tuple(event.rate * step for step in event.reset) for event in flow.poisson)
+        vectors += [(own, controller.flow) for own in (flow.drift, *flow.diffusion, *means)]
     for vector, laws in vectors:
         for i, entry in enumerate(vector):
             direct = problem.reached(entry) if entry else set()
-            found[i] |= (direct | used(*(laws[j].polynomial for j in direct & laws.keys()))) & found.keys()
-    for event in flow.poisson if flow else ():
-        for i, entry in enumerate(event.reset):
-            found[i] |= problem.reached(event.rate) & found.keys() if entry else set()
+            read = problem.reached(*(laws[j].polynomial for j in direct & laws.keys()))
+            found[i] |= (direct | read) & found.keys()
     return found
 
 
@@ -48,7 +45,9 @@ def idle_states(problem: Problem) -> tuple[int, ...]:
     elif problem.leaving is Leaving.STOP:
         seeds |= used(*(g for cell in sets.state.cells for g in cell.cuts))
         seeds |= {i for i in states if sets.state.hull(i).bounded}
-    seeds |= used(*(law.polynomial for law in (*given.flow.values(), *given.jump.values())))
+    laws = [law.polynomial for law in (*given.flow.values(), *given.jump.values())]
+    arguments = [argument for call in problem.calls.values() for argument in call.arguments]
+    seeds |= problem.reached(*laws, *arguments).intersection(states)
     movers = drivers(problem, given)
     while seeds:
         idle = set(states).difference(closures(seeds, movers)[-1])

@@ -32,7 +32,9 @@ from shsbc.proof.reach import (
 from shsbc.proof.rules.polynomial import PolynomialBarrier
 from shsbc.proof.univariate import some_value
 from shsbc.search.cells import outermost, running_cells, with_input_cells
+from shsbc.search.enclosures import UndefinedTerm
 from shsbc.search.faces import guesses
+from shsbc.search.following import closely, followed
 from shsbc.sos.chart import Frame
 from shsbc.sos.engine import Engine
 from shsbc.sos.task import Task
@@ -57,10 +59,21 @@ def invariants(
     return _confirmed(problem, _widest(problem, controller), _Prover(engine)).invariants
 
 
-def narrowed(problem: Problem, design: Design, engine: Engine | None = None, reach: bool = True) -> Narrowed:
-    """The design with the invariants that hold on its region, and with `reach` a reach set."""
-    prover = _Prover(engine)
+def narrowed(
+    problem: Problem,
+    design: Design,
+    engine: Engine | None = None,
+    reach: bool = True,
+    tolerance: float | None = None,
+) -> Narrowed:
+    """The design with the invariants that hold on its region, and with `reach` a reach set.
+
+    With a `tolerance` it gets its enclosures too, and its region may shrink to where all terms are defined.
+    """
+    prover = _Prover(engine, tolerance)
     design = _confirmed(problem, design, prover)
+    if tolerance is not None and not design.invariants:
+        design = with_input_cells(problem, followed(problem, design, tolerance))
     design = replace(design, reach=_reach_set(problem, design)) if reach else design
     found = {each.label: prover.witness(each) for each in reach_obligations(problem, design)}
     failures = [
@@ -109,7 +122,11 @@ def _confirmed(problem: Problem, design: Design, prover: _Prover) -> Design:
     options = [kept for own in options if (kept := [i for i in own if _at_start(problem, design, i, prover)])]
     while options:
         assumed = _assuming(problem, design, [own[0] for own in options])
-        passed = [_is_kept(problem, assumed, own[0], prover) for own in options]
+        try:
+            assumed = closely(problem, assumed, prover.tolerance) if prover.tolerance else assumed
+            passed = [_is_kept(problem, assumed, own[0], prover) for own in options]
+        except UndefinedTerm:
+            passed = [False] * len(options)
         if all(passed):
             return assumed
         options = [rest for own, ok in zip(options, passed, strict=True) if (rest := own if ok else own[1:])]
@@ -175,8 +192,8 @@ def _reach_set(problem: Problem, design: Design) -> Cell | None:
 class _Prover:
     """Witnesses for obligations that have no unknowns. It is asked for the same ones again and again."""
 
-    def __init__(self, engine: Engine | None):
-        self.engine = engine
+    def __init__(self, engine: Engine | None, tolerance: float | None = None):
+        self.engine, self.tolerance = engine, tolerance
         self.known: dict[tuple[Cell, str], Witness | None] = {}
 
     def proves(self, obligations: Iterable[Obligation]) -> bool:

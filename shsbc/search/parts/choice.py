@@ -10,20 +10,22 @@ import numpy as np
 
 from shsbc.model.box import Interval
 from shsbc.model.dynamics import Flow, Jump
-from shsbc.model.numeric import Array, Evaluator, float_ends
+from shsbc.model.noise import Noise
+from shsbc.model.numeric import Array, CallRows, Evaluator, float_ends
 from shsbc.model.polynomial import Polynomial, degree_in, substitute
 from shsbc.model.problem import Shape
 from shsbc.model.rational import ONE, ZERO, Rational, rational, round_up
 from shsbc.model.sets import Set
-from shsbc.proof.automaton import Automaton
+from shsbc.proof.automaton import Automaton, Piece
 from shsbc.proof.certificate import Part
-from shsbc.proof.lowering import restricted
+from shsbc.proof.lowering import jump_pieces, restricted
 from shsbc.proof.obligation import Form, Values
 from shsbc.proof.rules.exponential import ETA, ExponentialBarrier, curvature_name, excess, slope_name
 from shsbc.proof.rules.polynomial import PolynomialBarrier
 from shsbc.proof.rules.rule import ALPHA, functions
 from shsbc.proof.schedule import Phases
 from shsbc.search.landscape import uniform
+from shsbc.search.nominal import middles
 from shsbc.search.objective import first_order_risk
 from shsbc.search.parts.faces import separating
 from shsbc.search.parts.linear import contraction, whole_cycle
@@ -45,6 +47,8 @@ REACHED_SHARE = 0.6
 # An event's exponential is a parabola up to here, and then chords of at least this length, at first this
 # many.
 FIRST_KNOT, LEAST_CHORD, FIRST_CHORDS = 1.0, 0.6, 6
+# Rates that vary get this many times the obligations, as chords alone bound them.
+VARYING_CHORDS = 4
 # A cap on an event is this many times what the event is expected to add, and within this range.
 CAP_ROOM, CAPS = 1.3, (0.01, 12.0)
 # The program stops improving this far below the aim, as a logarithm, which keeps it bounded.
@@ -105,6 +109,15 @@ class Subject:
         jump = self.split.problem.jump
         return jump and restricted(jump, self.states)
 
+    @cached_property
+    def landings(self) -> tuple[Piece[Jump], ...]:
+        return jump_pieces(self.split.problem, self.split.design, self.states, self.split.design.running)
+
+    @cached_property
+    def noises(self) -> dict[int, Noise]:
+        """Those that a jump draws, the sensors' included."""
+        return dict(sorted(self.landings[0].noises.items())) if self.landings else {}
+
     @property
     def is_bounded(self) -> bool:
         return all(cell.evidently_bounded(self.states) for cell in self.split.design.running)
@@ -114,8 +127,8 @@ class Subject:
         """The chance that some draw of the noise is cut off."""
         if self.jump is None or not self.choice.exponential:
             return 0.0
-        cut = zip(sorted(self.jump.noise.items()), self._cutoffs(), strict=True)
-        return self._most_jumps * sum(float(noise.beyond(cutoff)) for (_, noise), cutoff in cut)
+        cut = zip(self.noises.values(), self._cutoffs(), strict=True)
+        return self._most_jumps * sum(float(noise.beyond(cutoff)) for noise, cutoff in cut)
 
     @property
     def _most_jumps(self) -> int:
@@ -187,7 +200,9 @@ class Subject:
             return ()
         problem, design, frame = self.split.problem, self.split.design, self.split.frame
         laws = {} if problem.held_inputs else {i: law.polynomial for i, law in design.controller.flow.items()}
-        box = np.zeros((2, len(problem.variables.names)))
+        box = middles(problem)[None].repeat(2, axis=0)
+        for i, disturbance in problem.disturbances.items():
+            box[:, i] = float_ends(disturbance.interval)
         for i, scale in frame.scale.items():
             near = Interval(frame.centre[i] - FAR * scale, frame.centre[i] + FAR * scale)
             box[:, i] = float_ends(design.held.get(i, Set(design.running).hull(i)) & near)
@@ -201,24 +216,27 @@ class Subject:
                 i: problem.variables.variable(i) + substitute(step, laws)
                 for i, step in enumerate(event.reset)
             }
-            found.append(
-                float(
-                    Evaluator([substitute(own, landed) - own for own in candidates], frame.centre)(
-                        points
-                    ).max()
-                )
-            )
+            changes = [substitute(own, landed) - own for own in candidates]
+            added = Evaluator(changes, frame.centre)(CallRows(problem.calls, changes)(points))
+            found.append(float(np.nan_to_num(added if event.rate.is_constant() else np.abs(added)).max()))
         return tuple(found)
 
     def _knots(self) -> tuple[tuple[Rational, ...], ...]:
         """An event that adds little needs its parabola alone. The others share out the obligations."""
         caps = self.choice.caps or (self._guessed_caps() if self.flow and self.flow.poisson else ())
-        each = int(self.choice.chords ** (1 / max(sum(cap > FIRST_KNOT for cap in caps), 1)) + 0.5)
-        counts = (int(np.clip(np.ceil((cap - FIRST_KNOT) / LEAST_CHORD), 0, each - 1)) for cap in caps)
-        return tuple(
-            tuple(map(_short, np.linspace(cap, FIRST_KNOT, count + 1)[::-1].tolist()))
-            for cap, count in zip(caps, counts, strict=True)
+        varying = [not event.rate.is_constant() for event in self.flow.poisson] if self.flow else []
+        sharing = sum(cap > FIRST_KNOT or own for cap, own in zip(caps, varying, strict=True))
+        each = int(
+            (self.choice.chords * (VARYING_CHORDS if any(varying) else 1)) ** (1 / max(sharing, 1)) + 0.5
         )
+
+        def knots(cap: float, varies: bool) -> Array:
+            if varies:  # It has no parabola. Chords from a knot at 0 are exact where a barrier is flat.
+                return cap * np.linspace(-1, 1, 2 * max(each // 2, 1) + 1)
+            count = int(np.clip(np.ceil((cap - FIRST_KNOT) / LEAST_CHORD), 0, each - 1))
+            return np.linspace(cap, FIRST_KNOT, count + 1)[::-1]
+
+        return tuple(tuple(map(_short, own.tolist())) for own in map(knots, caps, varying))
 
     def _guessed_caps(self) -> tuple[float, ...]:
         """Those of the Gaussian exponent, scaled to reach the aim at the group's cells."""
@@ -283,11 +301,12 @@ class Subject:
         """A normal noise stays whole where W after the jump is quadratic in it."""
         if self.jump is None:
             return ()
-        noises = dict(sorted(self.jump.noise.items()))
-        whole = self.choice.degree * max(degree_in(entry, noises) for entry in self.jump.map) <= 2
-        whole &= not any(
-            degree_in(entry.derivative(i), self.states) for entry in self.jump.map for i in noises
+        noises, entries = (
+            self.noises,
+            [entry for piece in self.landings for entry in piece.motion.map if entry],
         )
+        whole = self.choice.degree * max((degree_in(entry, noises) for entry in entries), default=0) <= 2
+        whole &= not any(degree_in(entry.derivative(i), self.states) for entry in entries for i in noises)
         tail = 1 - self.choice.aim + log(self.split.problem.steps * max(len(noises), 1))
         return tuple(
             (None if whole else _short(sqrt(2 * tail))) if n.light else _short(tail) for n in noises.values()
@@ -295,9 +314,7 @@ class Subject:
 
     def _frame(self, rule: ExponentialBarrier) -> Frame:
         centre, scale = dict(self.split.frame.centre), dict(self.split.frame.scale)
-        for (i, noise), cutoff in zip(
-            sorted(self.jump.noise.items()) if self.jump else (), rule.cutoffs, strict=True
-        ):
+        for (i, noise), cutoff in zip(self.noises.items(), rule.cutoffs, strict=True):
             centre[i], side = noise.moment(1), noise.within(cutoff)
             reach = max(abs(end - centre[i]) for end in side.ends) if side.bounded else ZERO
             scale[i] = reach or NOISE_SCALES * noise.scale
@@ -321,7 +338,7 @@ class Subject:
     def _noise_spaces(self, automaton: Automaton) -> dict[str, Space]:
         found: dict[str, Space] = {}
         for piece in automaton.landings:
-            noises, states = piece.motion.noise, self.split.problem.variables.state_indices
+            noises, states = piece.noises, self.split.problem.variables.state_indices
             order = max(degree_in(entry, states) for entry in piece.motion.map)
             slope = Space(self.states, max(self.choice.degree * order // 2, 1))
             for step in automaton.jumps:

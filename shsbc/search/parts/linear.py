@@ -7,16 +7,18 @@ at rest.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, log2
 
 import numpy as np
 from scipy.linalg import expm
 
 from shsbc.model.controller import Controller
-from shsbc.model.numeric import Array, Evaluator, Policy
+from shsbc.model.noise import Noise
+from shsbc.model.numeric import Array, Policy
 from shsbc.model.polynomial import Polynomial
 from shsbc.model.problem import Problem
+from shsbc.search.nominal import Nominal, middles
 
 # The step of the central differences, in radii. They are exact for the quadratic terms at any step.
 DIFFERENCE = 1e-4
@@ -39,20 +41,27 @@ Gains = Mapping[str, Array]
 
 @dataclass(frozen=True, eq=False)
 class Affine:
-    """(ξ, 1) ← transition · (ξ, 1) + inputs · u + noise with that covariance."""
+    """(ξ, 1) ← transition · (ξ, 1) + inputs · u + pushes · d + noise with that covariance.
+
+    Each entry of d is a disturbance, in its radius from its middle. It is taken to last.
+    """
 
     transition: Array
     inputs: Array
     covariance: Array
+    pushes: Array
 
     def closed(self, gains: Array) -> Affine:
-        return Affine(self.transition + self.inputs @ gains, 0 * self.inputs, self.covariance)
+        return replace(self, transition=self.transition + self.inputs @ gains, inputs=0 * self.inputs)
 
     def then(self, later: Affine) -> Affine:
         """Both steps, with one input held over the two."""
         a = later.transition
         return Affine(
-            a @ self.transition, a @ self.inputs + later.inputs, a @ self.covariance @ a.T + later.covariance
+            a @ self.transition,
+            a @ self.inputs + later.inputs,
+            a @ self.covariance @ a.T + later.covariance,
+            a @ self.pushes + later.pushes,
         )
 
     def repeated(self, count: int) -> Affine:
@@ -69,18 +78,30 @@ class Linearisation:
         self.problem, self.point, self.rest, self.radius = problem, point, rest, radius
         self.steps: dict[str, Affine] = {}
         self.duration, self.substeps = 1.0, 1
+        self._unknowns = list(problem.disturbances)
+        self._reaches = np.array([float(each.interval.radius) for each in problem.disturbances.values()])
+        self._misread = self._sensor_faults()
         if problem.flow is not None:
             self.steps["flow"] = self._flow()
         if problem.jump is not None:
             self.steps["jump"] = self._jump()
 
+    def _sensor_faults(self) -> tuple[Array, Array]:
+        """How far each reading is off, in radii: for each disturbance, and as a standard deviation."""
+        size = len(self.radius) + 1
+        errors, deviations = np.zeros((size, len(self._unknowns))), np.zeros(size)
+        for i, sensor in (self.problem.sensors or {}).items():
+            if sensor.error is not None:
+                k = self._unknowns.index(sensor.error)
+                errors[i, k] = self._reaches[k] / self.radius[i]
+            if sensor.law is not None:
+                deviations[i] = _deviation(sensor.law) / self.radius[i]
+        return errors, deviations
+
     def _origin(self, name: str) -> Array:
-        """All variables: the point, the inputs at rest, and each noise at its mean."""
-        variables, jump = self.problem.variables, self.problem.jump
-        origin = np.zeros(len(variables.names))
-        origin[: variables.input_indices.stop] = np.concatenate([self.point, self.rest[name]])
-        for i, noise in jump.noise.items() if jump else ():
-            origin[i] = float(noise.moment(1))
+        """All variables: the point, the inputs at rest, and all else at its middle."""
+        origin = middles(self.problem)
+        origin[: self.problem.variables.input_indices.stop] = np.concatenate([self.point, self.rest[name]])
         return origin
 
     def _expanded(self, name: str, function: Callable[[Array], Array]) -> tuple[Array, Array]:
@@ -95,7 +116,7 @@ class Linearisation:
         return values[:, 0], (ahead - behind) * units / (2 * steps)
 
     def _vector(self, name: str, entries: Sequence[Polynomial]) -> tuple[Array, Array]:
-        value, slopes = self._expanded(name, Evaluator(entries))
+        value, slopes = self._expanded(name, Nominal(self.problem, entries))
         return value / self.radius, slopes / self.radius[:, None]
 
     def _flow(self) -> Affine:
@@ -103,14 +124,14 @@ class Linearisation:
         assert flow is not None
         at = self._origin("flow")[:, None]
         value, slopes = self._vector("flow", flow.drift)
-        columns = [Evaluator(column)(at)[:, 0] / self.radius for column in flow.diffusion]
+        columns = [Nominal(problem, column)(at)[:, 0] / self.radius for column in flow.diffusion]
         for event in flow.poisson:
-            reset, moved = self._vector("flow", event.reset)
-            rate = max(float(Evaluator([event.rate])(at)[0, 0]), 0.0)
-            value, slopes = value + rate * reset, slopes + rate * moved
-            columns.append(np.sqrt(rate) * reset)
+            if (rate := float(Nominal(problem, [event.rate])(at)[0, 0])) >= 0:
+                mean, moved = self._vector("flow", [event.rate * step for step in event.reset])
+                value, slopes = value + mean, slopes + moved
+                columns.append(np.sqrt(rate) * Nominal(problem, event.reset)(at)[:, 0] / self.radius)
         spread = np.pad(np.reshape(columns, (-1, n)), ((0, 0), (0, 1)))
-        inputs = slopes[:, problem.variables.input_indices]
+        inputs = np.hstack([slopes[:, problem.variables.input_indices], self._pushes(slopes)])
         rates = np.zeros((n + 1 + inputs.shape[1],) * 2)
         rates[:n] = np.column_stack([slopes[:, :n], value, inputs])
 
@@ -124,22 +145,30 @@ class Linearisation:
         self._rates, self._spread = rates, spread
         return self._integrated(rates)
 
+    def _pushes(self, slopes: Array) -> Array:
+        return slopes[:, self._unknowns] * self._reaches
+
     def _integrated(self, rates: Array) -> Affine:
         """One step of the flow, by squaring a step that is short beside its rates."""
         size = len(self.radius) + 1
         angle = self.duration * np.abs(rates[: size - 1, : size - 1]).sum(axis=1).max()
         count = 2 ** max(ceil(log2(max(angle, STEP_ANGLE) / STEP_ANGLE)), LEAST_HALVINGS)
         whole, covariance = expm(rates * self.duration / count), self._spread.T @ self._spread
-        return Affine(whole[:size, :size], whole[:size, size:], covariance * self.duration / count).repeated(
-            count
-        )
+        inputs, pushes = np.split(whole[:size, size:], [len(self.problem.variables.inputs)], axis=1)
+        return Affine(whole[:size, :size], inputs, covariance * self.duration / count, pushes).repeated(count)
 
     def closed(self, name: str, gains: Gains) -> Affine:
         """That step of the closed loop."""
+        (errors, deviations), step = self._misread, self.steps[name]
         if name == "jump" or self.problem.held_inputs or not self.problem.flow_inputs:
-            return self.steps[name].closed(gains[name])
+            fed = step.inputs @ gains[name]
+            covariance = step.covariance + (fed * deviations**2) @ fed.T
+            return replace(step.closed(gains[name]), covariance=covariance, pushes=step.pushes + fed @ errors)
         size, rates = len(self.radius) + 1, self._rates.copy()
-        rates[:size, :size] += rates[:size, size:] @ gains[name]
+        last = size + len(gains[name])
+        fed = rates[:size, size:last] @ gains[name]
+        rates[:size, :size] += fed
+        rates[:size, last:] += fed @ errors
         return self._integrated(rates)
 
     def _jump(self) -> Affine:
@@ -149,19 +178,17 @@ class Linearisation:
         transition = np.eye(n + 1)
         transition[:n] = np.column_stack([slopes[:, :n], value - self.point / self.radius])
         slopes = np.pad(slopes, ((0, 1), (0, 0)))
-        deviations = [np.sqrt(float(noise.moment(2) - noise.moment(1) ** 2)) for noise in jump.noise.values()]
-        spread = slopes[:, list(jump.noise)] * deviations
-        return Affine(transition, slopes[:, variables.input_indices], spread @ spread.T)
+        spread = slopes[:, list(jump.noise)] * list(map(_deviation, jump.noise.values()))
+        return Affine(transition, slopes[:, variables.input_indices], spread @ spread.T, self._pushes(slopes))
 
     def gains(self, controller: Controller) -> dict[str, Array]:
         """The controller's own linearisation. An input with no law rests."""
         found, inputs, n = {}, self.problem.variables.input_indices, len(self.radius)
         for name in self.steps:
             laws = getattr(controller, name)
-            value, slopes = self._expanded(name, Policy(laws, inputs))
-            found[name] = np.column_stack(
-                [slopes[:, :n], (value - self.rest[name]) * [i in laws for i in inputs]]
-            )
+            value, slopes = self._expanded(name, Policy(laws, inputs, calls=self.problem.calls))
+            offsets = (value - self.rest[name]) * [i in laws for i in inputs]
+            found[name] = np.nan_to_num(np.column_stack([slopes[:, :n], offsets]))
         return found
 
     def cycles(self, gains: Gains) -> list[tuple[list[tuple[str, Affine]], int]]:
@@ -181,7 +208,8 @@ class Linearisation:
 
 @dataclass(frozen=True, eq=False)
 class Look:
-    """Paths at one time, before a step of that name: their mean, how it moves with the start, and their
+    """Paths at one time, before a step of that name: their mean, how it moves with the start and the
+    disturbances, and their
     spread."""
 
     name: str
@@ -196,14 +224,19 @@ def looks(model: Linearisation, gains: Gains, initial: Array) -> Iterator[Look]:
     radii = np.append((initial[1] - initial[0]) / 2 / model.radius, 0.0)
     for steps, count in model.cycles(gains):
         cycle = whole_cycle(steps)
-        past, done = Affine(np.eye(len(middle)), cycle.inputs, 0 * cycle.covariance), 0
+        past, done = Affine(np.eye(len(middle)), cycle.inputs, 0 * cycle.covariance, 0 * cycle.pushes), 0
         while done <= count and np.abs(past.transition).max() < ESCAPED:
             within = past
             for name, step in steps:
-                yield Look(name, within.transition @ middle, within.transition * radii, within.covariance)
+                unknown = np.hstack([within.transition * radii, within.pushes])
+                yield Look(name, within.transition @ middle, unknown, within.covariance)
                 within = within.then(step)
             stride = 1 if done < EVEN_LOOKS else max(min(done // 2, count - done), 1)
             past, done = past.then(cycle.repeated(stride)), done + stride
+
+
+def _deviation(noise: Noise) -> float:
+    return float(noise.moment(2) - noise.moment(1) ** 2) ** 0.5
 
 
 def whole_cycle(steps: Sequence[tuple[str, Affine]]) -> Affine:

@@ -68,7 +68,7 @@ def jump_rate_by(factor: float) -> Change:
 def theta_by(factor: float) -> Change:
     def move(subject: Subject, tried: Tried, goal: float) -> Choice | None:
         odds = factor * tried.choice.theta / (1 - tried.choice.theta)
-        applies = tried.choice.exponential and subject.jump and subject.jump.noise
+        applies = tried.choice.exponential and subject.noises
         return (
             replace(tried.choice, theta=odds / (1 + odds))
             if applies and THETA_ROOM < odds < 1 / THETA_ROOM
@@ -100,12 +100,13 @@ def aim(subject: Subject, tried: Tried, goal: float) -> Choice | None:
 
 
 def wider(subject: Subject, tried: Tried, goal: float) -> Choice | None:
-    choice = tried.choice
-    return (
-        replace(choice, support=choice.support + 1)
-        if choice.support + 1 < len(subject.group.supports)
-        else None
-    )
+    """The rates of a barrier that proves nothing are guessed anew, as more states contract differently."""
+    choice = replace(tried.choice, support=tried.choice.support + 1)
+    if choice.support == len(subject.group.supports):
+        return None
+    if choice.exponential and tried.value > 0:
+        return replace(subject, choice=Choice(choice.support, goal)).first()
+    return choice
 
 
 def clock(subject: Subject, tried: Tried, goal: float) -> Choice | None:
@@ -138,7 +139,9 @@ def time(subject: Subject, tried: Tried, goal: float) -> Choice | None:
 
 def chords(subject: Subject, tried: Tried, goal: float) -> Choice | None:
     choice = tried.choice
-    applies = max(tried.events, default=0) > FIRST_KNOT and choice.chords < MOST_CHORDS
+    varying = subject.flow and not all(event.rate.is_constant() for event in subject.flow.poisson)
+    applies = (varying or max(tried.events, default=0) > FIRST_KNOT) and choice.chords < MOST_CHORDS
+    applies = applies and choice.exponential
     return replace(choice, chords=2 * choice.chords) if applies else None
 
 

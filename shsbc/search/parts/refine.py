@@ -37,8 +37,9 @@ HOPELESS = log(0.9)
 KEPT_GAIN, REPEATED_GAIN = 0.05, 0.5
 # A larger program is kept if it gains this much.
 GROWN_GAIN = 0.3
-# The first barrier depends on as many states as a solve of these nominal seconds allows.
-FIRST_SECONDS = 0.6
+# The first barrier depends on as many states as a solve of these nominal seconds allows, or one that costs
+# this many times what the fewest states do.
+FIRST_SECONDS, FIRST_FACTOR = 0.6, 2.5
 # A polynomial barrier's margin is this share of the risk of one step.
 MARGIN_SHARE = 1e-3
 
@@ -130,9 +131,10 @@ class _Refinement:
         if self.closed_form:  # Fewer states than it has would do no better.
             return completed(self._subject(replace(choice, support=len(self.job.group.supports) - 1)))
         found = completed(self._subject(choice))
+        most = max(FIRST_SECONDS, FIRST_FACTOR * estimate(self._subject(found).plan.task).seconds)
         for support in range(1, len(self.job.group.supports)):
             wider = completed(self._subject(replace(choice, support=support)))
-            if estimate(self._subject(wider).plan.task).seconds > FIRST_SECONDS:
+            if estimate(self._subject(wider).plan.task).seconds > most:
                 break
             found = wider
         return found

@@ -183,7 +183,7 @@ class Regulator:
             [float(self.problem.preferences.max_gain.get(first + row, np.inf)) for _, row, _ in inputs]
         )
         for _ in range(BALANCINGS):
-            gains = self._optimal(model, cost, prices)
+            gains = self._seen(model, self._optimal(model, cost, prices))
             steepest = np.array(
                 [np.abs(gains[name][row, :-1] / self.radius).max() for name, row, _ in inputs]
             )
@@ -209,6 +209,23 @@ class Regulator:
         )
         missing = ((self.set_point - model.point) / self.radius)[wanted] - base
         return shifted(np.linalg.lstsq(np.transpose(moved - base), missing)[0])
+
+    def _seen(self, model: Linearisation, gains: Gains) -> Gains:
+        """The gains with each state that is not measured replaced by its regression on those that are."""
+        seen, unseen = (
+            list(self.problem.measured),
+            sorted({*range(len(self.radius))} - {*self.problem.measured}),
+        )
+        if not unseen:
+            return gains
+        spread = self._spread(model, gains)
+        covariance = np.nan_to_num(spread.covariances.mean(axis=0))
+        slopes = covariance[np.ix_(unseen, seen)] @ np.linalg.pinv(covariance[np.ix_(seen, seen)])
+        estimate = np.eye(len(covariance))
+        estimate[unseen] = 0
+        estimate[np.ix_(unseen, seen)] = slopes
+        estimate[unseen, -1] = spread.middle[unseen] - slopes @ spread.middle[seen]
+        return {name: gain @ estimate for name, gain in gains.items()}
 
     def _prices(self, model: Linearisation, effort: float) -> Array:
         """Bryson's rule for an input with two limits, and the effort for any other."""

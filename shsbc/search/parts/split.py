@@ -24,6 +24,8 @@ from shsbc.proof.premises import design_faults
 from shsbc.search import influence
 from shsbc.search.cells import failure_cells, held_values, outermost, running_cells, with_input_cells
 from shsbc.search.decimals import shortest
+from shsbc.search.enclosures import UndefinedTerm
+from shsbc.search.following import FIRST_TOLERANCE, followed
 from shsbc.search.landscape import Landscape
 from shsbc.search.parts.faces import separating
 from shsbc.search.parts.regulator import Loop
@@ -77,9 +79,13 @@ class Split:
     design: Design
     frame: Frame
     groups: tuple[Group, ...]
+    reach: float = 1.0
+    tolerance: float = FIRST_TOLERANCE
 
 
-def split(problem: Problem, landscape: Landscape, loop: Loop, reach: float = 1.0) -> Split | None:
+def split(
+    problem: Problem, landscape: Landscape, loop: Loop, reach: float = 1.0, tolerance: float = FIRST_TOLERANCE
+) -> Split | None:
     """`reach` scales how far out the sides are that the search adds. None if the paths give no picture."""
     model, states = loop.model, problem.variables.state_indices
     true = [*problem.sets.unsafe.cells]
@@ -103,21 +109,36 @@ def split(problem: Problem, landscape: Landscape, loop: Loop, reach: float = 1.0
         running = running_cells(problem, region, carve=False)
         held = {i: held_values(loop.controller.flow[i], running) for i in problem.held_inputs}
         design = with_input_cells(problem, Design(loop.controller, region, running, held, centre=centre))
+        try:
+            design = with_input_cells(problem, followed(problem, design, tolerance)) if running else design
+        except UndefinedTerm:
+            continue
         if running and not design_faults(problem, design):
-            design, failures = _where_paths_are(problem, design, 0 < len(boxed) <= REACH_STATES)
-            frame = _frame(problem, loop, Set(design.running), held, centre, box)
+            design, failures = _where_paths_are(problem, design, 0 < len(boxed) <= REACH_STATES, tolerance)
+            frame = _frame(problem, loop, Set(design.running), design.held, centre, box)
             return Split(
-                problem, loop, design, frame, _groups(problem, loop, design, failures, drivers, cuts)
+                problem,
+                loop,
+                design,
+                frame,
+                _groups(problem, loop, design, failures, drivers, cuts),
+                reach,
+                tolerance,
             )
     return None
 
 
-def _where_paths_are(problem: Problem, design: Design, reach: bool) -> tuple[Design, list[Failure]]:
+def _where_paths_are(
+    problem: Problem, design: Design, reach: bool, tolerance: float
+) -> tuple[Design, list[Failure]]:
     """The design with its invariants, and the cells of Fail that paths can meet.
 
     The cells stay whole where they can, as each then has one face and a short name.
     """
-    found, whole = narrowed(problem, design, reach=reach), failure_cells(problem, design.region)
+    found, whole = (
+        narrowed(problem, design, reach=reach, tolerance=tolerance),
+        failure_cells(problem, design.region),
+    )
     if not (found.design.running and found.failures):
         return design, whole
     if found.design.reach is None and not found.design.invariants:
@@ -141,7 +162,8 @@ def _needs_bounds(problem: Problem, controller: Controller, states: Sequence[int
 
     def highest(entries: Iterable[Polynomial], laws: Mapping[int, Law]) -> int:
         values = {i: law.polynomial for i, law in laws.items()}
-        return max((max(degree(e), degree(substitute(e, values))) for e in entries if e), default=0)
+        closed = [own for e in entries if e for own in (e, substitute(e, values))]
+        return 2 if used(*closed) & problem.calls.keys() else max(map(degree, closed), default=0)
 
     if flow and (flow.poisson or highest(flow.drift, controller.flow) > 1):
         return True
@@ -155,11 +177,21 @@ def _needs_bounds(problem: Problem, controller: Controller, states: Sequence[int
 def _saturation_cuts(loop: Loop, least: float) -> list[tuple[Polynomial, int]]:
     """For each limit of an input that paths keep so many deviations from: what is ≥ 0 within it, and
     the input."""
-    found = []
+    found, problem = [], loop.model.problem
+    errors = {i: each.interval for i, each in problem.disturbances.items()}
     for laws in (loop.controller.flow, loop.controller.jump):
         for i, law in laws.items():
             low, high, value = law.limits.low, law.limits.high, law.polynomial
-            for g in (*([] if low is None else [value - low]), *([] if high is None else [high - value])):
+            off = enclosure(
+                substitute(value, problem.readings) - value if problem.sensors else 0 * value, errors
+            )
+            if not off.bounded or used(value) & problem.calls.keys():
+                continue
+            least_off, most_off = off.ends
+            for g in (
+                *([] if low is None else [value + least_off - low]),
+                *([] if high is None else [high - value - most_off]),
+            ):
                 beyond = Cell.of(g.context(), [-g])
                 if (
                     degree(g)
@@ -212,8 +244,12 @@ def _frame(
     around = {i: Interval(centre[i] - reach, centre[i] + reach) for i, reach in reaches.items()}
     for i, side in held.items():
         law = loop.controller.flow[i].polynomial
-        centre[i], sides[i] = side.clip(evaluate(law, centre)), side
-        reaches[i] = enclosure(law, around).radius or ONE
+        plain = used(law) <= around.keys()
+        centre[i], sides[i] = (
+            side.clip(evaluate(law, centre)) if plain or not side.bounded else side.centre,
+            side,
+        )
+        reaches[i] = (enclosure(law, around).radius if plain else side.radius if side.bounded else ONE) or ONE
     scale = dict(reaches)
     for i, side in sides.items():
         if side.bounded and 0 < (own := max(abs(end - centre[i]) for end in side.ends)) <= FAR * reaches[i]:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from shsbc.model.box import Interval
 from shsbc.model.controller import Controller, Law
 from shsbc.model.numeric import Array, Policy, float_ends
-from shsbc.model.polynomial import Polynomial, embed, monomials
+from shsbc.model.polynomial import Polynomial, embed
 from shsbc.model.problem import Leaving, Problem
 from shsbc.model.rational import rational
 from shsbc.model.sets import Cell, Set
@@ -56,7 +56,9 @@ class Family:
         self.slots = [
             (part, i) for part, limits in plant.limits.items() for i in limits if i not in self.given[part]
         ]
-        self.powers = basis(Span(plant.states, degree)).exponents
+        unseen = [i for i in range(plant.states) if i not in self.problem.measured]
+        powers = basis(Span(plant.states, degree)).exponents
+        self.powers = powers[~powers[:, unseen].any(axis=1)]
 
     def of_degree(self, degree: int) -> Family:
         return Family(self.problem, self.plant, self.landscape, degree)
@@ -69,7 +71,7 @@ class Family:
 
     def features(self, x: Array) -> Array:
         if self.degree == 1:
-            return np.concatenate([np.ones((1, *x.shape[1:])), x])
+            return np.concatenate([np.ones((1, *x.shape[1:])), x[list(self.problem.measured)]])
         return np.array(
             [
                 prod((x[i] ** power for i, power in enumerate(row) if power), start=np.ones(x.shape[1:]))
@@ -81,7 +83,7 @@ class Family:
         """Gains of shape (controllers, laws, monomials), on states of shape (n, controllers, paths)."""
         plant = self.plant
         given = {i: Law(plant.scaled(law.polynomial), law.limits) for i, law in self.given[part].items()}
-        policy = Policy(given, self.problem.variables.input_indices)
+        policy = Policy(given, self.problem.variables.input_indices, calls=plant.calls)
         searched = [
             (
                 i - plant.states,
@@ -119,7 +121,7 @@ class Family:
         plant, ring = self.plant, self.problem.variables.ring
         scaled = [plant.to_scaled(i, ring.gen(i)) for i in range(plant.states)]
         total = ring.constant(0)
-        listed = list(zip(monomials(plant.states, self.degree), coefficients.tolist(), strict=True))
+        listed = list(zip(self.powers.tolist(), coefficients.tolist(), strict=True))
         for exponents, value in reversed(listed):
             term = prod(
                 (factor**power for factor, power in zip(scaled, exponents, strict=True)),

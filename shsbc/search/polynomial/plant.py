@@ -17,12 +17,14 @@ from scipy.linalg import expm
 
 from shsbc.host.parallel import Deadline
 from shsbc.model.numeric import TINY, Array, Evaluator, antithetic_normals, float_ends, sample
-from shsbc.model.polynomial import Polynomial
+from shsbc.model.polynomial import Polynomial, constant_term
 from shsbc.model.problem import Feedback, Problem
 from shsbc.model.rational import rational
+from shsbc.proof.loop import noise_laws
 from shsbc.proof.putinar import Chart
 from shsbc.search import actuators
 from shsbc.search.landscape import uniform
+from shsbc.search.nominal import Nominal, local_calls, middles
 
 # Paths are kept within this many radii of the reference box's centre, so that nothing overflows.
 FENCE = 30.0
@@ -44,6 +46,8 @@ REST_STEPS = 3
 REST_ROOM = 0.25
 # And this share of its unit inside a one-sided limit, where the clipped law would have no slope to fit.
 LIMIT_ROOM = 0.01
+# The step of a central difference, for a variable of size 1.
+DIFFERENCE = 1e-5
 # A weak input's unit is at most this many times its range, as a larger gain only saturates it.
 MOST_UNIT = 4
 
@@ -64,6 +68,7 @@ class Plant:
         self.states, self.inputs = len(variables.states), len(variables.inputs)
         centre, scale = (dict(enumerate(map(rational, own.tolist()))) for own in (self.centre, self.radius))
         self.chart = Chart(centre, scale)
+        self.calls = local_calls(problem, self.chart)
         self.limits = {
             "flow": actuators.limits(problem, problem.flow_inputs),
             "jump": actuators.limits(problem, problem.jump_inputs),
@@ -73,10 +78,11 @@ class Plant:
         self.step = 0.0
         if problem.flow is not None:
             flow = problem.flow.transformed(lambda i, entry: self.scaled(entry) / scale[i])
-            self._drift = Evaluator(flow.drift)
-            self._diffusion = [Evaluator(column) for column in flow.diffusion]
+            self._drift = self._evaluator(flow.drift)
+            self._diffusion = [self._evaluator(column) for column in flow.diffusion]
             self._events = [
-                (float(event.require_constant_rate()), Evaluator(event.reset)) for event in flow.poisson
+                (self._rate(own.rate), self._evaluator(event.reset))
+                for own, event in zip(problem.flow.poisson, flow.poisson, strict=True)
             ]
             self._find_rest("flow", flow.drift)
             jacobians = self._jacobians(flow.drift, "flow", range(self.states))
@@ -89,7 +95,7 @@ class Plant:
             self._measure("flow", flow.polynomials, self.step)
         if problem.jump is not None:
             landing = [self.to_scaled(i, self.scaled(entry)) for i, entry in enumerate(problem.jump.map)]
-            self._jump = Evaluator(landing)
+            self._jump = self._evaluator(landing)
             self._find_rest("jump", landing)
             self._measure("jump", landing, 1.0)
         self._propagator = cache(self._integrated)
@@ -98,25 +104,33 @@ class Plant:
         """The same function, of the scaled state."""
         return self.chart.local(polynomial)
 
+    def _evaluator(self, polynomials: Sequence[Polynomial]) -> Nominal:
+        return Nominal(self.problem, polynomials, self.calls)
+
+    def _rate(self, rate: Polynomial) -> Nominal | float:
+        return float(constant_term(rate)) if rate.is_constant() else self._evaluator([self.scaled(rate)])
+
     def to_scaled(self, state: int, value: Polynomial) -> Polynomial:
         """A value of that state, in radii from the centre."""
         return (value - self.chart.centre[state]) / self.chart.scale[state]
 
     def _samples(self, part: str) -> Array:
         """Points of the box, the first at its centre, with inputs at rest and noises at their means."""
-        points = np.zeros((len(self.problem.variables.names), 1 + SLOPE_SAMPLES))
+        points = middles(self.problem)[:, None].repeat(1 + SLOPE_SAMPLES, axis=1)
         points[: self.states, 1:] = uniform(
             np.array([[-1.0], [1.0]]).repeat(self.states, axis=1), SLOPE_SAMPLES
         )
         for index, value in self.rest[part].items():
             points[index] = value
-        for index, noise in self.problem.jump.noise.items() if self.problem.jump else ():
-            points[index] = float(noise.moment(1))
         return points
 
     def _jacobians(self, entries: Sequence[Polynomial], part: str, variables: Sequence[int]) -> Array:
         """One matrix for each sample."""
         points = self._samples(part)
+        if self.calls:
+            own, steps = self._evaluator(entries), np.eye(len(points))[list(variables), :, None]
+            steps *= DIFFERENCE * np.maximum(np.abs(points).max(axis=1, keepdims=True), 1)
+            return np.array([(own(points + h) - own(points - h)) / (2 * h.max()) for h in steps]).T
         values = Evaluator([entry.derivative(i) for entry in entries for i in variables])(points)
         return values.T.reshape(points.shape[1], len(entries), len(variables))
 
@@ -132,7 +146,7 @@ class Plant:
             self.rest[part] = dict(zip(inputs, values.tolist(), strict=True))
             slopes = self._jacobians(entries, part, inputs).reshape(-1, len(inputs))
             norms = np.maximum(np.linalg.norm(slopes, axis=0), TINY)
-            step = np.linalg.lstsq(slopes / norms, Evaluator(entries)(self._samples(part)).T.ravel())[0]
+            step = np.linalg.lstsq(slopes / norms, self._evaluator(entries)(self._samples(part)).T.ravel())[0]
             values = np.clip(values - step / norms, low + room, high - room)
         self.rest[part] = dict(zip(inputs, values.tolist(), strict=True))
 
@@ -186,7 +200,7 @@ class Plant:
             for column in self._diffusion:
                 change += column(point) * (np.sqrt(dt) * antithetic_normals(random, x.shape[-1]))
             for rate, reset in self._events:
-                change += reset(point) * random.poisson(rate * dt, x.shape[-1])
+                change += reset(point) * _counts(rate, point, dt, random)
             change = (self._propagator(dt) @ change.reshape(self.states, -1)).reshape(x.shape)
             x = np.minimum(
                 np.maximum(x + change / np.sqrt(1 + change * change / LONGEST_MOVE**2), -FENCE), FENCE
@@ -195,9 +209,18 @@ class Plant:
 
     def jump(self, x: Array, feedback: Feedbacks, random: np.random.Generator) -> Array:
         self._deadline.check()
-        noises = self.problem.jump.noise if self.problem.jump else {}
+        noises = noise_laws(self.problem)
         draws = [
             sample(noises[i], random, x.shape[-1], antithetic=True)
             for i in self.problem.variables.noise_indices
         ]
         return np.clip(self._jump([*x, *feedback(x), *draws]), -LARGEST, LARGEST)
+
+
+def _counts(rate: Nominal | float, point: Sequence[Array], dt: float, random: np.random.Generator) -> Array:
+    """The events in a step. Where the rate varies they are normal, so that paths stay smooth in the gains."""
+    paths = point[0].shape[-1]
+    if isinstance(rate, float):
+        return np.asarray(random.poisson(rate * dt, paths), float)
+    mean = np.maximum(rate(point)[0], 0) * dt
+    return mean + np.sqrt(mean) * antithetic_normals(random, paths)

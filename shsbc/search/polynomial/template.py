@@ -20,6 +20,7 @@ from shsbc.search.cells import (
     two_sided,
     with_input_cells,
 )
+from shsbc.search.following import FIRST_TOLERANCE
 from shsbc.search.objective import first_order_risk
 from shsbc.search.plan import Plan
 from shsbc.search.polynomial.family import Candidate, Family
@@ -60,6 +61,11 @@ class Template:
         shape = "single" if self.barriers == 1 else f"varying ({self.barriers * (self.time + 1)} barriers)"
         return f"degree {self.degree}, {shape}" + (f", clock degree {self.clock}" if self.clock else "")
 
+    @property
+    def tolerance(self) -> float:
+        """That of the enclosures. A barrier of a higher degree can profit from closer ones."""
+        return FIRST_TOLERANCE * (4 / max(self.degree, 4)) ** 3
+
     def raised(self) -> Template:
         return replace(self, degree=self.degree + 2, clock=self.clock and max(self.clock, HIGHER_CLOCK))
 
@@ -84,12 +90,13 @@ def plan(
     running = running_cells(problem, region, template.holes)
     around = Set(running) if running else region
     held = {i: held_values(controller.flow[i], around.cells) for i in problem.held_inputs}
-    design = with_input_cells(problem, Design(controller, region, running, held))
-    found = narrowed(problem, design, reach=template.reach)
+    centre = {i: rational(value) for i, value in enumerate(candidate.centre.tolist())}
+    design = with_input_cells(problem, Design(controller, region, running, held, centre=centre))
+    found = narrowed(problem, design, reach=template.reach, tolerance=template.tolerance)
+    held = dict(found.design.held)
     around = Set(found.design.running) if found.design.running else around
     sides = {i: around.hull(i) for i in problem.variables.state_indices} | held
-    centre = {i: rational(value) for i, value in enumerate(candidate.centre.tolist())}
-    centre |= {
+    centre = centre | {
         i: held[i].clip(
             rational(float(f"{float(evaluate(controller.flow[i].polynomial, centre)):.{CENTRE_DIGITS}g}"))
         )

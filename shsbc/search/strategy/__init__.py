@@ -10,6 +10,7 @@ from math import inf
 
 from threadpoolctl import threadpool_limits
 
+from shsbc.errors import NoCertificate
 from shsbc.host import cluster
 from shsbc.host.parallel import OutOfTime
 from shsbc.model import features
@@ -20,12 +21,14 @@ from shsbc.model.rational import ZERO
 from shsbc.search import goals
 from shsbc.search.actuators import require_allowed_inputs, require_allowed_inputs_when_safe
 from shsbc.search.context import Context
+from shsbc.search.enclosures import UndefinedTerm
+from shsbc.search.following import require_defined
 from shsbc.search.landscape import Landscape, views
 from shsbc.search.options import Ending, Options, Outcome
 from shsbc.search.polynomial.trials import HOPELESS
 from shsbc.search.reach import riskless
 from shsbc.search.strategy.gentle import soften
-from shsbc.search.strategy.lone import LoneSearch
+from shsbc.search.strategy.lone import SOLVES_A_START, LoneSearch
 
 # Above this risk a polynomial is usually the better family, so it goes first if its first solve is this
 # cheap.
@@ -91,12 +94,17 @@ def _prove(context: Context, landscapes: list[Landscape]) -> None:
     if _cannot_fail(context, problem.controller):
         return
     for landscape in landscapes:
-        if not context.climbs and problem.family is None:
-            _at_given_degree(context, landscape)
-        else:
-            _compete(context, landscape)
+        try:
+            if not context.climbs and problem.family is None:
+                _at_given_degree(context, landscape)
+            else:
+                _compete(context, landscape)
+        except (UndefinedTerm, NoCertificate):  # A wider region may meet a term that no fit follows.
+            if context.certificate is None:
+                raise
         if context.certificate is not None:
             return
+    require_defined(problem, context.controller or problem.controller, landscapes[-1].safe)
     require_allowed_inputs_when_safe(problem, landscapes[-1])
 
 
@@ -132,7 +140,10 @@ def _compete(context: Context, landscape: Landscape) -> None:
         _take_turns(context, [polynomial], HEAD_START, QUICK_STEP)
     if not context.satisfied:
         sums.start()
-    if not (context.satisfied or lone.started) and lone.first_seconds() < MOST_FIRST_SECONDS:
+    beyond_polynomials = target is not None and target <= POLYNOMIAL_FLOOR
+    possible = not (context.satisfied or lone.started) and lone.first_seconds() < MOST_FIRST_SECONDS
+    deferred = possible and beyond_polynomials and sums.hopeful
+    if possible and not deferred:
         _start(context, lone)
 
     def promising() -> bool:
@@ -143,13 +154,21 @@ def _compete(context: Context, landscape: Landscape) -> None:
         if lone.started and not context.satisfied and promising():
             sums.start(lone.controller)
 
+    def late_start() -> Iterator[float]:
+        yield SOLVES_A_START * lone.first_seconds()
+        _start(context, lone)
+        with_its_controller()
+        yield from lone.refinements() if problem.family is not Family.EXPONENTIAL else ()
+
     def affordable(work: float) -> bool:
         return promising() and not (context.nearly_done and work > LAST_WORK)
 
     with_its_controller()
     rounds = takewhile(affordable, sums.rounds())
-    lines = [_Line(rounds, lambda: 0.0 if target and target < POLYNOMIAL_FLOOR else sums.risk)]
-    if lone.started and problem.family is not Family.EXPONENTIAL:
+    lines = [_Line(rounds, lambda: 0.0 if beyond_polynomials else sums.risk)]
+    if deferred:
+        lines.append(_Line(late_start(), lambda: lone.risk, done=with_its_controller))
+    elif lone.started and problem.family is not Family.EXPONENTIAL:
         polynomial.spent, polynomial.done = 0.0, with_its_controller
         lines.append(polynomial)
     _take_turns(context, lines, inf if target else UNASKED_WORK)

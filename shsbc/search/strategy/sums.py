@@ -6,9 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from shsbc.errors import InputError
+from shsbc.errors import InputError, NoCertificate
 from shsbc.model.controller import Controller
 from shsbc.search.context import Context
+from shsbc.search.following import FIRST_TOLERANCE
 from shsbc.search.influence import frozen
 from shsbc.search.landscape import Landscape
 from shsbc.search.parts.regulator import Loop, Regulator
@@ -27,6 +28,8 @@ FIRST_EFFORT, OTHER_EFFORTS = 1.0, (0.3, 3.0)
 WIDER, NARROWER, ADDED_SHARE = 1.4, 0.7, 0.3
 # Paths that come nearer to a limit than this many deviations fail too often for a first program to pay.
 LEAST_MARGIN = 1.0
+# The tolerances of finer enclosures. One that lowers the risk by less than this factor is the last.
+CLOSER, CLOSER_GAIN = (1e-3, 1e-4, 1e-6), 2.0
 # A sum whose first round ends this many times above the best proof will hardly overtake it.
 OUTRUN = 30
 
@@ -38,11 +41,16 @@ class Sums:
         self.context, self.landscape = context, landscape
         self.regulator = Regulator.of(frozen(context.problem, landscape.idle), landscape)
         self.totals: list[Total] = []
-        self._started: list[tuple[Controller, float]] = []
+        self._started: list[tuple[Controller, float, float]] = []
 
     @property
     def risk(self) -> float:
         return float(self.totals[0].risk) if self.totals else 1.0
+
+    @property
+    def hopeful(self) -> bool:
+        """Whether some part is proven."""
+        return any(own.part for total in self.totals for own in total.progress)
 
     def start(self, controller: Controller | None = None, effort: float = FIRST_EFFORT) -> None:
         """With that controller, or else the spec's own, completed by LQR."""
@@ -58,13 +66,13 @@ class Sums:
         self.context.controller = self.context.controller or loop.controller
         self._begin(loop, 1.0)
 
-    def _begin(self, loop: Loop, reach: float) -> None:
-        if (loop.controller, reach) in self._started or self.context.satisfied:
+    def _begin(self, loop: Loop, reach: float, tolerance: float = FIRST_TOLERANCE) -> None:
+        if (loop.controller, reach, tolerance) in self._started or self.context.satisfied:
             return
-        self._started.append((loop.controller, reach))
+        self._started.append((loop.controller, reach, tolerance))
         try:
             with np.errstate(all="ignore"):
-                found = split(self.context.problem, self.landscape, loop, reach)
+                found = split(self.context.problem, self.landscape, loop, reach, tolerance)
             if found is None or not found.groups or found.groups[0].margin < LEAST_MARGIN:
                 return
             if all(found.design != total.split.design for total in self.totals):
@@ -73,8 +81,8 @@ class Sums:
                     FIRST_WORK,
                     rival=min(self.risk, OUTRUN * float(self.context.risk)),
                 )
-        except InputError:
-            return  # Its saturation makes more cells than can be checked.
+        except (InputError, NoCertificate):
+            return  # It makes more cells than can be checked, or a term is too wild to enclose.
 
     def _improve(self, total: Total, work: float, rival: float = 1.0) -> None:
         total.improve(self.context.options.target or NEGLIGIBLE_RISK, work, rival)
@@ -99,10 +107,21 @@ class Sums:
                 self._vary()
             varied = True
 
+    def _follow_closer(self) -> None:
+        """Finer enclosures for the best sum, for as long as they pay."""
+        best, before = self.totals[0].split, self.risk
+        for tolerance in CLOSER if best.design.enclosures else ():
+            tried = len(self.totals)
+            self._begin(best.loop, best.reach, tolerance)
+            if len(self.totals) > tried and before < 1 and self.risk > before / CLOSER_GAIN:
+                return
+            before = self.risk
+
     def _vary(self) -> None:
         if self.totals:
             best = self.totals[0]
             self._begin(best.split.loop, WIDER if best.added_share() > ADDED_SHARE else NARROWER)
+            self._follow_closer()
         for effort in OTHER_EFFORTS if self.regulator.prices_effort else ():
             if not self.context.satisfied:
                 self.start(effort=effort)

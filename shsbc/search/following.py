@@ -1,0 +1,82 @@
+"""How closely a design follows the plant's functions, and a region on which they are all defined."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+
+from shsbc.errors import NoCertificate
+from shsbc.model.box import Interval
+from shsbc.model.controller import Controller
+from shsbc.model.numeric import Array, float_ends
+from shsbc.model.problem import Problem
+from shsbc.model.rational import Rational, rational
+from shsbc.model.sets import Cell, Set
+from shsbc.proof.certificate import Design
+from shsbc.search.cells import held_values, running_cells
+from shsbc.search.decimals import shortest
+from shsbc.search.enclosures import Quality, UndefinedTerm, enclosed
+
+# At first a remainder may be this share of its term. A search that falls short lowers it.
+FIRST_TOLERANCE = 0.01
+# The degrees and bands of a fit, from the cheapest. A degree costs more than a band does, past the first few.
+FITS = ((1, 1), (2, 1), (3, 1), (4, 1), (5, 1), (4, 2), (4, 3), (4, 5), (4, 8))
+# A region ends this share of the way from the initial set to an undefined point. It is cut this often at
+# most.
+DEFINED_SHARE, MOST_CUTS = Rational(9, 10), 8
+
+
+def followed(problem: Problem, design: Design, tolerance: float = FIRST_TOLERANCE) -> Design:
+    """The design with enclosures, and with its region cut short of each point where a term is undefined."""
+    for _ in range(MOST_CUTS):
+        try:
+            return closely(problem, design, tolerance)
+        except UndefinedTerm as error:
+            if (side := _short_of(problem, design, error)) is None:
+                raise
+            region = Set(tuple(cell & side for cell in design.region.cells))
+            running = tuple(own for cell in design.running if not (own := cell & side).evidently_empty)
+            design = replace(design, region=region, running=running)
+    return closely(problem, design, tolerance)
+
+
+def closely(problem: Problem, design: Design, tolerance: float = FIRST_TOLERANCE) -> Design:
+    """Each term gets the cheapest fit whose remainder is within the tolerance, or else the finest."""
+    levels = dict.fromkeys(problem.calls, 0)
+    while True:
+        degrees, bands = ({i: FITS[level][k] for i, level in levels.items()} for k in (0, 1))
+        found = enclosed(problem, design, Quality(centre=design.centre or None, degrees=degrees, cuts=bands))
+        coarse = [
+            i for i, share in found.remainders.items() if share > tolerance and levels[i] + 1 < len(FITS)
+        ]
+        if not coarse:
+            return found.design
+        levels |= {i: levels[i] + 1 for i in coarse}
+
+
+def _short_of(problem: Problem, design: Design, error: UndefinedTerm) -> Cell | None:
+    """A half-space that holds the initial set and not the point, along the state that is farthest out."""
+    options = []
+    for i in (i for i in problem.variables.state_indices if i in error.point):
+        at, start = error.point[i], problem.sets.initial.hull(i)
+        low, high = float_ends(Set(design.running).hull(i))
+        if gap := at - start.clip(at):
+            end = shortest(start.clip(at) + DEFINED_SHARE * gap, float(abs(gap) * (1 - DEFINED_SHARE)) / 4)
+            share = float(abs(gap)) / (high - low) if high > low else 0.0
+            options.append((share, i, Interval(high=end) if gap > 0 else Interval(low=end)))
+    if not options:
+        return None
+    _, i, side = max(options, key=lambda option: option[:2])
+    return Cell.of(problem.variables.ring, box={i: side})
+
+
+def require_defined(problem: Problem, controller: Controller, box: Array) -> None:
+    """Say so if a term is undefined at a point of the box that is not unsafe."""
+    complete = {*problem.flow_inputs} <= {*controller.flow} and {*problem.jump_inputs} <= {*controller.jump}
+    if problem.calls and complete:
+        sides = {i: Interval(*map(rational, side)) for i, side in enumerate(box.T.tolist())}
+        region = Set.from_box(problem.variables.ring, sides)
+        running = running_cells(problem, region)
+        held = {i: held_values(controller.flow[i], running) for i in problem.held_inputs}
+        with suppress(NoCertificate):  # It is defined, though no fit follows it so far out.
+            enclosed(problem, Design(controller, region, running, held), Quality(degree=1))
