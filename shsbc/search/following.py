@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ from shsbc.errors import NoCertificate
 from shsbc.model.box import Interval
 from shsbc.model.controller import Controller
 from shsbc.model.numeric import Array, float_ends
+from shsbc.model.polynomial import used
 from shsbc.model.problem import Problem
 from shsbc.model.rational import Rational, rational
 from shsbc.model.sets import Cell, Set
@@ -42,16 +44,32 @@ def followed(problem: Problem, design: Design, tolerance: float = FIRST_TOLERANC
 
 def closely(problem: Problem, design: Design, tolerance: float = FIRST_TOLERANCE) -> Design:
     """Each term gets the cheapest fit whose remainder is within the tolerance, or else the finest."""
-    levels = dict.fromkeys(problem.calls, 0)
+    lone = _of_lone_unknowns(problem)
+    levels = {i: 0 for i in problem.calls if i not in lone}
     while True:
         degrees, bands = ({i: FITS[level][k] for i, level in levels.items()} for k in (0, 1))
+        degrees |= dict.fromkeys(lone, 0)
         found = enclosed(problem, design, Quality(centre=design.centre or None, degrees=degrees, cuts=bands))
         coarse = [
-            i for i, share in found.remainders.items() if share > tolerance and levels[i] + 1 < len(FITS)
+            i
+            for i, share in found.remainders.items()
+            if share > tolerance and levels.get(i, len(FITS)) + 1 < len(FITS)
         ]
         if not coarse:
             return found.design
         levels |= {i: levels[i] + 1 for i in coarse}
+
+
+def _of_lone_unknowns(problem: Problem) -> list[int]:
+    """Calls of disturbances that stand nowhere else. The interval of such a call's values loses nothing."""
+    moves = [*(problem.flow.polynomials if problem.flow else ()), *(problem.jump.map if problem.jump else ())]
+    arguments = {i: used(*call.arguments) for i, call in problem.calls.items()}
+    counts = Counter(j for own in (used(*filter(None, moves)), *arguments.values()) for j in own)
+    return [
+        i
+        for i, own in arguments.items()
+        if len(own) == 1 and all(j in problem.disturbances and counts[j] == 1 for j in own)
+    ]
 
 
 def _short_of(problem: Problem, design: Design, error: UndefinedTerm) -> Cell | None:
