@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from copy import copy
 from dataclasses import replace
+from math import inf
 
+from shsbc.errors import ShsbcError
 from shsbc.host.cluster import Cluster
 from shsbc.host.parallel import Deadline, Workers
 from shsbc.model.controller import Controller
@@ -21,6 +23,10 @@ ROUNDING_ROOM = 1e-9
 HIGH_DEGREE = 12
 
 
+class Spent(ShsbcError):
+    """A search aside has used up its allowance."""
+
+
 class Context:
     """It decides nothing, and it is all that is left when time runs out.
 
@@ -32,6 +38,7 @@ class Context:
         rejected: Whether a promising answer of the solver has failed the exact check.
         too_large: Whether a program was left out because it would not fit in memory.
         work: The nominal seconds that may be spent after the first results.
+        spent, allowance: The nominal seconds of the solves for one polynomial so far, and the most in all.
         climbs: Whether the search may raise the barrier's degree.
         cluster: Where parts are solved, if not on the local cores.
     """
@@ -48,6 +55,7 @@ class Context:
         self.degree = problem.degrees.barrier
         self.rejected = self.too_large = False
         self.work = options.work
+        self.spent, self.allowance = 0.0, inf
         self.climbs = options.target is not None or not problem.degrees.fixed
         self.cluster: Cluster | None = None
 
@@ -59,11 +67,12 @@ class Context:
             return self.risk == 0
         return float(self.risk) * (1 + ROUNDING_ROOM) <= target
 
-    def aside(self, problem: Problem, target: float, work: float) -> Context:
+    def aside(self, problem: Problem, target: float, work: float, allowance: float = inf) -> Context:
         """A search of its own, with the same resources, that stops at that risk or after so many
         nominal seconds."""
         other = copy(self)
         other.problem, other.certificate, other.risk, other.work = problem, None, ONE, work
+        other.spent, other.allowance = 0.0, allowance
         other.options = replace(self.options, target=target, report=lambda progress: None)
         return other
 
@@ -71,6 +80,12 @@ class Context:
     def nearly_done(self) -> bool:
         """Whether there is no target, and a proof from a polynomial that has been taken to a high degree."""
         return self.options.target is None and self.certificate is not None and self.degree >= HIGH_DEGREE
+
+    def spend(self, seconds: float) -> None:
+        """Nominal seconds do not depend on the machine, so a search that they end is reproducible."""
+        if self.spent > self.allowance:
+            raise Spent
+        self.spent += seconds
 
     def report(self, activity: str) -> None:
         self.options.report(Progress(activity, float(self.risk) if self.certificate else None))

@@ -130,6 +130,7 @@ def run(
 ) -> list[Trial]:
     """Solve for each candidate, side by side as far as memory allows."""
     each = cost(context, setting, candidates[0])
+    context.spend(each.seconds * len(candidates))
     context.degree = max(context.degree, setting.template.degree)
     most = max(1, int(context.memory // max(each.memory, 1)))
     alone = min(len(candidates), most) == 1 and each.seconds > THREADED_SECONDS

@@ -27,6 +27,8 @@ from shsbc.search.preferences import scaled, short_point
 SHARES = tuple(map(rational, ("0", "0.005", "0.01", "0.02", "0.05", "0.1", "0.2", "0.3", "0.5")))
 # At most this many of them are tried, by bisection, each for this many nominal seconds.
 TRIES, WORK = 4, 5.0
+# A try may also take this share of what the proof itself took.
+TRY_SHARE = 0.3
 # With no target, a gain buys little if the risk falls more slowly than this power of it, or is below this.
 PRICE_OF_GAIN, AMPLE_RISK = 0.35, 1e-20
 # Tuning has run away if it ends at this many times the gain of the fitted controller.
@@ -127,7 +129,12 @@ class _Softening:
     def _proves(self, share: Rational, search: Callable[[Context], None]) -> bool:
         context, allowed = self.context, self._allowed(share)
         context.report(f"trying {float(share):.1%} of the {self.name} controller's gain")
-        trial = context.aside(replace(context.problem, controller=self._controller(share)), allowed, WORK)
+        trial = context.aside(
+            replace(context.problem, controller=self._controller(share)),
+            allowed,
+            WORK,
+            max(WORK, TRY_SHARE * context.spent),
+        )
         with suppress(ShsbcError):  # The softer controller may leave an input set that is no box.
             search(trial)
         if trial.certificate is None or not trial.satisfied:
