@@ -9,6 +9,7 @@ from pathlib import Path
 from benchmarks.commands import MOST_MEGABYTES, MOST_SECONDS, QUICK_SECONDS, cost, shown
 from benchmarks.measure import SPECS, Table, keep, shsbc
 
+PLANTS = {"plants/balance": 1e-9, "plants/reactor": 1e-9, "plants/saturable-drug": 1e-4, "plants/outbreak": 1e-3}
 TARGETS = {
     "ring-6": 1e-12,
     "station-keeping": 1e-8,
@@ -53,6 +54,10 @@ def shipped(title: str, targets: Mapping[str, float]) -> Table:
 
 def large() -> Table:
     return shipped("Small risks", TARGETS)
+
+
+def plants() -> Table:
+    return shipped("Plants", PLANTS)
 
 
 def chain(masses: int) -> dict[str, object]:

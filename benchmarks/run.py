@@ -15,6 +15,7 @@ SECTIONS = {
     "growth": commands.growth,
     "large": large.large,
     "sizes": large.sizes,
+    "plants": large.plants,
     "tightness": tightness.tightness,
     "hard": tightness.hard,
     "simulator": commands.simulator,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from shsbc.model.box import evidently_nonnegative
 from shsbc.model.controller import Law, Laws
 from shsbc.model.polynomial import Polynomial, substitute, used
 from shsbc.model.sets import Cell
@@ -58,10 +59,16 @@ def resolved(cells: Sequence[Cell], variables: Iterable[int], definitions: Defin
 
 def _in_case(piece: Resolved, index: int, case: Case) -> Resolved | None:
     where = [substitute(g, piece.motion) for g in case.where]
-    if case.strict and any(piece.cell.implies(-g) for g in where):
+    if case.strict and any(_excludes(piece.cell, g) for g in where):
         return None
     cell = piece.cell.where(*where) if where else piece.cell
     if cell.evidently_empty:
         return None
     label = f"{piece.label} {index}:{case.name}" if case.name else piece.label
     return Piece(label, piece.origin, cell, {**piece.motion, index: substitute(case.value, piece.motion)})
+
+
+def _excludes(cell: Cell, g: Polynomial) -> bool:
+    """Whether g ≤ 0 on the cell: by itself, or because −g is at least one of the cuts."""
+    related = (cut for cut in cell.cuts if used(cut) < used(g))
+    return cell.implies(-g) or any(evidently_nonnegative(-g - cut, cell.hull) for cut in related)
