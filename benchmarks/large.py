@@ -9,7 +9,12 @@ from pathlib import Path
 from benchmarks.commands import MOST_MEGABYTES, MOST_SECONDS, QUICK_SECONDS, cost, shown
 from benchmarks.measure import SPECS, Table, keep, shsbc
 
-PLANTS = {"plants/balance": 1e-9, "plants/reactor": 1e-9, "plants/saturable-drug": 1e-4, "plants/outbreak": 1e-3}
+PLANTS = {
+    "plants/balance": 1e-9,
+    "plants/reactor": 1e-9,
+    "plants/saturable-drug": 1e-4,
+    "plants/outbreak": 1e-3,
+}
 TARGETS = {
     "ring-6": 1e-12,
     "station-keeping": 1e-8,

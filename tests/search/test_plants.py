@@ -1,10 +1,11 @@
 """Plants that are no polynomials, from the spec to a proven risk, against risks that are known."""
 
+import json
 from math import erfc, sqrt
 
 import pytest
 
-import shsbc
+from shsbc import stages
 from shsbc.errors import InputError
 
 NORMAL = {"normal": {"mean": 0, "std": 1}}
@@ -17,8 +18,8 @@ def spec(**keys):
 
 def proven(source, target):
     """It goes through JSON, so that the enclosures are read back and checked again."""
-    found = shsbc.synthesize(source, target=target, cores=1)
-    return shsbc.bound(shsbc.loads(found.to_json()))
+    found = stages.synthesize(source, target=target, cores=1, time_limit=100)
+    return stages.bound(json.loads(found.to_json()))
 
 
 def beyond(deviations):
@@ -44,7 +45,7 @@ def test_a_controller_leaves_out_what_is_not_measured():
     source = spec(states=["x", "y"], inputs=["u"], flow=flow, sets=sets, sensors={"x": {}})
     found = proven(source | {"feedback": "continuous"}, 1e-10)
     assert found.bound.risk <= 1e-10
-    assert "y" not in found.to_dict()["certificate"]["controller"]["flow"]["u"]
+    assert "y" not in json.loads(found.to_json())["certificate"]["controller"]["flow"]["u"]
 
 
 @pytest.mark.parametrize("law", ["-3*tanh(x)", "-3*sin(x) - abs(x)*x"])
@@ -64,7 +65,7 @@ def test_a_term_that_is_undefined_where_paths_go_is_named_with_a_point():
     flow = {"drift": {"x": "-1 + 0.01*log(x)"}, "diffusion": [{"x": 0.1}]}
     source = spec(flow=flow, sets={"safe": {"x": [-9, 2]}, "initial": {"x": 1}}, degrees={"barrier": 2})
     with pytest.raises(InputError, match=r"log\(x\) is undefined or unbounded at or near x = "):
-        shsbc.synthesize(source, cores=1)
+        stages.synthesize(source, cores=1)
 
 
 def test_discrete_noise():
