@@ -64,11 +64,11 @@ def synthesize(
     artifact = _without_certificate(load(source).spec)
     report(Progress("preparing the search"))
 
-    from shsbc.search.strategy import search
+    from shsbc.search import network, strategy
 
     problem, seconds = artifact.problem, search_time(max(deadline.at - time.monotonic(), 0))
     options = Options(target, seconds, solver, cores, report, scheduler)
-    outcome = search(problem, options)
+    outcome = (strategy if problem.network is None else network).search(problem, options)
     if (proof := outcome.certificate) is None:
         _fail(problem, options, outcome, deadline)
     try:

@@ -17,7 +17,9 @@ from shsbc.spec import json_schema, load_spec, parse_document
 
 HERE = Path(__file__).parent
 SPEC = re.search("```yaml\n(.*?)```", (HERE.parents[1] / "docs/networks.md").read_text(), re.S)[1]
-TEXTS = {path.stem: path.read_text() for path in sorted(HERE.glob("networks/*.yaml"))} | {"page": SPEC}
+TEXTS = {path.stem: path.read_text() for path in sorted(HERE.parents[1].glob("specs/networks/*.yaml"))} | {
+    "page": SPEC
+}
 
 
 def load(*overrides, text=SPEC):

@@ -18,7 +18,8 @@ from shsbc.proof.cover import without
 from shsbc.proof.loop import VALUES
 from shsbc.proof.network.certificate import Group, Terms
 
-UNCOVERED = tuple(key for key in features.ALL if key != features.NETWORK)
+COVERED = (features.NETWORK, features.FINAL, features.FOREVER)
+UNCOVERED = tuple(key for key in features.ALL if key not in COVERED)
 
 
 def network_of(problem: Problem) -> Network:
@@ -26,7 +27,7 @@ def network_of(problem: Problem) -> Network:
     features.refuse(problem, "the proof for a `network`", UNCOVERED)
     if problem.claim is not None:
         raise InputError("a `network` takes no `certificate` of your own. `shsbc synthesize` finds one.")
-    own_steps = problem.gaps is not None and problem.horizon.time is None
+    own_steps = problem.gaps is not None and problem.horizon.steps is not None
     if problem.network is None or problem.leaving is Leaving.STOP or own_steps:
         raise InputError("the proof is for a `network` whose cells all run for the same time.")
     return problem.network

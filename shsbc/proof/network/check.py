@@ -8,17 +8,17 @@ from dataclasses import dataclass, replace
 from shsbc.model.problem import Problem
 from shsbc.model.rational import ONE, ZERO, Rational
 from shsbc.proof import kinds
-from shsbc.proof.bound import Constants, risk
+from shsbc.proof.bound import Constants
 from shsbc.proof.certificate import Certificate
 from shsbc.proof.check import Verdict, check
+from shsbc.proof.ending import settled
 from shsbc.proof.kinds import Fault
 from shsbc.proof.network import loans
 from shsbc.proof.network.cell import cell_problem, network_of
 from shsbc.proof.network.census import Run, members
 from shsbc.proof.network.certificate import Group, NetworkCertificate, Terms
-from shsbc.proof.risk import best
+from shsbc.proof.risk import own_risk
 
-Offered = tuple[tuple[Constants, ...], ...]
 MOVES = (kinds.FLOW, kinds.JUMP)
 
 
@@ -28,7 +28,7 @@ class Tally:
 
     runs: tuple[Run, ...]
     multiplicity: Rational
-    constants: Offered
+    constants: tuple[Constants, ...]
     borrows: bool
 
     def risks(self, problem: Problem) -> list[Rational]:
@@ -47,10 +47,15 @@ class NetworkVerdict(Verdict):
         return min(total, ONE) if self.tallies else ONE
 
 
-def part_risks(problem: Problem, constants: Offered, borrows: bool) -> list[Rational]:
-    if borrows:
-        return [min(loans.linear_risk(problem, own) for own in offered) for offered in constants]
-    return [risk(problem, best(problem, offered)) for offered in constants]
+def chosen(cell: Problem, proof: Certificate, verdict: Verdict) -> tuple[Constants, ...]:
+    """The constants of each part of a cell's proof, which has passed."""
+    return tuple(
+        settled(cell, proof.design, *pair) for pair in zip(proof.parts, verdict.constants, strict=True)
+    )
+
+
+def part_risks(problem: Problem, constants: Sequence[Constants], borrows: bool) -> list[Rational]:
+    return [(loans.linear_risk if borrows else own_risk)(problem, own) for own in constants]
 
 
 def check_network(problem: Problem, certificate: Certificate) -> NetworkVerdict:
@@ -61,7 +66,10 @@ def check_network(problem: Problem, certificate: Certificate) -> NetworkVerdict:
     *cells, strays = members(network, groups)
     if broken := tuple(_faults(problem, certificate, strays)):
         return NetworkVerdict(broken)
-    verdicts = [check_cell(problem, terms, *pair) for pair in zip(groups, certificate.proofs, strict=True)]
+    proofs = certificate.proofs
+    verdicts, constants = zip(
+        *(check_cell(problem, terms, *pair) for pair in zip(groups, proofs, strict=True)), strict=True
+    )
     seen = frozenset().union(*(verdict.kinds for verdict in verdicts))
     if failures := tuple(
         replace(fault, reason=f"{fault.reason}, in group {k + 1}") if groups[1:] else fault
@@ -70,8 +78,8 @@ def check_network(problem: Problem, certificate: Certificate) -> NetworkVerdict:
     ):
         return NetworkVerdict(failures, seen)
     tallies = (
-        Tally(tuple(own), multiplicity(problem, terms, own), verdict.constants, bool(terms.loan))
-        for own, verdict in zip(cells, verdicts, strict=True)
+        Tally(tuple(own), multiplicity(problem, terms, own), each, bool(terms.loan))
+        for own, each in zip(cells, constants, strict=True)
     )
     return NetworkVerdict((), seen, verdicts[0].constants, tallies=tuple(tallies))
 
@@ -80,13 +88,18 @@ def multiplicity(problem: Problem, terms: Terms, runs: Sequence[Run]) -> Rationa
     return loans.multiplicity(problem, runs) if terms.loan else Rational(sum(len(run.cells) for run in runs))
 
 
-def check_cell(problem: Problem, terms: Terms, group: Group, proof: Certificate) -> Verdict:
+def check_cell(
+    problem: Problem, terms: Terms, group: Group, proof: Certificate
+) -> tuple[Verdict, tuple[Constants, ...]]:
+    """The verdict on one group's proof, and its parts' constants if it has passed."""
+    cell = cell_problem(problem, terms, group)
     if terms.loan:
         parts = (
             replace(own, rule=loans.Borrowing.of(own.rule, problem, terms, group)) for own in proof.parts
         )
         proof = replace(proof, parts=tuple(parts))
-    return check(cell_problem(problem, terms, group), proof)
+    verdict = check(cell, proof)
+    return verdict, chosen(cell, proof, verdict) if verdict.passed else ()
 
 
 def _faults(problem: Problem, certificate: NetworkCertificate, strays: Sequence[Run]) -> Iterator[Fault]:

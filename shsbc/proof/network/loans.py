@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from flint import fmpq_mat
 
+from shsbc.model import features
 from shsbc.model.barrier import Barrier
 from shsbc.model.box import Box, enclosure
 from shsbc.model.polynomial import Polynomial, constant_term, degree, degree_in, used
@@ -37,6 +38,8 @@ def obstacle(problem: Problem) -> str | None:
         rest += [*replace(flow, drift=()).polynomials, *(jump.map if jump else ())]
     if not couplings or used(*rest) & couplings or any(degree_in(p, couplings) > 1 for p in affine):
         return f"the couplings must enter the {'drift' if flow else 'jump'} alone, and affinely"
+    if ends := features.used(problem, (features.FINAL, features.FOREVER)):
+        return f"the spec must have no `{ends[0]}`"
     return "no input may be held" if problem.held_inputs else None
 
 

@@ -1,0 +1,68 @@
+"""The search for a network: cells that borrow, and groups of cells whose neighbours are disturbances."""
+
+from __future__ import annotations
+
+from contextlib import nullcontext
+
+from threadpoolctl import threadpool_limits
+
+from shsbc.host import cluster
+from shsbc.host.parallel import OutOfTime
+from shsbc.model.polynomial import degree
+from shsbc.model.problem import Problem, Shape
+from shsbc.proof.network import loans
+from shsbc.proof.network.cell import network_of
+from shsbc.proof.network.census import runs
+from shsbc.search.context import Context
+from shsbc.search.network.fences import fences
+from shsbc.search.network.groups import Grouping, hull
+from shsbc.search.network.strong import borrow
+from shsbc.search.options import Ending, Options, Outcome
+
+# The nominal seconds for each cell's search, round by round. With no target there is only the first.
+ROUNDS = (10.0, 60.0, 400.0)
+# A round that lowers the risk by less than this factor is the last.
+ROUND_GAIN = 1.1
+
+
+def search(problem: Problem, options: Options | None = None) -> Outcome:
+    """The best certificate found. Time running out and Ctrl-C both end the search with what it has."""
+    network_of(problem)
+    context, ended = Context(problem, options or Options()), Ending.FINISHED
+    address, limit = context.options.scheduler, context.options.time_limit
+    try:
+        with (
+            threadpool_limits(1),
+            cluster.connect(address, limit, context.report) if address else nullcontext() as own,
+        ):
+            context.cluster = own
+            _run(context)
+    except OutOfTime:
+        ended = Ending.TIME
+    except KeyboardInterrupt:
+        ended = Ending.INTERRUPTED
+    if ended is Ending.FINISHED and context.too_large and context.options.target and not context.satisfied:
+        ended = Ending.MEMORY
+    if (proof := context.certificate) is None:
+        return Outcome(None, None, context.controller, context.degree, ended)
+    order = max((degree(value) for part in proof.parts for value in part.values.values()), default=0)
+    return Outcome(proof, context.risk, proof.design.controller, order, ended)
+
+
+def _run(context: Context) -> None:
+    problem, target = context.problem, context.options.target
+    context.report("surveying the network")
+    cells = list(runs(network_of(problem)))
+    candidates = fences(problem, hull(problem, cells))
+    may_borrow = loans.obstacle(problem) is None and problem.shape is not Shape.VARYING
+    for work in ROUNDS if target else ROUNDS[:1]:
+        before = context.risk
+        for fence in candidates:
+            if may_borrow and not context.satisfied:
+                borrow(context, fence, cells, work)
+            if not context.satisfied:
+                Grouping(context, fence, work).run(cells)
+            if context.satisfied or (context.certificate is not None and target is None):
+                return
+        if work != ROUNDS[0] and float(context.risk) * ROUND_GAIN > float(before):
+            return
