@@ -38,10 +38,11 @@ def noise_drowns_error(system: System) -> bool:
     field = system.field
     if field is None or not field.motions or not field.noise.constant:
         return False
-    grain = np.array(system.units.grain)[:, None]
-    jacobian = jacobian_at_start(system, field) * grain.T / grain
+    moving = slice(system.moving)
+    grain = np.array(system.units.grain)[moving, None]
+    jacobian = jacobian_at_start(system, field)[moving, moving] * grain.T / grain
     time = system.duration / max(1.0, system.duration * float(np.abs(np.linalg.eigvals(jacobian)).max()))
-    reached = [field.noise([])[:, :, 0].T * time**0.5 / grain]
+    reached = [field.noise([])[:, moving, 0].T * time**0.5 / grain]
     for order in range(1, len(grain)):
         reached.append(time / order * jacobian @ reached[-1])
     spreads = np.linalg.svd(np.hstack(reached), compute_uv=False)

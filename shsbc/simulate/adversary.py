@@ -1,6 +1,7 @@
 """The values of the unknowns along each path.
 
 A stance has one entry an unknown: a value that it keeps, or the code of a way to follow the state.
+The next entry indexes the plays of the free switches, if there are any. A network fills in the rest.
 """
 
 from __future__ import annotations
@@ -13,7 +14,9 @@ import numpy as np
 from shsbc.errors import InputError
 from shsbc.model.numeric import Array
 from shsbc.simulate.accuracy import jacobian_at_start
-from shsbc.simulate.settings import Tactic
+from shsbc.simulate.free import PLAYS
+from shsbc.simulate.plain import FREE
+from shsbc.simulate.settings import Play, Tactic
 from shsbc.simulate.system import System
 
 CODES = {Tactic.PUSH: np.inf, Tactic.SWING: -np.inf}
@@ -33,7 +36,9 @@ class Adversary:
     def __init__(self, system: System):
         self._system, self._plant = system, system.plant
         problem, variables = system.problem, system.problem.variables
-        self._names = variables.disturbances
+        self._names = variables.disturbances[: system.unknowns]
+        self._free = bool(system.switches.free)
+        self.has_choice = bool(self._names) or self._free
         self._varies = np.array(
             [not problem.disturbances[i].constant for i in variables.disturbance_indices], bool
         )
@@ -50,14 +55,19 @@ class Adversary:
 
     def stances(self, random: np.random.Generator) -> Array:
         """Those worth comparing, one a column."""
-        plant, count = self._plant, len(self._names)
+        plant, count = self._plant, len(self._plant.low)
+        own = np.arange(count) < len(self._names)
         inner = plant.low + (plant.high - plant.low) * random.random((count, INNER))
-        found = [self._corners(np.ones(count, bool), CORNERS, random), plant.middle, inner]
+        found = [self._corners(own, CORNERS, random), plant.middle, inner]
         if self._varies.any():
-            corners = self._corners(~self._varies, FOLLOWED_CORNERS, random)
+            corners = self._corners(own & ~self._varies, FOLLOWED_CORNERS, random)
             tactics = list(Tactic) if self._system.field else [Tactic.PUSH]
             found += [np.where(self._varies[:, None], CODES[tactic], corners) for tactic in tactics]
-        return np.unique(np.hstack(found), axis=1)
+        stances = np.unique(np.where(own[:, None], np.hstack(found), plant.middle), axis=1)
+        if self._free:
+            stances = np.repeat(stances, len(PLAYS), axis=1)
+            stances[len(self._names)] = np.arange(stances.shape[1]) % len(PLAYS)
+        return stances
 
     def _corners(self, free: np.ndarray, most: int, random: np.random.Generator) -> Array:
         count = int(free.sum())
@@ -71,14 +81,18 @@ class Adversary:
 
     def described(self, stance: Array) -> dict[str, float | str]:
         words = {code: tactic.value for tactic, code in CODES.items()}
-        return {name: words.get(v, v) for name, v in zip(self._names, stance[:, 0].tolist(), strict=True)}
+        found = {name: words.get(v, v) for name, v in zip(self._names, stance[:, 0].tolist(), strict=False)}
+        return found | ({FREE: PLAYS[int(stance[len(self._names), 0])].value} if self._free else {})
 
     def given(self, unknowns: Mapping[str, float | str]) -> Array:
-        if set(unknowns) != set(self._names):
-            raise InputError(
-                f"Give each unknown and nothing else: {', '.join(self._names) or 'there is none'}."
-            )
-        stance = np.zeros_like(self._plant.low)
+        names = (*self._names, *[FREE] * self._free)
+        if set(unknowns) != set(names):
+            raise InputError(f"Give each unknown and nothing else: {', '.join(names) or 'there is none'}.")
+        stance = self._plant.middle.copy()
+        if self._free:
+            if unknowns[FREE] not in PLAYS:
+                raise InputError(f"`{FREE}` must be one of: {', '.join(Play)}, not {unknowns[FREE]!r}.")
+            stance[len(self._names)] = PLAYS.index(Play(str(unknowns[FREE])))
         for k, name in enumerate(self._names):
             value, low, high = unknowns[name], self._plant.low[k, 0], self._plant.high[k, 0]
             if self._varies[k] and value in tuple(Tactic):

@@ -27,12 +27,14 @@ class RiskCurve:
 
 
 def risk_curve(problem: Problem, controller: Controller, settings: Settings) -> RiskCurve:
-    """Horizons are in steps or in time, as the problem's is."""
+    """Horizons are in steps or in time, as the problem's is. Under `forever` they end at the cut-off."""
+    experiment = Experiment(problem, controller, settings)
+    problem = experiment.system.problem
     if problem.periods is None:
         horizons = np.unique(np.linspace(0, problem.steps, POINTS).round())
     else:
         horizons = np.linspace(0, float(problem.periods * problem.period), POINTS)
-    estimate, tally = Experiment(problem, controller, settings).estimate(horizons * (1 + ROUNDING))
+    estimate, tally = experiment.estimate(horizons * (1 + ROUNDING))
     risks = (tally.failures[:-1] / tally.runs).tolist() if tally.runs else [estimate.risk] * len(horizons)
     intervals = [tally.interval(k) for k in range(len(horizons))]
     return RiskCurve(estimate, horizons.tolist(), risks, intervals)

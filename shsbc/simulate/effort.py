@@ -7,8 +7,9 @@ from contextlib import suppress
 import numpy as np
 
 from shsbc.model.numeric import Array
-from shsbc.simulate.batch import Batch, nominal_steps
+from shsbc.simulate.batch import nominal_steps
 from shsbc.simulate.mover import Mover
+from shsbc.simulate.network import batch_type
 from shsbc.simulate.pace import Deadline, Pace
 from shsbc.simulate.paths import Paths, clock
 from shsbc.simulate.schedules import LONGEST
@@ -19,6 +20,8 @@ from shsbc.simulate.target import Indices
 DEFAULT_RUNS, WORK = (10_000, 5_000, 2_000), 1_000_000
 # A costly problem gets the largest of these within HEAVY_WORK, about five seconds.
 FEWER_RUNS, HEAVY_WORK = (2_000, 1_000, 500, 200, 100), 75_000_000
+# A large network gets fewer still.
+NETWORK_RUNS = (50, 20, 10)
 # A pilot for the default runs ends after this much work, though within these numbers of steps.
 PILOT_WORK, PILOT_STEPS = 10_000_000, (100, 2_000)
 # Unless the runs are given, the simulation ends after so many seconds of work.
@@ -36,7 +39,9 @@ def default_runs(
 ) -> int:
     steps = max(nominal_steps(system, mover), _probed_steps(system, mover, start, random, deadline), 1)
     allowed = [(runs, WORK) for runs in DEFAULT_RUNS] + [(runs, HEAVY_WORK) for runs in FEWER_RUNS]
-    return next((runs for runs, work in allowed if runs * len(start) * steps <= work), FEWER_RUNS[-1])
+    allowed += [(runs, HEAVY_WORK) for runs in NETWORK_RUNS if system.couplings]
+    each = len(start) * system.cells * steps
+    return next((runs for runs, work in allowed if runs * each <= work), allowed[-1][0])
 
 
 def pilot_steps(entries: int) -> int:
@@ -49,17 +54,18 @@ def _probed_steps(
 ) -> float:
     """The steps that the horizon takes at the pace of a few paths; 0 if most of them end sooner."""
     times: list[float] = []
+    probes, heard = max(PROBES // system.cells, 1), "frame" if system.couplings else "flow"
 
     def watch(event: str, paths: Paths, chosen: Indices) -> None:
-        if event == "flow":
-            if len(times) > MEASURED or 2 * chosen.size < PROBES:
+        if event == heard:
+            if len(times) > MEASURED or 2 * chosen.size < probes:
                 raise _Measured
             times.append(float(clock(paths, chosen, float(system.problem.period)).mean()))
 
     if mover is not None:
         with suppress(_Measured):
-            Batch(system, mover, random, watch=watch).run(
-                np.tile(start, PROBES), np.full(PROBES, LONGEST), Pace(deadline)
+            batch_type(system)(system, mover, random, watch=watch).run(
+                np.tile(start, probes), np.full(probes, LONGEST), Pace(deadline)
             )
     if len(times) <= MEASURED or times[MEASURED] <= times[SETTLED]:
         return 0.0

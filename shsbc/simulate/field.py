@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from shsbc.model.numeric import Array, Evaluator
 from shsbc.model.polynomial import Polynomial, Variables, degree, terms, used
 from shsbc.simulate.affine import Vector, coefficients
 from shsbc.simulate.control import Control
-from shsbc.simulate.functions import Functions, Plant
+from shsbc.simulate.functions import Functions, Mask, Plant
 
 # Noise that grows with the state at a slope s changes it at the rate s² per unit of time. It counts
 # several times over, because its errors show in the tails.
@@ -30,6 +31,13 @@ _TURNS: dict[str, Callable[[Array], Array]] = {
     **dict.fromkeys(("exp", "tanh", "atan"), lambda size: TURN * np.maximum(size / FLAT, 1)),
     **dict.fromkeys(("log", "power"), lambda size: TURN * size),
 }
+
+
+class Gated(NamedTuple):
+    """Events that come only while the state `holds`."""
+
+    event: Poisson
+    holds: Callable[[Array], Mask]
 
 
 class Matrix:
@@ -56,15 +64,28 @@ class Field:
     """
 
     def __init__(
-        self, flow: Flow, plant: Plant, control: Control, continuous: bool, counted: Sequence[float] = ()
+        self,
+        flow: Flow,
+        plant: Plant,
+        control: Control,
+        continuous: bool,
+        counted: Sequence[float] = (),
+        gated: Sequence[Gated] = (),
     ):
-        """The last motions are Poisson counts with the rates `counted`, scaled to look Brownian."""
+        """The last motions are Poisson counts with the rates `counted`, scaled to look Brownian.
+
+        The `gated` kinds of event come after the flow's own.
+        """
+        switching = Flow((), poisson=tuple(each.event for each in gated))
+        laws = control.laws.values() if continuous else ()
         self._counted, self._plant = np.array(counted)[:, None], plant
         variables, followed = plant.variables, control.laws if continuous else {}
         self._states = states = len(variables.states)
         self._inputs = len(variables.inputs)
         self._policy, self._low, self._high = control if followed else None, control.low, control.high
-        self.functions = Functions(plant, [*flow.polynomials, *(law.polynomial for law in followed.values())])
+        self.functions = Functions(
+            plant, [*flow.polynomials, *switching.polynomials, *(law.polynomial for law in laws)]
+        )
         ring = Variables(variables.names + ("",) * (self._inputs + len(self.functions.indices))).ring
         images = ring.gens()[: len(variables.names)]
 
@@ -95,10 +116,16 @@ class Field:
         ]
         self._noise_slope = Matrix(summed, states) if slopes else None
         events = acting_events(flow)
-        self.varying = np.array([event.constant_rate is None for event in events], bool)
+        self.gates = {len(events) + k: each.holds for k, each in enumerate(gated)}
+        self._own_events = len(events)
+        constant = [*(event.constant_rate for event in events), *[None] * len(gated)]
+        events += switching.mapped(lifted).poisson
+        self.varying = np.array([rate is None for rate in constant], bool)
         # A kind whose rate varies waits in expected events, and so has the rate 1 on a clock of its own.
-        self.event_rates = np.array([float(event.constant_rate or 1) for event in events])
-        clocks = [event.rate if event.constant_rate is None else ring.constant(1) for event in events]
+        self.event_rates = np.array([float(rate or 1) for rate in constant])
+        clocks = [
+            e.rate if varies else ring.constant(1) for e, varies in zip(events, self.varying, strict=True)
+        ]
         self._clocks = Evaluator(clocks)
         curved = [plant.calls[i] for i in self.functions.indices if plant.calls[i].function in _TURNS]
         self._turns = [_TURNS[call.function] for call in curved]
@@ -136,9 +163,10 @@ class Field:
         rows = []
         for entry in vector:
             inner = [(entry.derivative(i), self._slopes[i]) for i in used(entry) & self._slopes.keys()]
-            rows.append(
-                [sum((a * slope[j] for a, slope in inner), entry.derivative(j)) for j in range(self._states)]
-            )
+            row = [
+                sum((a * slope[j] for a, slope in inner), entry.derivative(j)) for j in range(self._states)
+            ]
+            rows.append([0 * slope if j in self._plant.modes else slope for j, slope in enumerate(row)])
         return rows
 
     def point(self, states: Array, held: Array) -> list[Array]:
@@ -153,13 +181,21 @@ class Field:
 
     def clocks(self, point: Sequence[Array]) -> Array:
         """How fast each kind of event uses up its wait."""
-        return np.maximum(self._clocks(point), 0)
+        clocks = np.maximum(self._clocks(point), 0)
+        states = np.array(point[: self._states]) if self.gates else clocks
+        for kind, holds in self.gates.items():
+            clocks[kind] = np.where(holds(states), clocks[kind], 0)
+        return clocks
+
+    def gated_rate(self, point: Sequence[Array]) -> Array:
+        """The total rate of the gated events, were all of their gates open."""
+        return np.asarray(np.maximum(self._clocks(point)[self._own_events :], 0).sum(axis=0))
 
     def mean_velocity(self, point: Sequence[Array]) -> Array:
-        """The drift, with the Poisson events at their mean."""
-        rates = self.event_rates[:, None] * self.clocks(point)
+        """The drift, with the flow's own Poisson events at their mean."""
+        rates = (self.event_rates[:, None] * self.clocks(point))[: self._own_events]
         return sum(
-            (rate * reset(point) for rate, reset in zip(rates, self.resets, strict=True)), self.drift(point)
+            (rate * reset(point) for rate, reset in zip(rates, self.resets, strict=False)), self.drift(point)
         )
 
     def smooth_length(self, point: Sequence[Array], speed: Array, spread: Array) -> Array | float:

@@ -45,11 +45,13 @@ _SLOPES: dict[str, Callable[..., Array]] = {
 class Plant:
     """The problem's calls in working coordinates, and the intervals of its unknowns, as columns.
 
-    The unknowns are the uncertain parameters, the disturbances and the sensors' errors.
+    The unknowns are the uncertain parameters, the disturbances and the sensors' errors. `modes` are
+    the states that stand for modes.
     """
 
     def __init__(self, problem: Problem, units: Units):
         self.variables, self.units = problem.variables, units
+        self.modes = problem.modes.keys()
         self._readings = problem.readings if problem.sensors else {}
         self.calls = {
             i: replace(

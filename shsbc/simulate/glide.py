@@ -54,8 +54,9 @@ class Glide:
 
     @staticmethod
     def of(system: System, field: Field, longest: float) -> Glide | None:
-        """None unless the flow is linear, each cell has a flat face, and there is something to gain."""
-        if field.affine is None or not longest:
+        """None unless the system is simple, the flow is linear, each cell has a flat face, and there is
+        something to gain."""
+        if field.affine is None or not longest or not system.simple:
             return None
         problem = system.problem
         acting = problem.reached(*problem.flow.drift) & problem.disturbances.keys() if problem.flow else ()

@@ -90,7 +90,8 @@ class Invariants:
         yield substitute(drift, self._flow_laws)
 
     def _images(self, g: Polynomial) -> Iterator[Polynomial]:
-        """g after each kind of Poisson event, and after a jump."""
+        """g after each switch, each kind of Poisson event, and a jump."""
+        yield from (substitute(g, switch.assigns) for switch in self._problem.switches)
         flow, jump = self._problem.flow, self._problem.jump
         for event in flow.poisson if flow else ():
             moved = {i: g.context().gen(i) + change for i, change in enumerate(event.reset)}

@@ -1,4 +1,4 @@
-"""Which paths of a batch have failed, stopped or overflowed, and which are in doubt."""
+"""Which paths of a batch have failed, stopped, arrived or overflowed, and which are in doubt."""
 
 from __future__ import annotations
 
@@ -53,6 +53,34 @@ class Judge:
             unsafe = unsafe & ~np.isnan(size)
             self.fail(paths, moved[unsafe], overflowed=False)
             self.fail(paths, moved[lost & ~unsafe], overflowed=True)
+        if self._system.goal or self._system.strays:
+            self._arrive(paths, moved, states, ~unsafe & ~lost, outside)
+
+    def _arrive(self, paths: Paths, moved: Indices, states: Array, sound: Mask, outside: Mask) -> None:
+        """End the `sound` paths that are in the goal, and fail those that are stopped anywhere else."""
+        system = self._system
+        well = system.goal.contains(states) if system.goal else outside & system.stopped_well(states)
+        paths.done[moved[sound & well]] = True
+        self.fates.arrived[paths.number[moved[sound & well]]] = system.goal is not None
+        if system.strays:
+            self.fail(paths, moved[sound & outside & ~well], overflowed=False)
+
+    def finish(self, paths: Paths, over: Indices) -> None:
+        """These paths have reached the horizon."""
+        system, paths.done[over] = self._system, True
+        if system.endless:
+            self.fates.cut_off[paths.number[over]] = True
+            self._doubt(paths, over)
+        elif system.goal is not None:
+            self.fail(paths, over, overflowed=False)
+        elif system.final is not None:
+            states = paths.states[:, over]
+            maybe = surely = system.final.contains(states)
+            if paths.twinned:
+                blur = twins.ROUNDING * np.abs(states) * paths.rough[:, over]
+                maybe, surely = system.final.bracket(states, paths.twin[:, over], blur)
+            self._doubt(paths, over[maybe & ~surely])
+            self.fail(paths, over[~maybe], overflowed=False)
 
     def _agreed(
         self, paths: Paths, moved: Indices, states: Array, met: Sequence[Met], flowing: bool
@@ -79,7 +107,7 @@ class Judge:
 
     def fail(self, paths: Paths, failed: Indices, overflowed: bool) -> None:
         paths.done[failed] = True
-        self.fates.failed_at[paths.number[failed]] = self._when(paths, failed)
+        self.fates.failed_at[paths.number[failed]] = self.when(paths, failed)
         self.fates.overflowed[paths.number[failed]] = overflowed
 
     def give_up(self, paths: Paths, slow: Indices) -> None:
@@ -87,9 +115,9 @@ class Judge:
         self._doubt(paths, slow)
 
     def _doubt(self, paths: Paths, doubted: Indices) -> None:
-        np.minimum.at(self.fates.doubted_at, paths.number[doubted], self._when(paths, doubted))
+        np.minimum.at(self.fates.doubted_at, paths.number[doubted], self.when(paths, doubted))
 
-    def _when(self, paths: Paths, chosen: Indices) -> Array:
+    def when(self, paths: Paths, chosen: Indices) -> Array:
         problem = self._system.problem
         if problem.periods is None:
             return paths.moves[chosen].astype(float)

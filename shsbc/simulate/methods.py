@@ -20,9 +20,21 @@ GAMMA = 1 - 0.5**0.5
 
 
 class Driven:
-    """The velocity when the Brownian motions have the slopes `motion`. `first` is its value at `states`."""
+    """The velocity when the Brownian motions have the slopes `motion`. `first` is its value at `states`.
 
-    def __init__(self, field: Field, states: Array, held: Array, motion: Array, drift: Array):
+    `coupled` gives what the drift holds at each stage. The noise keeps `held`, as Itô's integral asks.
+    """
+
+    def __init__(
+        self,
+        field: Field,
+        states: Array,
+        held: Array,
+        motion: Array,
+        drift: Array,
+        coupled: Velocity | None = None,
+    ):
+        self._coupled = coupled
         self._field, self._held, self._motion = field, held, motion
         self._point = field.point(states, held)
         self._push = field.forcing(self._point, motion)
@@ -37,7 +49,8 @@ class Driven:
     def __call__(self, at: Array, offset: Array | None = None) -> Array:
         """The `offset` moves only the point at which the drift is read."""
         field = self._field
-        total = field.drift(field.point(at if offset is None else at + offset, self._held))
+        read = at if offset is None else at + offset
+        total = field.drift(field.point(read, self._coupled(read) if self._coupled else self._held))
         total += (
             self._push if field.noise.constant else field.forcing(field.point(at, self._held), self._motion)
         )

@@ -8,6 +8,7 @@ import numpy as np
 
 from shsbc.simulate.field import Field
 from shsbc.simulate.glide import Glide
+from shsbc.simulate.lockstep import Lockstep
 from shsbc.simulate.paths import Paths
 from shsbc.simulate.stepper import LEAST_STEPS, Step, Stepper
 from shsbc.simulate.system import MANY_EVENTS, System
@@ -28,6 +29,8 @@ class Mover:
         self._exact = Stepper(system, field, refine, least_steps)
         self.longest, self._frequent = self._exact.longest, system.frequent
         self._bulk = Stepper(system, system.bulk, refine, least_steps) if system.bulk else None
+        couplings = system.couplings
+        self.lockstep = Lockstep(system, field, refine, least_steps, couplings) if couplings else None
         self._glide = Glide.of(system, field, self.longest)
         self._least_bulk = MANY_EVENTS / field.event_rates[self._frequent].min(initial=np.inf)
 

@@ -46,7 +46,7 @@ class Pace:
         self._reported = self._measured = deadline.now()
         self._reached = 0.0
 
-    def kept(self, size: int, progress: Callable[[], Array]) -> int:
+    def kept(self, size: int, progress: Callable[[], Array], cells: int = 1) -> int:
         """How many of `size` paths to keep. `progress` is the share of the horizon behind each that runs."""
         now = self.deadline.now()
         if now - self._reported >= PULSE:
@@ -57,4 +57,4 @@ class Pace:
         reached = float(np.quantile(progress(), LAGGING))
         possible = (reached - self._reached) / (now - self._measured) * AIM * self.deadline.left
         self._measured, self._reached = now, reached
-        return size if possible >= 1 - reached else max(size // 2, min(size, LEAST_KEPT))
+        return size if possible >= 1 - reached else max(size // 2, min(size, max(LEAST_KEPT // cells, 1)))

@@ -59,6 +59,9 @@ class Fates:
         doubted_at: From then until it fails, if it does, the path's verdict is not known.
         unfinished: The paths that were still running when time ran out.
         given_up: Those that needed too many steps.
+        arrived: Those that entered the goal.
+        cut_off: Those that were still running when the simulation of `forever` ended.
+        cell: In a network, the cell that failed, counted from 0.
     """
 
     failed_at: Array
@@ -68,12 +71,18 @@ class Fates:
     unfinished: Mask
     given_up: Mask
     exposure: Array
+    arrived: Mask
+    cut_off: Mask
+    cell: Indices
 
     @staticmethod
     def blank(size: int) -> Fates:
         failed_at, doubted_at = np.full((2, size), np.inf)
-        overflowed, left, unfinished, given_up = np.zeros((4, size), bool)
-        return Fates(failed_at, doubted_at, overflowed, left, unfinished, given_up, np.zeros(size))
+        overflowed, left, unfinished, given_up, arrived, cut_off = np.zeros((6, size), bool)
+        exposure, cell = np.zeros(size), np.zeros(size, np.intp)
+        return Fates(
+            failed_at, doubted_at, overflowed, left, unfinished, given_up, exposure, arrived, cut_off, cell
+        )
 
     def first(self, count: int) -> Fates:
         return Fates(*(getattr(self, field.name)[:count] for field in fields(self)))

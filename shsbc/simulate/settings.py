@@ -125,11 +125,10 @@ class Estimate:
         notes: What limits the estimate, in sentences.
         inputs: The use of each input that a controller drives.
         unknowns: The worst found for each uncertain parameter, disturbance and sensor error: the value that
-            it keeps, or the `Tactic` by which it follows the state.
+            it keeps, or the `Tactic` by which it follows the state. `free switches` has a `Play`.
         method: `plain`, or `splitting` for a rare event. `runs` and `failures` are of plain paths either way.
         estimate: The risk by splitting, which `interval` is then about. None if no path reached a failure.
         repeats: The independent repeats of the splitting.
-            it keeps, or the `Tactic` by which it follows the state. `free switches` has a `Play`.
         cut_off: The `uncertain` paths that were still running when the simulation of `forever` ended.
         worst_cells: The cells of a network that failed most often, the worst first.
     """

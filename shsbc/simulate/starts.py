@@ -17,6 +17,8 @@ ALL_CORNERS = 12
 DRAWS = 2048
 # Inner points of each cell in the pool.
 INNER = 6
+# Each combination of the modes is a cell. Of more than this many, so many are drawn.
+MOST_CELLS = 64
 # Halvings along a ray to the edge of a cell: as many as a double has bits.
 HALVINGS = 52
 # A point this close to the initial set, in working units, is in it up to rounding.
@@ -26,6 +28,8 @@ SLACK = 1e-7
 def pool(system: System, random: np.random.Generator) -> tuple[Array, Array, Array]:
     """A few inner points, points of the edge, and many inner points, in working coordinates."""
     cells = system.units.set(system.problem.sets.initial).cells
+    if system.problem.modes and len(cells) > MOST_CELLS:
+        cells = tuple(cells[k] for k in random.permutation(len(cells))[:MOST_CELLS])
     found = [points for cell in cells if (points := _cell_points(system, cell, random)) is not None]
     if not found:
         raise InputError("The simulator found no point of the initial set. Give one with --start.")
@@ -39,8 +43,9 @@ def given(system: System, start: Mapping[str, float]) -> Array:
     """The user's start as a column in working coordinates, once it is known to be an initial state."""
     names = system.problem.variables.states
     if set(start) != set(names):
+        modes = " and mode" if system.problem.modes else ""
         raise InputError(
-            f"A start gives a value to each state and to nothing else: {', '.join(names)}. "
+            f"A start gives a value to each state{modes} and to nothing else: {', '.join(names)}. "
             f"This one has {', '.join(start) or 'none'}."
         )
     user = np.array([[float(start[name])] for name in names])

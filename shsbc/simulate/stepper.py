@@ -12,7 +12,8 @@ import numpy as np
 from shsbc.model.numeric import Array
 from shsbc.model.problem import Leaving
 from shsbc.simulate.accuracy import RESOLVED, lasting_step
-from shsbc.simulate.field import Field, radius
+from shsbc.simulate.field import RATE_ERROR, Field, radius
+from shsbc.simulate.guards import Crossings, Passage
 from shsbc.simulate.methods import Driven, Rosenbrock, runge_kutta
 from shsbc.simulate.paths import Paths
 from shsbc.simulate.system import System
@@ -72,6 +73,7 @@ class _Plan:
     stiff: Mask
     unsafe: list[Approach]
     outside: list[Approach]
+    guards: list[Approach]
 
 
 class Stepper:
@@ -80,9 +82,10 @@ class Stepper:
         self.longest = min(float(system.problem.period), system.duration / least_steps) / refine
         self._lasting = lasting_step(system, field) / refine
         self._grain = np.array(system.units.grain)[:, None]
+        self._crossings = Crossings(field, system.moving, min(system.units.grain))
 
     def __call__(self, paths: Paths, limit: Array, random: np.random.Generator) -> Step:
-        """Advance each path by at most `limit`."""
+        """Advance each path by at most `limit`, and no further than into a guard."""
         field, system, states, held = self._field, self._system, paths.states, paths.held
         point, motion = self._motion(states, held)
         jacobian = motion.jacobian
@@ -108,14 +111,23 @@ class Stepper:
 
         # Over an implicit step the noise of a fast mode is no Brownian bridge, so only the chord is tested.
         bridged = length * explicit
-        # One variate serves both sets, so that a face which they share is touched in both or in neither.
-        chance = random.standard_exponential(len(length)) if plan.unsafe or plan.outside else length
-        ends, twin = system.project(ends), paths.twin
+        # One variate serves all sets, so that a face which they share is touched in all or in none.
+        chance = (
+            random.standard_exponential(len(length)) if plan.unsafe or plan.outside or plan.guards else length
+        )
+        whole = ends = system.project(ends)
+        twin, taken = paths.twin, length
+        if plan.guards:
+            passage = Passage(motion, held, draws / np.sqrt(length), ends, length, explicit, chance)
+            shares, ends = self._crossings(plan.guards, passage, random)
+            taken, bridged = length * np.minimum(shares, 1), bridged * np.isinf(shares)
         unsafe = [system.unsafe_in_flow.entered(plan.unsafe, ends, bridged, chance)]
         outside = [system.outside.entered(plan.outside, ends, bridged, chance)]
         if paths.twinned:
             motion = self._motion(twin, paths.twin_held)[1]
             twin = system.project(self._twin(motion, paths.twin_held, length, draws, explicit))
+            if plan.guards:
+                twin = np.where(np.isinf(shares), twin, ends + (twin - whole))
             for met, target, near in (
                 (unsafe, system.unsafe_in_flow, plan.unsafe),
                 (outside, system.outside, plan.outside),
@@ -123,13 +135,14 @@ class Stepper:
                 met.append(
                     target.entered([a.piece.approach(motion, a.paths) for a in near], twin, bridged, chance)
                 )
-        return Step(ends, twin, length, stride, np.array(unsafe), np.array(outside))
+        return Step(ends, twin, taken, stride, np.array(unsafe), np.array(outside))
 
     def clear_length(self, paths: Paths, limit: Array) -> Array:
         """The longest explicit step in which no set that decides anything can be reached."""
         point, motion = self._motion(paths.states, paths.held)
         plan = self._plan(point, motion, limit, np.zeros_like(limit), paths.inside)
-        return np.fmin(plan.length, CLEAR * _clearance(self._decisive(plan.unsafe, plan.outside), len(limit)))
+        decisive = self._decisive(plan.unsafe, plan.outside) + plan.guards
+        return np.fmin(plan.length, CLEAR * _clearance(decisive, len(limit)))
 
     def _motion(self, states: Array, held: Array) -> tuple[list[Array], Motion]:
         field = self._field
@@ -170,8 +183,12 @@ class Stepper:
         reach = 2 * speed * widest + REACH * spread * np.sqrt(widest)
         unsafe = system.unsafe_in_flow.approaches(motion, reach)
         outside = system.outside.approaches(motion, reach, inside)
-        if decisive := self._decisive(unsafe, outside):
+        guards, edges = system.near_guards(motion, reach), system.near_edges(motion, reach)
+        if (decisive := self._decisive(unsafe, outside) + guards) or edges:
             clearance = _clearance(decisive, len(length)) / self._refine
+            if edges:
+                enough = np.fmax(_clearance(edges, len(length)), RATE_ERROR / field.gated_rate(point))
+                clearance = np.fmin(clearance, enough / self._refine)
             finest = np.fmin(FINEST * self.longest, FINEST_RESOLVED * resolved)
             length = np.minimum(length, np.fmax(clearance, finest))
             hopeful = np.minimum(hopeful, np.fmax(clearance, FINEST * self.longest))
@@ -179,7 +196,7 @@ class Stepper:
             length = np.fmax(length, np.minimum(limit, POLE * self.longest))
         # A count of events is drawn for one length, so its step cannot be tried at another.
         stiff = (hopeful > STIFF * resolved) & (field is not system.bulk)
-        return _Plan(length, hopeful, stiff, unsafe, outside)
+        return _Plan(length, hopeful, stiff, unsafe, outside, guards)
 
     def _explicit(
         self, point: list[Array], motion: Motion, speed: Array, spread: Array, length: Array
@@ -234,6 +251,8 @@ class Stepper:
         """
         jitter = np.where(decay < -STIFF * RESOLVED, spread / np.sqrt(-2 * decay), 0)
         distance = self._system.unsafe_in_flow.distance(states)
+        for guard in self._system.guards:
+            distance = np.fmin(distance, guard.target.distance(states))
         if self._system.problem.leaving is not Leaving.ALLOWED:
             distance = np.fmin(distance, self._system.outside.distance(states))
         return jitter * (distance > JITTER * np.sqrt((jitter**2).sum(axis=0)))

@@ -9,27 +9,35 @@ from itertools import compress
 import numpy as np
 
 from shsbc.errors import InputError
-from shsbc.model import features
 from shsbc.model.controller import Controller
 from shsbc.model.dynamics import Flow, Poisson
 from shsbc.model.noise import Noise
-from shsbc.model.numeric import Array, float_ends, sample
+from shsbc.model.numeric import Array, Membership, float_ends, sample
 from shsbc.model.polynomial import Polynomial
 from shsbc.model.problem import Feedback, Leaving, Problem
 from shsbc.model.rational import Rational
 from shsbc.model.sets import Set
+from shsbc.simulate import endless
 from shsbc.simulate.affine import Vector
 from shsbc.simulate.control import Control
+from shsbc.simulate.coupling import Couplings
 from shsbc.simulate.field import Field, acting_events
 from shsbc.simulate.functions import Functions, Plant
+from shsbc.simulate.guards import Guard
 from shsbc.simulate.invariants import Invariants, Projection
-from shsbc.simulate.target import Target
+from shsbc.simulate.plain import plain
+from shsbc.simulate.switches import Switches
+from shsbc.simulate.target import Approach, Motion, Target, edge, widened
 from shsbc.simulate.units import Units
 
 # A step takes Poisson events in bulk only if it holds this many of each kind, on average.
 MANY_EVENTS = 16
 # A kind is frequent if the horizon holds this many. Fewer are cheap to take one by one.
 FREQUENT = 512
+# A path stops just outside the state set. It is in the final set if that is within so many of `edge`.
+STOPPED_WITHIN = 4
+# Keeps `danger` finite where there is only a goal to miss.
+LEAST_NEARNESS = 1e-9
 
 
 class JumpMap:
@@ -63,11 +71,15 @@ class System:
     """`unsafe` is what a jump or a reset can land in, and `unsafe_in_flow` what a path can run into.
 
     `bulk` is the flow with the `frequent` kinds of Poisson event as noise.
+    `problem` is in the terms of `plain`, and has an end even if the given one is `endless`. Its first
+    `moving` states are no modes, and its first `unknowns` are the user's. A step ends early at `guards`.
     """
 
     def __init__(self, problem: Problem, controller: Controller):
-        features.refuse(problem, "the simulator")
         _require_laws(problem, controller)
+        given, self.endless = problem, problem.horizon.forever
+        self.moving, self.unknowns = len(given.variables.states), len(given.variables.disturbances)
+        problem, controller = plain(given, controller)
         self.problem = problem
         self.units = units = Units.of(problem)
         variables = problem.variables
@@ -76,16 +88,27 @@ class System:
         self.policy = Control({i: controller.flow[i] for i in problem.flow_inputs}, plant)
         sensors = (problem.sensors or {}).values()
         self._sensor_noise = {s.noise: s.law for s in sensors if s.noise is not None and s.law is not None}
+        invariants = Invariants(problem, controller)
+
+        def prepared(region: Set) -> Set:
+            return units.set(invariants.simplified(region))
+
+        self.switches = Switches(problem, plant, prepared)
+        self.couplings = Couplings(given, given.network, *units.columns) if given.network else None
+        self.cells = given.network.cells if given.network else 1
         self.field: Field | None = None
         self.bulk: Field | None = None
         self.frequent = np.zeros(0, bool)
         if problem.flow is not None:
             flow = problem.flow.mapped(units.polynomial).transformed(lambda i, entry: entry / units.scale[i])
             continuous = problem.feedback is Feedback.CONTINUOUS
-            self.field = Field(flow, plant, self.policy, continuous)
+            self.field = Field(flow, plant, self.policy, continuous, gated=self.switches.events)
+        if self.endless:
+            self.problem = problem = endless.ended(self)
+        if self.field is not None:
             rates = self.field.event_rates
             often = (rates * self.duration >= FREQUENT) & (rates * float(problem.period) >= MANY_EVENTS)
-            self.frequent = often & (not self.field.varying.any())
+            self.frequent = often & (not self.field.varying.any() and not problem.switches)
             if events := list(compress(acting_events(flow), self.frequent)):
                 counted = rates[self.frequent].tolist()
                 self.bulk = Field(_in_bulk(flow, events, counted), plant, self.policy, continuous, counted)
@@ -95,18 +118,47 @@ class System:
             policy = Control({i: controller.jump[i] for i in problem.jump_inputs}, plant)
             self.jump = JumpMap(images, policy, plant, {**problem.jump.noise, **self._sensor_noise})
 
-        invariants = Invariants(problem, controller)
         self.project = Projection([units.polynomial(g) for g in invariants.equalities], states)
         self.state_set = units.set(problem.sets.state)
-        inside, unsafe = (
-            units.set(invariants.simplified(s)) for s in (problem.sets.state, problem.sets.unsafe)
-        )
+        inside, unsafe = prepared(problem.sets.state), prepared(problem.sets.unsafe)
         self.inside = Target(inside, states)
         self.outside = Target(inside, states, outside=True, grain=min(units.grain))
         self.unsafe = self.unsafe_in_flow = Target(unsafe, states)
         if problem.leaving is Leaving.STOP:  # A continuous path is stopped before it reaches the others.
             met = (c for c in unsafe.cells if not all((c & d).evidently_empty for d in self.state_set.cells))
             self.unsafe_in_flow = Target(Set(tuple(met)), states)
+        self._aim(*(region and prepared(region) for region in (problem.sets.goal, problem.sets.final)))
+        # Whether nothing but the sets that fail or stop a path can happen to it within a step.
+        self.simple = not (self.guards or problem.switches or problem.modes or self.couplings)
+
+    def _aim(self, goal: Set | None, final: Set | None) -> None:
+        """Beside a goal, a final set changes nothing."""
+        states, grain = len(self.units.scale), min(self.units.grain)
+        self.goal = Guard.of(goal, states, grain) if goal else None
+        self.guards = [rule.guard for rule in (*self.switches.forced, *self.switches.free)]
+        self.final: Target | None = None
+        if self.goal is not None:
+            self.guards.append(self.goal)
+        elif final is not None:
+            self.final, self._missed = Target(final, states), Target(final, states, outside=True)
+            self.stopped_well = Membership(widened(final, STOPPED_WITHIN * edge(grain)))
+            if self.problem.leaving is Leaving.STOP:
+                self.guards.append(Guard(self.outside, self.outside.contains))
+
+    @property
+    def strays(self) -> bool:
+        """Whether a path that is stopped may have failed by that."""
+        return self.problem.leaving is Leaving.STOP and (self.goal or self.final) is not None
+
+    def near_guards(self, motion: Motion, reach: Array) -> list[Approach]:
+        return [each for guard in self.guards for each in guard.approaches(motion, reach)]
+
+    def near_edges(self, motion: Motion, reach: Array) -> list[Approach]:
+        """Where the rate of a switch may begin or end."""
+        sides = self.switches.edges
+        return [
+            each for side in sides for each in side.approaches(motion, reach, ~side.contains(motion.states))
+        ]
 
     @property
     def duration(self) -> float:
@@ -117,7 +169,7 @@ class System:
     def noisy(self) -> bool:
         field, jump = self.field, self.problem.jump
         return bool(field and (field.motions or field.resets)) or bool(
-            (jump and jump.noise) or self._sensor_noise
+            (jump and jump.noise) or self._sensor_noise or self.switches.drawn
         )
 
     @property
@@ -137,11 +189,18 @@ class System:
         return [sample(w, random, count) if w else np.zeros(count) for w in noises]
 
     def danger(self, states: Array) -> Array:
-        """Roughly the distance to a failure."""
+        """Roughly the distance to a failure. Being far from a goal or a final set shortens it."""
         distance = self.unsafe.distance(states)
-        if self.problem.leaving is Leaving.UNSAFE:
-            return np.fmin(distance, self.outside.distance(states))
-        return distance
+        if self.problem.leaving is Leaving.UNSAFE or self.strays:
+            distance = np.fmin(distance, self.outside.distance(states))
+        if self.goal is not None:
+            away = self.goal.target.distance(states)
+        elif self.final is not None:
+            away = self.final.distance(states) + 1 / (1 + self._missed.distance(states))
+        else:
+            return distance
+        with np.errstate(divide="ignore"):
+            return np.asarray(1 / (1 / distance + np.nan_to_num(away, posinf=0) + LEAST_NEARNESS))
 
 
 def _in_bulk(flow: Flow, events: list[Poisson], rates: list[float]) -> Flow:

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from collections import Counter
+
 import numpy as np
 
 from shsbc.model.numeric import Array
 from shsbc.simulate.interval import clopper_pearson
 from shsbc.simulate.paths import Fates
+from shsbc.simulate.settings import CellFailures
 
 # A batch with a larger share of unfinished paths is dropped whole, as the others are those that end early.
 STRAGGLERS = 0.05
+# So many cells of a network are named.
+WORST_CELLS = 5
 
 
 class Tally:
@@ -18,7 +23,8 @@ class Tally:
     def __init__(self, horizons: Array | None):
         self._ends = np.append(() if horizons is None else horizons, np.finfo(float).max)
         self.failures, self.overflowed, self.uncertain = np.zeros((3, len(self._ends)), dtype=np.int64)
-        self.runs = self.left = self.unfinished = 0
+        self.runs = self.left = self.unfinished = self.cut_off = 0
+        self._cells: Counter[int] = Counter()
         self._reached: float | None = None
 
     def add(self, fates: Fates, copies: int, reached: float | None = None) -> None:
@@ -38,13 +44,22 @@ class Tally:
         self.runs += copies * len(doubted_at)
         self.left += copies * int(fates.left.sum())
         self.unfinished += copies * int((fates.unfinished | fates.given_up).sum())
+        self.cut_off += copies * int(fates.cut_off.sum())
+        for cell, times in Counter(fates.cell[np.isfinite(fates.failed_at)].tolist()).items():
+            self._cells[cell] += copies * times
+
+    @property
+    def worst_cells(self) -> tuple[CellFailures, ...]:
+        ranked = sorted(self._cells.items(), key=lambda pair: (-pair[1], pair[0]))
+        return tuple(CellFailures(cell + 1, failures) for cell, failures in ranked[:WORST_CELLS])
 
     def interval(self, horizon: int = -1) -> tuple[float, float]:
         uncertain = int(self.uncertain[horizon])
         doubtful = int(self.overflowed[horizon]) + uncertain
         return clopper_pearson(int(self.failures[horizon]) + uncertain, self.runs, doubtful)
 
-    def notes(self, wanted: int) -> list[str]:
+    def notes(self, wanted: int, end: str = "") -> list[str]:
+        """`end` says where paths were cut off, such as `time 100`."""
         notes = []
         if not self.runs:
             notes.append(
@@ -64,7 +79,13 @@ class Tally:
                 f"{self.unfinished:,} of {self.runs:,} simulated paths needed too long to reach the horizon. "
                 "The interval allows for either outcome."
             )
-        if doubted := int(self.uncertain[-1]) - self.unfinished:
+        if self.cut_off:
+            most = clopper_pearson(int(self.failures[-1] + self.uncertain[-1]) - self.cut_off, self.runs)[1]
+            notes.append(
+                f"{self.cut_off:,} of {self.runs:,} simulated paths were still running at {end}, and were "
+                f"cut off. The interval allows for either outcome. If none fails, it ends at {most:.3g}."
+            )
+        if doubted := int(self.uncertain[-1]) - self.unfinished - self.cut_off:
             notes.append(
                 f"For {doubted:,} of {self.runs:,} simulated paths, numerical error could decide whether "
                 "they fail. The interval allows for either outcome."

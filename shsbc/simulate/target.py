@@ -19,7 +19,7 @@ Indices = NDArray[np.intp]
 
 # A path has left a closed set once it is this many grains out. Rounding moves it less, as the grain
 # counts as no smaller than this.
-EDGE, LEAST_GRAIN = Rational(1, 10**9), 2.0**-16
+EDGE, LEAST_GRAIN = 1e-9, 2.0**-16
 # The outside of a union has a piece for each choice of one face a cell. Past this many, the rest are
 # tested at the ends of the steps only.
 MOST_PIECES = 64
@@ -48,7 +48,7 @@ class Piece:
 
     def __init__(self, cell: Cell, states: int):
         self._hull = [(i, *float_ends(side)) for i, side in cell.hull.items()]
-        self._values = Evaluator(cell.inequalities)
+        self.values = Evaluator(cell.inequalities)
         self._gradients = _gradients(cell.inequalities, states)
         self._cuts = (Evaluator(cell.cuts), _gradients(cell.cuts, states)) if cell.cuts else None
         self._curved = {k: Evaluator([g]) for k, g in enumerate(cell.inequalities) if degree(g) > 1}
@@ -67,8 +67,8 @@ class Piece:
         return near
 
     def bracket(self, states: Array, twin: Array, blur: Array) -> tuple[Mask, Mask]:
-        values = self._values(states)
-        slack = np.abs(self._values(twin) - values) + (np.abs(self._gradients(list(states))) * blur).sum(
+        values = self.values(states)
+        slack = np.abs(self.values(twin) - values) + (np.abs(self._gradients(list(states))) * blur).sum(
             axis=1
         )
         slack = np.where(np.isfinite(slack), slack, 0)
@@ -76,16 +76,16 @@ class Piece:
         return maybe, surely
 
     def distance(self, states: Array) -> Array:
-        return np.fmax.reduce(-self._depths(states)[0], axis=0, initial=0.0)
+        return np.fmax.reduce(-self.depths(states)[0], axis=0, initial=0.0)
 
-    def _depths(self, states: Array) -> tuple[Array, Array]:
+    def depths(self, states: Array) -> tuple[Array, Array]:
         """The signed distance to each face, positive on the cell's side, and the face's normal.
 
         A curved g is followed along its gradient to second order, which is exact for a ball.
         """
         gradients = self._gradients(list(states))
         slopes = np.maximum(np.sqrt((gradients**2).sum(axis=1)), FLAT)
-        values, normals = self._values(states), gradients / slopes[:, None]
+        values, normals = self.values(states), gradients / slopes[:, None]
         depths = values / slopes
         for k, g in self._curved.items():
             overshoot = g(states - depths[k] * normals[k])[0] / values[k]
@@ -94,7 +94,7 @@ class Piece:
 
     def approach(self, motion: Motion, near: Indices) -> Approach:
         states = motion.states[:, near]
-        depths, normals = self._depths(states)
+        depths, normals = self.depths(states)
         noise = motion.noise if motion.noise.shape[-1] == 1 else motion.noise[:, :, near]
         variance = (np.einsum("kin,min->kmn", normals, noise) ** 2).sum(axis=1)
         speed = np.abs(np.einsum("kin,in->kn", normals, motion.drift[:, near]))
@@ -110,7 +110,7 @@ class Piece:
         A bridge of variance v·time between the gaps a and b touches a face with probability
         exp(−2ab/(v·time)). `chance` is an exponential variate.
         """
-        before, after = approach.depths, self._depths(ends)[0]
+        before, after = approach.depths, self.depths(ends)[0]
         outside = (before < 0) & (after < 0)
         share = before / (before - after)
         enters = np.where(before < 0, share, 0).max(axis=0, initial=0.0)
@@ -131,7 +131,7 @@ class Piece:
             first, middle, last = (g(approach.states + along * chord)[0] for along in (0, 0.5, 1))
             peak = np.clip(0.5 + (first - last) / (4 * (first + last - 2 * middle)), 0, 1)
             point, bend = approach.states + peak * chord, peak * (peak - 1) / 2 * time**2 * approach.turning
-            hit |= np.all([self._values(point + factor * bend) >= 0 for factor in BENDS], axis=(0, 1))
+            hit |= np.all([self.values(point + factor * bend) >= 0 for factor in BENDS], axis=(0, 1))
         return hit
 
 
@@ -162,9 +162,7 @@ class Target:
 
     def __init__(self, region: Set, states: int, outside: bool = False, grain: float = 1):
         if outside:
-            edge = EDGE * Rational(*max(min(grain, 1), LEAST_GRAIN).as_integer_ratio())
-            widened = (Cell.of(c.ring, [g + edge * _size(g) for g in c.inequalities]) for c in region.cells)
-            region = Set(tuple(widened))
+            region = widened(region, edge(grain))
         self._member, self._outside = Membership(region), outside
         self._pieces = [Piece(cell, states) for cell in (_complement(region) if outside else region.cells)]
         # For each cell, rows of a gradient and a constant. With too many pieces, one has none.
@@ -216,12 +214,22 @@ class Target:
         return hit
 
 
+def edge(grain: float) -> float:
+    return EDGE * max(min(grain, 1), LEAST_GRAIN)
+
+
+def widened(region: Set, by: float) -> Set:
+    margin = Rational(*by.as_integer_ratio())
+    return Set(tuple(Cell.of(c.ring, [g + margin * _size(g) for g in c.inequalities]) for c in region.cells))
+
+
 def _gradients(polynomials: tuple[Polynomial, ...], states: int) -> Matrix:
     return Matrix([[g.derivative(i) for i in range(states)] for g in polynomials], states)
 
 
 def _size(polynomial: Polynomial) -> Rational:
-    return max((abs(value) for exponents, value in terms(polynomial) if any(exponents)), default=EDGE)
+    sizes = (abs(value) for exponents, value in terms(polynomial) if any(exponents))
+    return max(sizes, default=Rational(0))
 
 
 def _complement(region: Set) -> list[Cell]:

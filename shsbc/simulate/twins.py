@@ -43,7 +43,8 @@ def undecided(system: System, states: Array, twin: Array, rough: Mask, flowing: 
     if system.problem.leaving is Leaving.UNSAFE:
         maybe_out, surely_out = system.outside.bracket(states, twin, blur)
         maybe, surely = maybe | maybe_out, surely | surely_out
-        if not flowing:  # A jump can end outside by less than the allowance that a flow needs.
+        # A jump can end outside by less than the allowance that a flow needs, as does one that met a guard.
+        if not flowing and not (system.field and system.guards):
             maybe |= ~system.inside.bracket(states, twin, blur + ROUNDING * rough)[0]
     return maybe & ~surely
 

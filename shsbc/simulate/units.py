@@ -52,30 +52,39 @@ class Units:
         return Set(tuple(cell for cell in cells if not cell.evidently_empty))
 
     @cached_property
-    def _columns(self) -> tuple[Array, Array]:
+    def columns(self) -> tuple[Array, Array]:
         return np.array([[float(c)] for c in self.centre]), np.array([[float(s)] for s in self.scale])
 
     def to_user(self, points: Array) -> Array:
-        return self._columns[0] + self._columns[1] * points
+        return self.columns[0] + self.columns[1] * points
 
     def from_user(self, points: Array) -> Array:
-        return (points - self._columns[0]) / self._columns[1]
+        return (points - self.columns[0]) / self.columns[1]
 
 
 def _axis(problem: Problem, state: int) -> tuple[Rational, Rational, float]:
     """The centre, the scale and the grain of one state."""
+    if state in problem.modes:  # The simulator holds a mode as a state.
+        return ZERO, _scale(max(map(abs, problem.modes[state].values)) or ONE), 1.0
     sets = problem.sets
     initial = _ends(sets.initial.hull(state) & sets.state.hull(state))
     middle = sum(initial, ZERO) / len(initial) if initial else ZERO
-    edges = [end for cell in sets.unsafe.cells for end in _edges(cell.hull, state)]
+    decisive = (sets.unsafe, sets.goal, sets.final, *(switch.when for switch in problem.switches))
+    edges = [
+        end for region in decisive if region for cell in region.cells for end in _edges(cell.hull, state)
+    ]
     reach = max((abs(end - middle) for end in _ends(sets.state.hull(state)) + initial), default=ZERO)
     gaps = [abs(end - middle) for end in edges if end != middle]
     if not sets.state.hull(state).bounded:
         reach = max([reach, *gaps])
     reach = reach or abs(middle) or ONE
-    scale = Rational(2) ** (reach.p.bit_length() - reach.q.bit_length())
+    scale = _scale(reach)
     centre = middle if abs(middle) > NEAR_ORIGIN * scale else ZERO
     return centre, scale, float(min([reach, *gaps]) / scale)
+
+
+def _scale(reach: Rational) -> Rational:
+    return Rational(2) ** (reach.p.bit_length() - reach.q.bit_length())
 
 
 def _edges(box: Mapping[int, Interval], state: int) -> list[Rational]:

@@ -16,9 +16,9 @@ from shsbc.model.problem import Problem
 from shsbc.simulate import starts
 from shsbc.simulate.accuracy import noise_drowns_error
 from shsbc.simulate.adversary import Adversary
-from shsbc.simulate.batch import Batch
 from shsbc.simulate.effort import DEFAULT_SECONDS, default_runs, pilot_steps
 from shsbc.simulate.mover import Mover
+from shsbc.simulate.network import batch_type
 from shsbc.simulate.pace import Deadline, Pace
 from shsbc.simulate.schedules import RANDOM, SCHEDULES, SHORTEST, Counts
 from shsbc.simulate.settings import Estimate, Schedule, Settings
@@ -85,8 +85,7 @@ class Experiment:
         self.system = system = System(problem, controller)
         self._mover = Mover(system, system.field, settings.refine) if system.field else None
         self._hurried = False
-        states = len(problem.variables.states)
-        self._batch = max(BATCH_ENTRIES // states, LEAST_BATCH)
+        self._batch = max(max(BATCH_ENTRIES // system.moving, LEAST_BATCH) // system.cells, 1)
         self._random = stream(settings.seed, POOL)
         if settings.start is None:
             self._inner, self._edge, self._scouts = starts.pool(system, self._random)
@@ -122,14 +121,15 @@ class Experiment:
     def _attempt(self, horizons: Array | None) -> tuple[Estimate, Tally, bool]:
         """Also whether finer steps are needed and affordable."""
         problem, runs, tally = self.system.problem, self._runs, Tally(horizons)
-        if len(self._stance) and self._settings.unknowns is None:
+        if self._adversary.has_choice and self._settings.unknowns is None:
             self._stance = self._worst_stance()
         worst, candidates = self._worst()
         # Going through the user's units makes the reported start give this same result again.
         start = self.system.units.to_user(worst.starts)
         usage = Usage(self.system)
         affordable = self._sample(Pairs(self.system.units.from_user(start), worst.schedules), tally, usage)
-        notes = tally.notes(runs)
+        end = f"time {self.system.duration:.6g}" if self.system.field else f"step {problem.steps:,}"
+        notes = tally.notes(runs, end)
         if self._hurried and tally.runs:
             notes.append("The search for the worst start and schedule was cut short by the time limit.")
         result = Estimate(
@@ -147,15 +147,20 @@ class Experiment:
             notes=tuple(notes),
             unknowns=self._adversary.described(self._stance),
             inputs=usage.inputs if tally.runs else (),
+            cut_off=tally.cut_off,
+            worst_cells=tally.worst_cells if self.system.couplings else (),
         )
-        return result, tally, affordable and tally.runs == runs and result.uncertain > DOUBTED * runs
+        doubted = result.uncertain - result.cut_off
+        return result, tally, affordable and tally.runs == runs and doubted > DOUBTED * runs
 
     def _sample(self, pair: Pairs, tally: Tally, usage: Usage) -> bool:
         """Count fresh paths until there are enough or time is up. Returns whether they were cheap."""
         system, runs = self.system, self._runs
         copies = runs if self._repeats(pair).item() else 1
         random = stream(self._settings.seed, FRESH)
-        batch = Batch(system, self._mover, random, twinned=not noise_drowns_error(system), usage=usage)
+        batch = batch_type(system)(
+            system, self._mover, random, twinned=not noise_drowns_error(system), usage=usage
+        )
         while tally.runs < runs and self._deadline.left:
             paths = pair[np.zeros(min(self._batch, (runs - tally.runs) // copies), np.int64)]
             pace = Pace(
@@ -199,10 +204,16 @@ class Experiment:
         Pair k has `each[k]` paths. If time runs out, they are ranked by what has happened so far.
         """
         failures, exposure = np.zeros((2, len(pairs)))
-        batch = Batch(self.system, self._mover, stream(self._settings.seed, purpose), rank=True)
+        batch = batch_type(self.system)(
+            self.system, self._mover, stream(self._settings.seed, purpose), rank=True
+        )
         deadline, followed = self._deadline.share(PILOT_TIME), np.where(self._repeats(pairs), 1, each)
         ends, tried = np.cumsum(followed), np.zeros(len(pairs))
-        steps = None if self._settings.runs else pilot_steps(int(ends[-1]) * len(pairs.starts))
+        steps = (
+            None
+            if self._settings.runs
+            else pilot_steps(int(ends[-1]) * len(pairs.starts) * self.system.cells)
+        )
         for first in range(0, int(ends[-1]), self._batch):
             owners = ends.searchsorted(np.arange(first, min(first + self._batch, ends[-1])), side="right")
             pace = Pace(deadline, lambda _: self._settings.report(0, self._runs))
@@ -220,12 +231,13 @@ class Experiment:
 
     def _portion(self, share: float, pairs: Pairs) -> int:
         """The paths for each of the pairs, which divide a share of the runs."""
-        return max(int(share * self._runs) // len(pairs), LEAST_PILOT)
+        return max(int(share * self._runs) // len(pairs), LEAST_PILOT // self.system.cells, 1)
 
     def _scouting(self, schedules: Counts) -> Pairs:
         """Inner points that take turns among the schedules. There are none for a single start."""
         found = self._scouts.shape[1]
-        wanted = max(int(SCOUT_SHARE * self._runs), LEAST_SCOUTS) if found > self._inner.shape[1] else 0
+        least = LEAST_SCOUTS // self.system.cells
+        wanted = max(int(SCOUT_SHARE * self._runs), least) if found > self._inner.shape[1] else 0
         points = self._scouts[:, self._random.permutation(found)[:wanted]]
         return Pairs(points, np.resize(schedules, points.shape[1]))
 

@@ -1,0 +1,153 @@
+"""A problem in the simulator's own terms, which has only states and unknowns.
+
+Modes become the last states, and only switches move them. The play of the free switches, a cell's couplings
+and its parameters become the last unknowns, in that order.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from itertools import pairwise
+
+from shsbc.model import modes
+from shsbc.model.box import Interval
+from shsbc.model.controller import Controller, Laws
+from shsbc.model.dynamics import Flow, Jump, Poisson
+from shsbc.model.polynomial import Polynomial, Variables, used
+from shsbc.model.problem import Problem, Sets
+from shsbc.model.rational import ZERO, Rational
+from shsbc.model.sets import Cell, Set
+from shsbc.model.switches import Mode, Trigger
+from shsbc.model.uncertainty import Disturbance, Sensor
+
+FREE = "free switches"
+# An inequality among modes alone holds with this slack, since their values are rounded.
+SLACK = Rational(1, 10**12)
+
+
+def plain(problem: Problem, controller: Controller) -> tuple[Problem, Controller]:
+    """The result keeps `switches`, and `modes` by state. It is one cell, with no `network`."""
+    if not (problem.modes or problem.switches or problem.network):
+        return problem, controller
+    change = _Change(problem)
+    flow, jump, sets, place = problem.flow, problem.jump, problem.sets, change.place
+
+    def laws(given: Laws) -> Laws:
+        return {place[i]: replace(law, polynomial=change(law.polynomial)) for i, law in given.items()}
+
+    def sensor(old: Sensor) -> Sensor:
+        error, noise = (None if i is None else place[i] for i in (old.error, old.noise))
+        return Sensor(error, noise, old.law)
+
+    switches = (
+        replace(
+            switch.mapped(change),
+            when=change.set(switch.when),
+            assigns={place[i]: change(value) for i, value in switch.assigns.items()},
+        )
+        for switch in problem.switches
+    )
+    goal, final = (region and change.set(region) for region in (sets.goal, sets.final))
+    found = Problem(
+        name=problem.name,
+        variables=change.variables,
+        flow=flow and change.flow(flow),
+        jump=jump and change.jump(jump),
+        timing=problem.timing,
+        sets=Sets(change.set(sets.state), change.initial(), change.set(sets.unsafe), None, goal, final),
+        horizon=problem.horizon,
+        leaving=problem.leaving,
+        feedback=problem.feedback,
+        calls={
+            place[i]: replace(call, arguments=tuple(map(change, call.arguments)))
+            for i, call in problem.calls.items()
+            if i in place
+        },
+        disturbances=change.unknowns(),
+        sensors=problem.sensors and {i: sensor(each) for i, each in problem.sensors.items()},
+        modes={place[i]: mode for i, mode in problem.modes.items()},
+        switches=tuple(switches),
+    )
+    return found, Controller(laws(controller.flow), laws(controller.jump))
+
+
+class _Change:
+    """Old polynomials → new ones. `place` is old variable → new, for all that no neighbour enters."""
+
+    def __init__(self, problem: Problem):
+        self._problem, old = problem, problem.variables
+        free = (FREE,) if any(switch.trigger is Trigger.FREE for switch in problem.switches) else ()
+        calls = [
+            i for i in old.call_indices if problem.reached(old.variable(i)).isdisjoint(old.other_indices)
+        ]
+        self.variables = new = Variables(
+            old.states + old.modes,
+            old.inputs,
+            old.noises,
+            old.disturbances + free + old.couplings + old.cell_parameters,
+            tuple(old.names[i] for i in calls),
+        )
+        order = [
+            *(*old.state_indices, *old.mode_indices, *old.input_indices, *old.noise_indices),
+            *(*old.disturbance_indices, *[None] * len(free)),
+            *(*old.coupling_indices, *old.cell_parameter_indices, *calls),
+        ]
+        self.place = place = {i: k for k, i in enumerate(order) if i is not None}
+        self._images = [
+            new.variable(place[i]) if i in place else new.constant(0) for i in range(len(old.names))
+        ]
+
+    def __call__(self, polynomial: Polynomial) -> Polynomial:
+        return polynomial.compose(*self._images, ctx=self.variables.ring)
+
+    def flow(self, flow: Flow) -> Flow:
+        flow, still = flow.mapped(self), (self.variables.constant(0),) * len(self._problem.modes)
+        events = tuple(Poisson(event.rate, event.reset + still) for event in flow.poisson)
+        return Flow(flow.drift + still, tuple(column + still for column in flow.diffusion), events)
+
+    def jump(self, jump: Jump) -> Jump:
+        kept = (self._images[i] for i in self._problem.variables.mode_indices)
+        return Jump((*map(self, jump.map), *kept), {self.place[i]: law for i, law in jump.noise.items()})
+
+    def unknowns(self) -> dict[int, Disturbance]:
+        problem, place = self._problem, self.place
+        found = dict.fromkeys(self.variables.disturbance_indices, Disturbance(Interval(ZERO, ZERO), True))
+        found |= {place[i]: each for i, each in problem.disturbances.items()}
+        for i, values in problem.network.parameters.items() if problem.network else ():
+            found[place[i]] = Disturbance(Interval(min(values), max(values)), True)
+        return found
+
+    def initial(self) -> Set:
+        """Each cell has one value for each mode."""
+        problem, cells = self._problem, []
+        for valuation in modes.initial(problem):
+            values = modes.point(problem, valuation)
+            box = {i: Interval(value, value) for i, value in values.items()}
+            for cell in modes.section(problem.sets.initial, values).cells:
+                cells.append(self._cell({**cell.box, **box}, cell, self))
+        return Set(tuple(cells))
+
+    def set(self, region: Set) -> Set:
+        """The same points, with no face at a mode's value."""
+        known = self._problem.modes
+
+        def cut(g: Polynomial) -> Polynomial:
+            return self(g + SLACK if used(g) <= known.keys() else g)
+
+        cells = []
+        for cell in region.cells:
+            box = {i: _around(side, known[i]) if i in known else side for i, side in cell.box.items()}
+            if len(sides := {i: side for i, side in box.items() if side is not None}) == len(box):
+                cells.append(self._cell(sides, cell, cut))
+        return Set(tuple(cells))
+
+    def _cell(self, box: Mapping[int, Interval], cell: Cell, cut: Callable[[Polynomial], Polynomial]) -> Cell:
+        return Cell.of(self.variables.ring, map(cut, cell.cuts), {self.place[i]: s for i, s in box.items()})
+
+
+def _around(side: Interval, mode: Mode) -> Interval | None:
+    """The interval with the same values of the mode that ends halfway to the others. None if it has none."""
+    held = [k for k, value in enumerate(mode.values) if value in side]
+    ends = [None, *((low + high) / 2 for low, high in pairwise(mode.values)), None]
+    return Interval(ends[held[0]], ends[held[-1] + 1]) if held else None
