@@ -55,7 +55,13 @@ def synthesized(artifact: Artifact, chosen: Options, clock: Clock, share: float 
             best = min(best, risk)
 
         return stages.synthesize(
-            artifact, **vars(replace(chosen, report=report, time_limit=clock.left(share)))
+            artifact,
+            target=chosen.target,
+            time_limit=clock.left(share),
+            solver=chosen.solver,
+            cores=chosen.cores,
+            report=report,
+            scheduler=chosen.scheduler,
         )
 
 
