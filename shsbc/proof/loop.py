@@ -133,7 +133,9 @@ class Loop:
 
     def values(self, cells: Sequence[Cell], polynomial: Polynomial) -> Iterator[tuple[str, Cell, Polynomial]]:
         """A label, a cell and the polynomial's value there, for each of its pieces."""
-        for piece in self.resolved(cells, used(polynomial)):
+        own = used(polynomial)
+        box = {i: kept_values(law) for i, law in noise_laws(self.problem).items() if i in own}
+        for piece in self.resolved([cell & Cell.of(cell.ring, box=box) for cell in cells], own):
             yield piece.label, piece.cell, substitute(polynomial, piece.motion)
 
 
