@@ -14,6 +14,7 @@ from shsbc.artifact.layout import (
     BandLayout,
     CertificateLayout,
     ChartLayout,
+    EnclosureLayout,
     PartLayout,
     ProofLayout,
     SectionLayout,
@@ -72,7 +73,7 @@ def bare_section(layout: SectionLayout, problem: Problem) -> CertificateSection:
         laws = (_laws(texts, variables) for texts in (layout.controller.flow, layout.controller.jump))
         controller = Controller(*laws)
     with located("certificate.region"):
-        region = parse_set(layout.region, variables, variables.state_indices)
+        region = parse_set(layout.region, variables, [*variables.state_indices, *variables.mode_indices])
     constants = {name: getattr(layout, name) for name in CONSTANTS}
     return CertificateSection(layout.status, layout.shape, (), controller, region=region, **constants)
 
@@ -80,7 +81,7 @@ def bare_section(layout: SectionLayout, problem: Problem) -> CertificateSection:
 def polynomials(layout: SectionLayout, problem: Problem) -> tuple[Polynomial, ...]:
     scope = Scope(problem.variables, limits.allowance(layout.texts))
     with located("certificate.barrier"):
-        return tuple(Expression(text, scope, scope.states).polynomial() for text in layout.texts)
+        return tuple(Expression(text, scope, scope.hybrid).polynomial() for text in layout.texts)
 
 
 def _sum(layout: SectionLayout, problem: Problem, proof: Certificate) -> Shown:
@@ -127,13 +128,17 @@ class _Reader:
             for each in layout.invariants
         )
         reach = None if layout.reach is None else self._cells([layout.reach])[0]
-        enclosures = {
-            self._variable(name): Enclosure(self.polynomial(each.base), tuple(map(_band, each.bands)))
-            for name, each in layout.enclosures.items()
-        }
+        enclosures, *by_mode = map(self._enclosures, (layout.enclosures, *layout.mode_enclosures))
+        design = replace(design, mode_enclosures=tuple(by_mode))
         cutoffs = {self._variable(name): numbers.moderate(text) for name, text in layout.cutoffs.items()}
         design = replace(design, reach=reach, invariants=invariants, enclosures=enclosures, cutoffs=cutoffs)
         return Certificate(design, tuple(map(self._part, layout.parts)), self._witnesses(layout.witnesses))
+
+    def _enclosures(self, layouts: Mapping[str, EnclosureLayout]) -> Mapping[int, Enclosure]:
+        return {
+            self._variable(name): Enclosure(self.polynomial(each.base), tuple(map(_band, each.bands)))
+            for name, each in layouts.items()
+        }
 
     def _variable(self, name: str) -> int:
         return numbers.index(name, self.variables, range(len(self.variables.names)), "a variable")

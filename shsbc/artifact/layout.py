@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from shsbc.artifact import limits
 from shsbc.artifact.sections import Status
+from shsbc.model.modes import MOST_VALUATIONS
 from shsbc.model.problem import Shape
 from shsbc.proof.invariant import Sign
 
@@ -89,6 +90,7 @@ class ProofLayout(Layout):
     reach: list[str] | None = None
     invariants: Annotated[list[InvariantLayout], Field(max_length=limits.INEQUALITIES)] = []
     enclosures: dict[str, EnclosureLayout] = {}
+    mode_enclosures: Annotated[list[dict[str, EnclosureLayout]], Field(max_length=MOST_VALUATIONS)] = []
     cutoffs: dict[str, str] = {}
     parts: Annotated[list[PartLayout], Field(min_length=1, max_length=limits.PARTS)]
     witnesses: dict[str, WitnessLayout] = {}

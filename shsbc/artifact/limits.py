@@ -19,12 +19,15 @@ from shsbc.model.rational import Rational
 from shsbc.proof.certificate import Certificate, Design, Part
 from shsbc.proof.enclosure import Enclosure
 from shsbc.proof.lowering import restricted
+from shsbc.proof.modes.plain import switches
+from shsbc.proof.modes.view import places
 from shsbc.proof.putinar import Witness
 from shsbc.spec.limits import GAP, IN_ARTIFACT, Allowance
 
 BARRIERS = GAP + 1
 CLOCK = 64
 FUNCTIONS = 20_000  # Barriers and coefficients of V, together.
+MODE_FUNCTIONS = 10 * FUNCTIONS  # The same, counted once for each valuation of the modes.
 NUMBER_LENGTH = 1500  # Characters of one exact number.
 ENTRY_DIGITS = 40  # Of one integer in a witness.
 PARTS = 5000
@@ -123,11 +126,34 @@ def require_proof(
     """Refuse a proof whose check would be long beside its size. `integers` are those of further witnesses."""
     functions = sum(part.phases.count(problem) * (getattr(part.rule, "clock", 0) + 1) for part in proof.parts)
     require(functions <= FUNCTIONS, "the number of functions")
-    sizes = [size for part in proof.parts for size in _sizes(problem, proof.design, part)]
-    sizes += [*_reach_sizes(problem, proof.design), *_call_sizes(problem, proof.design)]
+    sizes = list(_mode_sizes(problem, proof) if switches(problem) else _all_sizes(problem, proof))
     numbers = (*_substituted(proof), *(number for pair in frame for number in pair))
     bits = max((number.height_bits() for number in numbers), default=0)
     require_conditions(sizes or [Size(0, 1)], integers + require_witnesses(proof), bits)
+
+
+def _all_sizes(problem: Problem, proof: Certificate) -> Iterator[Size]:
+    for part in proof.parts:
+        yield from _sizes(problem, proof.design, part)
+    yield from _reach_sizes(problem, proof.design)
+    yield from _call_sizes(problem, proof.design)
+
+
+def _mode_sizes(problem: Problem, proof: Certificate) -> Iterator[Size]:
+    """Each valuation has the conditions of a plain problem, and each of its switches meets each function."""
+    reachable, draws = places(problem), sum(each.probability is not None for each in problem.switches)
+    phases = sum(part.phases.count(problem) for part in proof.parts) * (draws + 1)
+    stored = sum(len(part.values) for part in proof.parts)
+    require(len(reachable) * max(phases, stored) <= MODE_FUNCTIONS, "the number of functions")
+    for place in reachable:
+        plain, own = place.problem, Certificate(place.design(proof.design), tuple(map(place.part, proof.parts)))
+        yield from _all_sizes(plain, own)
+        values = [value for part in own.parts for value in part.values.values()]
+        order, weights = max(map(degree, values), default=0), _weights(plain, own.design.enclosures, {})
+        for firing in plain.firings:
+            resets, rate = list(firing.resets.values()), list(filter(None, [firing.rate]))
+            highest = order * max(_closed_degree(resets, weights), 1) + _closed_degree(rate, weights)
+            yield Size(highest, comb(len(plain.reached(*values, *resets, *rate)) + highest, highest))
 
 
 def _sizes(problem: Problem, design: Design, part: Part) -> Iterator[Size]:
@@ -198,7 +224,7 @@ def _substituted(proof: Certificate) -> Iterator[Rational]:
     yield from (value for function in _kept(design) for value in function.coeffs())
     yield from (invariant.slack for invariant in design.invariants)
     yield from design.cutoffs.values()
-    for each in design.enclosures.values():
+    for each in (each for own in (design.enclosures, *design.mode_enclosures) for each in own.values()):
         yield from each.base.coeffs()
         yield from (n for b in each.bands for n in (b.low, b.high, b.origin, b.radius, *b.coefficients))
     for chart in {witness.chart for witness in _witnesses(proof)}:

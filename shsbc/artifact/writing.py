@@ -16,6 +16,7 @@ from shsbc.model.problem import Problem, Stated
 from shsbc.model.rational import Rational, to_text
 from shsbc.model.sets import Cell
 from shsbc.proof.certificate import Certificate, Design, Part
+from shsbc.proof.enclosure import Enclosure
 from shsbc.proof.kinds import names_of
 from shsbc.proof.putinar import Chart, Squares, Witness
 from shsbc.proof.rules.rule import phase_name
@@ -132,16 +133,23 @@ def _reach(design: Design) -> dict[str, Any]:
     return found
 
 
-def _plant(design: Design, names: Sequence[str]) -> dict[str, Any]:
-    enclosures = {
+def _enclosures(enclosures: Mapping[int, Enclosure], names: Sequence[str]) -> dict[str, Any]:
+    return {
         names[i]: {
             "base": polynomial_text(each.base),
             "bands": [{name: _plain(value) for name, value in vars(band).items()} for band in each.bands],
         }
-        for i, each in sorted(design.enclosures.items())
+        for i, each in sorted(enclosures.items())
     }
-    cutoffs = {names[i]: to_text(cutoff) for i, cutoff in sorted(design.cutoffs.items())}
-    return {name: own for name, own in (("enclosures", enclosures), ("cutoffs", cutoffs)) if own}
+
+
+def _plant(design: Design, names: Sequence[str]) -> dict[str, Any]:
+    found = {
+        "enclosures": _enclosures(design.enclosures, names),
+        "mode_enclosures": [_enclosures(own, names) for own in design.mode_enclosures],
+        "cutoffs": {names[i]: to_text(cutoff) for i, cutoff in sorted(design.cutoffs.items())},
+    }
+    return {name: own for name, own in found.items() if own}
 
 
 def _chart(chart: Chart) -> dict[str, Any]:

@@ -34,6 +34,7 @@ class Design(Frozen):
         invariants: What holds along every path.
         enclosures: By call. One that has none must be defined everywhere, and may take any of its values.
         cutoffs: By noise, at how many scales it is cut off. A draw beyond that counts as a failure.
+        mode_enclosures: With modes, the `enclosures` of each reachable valuation, in rising order.
     """
 
     controller: Controller
@@ -47,6 +48,7 @@ class Design(Frozen):
     invariants: tuple[Invariant, ...] = ()
     enclosures: Mapping[int, Enclosure] = field(default_factory=dict)
     cutoffs: Mapping[int, Rational] = field(default_factory=dict)
+    mode_enclosures: tuple[Mapping[int, Enclosure], ...] = ()
 
     def visited(self, cell: Cell) -> Cell:
         """The cell, less what the reach set and the invariants rule out."""

@@ -12,10 +12,15 @@ from dataclasses import dataclass, replace
 from shsbc.model.polynomial import constant_term, used
 from shsbc.model.problem import Problem
 from shsbc.proof import kinds
+from shsbc.proof.automaton import Automaton
 from shsbc.proof.bound import Constants
 from shsbc.proof.certificate import Certificate, Design, Part
 from shsbc.proof.kinds import Fault, Kind
 from shsbc.proof.lowering import lower
+from shsbc.proof.modes.conditions import Conditions
+from shsbc.proof.modes.plain import switches
+from shsbc.proof.modes.premises import located, shared_obligations, switching_faults
+from shsbc.proof.modes.view import places
 from shsbc.proof.obligation import Obligation, Unknown, Values
 from shsbc.proof.premises import design_faults, design_obligations, part_faults, sum_faults
 from shsbc.proof.putinar import Witness, shows_nonnegative
@@ -40,13 +45,20 @@ class Verdict:
 
 
 def check(problem: Problem, certificate: Certificate) -> Verdict:
+    if switches(problem):
+        return _check_switching(problem, certificate)
     design, parts = certificate.design, certificate.parts
     if broken := design_faults(problem, design) or list(sum_faults(problem, design, parts)):
         return Verdict(tuple(broken))
     verdicts = [check_part(problem, design, part) for part in parts]
     if broken := [fault for verdict in verdicts if not verdict.kinds for fault in verdict.failures]:
         return Verdict(tuple(broken))
-    obligations = design_obligations(problem, design)
+    return _concluded(verdicts, design_obligations(problem, design), certificate)
+
+
+def _concluded(parts: list[Verdict], obligations: list[Obligation], certificate: Certificate) -> Verdict:
+    """The parts' verdicts together with that on the design's own obligations."""
+    verdicts = list(parts)
     if kinds.HOLD not in verdicts[0].kinds:
         # The hold has a name of its own only beside a claim about the generator.
         obligations = [replace(o, kinds=(kinds.FLOW,)) if kinds.HOLD in o.kinds else o for o in obligations]
@@ -65,9 +77,38 @@ def check_part(problem: Problem, design: Design, part: Part) -> Verdict:
         return Verdict(tuple(broken))
     place = "" if part.alone else f" in the part '{part.name}'"
     verdict = discharged(rule.obligations(automaton), part.values, part.witnesses, place)
+    return _with_constants(verdict, part, automaton, place)
+
+
+def _check_switching(problem: Problem, certificate: Certificate) -> Verdict:
+    design, parts, reachable = certificate.design, certificate.parts, places(problem)
+    if broken := switching_faults(problem, reachable, design, parts):
+        return Verdict(tuple(broken))
+    verdicts = [_check_in_modes(Conditions(problem, reachable, design, part)) for part in parts]
+    if broken := [fault for verdict in verdicts if not verdict.kinds for fault in verdict.failures]:
+        return Verdict(tuple(broken))
+    shared = [each for place in reachable for each in shared_obligations(place, design)]
+    return _concluded(verdicts, shared, certificate)
+
+
+def _check_in_modes(conditions: Conditions) -> Verdict:
+    part = conditions.part
+    if broken := conditions.faults() or list(_value_faults(conditions.with_modes(), part.values)):
+        return Verdict(tuple(broken))
+    values, name = conditions.values(), "" if part.alone else f" in the part '{part.name}'"
+    each = [
+        discharged(conditions.obligations(own), values, part.witnesses, name + located(conditions.problem, own))
+        for own in conditions.places
+    ]
+    failures = tuple(fault for verdict in each for fault in verdict.failures)
+    verdict = Verdict(failures, frozenset().union(*(verdict.kinds for verdict in each)))
+    return _with_constants(verdict, part, conditions.automaton, name)
+
+
+def _with_constants(verdict: Verdict, part: Part, automaton: Automaton, place: str) -> Verdict:
     if not verdict.passed:
         return verdict
-    if offered := rule.constants(automaton, part.values):
+    if offered := part.rule.constants(automaton, part.values):
         return replace(verdict, constants=(offered,))
     return replace(
         verdict, failures=(Fault((kinds.INITIAL,), f"the constants{place} are too large to state"),)

@@ -99,6 +99,7 @@ FLOW_INPUT = _input_kind(lambda design: design.controller.flow)
 JUMP_INPUT = _input_kind(lambda design: design.controller.jump)
 REACH = Kind("reach")
 LATE = Kind("late")
+SWITCH = Kind("switch")
 
 FAILURES = (UNSAFE, EXIT)
 """The ways in which a path fails before the end."""

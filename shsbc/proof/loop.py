@@ -12,6 +12,7 @@ from functools import cached_property
 
 from shsbc.model.box import LINE, Interval
 from shsbc.model.controller import Laws
+from shsbc.model.modes import Firing
 from shsbc.model.noise import Noise
 from shsbc.model.polynomial import Polynomial, substitute, used
 from shsbc.model.problem import Problem
@@ -20,6 +21,7 @@ from shsbc.model.sets import Cell
 from shsbc.proof.cases import Case, Definitions, Resolved, resolved, saturation
 from shsbc.proof.certificate import Design
 from shsbc.proof.curve import KINKED
+from shsbc.proof.modes.plain import InMode
 
 # All that is known of a call that has no enclosure.
 VALUES = dict.fromkeys(("sin", "cos", "tanh"), Interval(-ONE, ONE))
@@ -166,21 +168,29 @@ def flow_use(problem: Problem, design: Design, cells: Sequence[Cell], variables:
 
 
 def uses(problem: Problem, design: Design) -> list[Use]:
-    """All that is evaluated on S: the flow's controller, the flow, and the jump with its controller."""
+    """All that is evaluated on S: the flow's controller, the flow, the jump with its controller, and switches."""
     flow, jump, cells = design.controller.flow, design.controller.jump, design.running
     jumped = used(*problem.jump.map) if problem.jump else set()
     return [
         Use("sample", Loop(problem, design, flow), cells, set(flow)),
         flow_use(problem, design, cells, used(*problem.flow.polynomials) if problem.flow else set()),
         Use("jump", Loop(problem, design, jump), cells, {*jump, *jumped}),
+        *(_switch_use(problem, design, each) for each in (problem.firings if isinstance(problem, InMode) else ())),
     ]
+
+
+def _switch_use(problem: Problem, design: Design, firing: Firing) -> Use:
+    met = (cell & guard for cell in design.running for guard in firing.guard.cells)
+    cells = [cell for cell in met if not cell.evidently_empty]
+    variables = used(*firing.resets.values(), *filter(None, [firing.rate]))
+    return Use(f"switch {firing.index}", Loop(problem, design, {}), cells, variables if cells else set())
 
 
 def lost(problem: Problem, design: Design) -> tuple[Rational, Rational]:
     """At least the chance that a period, and a jump, draws a noise that the design cuts off."""
     if not design.cutoffs:
         return ZERO, ZERO
-    laws, (sample, _, jump) = noise_laws(problem), uses(problem, design)
+    laws, (sample, _, jump, *_) = noise_laws(problem), uses(problem, design)
 
     def chance(use: Use) -> Rational:
         drawn = use.loop.reached(use.variables).intersection(design.cutoffs)

@@ -24,7 +24,7 @@ def lower(problem: Problem, design: Design, part: Part) -> Automaton:
     flow = problem.flow and restricted(problem.flow, part.states)
     held, inputs = _held(problem, design, flow)
     loop = Loop(problem, design, design.controller.flow)
-    closed = _clipped(pieces(flow, running, loop)) if flow else ()
+    closed = clipped(pieces(flow, running, loop)) if flow else ()
     return Automaton(
         states=part.states,
         held=held,
@@ -61,10 +61,10 @@ def flow_pieces(
         return ()
     flow = restricted(problem.flow, states)
     use = flow_use(problem, design, cells, used(*filter(None, flow.polynomials)))
-    return _clipped(pieces(flow, use.cells, use.loop))
+    return clipped(pieces(flow, use.cells, use.loop))
 
 
-def _clipped(flows: Sequence[Piece[Flow]]) -> tuple[Piece[Flow], ...]:
+def clipped(flows: Sequence[Piece[Flow]]) -> tuple[Piece[Flow], ...]:
     """The pieces, split until no rate is negative."""
     for j in range(len(flows[0].motion.poisson) if flows else 0):
         flows = [new for piece in flows for new in _by_sign(piece, j)]

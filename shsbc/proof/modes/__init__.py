@@ -1,0 +1,1 @@
+"""Proofs with modes and switches. docs/method/modes.md has the argument."""
