@@ -15,7 +15,7 @@ from shsbc.host import cluster
 from shsbc.host.parallel import OutOfTime
 from shsbc.model import features
 from shsbc.model.controller import Controller
-from shsbc.model.polynomial import degree
+from shsbc.model.polynomial import degree_in
 from shsbc.model.problem import Family, Problem
 from shsbc.model.rational import ZERO
 from shsbc.search import goals
@@ -47,11 +47,12 @@ ROUND_OFF_RISK = 1e-14
 UNASKED_WORK, LAST_WORK = 30.0, 8.0
 # A polynomial that proves anything has these nominal seconds to itself, for steps that take at most these.
 HEAD_START, QUICK_STEP = 8.0, 1.5
+SWITCHING = (features.MODES, features.SWITCHES)
 
 
 def search(problem: Problem, options: Options | None = None) -> Outcome:
     """The best certificate found. Time running out and Ctrl-C both end the search with what it has."""
-    features.refuse(problem, "the search", [key for key in features.ALL if key not in goals.KEYS])
+    features.refuse(problem, "the search", [features.NETWORK])
     context = Context(problem, options or Options())
     address, limit = context.options.scheduler, context.options.time_limit
     try:
@@ -60,7 +61,7 @@ def search(problem: Problem, options: Options | None = None) -> Outcome:
             cluster.connect(address, limit, context.report) if address else nullcontext() as own,
         ):
             context.cluster = own
-            _run(context)
+            (_run_with_modes if features.used(problem, SWITCHING) else _run)(context)
         ended = (
             Ending.MEMORY
             if context.too_large and not context.satisfied and context.options.target
@@ -71,10 +72,17 @@ def search(problem: Problem, options: Options | None = None) -> Outcome:
     except KeyboardInterrupt:
         ended = Ending.INTERRUPTED
     if (proof := context.certificate) is not None:
-        order = max(degree(value) for part in proof.parts for value in part.values.values())
+        plain = range(problem.variables.mode_indices.start)
+        order = max(degree_in(value, plain) for part in proof.parts for value in part.values.values())
         return Outcome(proof, context.risk, proof.design.controller, order, ended)
     ended = Ending.BREAKDOWN if ended is Ending.FINISHED and context.rejected else ended
     return Outcome(None, None, context.controller, context.degree, ended)
+
+
+def _run_with_modes(context: Context) -> None:
+    from shsbc.search.modes.strategy import prove
+
+    prove(context)
 
 
 def _run(context: Context) -> None:

@@ -1,0 +1,1 @@
+"""The search for a barrier in each valuation of the modes."""

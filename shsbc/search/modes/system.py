@@ -1,0 +1,78 @@
+"""What the search knows of a problem with modes before it makes any choice."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
+from operator import and_
+
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from shsbc.model import modes
+from shsbc.model.controller import Controller, Laws
+from shsbc.model.problem import Problem
+from shsbc.model.sets import Cell, Set
+from shsbc.model.switches import Trigger
+from shsbc.proof.modes.view import Place, places
+from shsbc.search.modes import ties
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """`offsets` depend on the modes that a controller sees, and are added to the searched laws."""
+
+    problem: Problem
+    places: Sequence[Place]
+    offsets: Controller = field(default_factory=Controller)
+
+    @staticmethod
+    def of(problem: Problem) -> System:
+        return System(problem, places(problem))
+
+    def typical(self, among: Iterable[Place]) -> Place:
+        """A valuation in which the most inputs act, and in which paths start if that can be."""
+
+        def merit(place: Place) -> tuple[int, bool]:
+            plain = modes.in_mode(self.problem, place.valuation)
+            return len(plain.flow_inputs) + len(plain.jump_inputs), bool(plain.sets.initial.cells)
+
+        return max(among, key=merit)
+
+    def nominal(self, place: Place) -> Problem:
+        """A plain problem to guess controllers and regions by: one valuation's motion, in the sets of all."""
+        all_sets = [each.problem.sets for each in self.places]
+        live = [sets for sets in all_sets if not sets.state.evidently_within(sets.unsafe)] or all_sets
+        unsafe = _union(sets.unsafe for sets in live).cells
+        common = [cell for cell in unsafe if all(Set((cell,)).evidently_within(sets.unsafe) for sets in live)]
+        inputs = [sets.input.cells[0] for sets in live if sets.input and len(sets.input.cells) == 1]
+        sets = replace(
+            place.problem.sets,
+            state=_union(sets.state for sets in all_sets),
+            initial=_union(sets.initial for sets in all_sets),
+            unsafe=Set(tuple(common)),
+            input=Set((reduce(and_, inputs),)) if len(inputs) == len(live) else place.problem.sets.input,
+        )
+        return replace(place.problem, sets=sets, firings=())
+
+    def controller(self, nominal: Controller) -> Controller:
+        """The nominal problem's, with the offsets, and with the laws that the spec gives as it gives them."""
+
+        def lifted(laws: Laws, offsets: Laws, given: Laws) -> Laws:
+            moved = {i: replace(laws[i], polynomial=laws[i].polynomial + k.polynomial) for i, k in offsets.items()}
+            return {i: given.get(i) or moved.get(i, law) for i, law in laws.items()}
+
+        given = self.problem.controller
+        return Controller(
+            lifted(nominal.flow, self.offsets.flow, given.flow), lifted(nominal.jump, self.offsets.jump, given.jump)
+        )
+
+    @cached_property
+    def leaders(self) -> list[int]:
+        return ties.leaders(self.problem, self.places)
+
+
+def _union(sets: Iterable[Set]) -> Set:
+    cells: dict[Cell, None] = dict.fromkeys(cell for each in sets for cell in each.cells)
+    return Set(tuple(cells))
