@@ -146,7 +146,10 @@ def _mode_sizes(problem: Problem, proof: Certificate) -> Iterator[Size]:
     stored = sum(len(part.values) for part in proof.parts)
     require(len(reachable) * max(phases, stored) <= MODE_FUNCTIONS, "the number of functions")
     for place in reachable:
-        plain, own = place.problem, Certificate(place.design(proof.design), tuple(map(place.part, proof.parts)))
+        plain, own = (
+            place.problem,
+            Certificate(place.design(proof.design), tuple(map(place.part, proof.parts))),
+        )
         yield from _all_sizes(plain, own)
         values = [value for part in own.parts for value in part.values.values()]
         order, weights = max(map(degree, values), default=0), _weights(plain, own.design.enclosures, {})

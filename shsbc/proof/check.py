@@ -19,7 +19,7 @@ from shsbc.proof.kinds import Fault, Kind
 from shsbc.proof.lowering import lower
 from shsbc.proof.modes.conditions import Conditions
 from shsbc.proof.modes.plain import switches
-from shsbc.proof.modes.premises import located, shared_obligations, switching_faults
+from shsbc.proof.modes.premises import located, shared_obligations, switched_part_faults, switching_faults
 from shsbc.proof.modes.view import places
 from shsbc.proof.obligation import Obligation, Unknown, Values
 from shsbc.proof.premises import design_faults, design_obligations, part_faults, sum_faults
@@ -70,6 +70,14 @@ def _concluded(parts: list[Verdict], obligations: list[Obligation], certificate:
 
 def check_part(problem: Problem, design: Design, part: Part) -> Verdict:
     """One part alone, given that the design is sound."""
+    if switches(problem):
+        reachable = places(problem)
+        broken = switched_part_faults(problem, reachable, design, part)
+        return (
+            Verdict(tuple(broken))
+            if broken
+            else _check_in_modes(Conditions(problem, reachable, design, part))
+        )
     if broken := list(part_faults(problem, design, part)):
         return Verdict(tuple(broken))
     automaton, rule = lower(problem, design, part), part.rule
@@ -84,7 +92,7 @@ def _check_switching(problem: Problem, certificate: Certificate) -> Verdict:
     design, parts, reachable = certificate.design, certificate.parts, places(problem)
     if broken := switching_faults(problem, reachable, design, parts):
         return Verdict(tuple(broken))
-    verdicts = [_check_in_modes(Conditions(problem, reachable, design, part)) for part in parts]
+    verdicts = [check_part(problem, design, part) for part in parts]
     if broken := [fault for verdict in verdicts if not verdict.kinds for fault in verdict.failures]:
         return Verdict(tuple(broken))
     shared = [each for place in reachable for each in shared_obligations(place, design)]
@@ -97,7 +105,9 @@ def _check_in_modes(conditions: Conditions) -> Verdict:
         return Verdict(tuple(broken))
     values, name = conditions.values(), "" if part.alone else f" in the part '{part.name}'"
     each = [
-        discharged(conditions.obligations(own), values, part.witnesses, name + located(conditions.problem, own))
+        discharged(
+            conditions.obligations(own), values, part.witnesses, name + located(conditions.problem, own)
+        )
         for own in conditions.places
     ]
     failures = tuple(fault for verdict in each for fault in verdict.failures)

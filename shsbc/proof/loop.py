@@ -168,14 +168,18 @@ def flow_use(problem: Problem, design: Design, cells: Sequence[Cell], variables:
 
 
 def uses(problem: Problem, design: Design) -> list[Use]:
-    """All that is evaluated on S: the flow's controller, the flow, the jump with its controller, and switches."""
+    """All that is evaluated on S: the flow's controller, the flow, the jump with its controller, and
+    switches."""
     flow, jump, cells = design.controller.flow, design.controller.jump, design.running
     jumped = used(*problem.jump.map) if problem.jump else set()
     return [
         Use("sample", Loop(problem, design, flow), cells, set(flow)),
         flow_use(problem, design, cells, used(*problem.flow.polynomials) if problem.flow else set()),
         Use("jump", Loop(problem, design, jump), cells, {*jump, *jumped}),
-        *(_switch_use(problem, design, each) for each in (problem.firings if isinstance(problem, InMode) else ())),
+        *(
+            _switch_use(problem, design, each)
+            for each in (problem.firings if isinstance(problem, InMode) else ())
+        ),
     ]
 
 

@@ -20,6 +20,7 @@ from shsbc.proof.modes.lowering import Leaky, lower_in_mode
 from shsbc.proof.modes.view import Place, forced, inside, landings, of_kind, outside
 from shsbc.proof.obligation import Form, Obligation, Term, Unknown
 from shsbc.proof.rules.rule import phase_name
+from shsbc.proof.rules.sure import SureBarrier
 
 
 @dataclass(frozen=True)
@@ -40,12 +41,17 @@ class Conditions:
         firings = (each for place in self.places for each in of_kind(place.problem, Trigger.PROBABILITY))
         return sorted({firing.index for firing in firings}, reverse=True)
 
+    @property
+    def sure(self) -> bool:
+        """Whether the rule takes no means, so that each switch that can fire counts as a free one."""
+        return isinstance(self.part.rule, SureBarrier)
+
     @cached_property
     def _designs(self) -> list[Design]:
         return [place.design(self.design) for place in self.places]
 
     @cached_property
-    def _automata(self) -> list[Automaton]:
+    def automata(self) -> list[Automaton]:
         bare = replace(self.part, values={})
         return [
             lower_in_mode(place.problem, design, place.part(bare), len(self._drawn))
@@ -59,13 +65,13 @@ class Conditions:
     @cached_property
     def automaton(self) -> Automaton:
         """One to take the constants from. It loses as much to the cut-offs as any valuation does."""
-        lost = [automaton.lost for automaton in self._automata]
-        return replace(self._automata[0], lost=(max(own[0] for own in lost), max(own[1] for own in lost)))
+        lost = [automaton.lost for automaton in self.automata]
+        return replace(self.automata[0], lost=(max(own[0] for own in lost), max(own[1] for own in lost)))
 
     def faults(self) -> list[Fault]:
         if not self.part.states:
             return [Fault((kinds.NONNEGATIVE,), "a barrier must be a function of the state")]
-        return list(dict.fromkeys(f for automaton in self._automata for f in self.part.rule.faults(automaton)))
+        return list(dict.fromkeys(f for automaton in self.automata for f in self.part.rule.faults(automaton)))
 
     @cached_property
     def unknowns(self) -> dict[str, Unknown]:
@@ -93,7 +99,7 @@ class Conditions:
     def obligations(self, place: Place) -> Iterator[Obligation]:
         design = self._designs[place.index]
         running = design.running if self.part.running is None else place.cells(self.part.running)
-        for each in self.part.rule.obligations(self._automata[place.index]):
+        for each in self.part.rule.obligations(self.automata[place.index]):
             terms = tuple(new for term in each.form.terms for new in self._terms(place, term))
             yield replace(each, label=place.tagged(each.label), form=replace(each.form, terms=terms))
         yield from self._instant(place, running)
@@ -112,12 +118,18 @@ class Conditions:
         self, place: Place, firing: Firing, cells: Sequence[Cell]
     ) -> Iterator[tuple[str, Cell, Place, dict[int, Polynomial] | None]]:
         for piece, resets in landings(place.problem, self._designs[place.index], firing, cells):
-            yield f"switch {firing.index} {piece.label}", piece.cell, self._place_of[firing.target], resets or None
+            yield (
+                f"switch {firing.index} {piece.label}",
+                piece.cell,
+                self._place_of[firing.target],
+                resets or None,
+            )
 
     def _instant(self, place: Place, running: Sequence[Cell]) -> Iterator[Obligation]:
         """No function rises at a forced or a free switch, whatever input is held."""
         acting, staying = forced(place.problem, running)
-        acting += [(each, inside(staying, each.guard)) for each in of_kind(place.problem, Trigger.FREE)]
+        for trigger in (Trigger.FREE, Trigger.RATE) if self.sure else (Trigger.FREE,):
+            acting += [(each, inside(staying, each.guard)) for each in of_kind(place.problem, trigger)]
         held, inputs = set(self.automaton.held), self.automaton.inputs
         for firing, cells in acting:
             for label, cell, target, resets in self._landed(place, firing, cells):
@@ -144,7 +156,8 @@ class Conditions:
         for firing in (each for each in place.problem.firings if each.index == index):
             assert firing.probability is not None
             for found in self._landed(place, firing, inside(running, firing.guard)):
-                yield *found, firing.probability
-            running = outside(running, firing.guard)
+                yield *found, ONE if self.sure else firing.probability
+            if firing.probability == 1 or not self.sure:
+                running = outside(running, firing.guard)
         for k, cell in enumerate(running):
             yield f"switch {index} idle #{k}", cell, place, None, ONE

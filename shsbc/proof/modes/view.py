@@ -47,7 +47,9 @@ class Place:
             controller=Controller(laws(whole.controller.flow), laws(whole.controller.jump)),
             region=section(whole.region, self.point),
             running=self.cells(whole.running),
-            input_cells={k.removesuffix(tag): cell for k, cell in whole.input_cells.items() if k.endswith(tag)},
+            input_cells={
+                k.removesuffix(tag): cell for k, cell in whole.input_cells.items() if k.endswith(tag)
+            },
             enclosures=own[0] if own else whole.enclosures,
             mode_enclosures=(),
         )

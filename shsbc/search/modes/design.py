@@ -5,36 +5,100 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from shsbc.model.box import LINE, Interval
+from shsbc.errors import NoCertificate
+from shsbc.model.box import LINE, Interval, enclosure
 from shsbc.model.polynomial import used
 from shsbc.model.problem import Leaving
 from shsbc.model.sets import Cell, Set
+from shsbc.proof import reach
 from shsbc.proof.automaton import Failure
 from shsbc.proof.certificate import Design
-from shsbc.proof.modes.view import Place
-from shsbc.search.cells import failure_cells, held_values, outermost, running_cells, two_sided, with_input_cells
-from shsbc.search.enclosures import Quality, enclosed
+from shsbc.proof.check import holds
+from shsbc.proof.cover import late_cells, stopping_cells
+from shsbc.proof.kinds import REACH
+from shsbc.proof.modes.premises import shared_obligations
+from shsbc.proof.modes.view import Place, inside, landings
+from shsbc.proof.modes.zeno import endless_faults
+from shsbc.proof.putinar import EVIDENT
+from shsbc.search.cells import (
+    held_values,
+    outermost,
+    running_cells,
+    two_sided,
+    with_input_cells,
+)
+from shsbc.search.enclosures import TAIL, Quality, enclosed
+from shsbc.search.goals.setting import outermost_late
 from shsbc.search.modes.system import System
 
 
 def designed(system: System, nominal: Design, holes: bool) -> tuple[Design, tuple[Failure, ...]]:
     """With the nominal design's controller, centre and extent."""
     problem, region = system.problem, _region(system, nominal.region)
-    running: dict[Cell, None] = {}
-    failures: dict[Failure, None] = {}
-    for pin, place in _pins(system).items():
-        own = Set(place.cells(region.cells))
-        running |= dict.fromkeys(cell & pin for cell in running_cells(place.problem, own, holes))
-        failing = two_sided(outermost(failure_cells(place.problem, own)))
-        failures |= dict.fromkeys(replace(each, cell=each.cell & pin) for each in failing)
-    design = Design(system.controller(nominal.controller), region, tuple(running), centre=nominal.centre)
+    pins = _pins(system)
+    running = dict.fromkeys(
+        cell & pin for pin, place in pins.items() for cell in _running(place, region, holes)
+    )
+    design = Design(nominal.controller, region, tuple(running), centre=nominal.centre)
     views = [place.design(design) for place in system.places]
     held = [
         {i: held_values(own.controller.flow[i], own.running) for i in problem.held_inputs}
         for own in views
         if own.running
     ]
-    return _followed(system, replace(design, held=_hull(held) or nominal.held)), tuple(failures)
+    design = _with_reach(system, _followed(system, replace(design, held=_hull(held) or nominal.held)))
+    failures = dict.fromkeys(
+        replace(each, cell=each.cell & pin)
+        for pin, place in pins.items()
+        for each in _failures(place, design)
+    )
+    return design, tuple(failures)
+
+
+def late_failures(system: System, design: Design) -> tuple[Failure, ...]:
+    return tuple(
+        replace(each, cell=each.cell & pin)
+        for pin, place in _pins(system).items()
+        for each in outermost_late(late_cells(place.problem, place.cells(design.running)))
+    )
+
+
+def require_finitely_many(system: System, design: Design) -> None:
+    for fault in endless_faults(system.problem, [(own, own.design(design)) for own in system.places]):
+        raise NoCertificate(f"no risk below 1 was proven, as {fault.reason}.")
+
+
+def _running(place: Place, region: Set, holes: bool) -> tuple[Cell, ...]:
+    plain = place.problem
+    ended = replace(plain, sets=replace(plain.sets, unsafe=Set(stopping_cells(plain))))
+    return running_cells(ended, Set(place.cells(region.cells)), holes)
+
+
+def _failures(place: Place, design: Design) -> list[Failure]:
+    met = reach.reachable_failures(place.problem, place.design(design))
+    return two_sided(outermost([Failure((kind,), cell) for kind, cells in met.items() for cell in cells]))
+
+
+def _with_reach(system: System, design: Design) -> Design:
+    """With a box around all where a path starts, runs or lands, if interval bounds show one."""
+    variables = system.problem.variables
+    states, boxes = variables.state_indices, []
+    for place in system.places:
+        plain, own = place.problem, place.design(design)
+        boxes += [cell.hull for cell in (*plain.sets.initial.cells, *own.running)]
+        moves = [(cell, new) for _, cell, new in reach.landings(plain, own, states)]
+        for firing in (each for each in plain.firings if each.resets):
+            cells = inside(own.running, firing.guard)
+            moves += [(piece.cell, new) for piece, new in landings(plain, own, firing, cells)]
+        boxes += [
+            {**cell.hull, **{i: enclosure(p, cell.hull) for i, p in new.items()}} for cell, new in moves
+        ]
+    cell = Cell.of(variables.ring, box=_hull([{i: box.get(i, LINE) for i in states} for box in boxes]))
+    found = replace(design, reach=cell)
+    claims = (
+        each for place in system.places for each in shared_obligations(place, found) if REACH in each.kinds
+    )
+    return found if cell.box and all(holds(each, {}, EVIDENT) for each in claims) else design
 
 
 def _region(system: System, nominal: Set) -> Set:
@@ -63,7 +127,9 @@ def _pins(system: System) -> dict[Cell, Place]:
 
 def _followed(system: System, design: Design) -> Design:
     """With each valuation's enclosures and cells of the input set, and with cut-offs and a U for them all."""
-    problem, quality = system.problem, Quality(centre=design.centre)
+    problem = system.problem
+    # With no horizon, the least chance of a lost draw adds up to 1.
+    quality = Quality(centre=design.centre or None, tail=None if problem.horizon.forever else TAIL)
     if not (problem.calls or problem.sensors or problem.sets.input):
         return design
     views = [

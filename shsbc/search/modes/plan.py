@@ -14,6 +14,7 @@ from shsbc.proof.certificate import Certificate
 from shsbc.proof.modes.conditions import Conditions
 from shsbc.proof.modes.premises import shared_obligations
 from shsbc.proof.obligation import Form, Obligation, Operator, Term
+from shsbc.proof.rules.rule import clock_names, phase_name
 from shsbc.search.cells import outermost
 from shsbc.search.modes.design import designed
 from shsbc.search.modes.interpolation import interpolated
@@ -39,16 +40,27 @@ class SwitchingPlan(Plan):
 
     @cached_property
     def shared(self) -> list[Obligation]:
-        return [each for place in self.system.places for each in shared_obligations(place, self.design)]
+        places = self.system.places if self.part.alone else ()
+        own = (each for place in places for each in shared_obligations(place, self.design))
+        return [each for each in own if each.label not in self.known]
 
     @cached_property
     def _sought(self) -> dict[str, str]:
         """For each valuation's function, the unknown that stands for it."""
-        places = self.system.places
+        places, conditions, automaton = self.system.places, self.conditions, self.automaton
+        names = {name: name for name in conditions.functions}
+        if (
+            len(automaton.periods) == 1
+            and automaton.phases == 2
+            and self.part.phases.time
+            and not automaton.held
+        ):
+            # One long period starts from its V, and needs no function before that.
+            names |= {phase_name(0): name for name in clock_names(automaton.periods[0], 1) if name in names}
         return {
-            place.tagged(name): places[leader].tagged(name)
-            for place, leader in zip(places, self.system.leaders, strict=True)
-            for name in self.conditions.functions
+            place.tagged(name): places[leader].tagged(own)
+            for place, leader in zip(places, self.system.leaders[conditions.sure], strict=True)
+            for name, own in names.items()
         }
 
     @cached_property
@@ -69,7 +81,7 @@ class SwitchingPlan(Plan):
     @cached_property
     def task(self) -> Task:
         conditions, places, variables = self.conditions, self.system.places, self.problem.variables
-        spaces = {}
+        spaces: dict[str, Space] = {}
         for name, own in conditions.unknowns.items():
             space = Space(own.variables, self.degree if own.variables else 0, nonnegative=own.nonnegative)
             names = [self._sought[place.tagged(name)] for place in places] if own.variables else [name]
@@ -77,7 +89,14 @@ class SwitchingPlan(Plan):
         obligations = list({each.label: each for each in self._served.values()}.values())
         minor = frozenset(range(len(variables.names))) - {*self.automaton.states, *self.automaton.held}
         return Task(
-            variables.ring, obligations + self.shared, spaces, self.frame, self.objective, self.fixed, self.unit, minor
+            variables.ring,
+            obligations + self.shared,
+            spaces,
+            self.frame,
+            self.objective,
+            self.fixed,
+            self.unit,
+            minor,
         )
 
     def proven(self, answer: Answer) -> Certificate:
@@ -97,7 +116,9 @@ class SwitchingPlan(Plan):
 def lifted(system: System, nominal: Plan, holes: bool) -> SwitchingPlan:
     """The nominal problem's plan, for the whole problem."""
     problem, centre = system.problem, nominal.frame.centre
-    design, failures = designed(system, nominal.design, holes)
+    design, failures = designed(
+        system, replace(nominal.design, controller=system.controller(nominal.design.controller)), holes
+    )
     around = Set(design.running) if design.running else design.region
     sides = {i: around.hull(i) for i in problem.variables.state_indices} | dict(design.held)
     scales = {
@@ -111,16 +132,24 @@ def lifted(system: System, nominal: Plan, holes: bool) -> SwitchingPlan:
 
 def _merged(form: Form, names: Mapping[str, str]) -> Form:
     """With the unknowns renamed, and with their plain terms added up, so that equal barriers cancel."""
-    terms: Sequence[Term] = [replace(term, unknown=names.get(term.unknown, term.unknown)) for term in form.terms]
+    terms: Sequence[Term] = [
+        replace(term, unknown=names.get(term.unknown, term.unknown)) for term in form.terms
+    ]
     plain: dict[str, Term] = {}
     for term in (term for term in terms if term.operator is None):
         known = plain.get(term.unknown)
         plain[term.unknown] = replace(term, weight=term.weight + known.weight) if known else term
     kept = [term for _, term in sorted(plain.items()) if term.weight != 0]
-    kept += [replace(term, operator=_bare(term.operator)) for term in terms if term.operator is not None]
+    kept += [replace(term, operator=_bare(term.operator)) for term in terms if _acts(term.operator)]
     return replace(form, terms=tuple(kept))
+
+
+def _acts(operator: Operator) -> bool:
+    return any(operator.polynomials) if isinstance(operator, Flow) else operator is not None
 
 
 def _bare(operator: Operator) -> Operator:
     """A flow without its exits, which are terms of their own by now."""
-    return Flow(operator.drift, operator.diffusion, operator.poisson) if isinstance(operator, Flow) else operator
+    return (
+        Flow(operator.drift, operator.diffusion, operator.poisson) if isinstance(operator, Flow) else operator
+    )

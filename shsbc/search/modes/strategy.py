@@ -1,148 +1,82 @@
-"""The search for one polynomial barrier, guided by a nominal problem and solved for all valuations."""
+"""What to try for a problem with modes or switches."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from contextlib import suppress
+from functools import partial
 from math import inf
-
-import numpy as np
 
 from shsbc.errors import InputError, NoCertificate
 from shsbc.model import features
-from shsbc.model.controller import Controller, Law, Laws
-from shsbc.model.modes import Valuation
-from shsbc.model.problem import Family as Form
-from shsbc.model.problem import Leaving, Problem, Shape
-from shsbc.model.switches import Trigger
-from shsbc.proof.modes.premises import LACKING
-from shsbc.proof.modes.view import Place
-from shsbc.proof.modes.zeno import endless_faults
+from shsbc.model.controller import Controller
+from shsbc.model.problem import Family
+from shsbc.search import goals
 from shsbc.search.context import Context
-from shsbc.search.landscape import Landscape, views
-from shsbc.search.modes.interpolation import interpolated
-from shsbc.search.modes.plan import SwitchingPlan, lifted
+from shsbc.search.goals import derived
+from shsbc.search.goals.ladder import all_plans, sure_plans
+from shsbc.search.goals.noise import is_bounded
+from shsbc.search.modes.ends import attempts
+from shsbc.search.modes.lone import avoid
 from shsbc.search.modes.system import System
-from shsbc.search.polynomial.family import Candidate, Family
-from shsbc.search.polynomial.starts import Starts, first_family, plain_candidate
-from shsbc.search.polynomial.template import FIRST_CLOCK, Template, first_template, plan
-from shsbc.search.polynomial.trials import Setting
-from shsbc.search.strategy.lone import LoneSearch
-from shsbc.sos.task import Task
-
-# With no target, the search spends at most this many nominal seconds after its first results.
-UNASKED_WORK = 15.0
-# One plan is priced, solved and then proven. This many are kept.
-KEPT_PLANS = 8
-# A searched controller has a law of its own for each value of the modes that it sees, up to this many.
-MOST_LAWS = 16
-# With more valuations than this, a solve is too dear to try a region that ends short of the unsafe set.
-MANY_VALUATIONS = 8
 
 
 def prove(context: Context) -> None:
     problem = context.problem
-    features.refuse(problem, "with `modes` or `switches`, the search", LACKING)
-    if problem.family is Form.EXPONENTIAL:
-        raise InputError("`family: exponential` does not take a spec with `modes` or `switches`. Leave it out.")
+    if problem.family is Family.EXPONENTIAL:
+        raise InputError(
+            "`family: exponential` does not take a spec with `modes` or `switches`. Leave it out."
+        )
     context.report("surveying the sets")
-    common = System.of(problem)
-    nominal = common.nominal(common.typical(common.places))
-    for landscape in _landscapes(common, nominal):
-        family = _family(context, nominal, landscape)
-        for system in _systems(context, common, family):
-            _Search(context, family, system).run()
-            if context.certificate is not None:
-                return
+    system, searches = System.of(problem), derived.searches(problem)
+    if features.used(problem, goals.KEYS):
+        _to_the_end(context, system)
+        return
+    if not searches:
+        _try_for_zero(context, system, problem.controller)
+    if context.risk > 0:
+        avoid(context, system)
+    controller = context.certificate.design.controller if context.certificate else context.controller
+    if searches and controller and context.risk > 0:
+        _try_for_zero(context, system, controller)
 
 
-def _landscapes(system: System, nominal: Problem) -> Iterator[Landscape]:
-    """No state is idle, as it may move in another mode, or decide a switch."""
-    for own in reversed(views(nominal)):
-        free = np.isinf(own.limit) | (nominal.leaving is Leaving.ALLOWED)
-        movable = (own.movable | free) & ~(own.walls & (len(system.places) > MANY_VALUATIONS))
-        yield replace(own, idle=(), movable=movable)
+def _try_for_zero(context: Context, system: System, controller: Controller) -> None:
+    """Only if the noise is bounded, and the spec leaves the barrier open."""
+    problem = context.problem
+    if not (is_bounded(problem) and context.climbs and problem.family in (None, Family.AUTO)):
+        return
+    aside, nominal = (
+        context.aside(problem, 0.0, goals.SURE_WORK),
+        system.nominal(system.typical(system.places)),
+    )
+    plans = partial(sure_plans, most=goals.SURE_DEGREE)
+    with suppress(NoCertificate):  # The search for a risk above 0 says why.
+        found = attempts(aside, system, nominal, derived.with_room(nominal), controller, plans)
+        goals._take_turns(aside, list(found), goals.SURE_WORK)
+    if aside.certificate is not None:
+        context.offer(aside.certificate, aside.risk)
 
 
-def _family(context: Context, nominal: Problem, landscape: Landscape) -> Family:
-    return first_family(context.aside(nominal, 1.0, inf), landscape)
-
-
-def _systems(context: Context, common: System, family: Family) -> Iterator[System]:
-    """With a law for each value of the modes that a controller sees, and then with one law for all."""
-    seen = common.problem.seen_modes
-    groups: dict[Valuation, list[Place]] = {}
-    for place in common.places:
-        groups.setdefault(tuple(place.point[i] for i in seen), []).append(place)
-
-    def guess(problem: Problem) -> Controller:
-        return Starts(_family(context, problem, family.landscape), context.workers).safest_controller
-
-    if 1 < len(groups) <= MOST_LAWS and family.slots:
-        context.report("fitting a controller for each mode")
-        base = guess(family.problem)
-        own = {key: guess(common.nominal(common.typical(group))) for key, group in groups.items()}
-
-        def offsets(part: str) -> Laws:
-            return {
-                i: Law(
-                    interpolated({key: getattr(k, part)[i].polynomial for key, k in own.items()}, seen)
-                    - getattr(base, part)[i].polynomial
-                )
-                for owner, i in family.slots
-                if owner == part
-            }
-
-        yield replace(common, offsets=Controller(offsets("flow"), offsets("jump")))
-    yield common
-
-
-def _plan(
-    system: System, family: Family, template: Template, candidate: Candidate, share: float, short: bool
-) -> SwitchingPlan:
-    problem = system.problem
-    if problem.flow and any(each.trigger is Trigger.PROBABILITY for each in problem.switches):
-        template = replace(template, clock=template.clock or FIRST_CLOCK)
-    return lifted(system, plan(family, replace(template, reach=False), candidate, share, short), template.holes)
-
-
-_kept_plan = lru_cache(KEPT_PLANS)(_plan)
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Setting(Setting):
-    system: System
-
-    def plan(self, candidate: Candidate) -> SwitchingPlan:
-        return _kept_plan(self.system, self.family, self.template, candidate, self.horizon_share, True)
-
-    def unrounded_task(self, candidate: Candidate) -> Task:
-        return _plan(self.system, self.family, self.template, candidate, self.horizon_share, False).task
-
-
-class _Search(LoneSearch):
-    def __init__(self, context: Context, family: Family, system: System):
-        super().__init__(context, family.landscape)
-        self.family, self.system = family, system
-
-    @cached_property
-    def _setting(self) -> _Setting:
-        problem = self.context.problem
-        template = first_template(problem, problem.shape is Shape.VARYING)
-        return _Setting(self.family, template, system=self.system)
-
-    def run(self) -> None:
-        context, system = self.context, self.system
-        design = self._setting.plan(plain_candidate(self.family)).design
-        for fault in endless_faults(system.problem, [(own, own.design(design)) for own in system.places]):
-            raise NoCertificate(f"no risk below 1 was proven, as {fault.reason}.")
-        work = inf if context.options.target or not context.climbs else UNASKED_WORK
-        context.controller = None
-        try:
-            self.start()
-            for seconds in () if context.satisfied else self.refinements():
-                if context.satisfied or (work := work - seconds) < 0:
-                    break
-        finally:
-            context.controller = context.controller and system.controller(context.controller)
+def _to_the_end(context: Context, system: System) -> None:
+    """With the nominal problem's controllers, and then with one that is tuned to keep all modes safe."""
+    problem, nominal = context.problem, system.nominal(system.typical(system.places))
+    landscape = derived.with_room(nominal)
+    begun = partial(attempts, context, system, nominal, landscape, plans=all_plans)
+    controllers: list[Controller] = []
+    for own in map(system.controller, derived.controllers(nominal, landscape)):
+        controllers += [] if own in controllers else [own]
+    context.controller = controllers[0]
+    found = [attempt for own in controllers for attempt in begun(own)]
+    goals._take_turns(context, found, goals.FIRST_WORK)
+    if derived.searches(problem) and not context.satisfied:
+        plain, target = derived.steered(problem, derived.aim(nominal, landscape)), context.options.target
+        aside = context.aside(
+            plain, goals.PLAIN_SHARE * target if target else goals.PLAIN_RISK, goals.PLAIN_WORK
+        )
+        aside.controller = None
+        context.report("searching for a controller that keeps paths safe")
+        with suppress(InputError, NoCertificate):
+            avoid(aside, System.of(plain))
+        tuned = aside.certificate.design.controller if aside.certificate else aside.controller
+        found += begun(tuned) if tuned and tuned not in controllers else ()
+    goals._take_turns(context, found, inf if context.options.target else goals.UNASKED_WORK)

@@ -7,14 +7,12 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from operator import and_
 
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-
 from shsbc.model import modes
 from shsbc.model.controller import Controller, Laws
 from shsbc.model.problem import Problem
 from shsbc.model.sets import Cell, Set
 from shsbc.model.switches import Trigger
+from shsbc.proof.cover import stopping_cells
 from shsbc.proof.modes.view import Place, places
 from shsbc.search.modes import ties
 
@@ -43,15 +41,17 @@ class System:
     def nominal(self, place: Place) -> Problem:
         """A plain problem to guess controllers and regions by: one valuation's motion, in the sets of all."""
         all_sets = [each.problem.sets for each in self.places]
-        live = [sets for sets in all_sets if not sets.state.evidently_within(sets.unsafe)] or all_sets
-        unsafe = _union(sets.unsafe for sets in live).cells
-        common = [cell for cell in unsafe if all(Set((cell,)).evidently_within(sets.unsafe) for sets in live)]
+        ends = (Set(stopping_cells(each.problem)) for each in self.places)
+        live = [
+            s for s, end in zip(all_sets, ends, strict=True) if not s.state.evidently_within(end)
+        ] or all_sets
         inputs = [sets.input.cells[0] for sets in live if sets.input and len(sets.input.cells) == 1]
         sets = replace(
             place.problem.sets,
             state=_union(sets.state for sets in all_sets),
             initial=_union(sets.initial for sets in all_sets),
-            unsafe=Set(tuple(common)),
+            unsafe=_common([sets.unsafe for sets in live]),
+            goal=self.problem.sets.goal and _common([sets.goal for sets in live if sets.goal]),
             input=Set((reduce(and_, inputs),)) if len(inputs) == len(live) else place.problem.sets.input,
         )
         return replace(place.problem, sets=sets, firings=())
@@ -60,17 +60,31 @@ class System:
         """The nominal problem's, with the offsets, and with the laws that the spec gives as it gives them."""
 
         def lifted(laws: Laws, offsets: Laws, given: Laws) -> Laws:
-            moved = {i: replace(laws[i], polynomial=laws[i].polynomial + k.polynomial) for i, k in offsets.items()}
+            moved = {
+                i: replace(laws[i], polynomial=laws[i].polynomial + k.polynomial) for i, k in offsets.items()
+            }
             return {i: given.get(i) or moved.get(i, law) for i, law in laws.items()}
 
         given = self.problem.controller
         return Controller(
-            lifted(nominal.flow, self.offsets.flow, given.flow), lifted(nominal.jump, self.offsets.jump, given.jump)
+            lifted(nominal.flow, self.offsets.flow, given.flow),
+            lifted(nominal.jump, self.offsets.jump, given.jump),
         )
 
     @cached_property
-    def leaders(self) -> list[int]:
-        return ties.leaders(self.problem, self.places)
+    def leaders(self) -> dict[bool, list[int]]:
+        """By whether the barrier is a sure one."""
+        return {sure: ties.leaders(self.problem, self.places, sure) for sure in (False, True)}
+
+    @property
+    def needs_clock(self) -> bool:
+        """A period that ends in a draw leads from one function to another, which takes a V."""
+        drawn = any(each.trigger is Trigger.PROBABILITY for each in self.problem.switches)
+        return drawn and self.problem.flow is not None
+
+
+def _common(sets: Sequence[Set]) -> Set:
+    return Set(tuple(c for c in _union(sets).cells if all(Set((c,)).evidently_within(own) for own in sets)))
 
 
 def _union(sets: Iterable[Set]) -> Set:

@@ -16,9 +16,9 @@ from shsbc.proof.modes.view import Place, inside
 Pair = tuple[int, int]
 
 
-def leaders(problem: Problem, places: Sequence[Place]) -> list[int]:
-    """For each valuation, the first one whose barrier it shares."""
-    pairs = [*enumerate(_alike(problem, places)), *_there_and_back(places)]
+def leaders(problem: Problem, places: Sequence[Place], sure: bool) -> list[int]:
+    """For each valuation, the first one whose barrier it shares. To a `sure` one, all switches are free."""
+    pairs = [*enumerate(_alike(problem, places)), *_there_and_back(places, sure)]
     return _firsts(_components([*pairs, *((b, a) for a, b in pairs)], len(places)))
 
 
@@ -44,16 +44,17 @@ def _alike(problem: Problem, places: Sequence[Place]) -> list[int]:
     return classes
 
 
-def _there_and_back(places: Sequence[Place]) -> Iterator[Pair]:
+def _there_and_back(places: Sequence[Place], sure: bool) -> Iterator[Pair]:
     """Where free switches lead there and back from one state, the barriers are equal, with no margin."""
     index = {place.valuation: place.index for place in places}
+    free = {Trigger.FREE, Trigger.RATE} if sure else {Trigger.FREE}
     steps = [
         (place.index, index[firing.target], firing)
         for place in places
         for firing in place.problem.firings
-        if firing.trigger in (Trigger.FREE, Trigger.FORCED) and not firing.resets
+        if firing.trigger in {*free, Trigger.FORCED} and not firing.resets
     ]
-    for cell in dict.fromkeys(c for *_, f in steps if f.trigger is Trigger.FREE for c in f.guard.cells):
+    for cell in dict.fromkeys(c for *_, f in steps if f.trigger in free for c in f.guard.cells):
         edges = [(a, b) for a, b, firing in steps if inside([cell], firing.guard)]
         loops = _components(edges, len(places))
         yield from ((a, b) for a, b in edges if loops[a] == loops[b])
