@@ -1,8 +1,8 @@
-"""An artifact's controllers and barrier on NumPy arrays, whose last axis runs over the states."""
+"""An artifact's controllers and barrier on NumPy arrays, whose last axis runs over the states and modes."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -22,13 +22,13 @@ def inputs(artifact: Artifact, part: Literal["flow", "jump"], states: ArrayLike)
     if not set(getattr(problem, f"{part}_inputs")) <= set(laws):
         raise InputError(f"there is no {part} controller yet. Call `synthesize`, or give one in the spec.")
     policy = Policy(laws, problem.variables.input_indices, _origin(artifact), problem.calls)
-    return np.moveaxis(policy(_points(artifact, states)), 0, -1)
+    return np.moveaxis(policy(_points(artifact, states, problem.seen_modes)), 0, -1)
 
 
 def barrier(artifact: Artifact, states: ArrayLike, at: int) -> Array:
     own = artifact.exact_barrier(at)
     polynomial, *exponents = Evaluator([own.polynomial, *own.exponents], _origin(artifact))(
-        _points(artifact, states)
+        _points(artifact, states, artifact.problem.variables.mode_indices)
     )
     with np.errstate(over="ignore"):
         return sum(map(np.exp, exponents), polynomial)
@@ -39,11 +39,15 @@ def _origin(artifact: Artifact) -> Mapping[int, Rational]:
     return proof.design.centre if proof else {}
 
 
-def _points(artifact: Artifact, states: ArrayLike) -> Array:
-    """One row a state. With a single state, a number or a flat array lists its values."""
-    names, array = artifact.problem.variables.states, np.asarray(states, dtype=float)
+def _points(artifact: Artifact, states: ArrayLike, modes: Sequence[int]) -> Array:
+    """One row a variable. With a single state and no mode, a number or a flat array lists its values."""
+    variables, array = artifact.problem.variables, np.asarray(states, dtype=float)
+    given = [*variables.state_indices, *sorted(modes)]
+    names = [variables.names[i] for i in given]
     if len(names) == 1 and (array.ndim < 2 or array.shape[-1] != 1):
         array = array[..., None]
     if array.shape[-1:] != (len(names),):
         raise InputError(f"the last axis must hold {', '.join(names)}, but the shape is {array.shape}.")
-    return np.moveaxis(array, -1, 0)
+    rows = np.zeros((given[-1] + 1, *array.shape[:-1]))
+    rows[given] = np.moveaxis(array, -1, 0)
+    return rows

@@ -17,7 +17,7 @@ from shsbc.proof.automaton import Automaton
 from shsbc.proof.certificate import Design, Part
 from shsbc.proof.kinds import Fault
 from shsbc.proof.modes.lowering import Leaky, lower_in_mode
-from shsbc.proof.modes.view import Place, forced, inside, landings, of_kind, outside
+from shsbc.proof.modes.view import Place, forced, inside, landings, of_kind, outside, staying
 from shsbc.proof.obligation import Form, Obligation, Term, Unknown
 from shsbc.proof.rules.rule import phase_name
 from shsbc.proof.rules.sure import SureBarrier
@@ -127,9 +127,10 @@ class Conditions:
 
     def _instant(self, place: Place, running: Sequence[Cell]) -> Iterator[Obligation]:
         """No function rises at a forced or a free switch, whatever input is held."""
-        acting, staying = forced(place.problem, running)
+        plain = place.problem
+        acting = forced(plain, running)
         for trigger in (Trigger.FREE, Trigger.RATE) if self.sure else (Trigger.FREE,):
-            acting += [(each, inside(staying, each.guard)) for each in of_kind(place.problem, trigger)]
+            acting += [(each, staying(plain, inside(running, each.guard))) for each in of_kind(plain, trigger)]
         held, inputs = set(self.automaton.held), self.automaton.inputs
         for firing, cells in acting:
             for label, cell, target, resets in self._landed(place, firing, cells):

@@ -16,7 +16,7 @@ from shsbc.proof.cover import limit_cells
 from shsbc.proof.loop import Loop
 from shsbc.proof.lowering import clipped, lower, pieces, restricted
 from shsbc.proof.modes.plain import InMode
-from shsbc.proof.modes.view import forced, inside, of_kind, outside
+from shsbc.proof.modes.view import inside, of_kind, outside, staying
 from shsbc.proof.schedule import Step
 
 
@@ -39,12 +39,11 @@ class Leaky(Flow):
 def lower_in_mode(problem: InMode, design: Design, part: Part, draws: int) -> Automaton:
     """With `draws` switches that have a probability, each phase has that many more for before each draw."""
     running = design.running if part.running is None else part.running
-    staying = tuple(forced(problem, running)[1])
-    plain = lower(problem, design, replace(part, running=staying))
+    plain = lower(problem, design, replace(part, running=tuple(staying(problem, running))))
     sampled = Loop(problem, design, design.controller.flow)
     held, inputs = problem.held_inputs, Cell.of(problem.variables.ring, box=design.held)
-    closed = tuple(_flows(problem, part, staying, sampled))
-    within = _flows(problem, part, [cell & inputs for cell in staying], Loop(problem, design, {}))
+    closed = tuple(_flows(problem, part, running, sampled))
+    within = _flows(problem, part, [cell & inputs for cell in running], Loop(problem, design, {}))
 
     def before_draws(step: Step) -> Step:
         return replace(step, target={i + draws * plain.phases: w for i, w in step.target.items()})
@@ -68,7 +67,8 @@ def _flows(problem: InMode, part: Part, cells: Sequence[Cell], loop: Loop) -> It
         return
     flow, ring = restricted(problem.flow, part.states), problem.variables.ring
     count, states = len(flow.poisson), problem.variables.state_indices
-    for k, (cell, enabled) in enumerate(_by_guards(cells, of_kind(problem, Trigger.RATE))):
+    split = _by_guards(cells, of_kind(problem, Trigger.RATE))
+    for k, (cell, enabled) in enumerate((own, on) for cell, on in split for own in staying(problem, [cell])):
         events = (
             Poisson(each.rate or ring.constant(0), tuple(each.resets.get(i, ring.gen(i)) for i in states))
             for each in enabled

@@ -88,13 +88,19 @@ def of_kind(problem: InMode, trigger: Trigger) -> list[Firing]:
     return [firing for firing in problem.firings if firing.trigger is trigger]
 
 
-def forced(problem: InMode, running: Sequence[Cell]) -> tuple[list[tuple[Firing, list[Cell]]], list[Cell]]:
-    """Where each forced switch is the first that holds, and where none does, so that a path can stay."""
-    found, rest = [], list(running)
-    for firing in of_kind(problem, Trigger.FORCED):
-        found.append((firing, inside(rest, firing.guard)))
-        rest = outside(rest, firing.guard)
-    return found, rest
+def forced(problem: InMode, running: Sequence[Cell]) -> list[tuple[Firing, list[Cell]]]:
+    """Where each forced switch is the first that holds."""
+    firings = of_kind(problem, Trigger.FORCED)
+    return [(own, _unforced(inside(running, own.guard), firings[:k])) for k, own in enumerate(firings)]
+
+
+def staying(problem: InMode, cells: Sequence[Cell]) -> list[Cell]:
+    """Where no forced switch holds, so that a path can stay."""
+    return _unforced(cells, of_kind(problem, Trigger.FORCED))
+
+
+def _unforced(cells: Sequence[Cell], firings: Sequence[Firing]) -> list[Cell]:
+    return outside(cells, Set(tuple(cell for firing in firings for cell in firing.guard.cells)))
 
 
 def landings(

@@ -50,7 +50,7 @@ def _loop(views: Sequence[tuple[Place, Design]]) -> list[Node]:
     firing_from: dict[Valuation, list[tuple[Node, Firing, Cell]]] = {
         place.valuation: [
             ((place.valuation, firing.index, k), firing, cell)
-            for firing, cells in forced(place.problem, design.running)[0]
+            for firing, cells in forced(place.problem, design.running)
             for k, cell in enumerate(cells)
         ]
         for place, design in views

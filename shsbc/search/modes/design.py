@@ -8,7 +8,7 @@ from dataclasses import replace
 from shsbc.errors import NoCertificate
 from shsbc.model.box import LINE, Interval, enclosure
 from shsbc.model.polynomial import used
-from shsbc.model.problem import Leaving
+from shsbc.model.problem import Leaving, Problem
 from shsbc.model.sets import Cell, Set
 from shsbc.proof import reach
 from shsbc.proof.automaton import Failure
@@ -27,12 +27,15 @@ from shsbc.search.cells import (
     two_sided,
     with_input_cells,
 )
-from shsbc.search.enclosures import TAIL, Quality, enclosed
+from shsbc.search.enclosures import Quality, enclosed
+from shsbc.search.following import FIRST_TOLERANCE, closely
 from shsbc.search.goals.setting import outermost_late
 from shsbc.search.modes.system import System
 
 
-def designed(system: System, nominal: Design, holes: bool) -> tuple[Design, tuple[Failure, ...]]:
+def designed(
+    system: System, nominal: Design, holes: bool, tolerance: float = FIRST_TOLERANCE
+) -> tuple[Design, tuple[Failure, ...]]:
     """With the nominal design's controller, centre and extent."""
     problem, region = system.problem, _region(system, nominal.region)
     pins = _pins(system)
@@ -46,7 +49,9 @@ def designed(system: System, nominal: Design, holes: bool) -> tuple[Design, tupl
         for own in views
         if own.running
     ]
-    design = _with_reach(system, _followed(system, replace(design, held=_hull(held) or nominal.held)))
+    design = _with_reach(
+        system, _followed(system, replace(design, held=_hull(held) or nominal.held), tolerance)
+    )
     failures = dict.fromkeys(
         replace(each, cell=each.cell & pin)
         for pin, place in pins.items()
@@ -125,15 +130,19 @@ def _pins(system: System) -> dict[Cell, Place]:
     }
 
 
-def _followed(system: System, design: Design) -> Design:
+def _followed(system: System, design: Design, tolerance: float) -> Design:
     """With each valuation's enclosures and cells of the input set, and with cut-offs and a U for them all."""
     problem = system.problem
-    # With no horizon, the least chance of a lost draw adds up to 1.
-    quality = Quality(centre=design.centre or None, tail=None if problem.horizon.forever else TAIL)
+
+    def fitted(plain: Problem, own: Design) -> Design:
+        if problem.horizon.forever:  # The least chance of a lost draw would add up to 1.
+            return enclosed(plain, own, Quality(centre=design.centre or None, tail=None)).design
+        return closely(plain, own, tolerance)
+
     if not (problem.calls or problem.sensors or problem.sets.input):
         return design
     views = [
-        with_input_cells(place.problem, enclosed(place.problem, place.design(design), quality).design)
+        with_input_cells(place.problem, fitted(place.problem, place.design(design)))
         for place in system.places
     ]
     return replace(

@@ -93,9 +93,7 @@ def _plan(
 ) -> SwitchingPlan:
     if system.needs_clock:
         template = replace(template, clock=template.clock or FIRST_CLOCK)
-    return lifted(
-        system, plan(family, replace(template, reach=False), candidate, share, short), template.holes
-    )
+    return lifted(system, plan(family, replace(template, reach=False), candidate, share, short), template)
 
 
 _kept_plan = lru_cache(KEPT_PLANS)(_plan)

@@ -20,6 +20,7 @@ from shsbc.search.modes.design import designed
 from shsbc.search.modes.interpolation import interpolated
 from shsbc.search.modes.system import System
 from shsbc.search.plan import Plan
+from shsbc.search.polynomial.template import Template
 from shsbc.sos.chart import Frame
 from shsbc.sos.operators import Space
 from shsbc.sos.rounding import Answer
@@ -113,11 +114,14 @@ class SwitchingPlan(Plan):
         return super().proven(Answer(values, answer.witnesses | served))
 
 
-def lifted(system: System, nominal: Plan, holes: bool) -> SwitchingPlan:
+def lifted(system: System, nominal: Plan, template: Template) -> SwitchingPlan:
     """The nominal problem's plan, for the whole problem."""
     problem, centre = system.problem, nominal.frame.centre
     design, failures = designed(
-        system, replace(nominal.design, controller=system.controller(nominal.design.controller)), holes
+        system,
+        replace(nominal.design, controller=system.controller(nominal.design.controller)),
+        template.holes,
+        template.tolerance,
     )
     around = Set(design.running) if design.running else design.region
     sides = {i: around.hull(i) for i in problem.variables.state_indices} | dict(design.held)
