@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import sys
 
-from benchmarks import commands, large, rare, solvers, tightness
+from benchmarks import commands, large, modes, rare, solvers, tightness
 from benchmarks.measure import keep
 
 SECTIONS = {
@@ -16,6 +16,7 @@ SECTIONS = {
     "large": large.large,
     "sizes": large.sizes,
     "plants": large.plants,
+    "modes": modes.modes,
     "tightness": tightness.tightness,
     "hard": tightness.hard,
     "simulator": commands.simulator,

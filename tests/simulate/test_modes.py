@@ -29,7 +29,9 @@ def switch_times(path):
 
 
 def test_the_heated_tank():
-    found = stages.simulate(Path(__file__).parents[1] / "spec/modes/heated-tank.yaml", runs=10_000).simulation
+    found = stages.simulate(
+        Path(__file__).parents[2] / "specs/modes/heated-tank.yaml", runs=10_000
+    ).simulation
     assert holds(found, 0.083) and not found.uncertain
 
 

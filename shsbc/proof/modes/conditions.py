@@ -130,7 +130,9 @@ class Conditions:
         plain = place.problem
         acting = forced(plain, running)
         for trigger in (Trigger.FREE, Trigger.RATE) if self.sure else (Trigger.FREE,):
-            acting += [(each, staying(plain, inside(running, each.guard))) for each in of_kind(plain, trigger)]
+            acting += [
+                (each, staying(plain, inside(running, each.guard))) for each in of_kind(plain, trigger)
+            ]
         held, inputs = set(self.automaton.held), self.automaton.inputs
         for firing, cells in acting:
             for label, cell, target, resets in self._landed(place, firing, cells):

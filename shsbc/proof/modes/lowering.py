@@ -68,7 +68,7 @@ def _flows(problem: InMode, part: Part, cells: Sequence[Cell], loop: Loop) -> It
     flow, ring = restricted(problem.flow, part.states), problem.variables.ring
     count, states = len(flow.poisson), problem.variables.state_indices
     split = _by_guards(cells, of_kind(problem, Trigger.RATE))
-    for k, (cell, enabled) in enumerate((own, on) for cell, on in split for own in staying(problem, [cell])):
+    for k, (cell, enabled) in enumerate((own, on) for met, on in split for own in staying(problem, [met])):
         events = (
             Poisson(each.rate or ring.constant(0), tuple(each.resets.get(i, ring.gen(i)) for i in states))
             for each in enabled
