@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from shsbc.errors import InputError, SolverFailure
 from shsbc.host.parallel import OutOfTime
-from shsbc.model.problem import Leaving, Problem, Shape
+from shsbc.model.problem import Horizon, Leaving, Problem, Shape
 from shsbc.model.rational import rational, round_down, round_up
 from shsbc.search.options import Ending, Options, Outcome
 from shsbc.simulate import Estimate, Settings
@@ -20,6 +20,8 @@ TIGHT = 1.1
 # No barrier has a lower degree.
 LEAST_DEGREE = 2
 DIGITS = 3
+# Where no risk holds for ever, one is proven for one unit of time, or one step, and then for this many.
+LONG_HORIZON = 1000
 
 
 @dataclass(frozen=True)
@@ -32,8 +34,11 @@ class Diagnosis:
 
 def diagnose(problem: Problem, options: Options, outcome: Outcome, seconds: float) -> Diagnosis:
     """Simulate for at most `seconds`, and say what that shows."""
+    from shsbc.search.goals.noise import never_dies
     from shsbc.simulate import estimate
 
+    if outcome.certificate is None and never_dies(problem):
+        return Diagnosis(True, _for_a_while(problem, options, seconds))
     gap = "There was no time to simulate."
     try:
         found = estimate(problem, outcome.controller or problem.controller, Settings(time_limit=seconds))
@@ -45,6 +50,34 @@ def diagnose(problem: Problem, options: Options, outcome: Outcome, seconds: floa
     except (OutOfTime, SolverFailure):
         pass
     return Diagnosis(False, f"{gap} {_try(_for_the_proof(problem, options, outcome))}")
+
+
+def _for_a_while(problem: Problem, options: Options, seconds: float) -> str:
+    """The risks that can be proven in place of one for all time."""
+    from shsbc.search.strategy import search
+
+    said = [
+        "The noise never dies and nothing stops a path, so the true risk over all time is usually 1, "
+        "and `horizon: forever` cannot hold."
+    ]
+    for length in (1, LONG_HORIZON):
+        horizon = Horizon(time=rational(length)) if problem.flow else Horizon(steps=length)
+        own = replace(options, target=None, time_limit=seconds / 2, report=lambda progress: None)
+        if (risk := search(replace(problem, horizon=horizon), own).risk) is None:
+            break
+        unit = "unit{} of time" if problem.flow else "step{}"
+        span = f"one {unit.format('')}" if length == 1 else f"{length:,} {unit.format('s')}"
+        said.append(f"For {span} the risk is at most {float(round_up(risk, DIGITS)):g}.")
+    end = f"--set 'horizon={{{'time' if problem.flow else 'steps'}: {LONG_HORIZON}}}'"
+    return " ".join([*said, _try([f"a horizon with an end, as in {end}", "a `sets.goal`, where paths stop"])])
+
+
+def _other_horizon(problem: Problem) -> str:
+    if problem.horizon.forever:
+        return "a horizon with an end" if problem.sets.goal is None else "a larger goal"
+    if problem.sets.goal is not None:
+        return "a longer horizon, or a larger goal"
+    return "a shorter horizon" if problem.sets.final is None else "a larger final set"
 
 
 def interpret(problem: Problem, options: Options, outcome: Outcome, found: Estimate) -> Diagnosis:
@@ -78,13 +111,13 @@ def _too_risky(problem: Problem, options: Options, outcome: Outcome, found: Esti
         proof = _for_the_proof(problem, options, outcome)[0]
         said.append(f"A sharper proof may come closer to {floor}, though not below it: try {proof}.")
     changes = [*_for_leaving(problem, found), *_for_the_controller(problem, found)]
-    changes += ["a shorter horizon", "a smaller initial set"]
+    changes += [_other_horizon(problem), "a smaller initial set"]
     return " ".join([*said, _try(changes, "Try to lower the risk itself with")])
 
 
 def _escaping(problem: Problem, found: Estimate) -> str:
     opening = "With the best controller found, paths" if _searches_controller(problem) else "Paths"
-    changes = [*_for_leaving(problem, found), *_for_the_controller(problem, found), "a shorter horizon"]
+    changes = [*_for_leaving(problem, found), *_for_the_controller(problem, found), _other_horizon(problem)]
     return (
         f"{opening} escape: {found.overflowed:,} of {found.runs:,} simulated paths overflow, growing too "
         "large or too fast to follow, before they meet the unsafe set. That does not show a risk, "
@@ -120,6 +153,8 @@ def _for_leaving(problem: Problem, found: Estimate) -> list[str]:
     """Only if leaving the state set can be what counts against the paths."""
     failed = found.failures - found.overflowed
     stop = "--set leaving=stop, if a path that leaves the state set counts as safe"
+    if problem.sets.goal is not None or problem.sets.final is not None:
+        return []  # A path that stops elsewhere has failed too.
     if problem.leaving is Leaving.ALLOWED and found.left_state_set > failed:
         return [stop]
     if problem.leaving is Leaving.UNSAFE and 2 * found.left_state_set > failed:
@@ -166,7 +201,7 @@ def _for_the_proof(problem: Problem, options: Options, outcome: Outcome) -> list
         changes.append("a `controller` of your own in the spec")
     if problem.leaving is not Leaving.ALLOWED:
         changes.append("a state set that fits the paths more closely")
-    return [*changes, "a shorter horizon"]
+    return [*changes, _other_horizon(problem)]
 
 
 def _try(changes: list[str], opening: str = "Try") -> str:

@@ -120,7 +120,10 @@ def _take_turns(context: Context, attempts: list[Attempt], work: float) -> None:
             return
         leader = min(ready, key=lambda own: own.promise)
         chosen = min(
-            ready, key=lambda own: (own.spent + ready[own].seconds) / (1 if own is leader else TRAILING_SHARE)
+            ready,
+            key=lambda own: (
+                own.spent / (1 if own is leader else TRAILING_SHARE)
+                + ready[own].seconds * (own is not leader)
+            ),
         )
-        work -= ready[chosen].seconds
-        chosen.step(ready[chosen])
+        work -= chosen.step(ready[chosen])

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from shsbc.model.polynomial import degree, used
-from shsbc.model.rational import ZERO, Rational
+from shsbc.model.polynomial import Polynomial, constant_term, degree, expression, used
+from shsbc.model.rational import ONE, ZERO, Rational, to_text
 from shsbc.proof.automaton import Failure
 from shsbc.proof.certificate import Certificate, Part
 from shsbc.proof.premises import sum_faults
@@ -18,6 +18,7 @@ from shsbc.search.goals.plans import Duty
 from shsbc.search.goals.setting import Setting
 from shsbc.search.objective import first_order_risk
 from shsbc.search.plan import Plan
+from shsbc.spec.wording import shortened
 
 # From this many states on, each cell of Fail gets a barrier of its own, in the states that bear on it.
 MANY_STATES = 4
@@ -41,7 +42,7 @@ class Attempt:
         self.setting, self.context, self.spent = setting, context, 0.0
         sets = setting.problem.sets
         groups = [] if borrowed else list(_grouped(setting, FAILS, setting.failures, True))
-        name = "misses the goal" if sets.goal else "ends outside the final set"
+        name = "misses the goal" if sets.goal else "not final"
         groups += _grouped(setting, name, setting.late, sets.goal is None)
         groups = groups or [(FAILS, (), tuple(setting.problem.variables.state_indices))] * (not borrowed)
         count = len(groups) + len(borrowed)
@@ -60,9 +61,9 @@ class Attempt:
         return sum((ladder.risk for ladder in self.ladders), ZERO)
 
     @property
-    def promise(self) -> float:
-        """Lower is better."""
-        return float(self.risk) if self.risk < 1 else 1 + float(self.risk) / len(self.ladders)
+    def promise(self) -> tuple[Rational, float]:
+        """Lower is better: the risk, and then the work that went in vain and that the open parts need."""
+        return min(self.risk, ONE), self.spent + sum(own.seconds for own in self.ladders if own.part is None)
 
     @property
     def next(self) -> Ladder | None:
@@ -70,15 +71,19 @@ class Attempt:
         if sum((own.risk for own in self.ladders if own.plan is None), ZERO) >= self.context.risk:
             return None
         least = NEGLIGIBLE_SHARE * min(float(self.risk), 1.0)
-        left = [own for own in self.ladders if own.plan and float(own.risk) > max(least, own.duty.enough / 2)]
+        left = [own for own in self.ladders if own.plan and float(own.risk) > least and not own.done]
         return max(left, key=lambda own: (own.risk, -own.seconds), default=None)
 
-    def step(self, ladder: Ladder) -> None:
-        self.spent += ladder.seconds
+    def step(self, ladder: Ladder) -> float:
+        """The work that is charged for it. A step that finishes a part is free, so a run of them goes on."""
+        seconds = ladder.seconds
         try:
             ladder.step()
         finally:
             self._offer()
+        seconds = 0.0 if ladder.done else seconds
+        self.spent += seconds
+        return seconds
 
     def _offer(self) -> None:
         own, parts = self.setting, tuple(ladder.part for ladder in self.ladders if ladder.part)
@@ -111,8 +116,14 @@ def _grouped(
             g for g in failure.cell.inequalities if not all(c.implies(g) for c in setting.design.running)
         ]
         moved = _closure(setting, used(*edges).intersection(states)) or states
-        about = ", ".join(problem.variables.names[i] for i in sorted(used(*edges)))
-        yield f"{name}: {about}" if about else name, (failure,), moved
+        about = " and ".join(_written(g, problem.variables.names) for g in edges)
+        yield shortened(f"{name}: {about}" if about else name), (failure,), moved
+
+
+def _written(edge: Polynomial, names: Sequence[str]) -> str:
+    sign, relation = (1, ">=") if edge.leading_coefficient() > 0 else (-1, "<=")
+    limit = -constant_term(edge) * sign
+    return f"{expression(edge * sign + limit, names)} {relation} {to_text(limit)}"
 
 
 def _closure(setting: Setting, seeds: set[int]) -> tuple[int, ...]:

@@ -70,6 +70,10 @@ class Ladder:
                 return
             self.context.deadline.check()
 
+    @property
+    def done(self) -> bool:
+        return float(self.risk) <= self.duty.enough / 2
+
     def step(self) -> None:
         assert self.plan is not None
         self.context.degree = max(self.context.degree, self.plan.degree)
@@ -176,7 +180,7 @@ def all_plans(ladder: Ladder) -> Plans:
     exponents = problem.family is Family.EXPONENTIAL or (
         problem.family is not Family.POLYNOMIAL and ladder.context.climbs
     )
-    if exponents:
+    if exponents and (duty.late or len(duty.states) == 1 or problem.horizon.forever):
         yield duty.exponential(1, varying)
     decay = FIRST_DECAY
     for k, degree in enumerate(_degrees(ladder)):
