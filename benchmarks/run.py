@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import sys
 
-from benchmarks import commands, large, modes, rare, solvers, tightness
+from benchmarks import commands, goals, large, modes, rare, solvers, tightness
 from benchmarks.measure import keep
 
 SECTIONS = {
@@ -15,6 +15,7 @@ SECTIONS = {
     "growth": commands.growth,
     "large": large.large,
     "sizes": large.sizes,
+    "goals": goals.goals,
     "plants": large.plants,
     "modes": modes.modes,
     "tightness": tightness.tightness,

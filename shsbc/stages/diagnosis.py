@@ -57,8 +57,8 @@ def _for_a_while(problem: Problem, options: Options, seconds: float) -> str:
     from shsbc.search.strategy import search
 
     said = [
-        "The noise never dies and nothing stops a path, so the true risk over all time is usually 1, "
-        "and `horizon: forever` cannot hold."
+        "The noise never dies and nothing stops a path, so `horizon: forever` cannot hold unless paths "
+        "drift away for good: the true risk is usually 1."
     ]
     for length in (1, LONG_HORIZON):
         horizon = Horizon(time=rational(length)) if problem.flow else Horizon(steps=length)

@@ -19,7 +19,7 @@ def holds(found, truth):
 
 
 def test_the_ruin_of_a_diffusion():
-    found = stages.simulate(Path(__file__).parents[1] / "spec/goals/ruin.yaml", runs=40_000).simulation
+    found = stages.simulate(Path(__file__).parents[2] / "specs/goals/ruin.yaml", runs=40_000).simulation
     assert holds(found, (1 - exp(-2)) / (exp(3) - exp(-2)))
     assert found.cut_off == found.uncertain == 0
 

@@ -38,7 +38,7 @@ sets:
 controller: {flow: {u: -gear*x}}
 horizon: {time: 5}
 """
-FOLDERS = (HERE / "goals", HERE.parents[1] / "specs/modes")
+FOLDERS = (HERE.parents[1] / "specs/goals", HERE.parents[1] / "specs/modes")
 TEXTS = {path.stem: path.read_text() for folder in FOLDERS for path in sorted(folder.glob("*.yaml"))}
 for page in ("goals", "modes"):
     TEXTS[page] = re.search("```yaml\n(.*?)```", (HERE.parents[1] / f"docs/{page}.md").read_text(), re.S)[1]

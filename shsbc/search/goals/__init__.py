@@ -85,9 +85,12 @@ def _begun(
 
 
 def _worth_a_plain_search(problem: Problem, attempts: list[Attempt]) -> list[Controller]:
-    """The best controller so far, for the sake of the parts. Then the spec's, for the sake of a new one."""
+    """The best controller so far, if better parts for Fail would help.
+
+    Then the spec's, for the sake of a new one.
+    """
     best = min(attempts, key=lambda own: own.promise, default=None)
-    found = [best.setting.design.controller] if best and best.setting.failures else []
+    found = [best.setting.design.controller] if best and best.fails_early else []
     found = [] if problem.horizon.forever else found
     return found + [problem.controller] * derived.searches(problem)
 

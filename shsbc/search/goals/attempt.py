@@ -66,6 +66,11 @@ class Attempt:
         return min(self.risk, ONE), self.spent + sum(own.seconds for own in self.ladders if own.part is None)
 
     @property
+    def fails_early(self) -> bool:
+        """Whether the parts for Fail hold at least half of the risk."""
+        return 2 * sum((own.risk for own in self.ladders if not own.duty.late), ZERO) >= self.risk
+
+    @property
     def next(self) -> Ladder | None:
         """None once it can gain nothing, or cannot beat the best proof so far."""
         if sum((own.risk for own in self.ladders if own.plan is None), ZERO) >= self.context.risk:

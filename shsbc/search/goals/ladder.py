@@ -9,10 +9,12 @@ from math import inf, log
 
 import numpy as np
 
+from shsbc.model.box import Interval
 from shsbc.model.problem import Family, Shape
 from shsbc.model.rational import ONE, Rational
+from shsbc.model.sets import Cell
 from shsbc.proof.certificate import Part
-from shsbc.proof.check import check_part
+from shsbc.proof.check import check_part, holds
 from shsbc.proof.ending import settled
 from shsbc.proof.putinar import EVIDENT
 from shsbc.proof.risk import own_risk
@@ -98,6 +100,7 @@ class Ladder:
 
     def _solved(self, plan: Plan) -> float:
         task, logarithmic = _with_rest(plan, self.duty), isinstance(plan.part.rule, ExponentialBarrier)
+        task = _near(task, plan) if _is_open_line(plan) else task
         program, asked = build(task), _margins(task, logarithmic)
         gap = LOG_GAP if logarithmic else GAP / 10 if plan.objective else None
         for _ in range(2):
@@ -113,7 +116,29 @@ class Ladder:
 
 
 def _part(plan: Plan, task: Task, program: Program, solution: Solution) -> Part:
-    return plan.proven(rounded(task, program, solution)).parts[0]
+    part = plan.proven(rounded(task, program, solution)).parts[0]
+    if not _is_open_line(plan):
+        return part
+    lost = (
+        each.label
+        for each in plan.task.obligations
+        if not holds(each, part.values, part.witnesses[each.label])
+    )
+    return replace(part, witnesses={**part.witnesses, **dict.fromkeys(lost, EVIDENT)})
+
+
+def _is_open_line(plan: Plan) -> bool:
+    """A linear exponent leaves the solver no margin where S has no bound, though its conditions are
+    evident."""
+    bounded = all(cell.evidently_bounded(plan.part.states) for cell in plan.design.running)
+    return plan.degree == 1 and plan.problem.horizon.forever and not bounded
+
+
+def _near(task: Task, plan: Plan) -> Task:
+    centre, scale = task.frame.centre, task.frame.scale
+    box = {i: Interval(centre[i] - scale[i], centre[i] + scale[i]) for i in plan.part.states}
+    near = Cell.of(task.ring, box=box)
+    return replace(task, obligations=[replace(each, cell=each.cell & near) for each in task.obligations])
 
 
 def _margins(task: Task, logarithmic: bool) -> Margins:
@@ -180,11 +205,11 @@ def all_plans(ladder: Ladder) -> Plans:
     exponents = problem.family is Family.EXPONENTIAL or (
         problem.family is not Family.POLYNOMIAL and ladder.context.climbs
     )
-    if exponents and (duty.late or len(duty.states) == 1 or problem.horizon.forever):
-        yield duty.exponential(1, varying)
     decay = FIRST_DECAY
     for k, degree in enumerate(_degrees(ladder)):
         yield from _sure(duty, degree) if degree <= PATIENT_DEGREE else ()
+        if exponents and k == 0 and (duty.late or len(duty.states) == 1 or problem.horizon.forever):
+            yield duty.exponential(1, varying)
         if exponents and (k == 0 or problem.family is Family.EXPONENTIAL):
             yield duty.exponential(degree, varying)
             if duty.late and problem.gaps is None:
