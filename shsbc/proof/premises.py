@@ -23,7 +23,6 @@ from shsbc.proof.obligation import Form, Obligation
 from shsbc.proof.plant import plant_faults, range_obligations
 from shsbc.proof.reach import reach_faults, reach_obligations, reachable_failures
 from shsbc.proof.rules.arrival import Arrival
-from shsbc.proof.rules.sure import SureBarrier
 
 
 def design_faults(problem: Problem, design: Design) -> list[Fault]:
@@ -130,8 +129,6 @@ def part_faults(problem: Problem, design: Design, part: Part) -> Iterator[Fault]
         yield Fault((kinds.NONNEGATIVE,), "the number of barriers does not fit this timing and horizon")
     if not _of_states(problem, [failure.cell for failure in part.failures]):
         yield Fault(kinds.FAILURES, "the failure set must be a set of states")
-    if isinstance(part.rule, SureBarrier | Arrival) and (problem.modes or problem.switches):
-        yield Fault((kinds.FLOW,), f"the rule '{part.rule.name}' says nothing about switches")
     if isinstance(part.rule, Arrival) and not problem.horizon.forever:
         yield Fault((kinds.LATE,), "that every path stops says nothing about a deadline")
     if part.running is not None:

@@ -11,9 +11,13 @@ from shsbc import stages
 from shsbc.errors import InputError, NoCertificate
 from shsbc.model.problem import Horizon, Leaving
 from shsbc.model.rational import ONE, ZERO, Rational
+from shsbc.proof.automaton import Failure
 from shsbc.proof.bound import Constants, risk
+from shsbc.proof.certificate import Design, Part
 from shsbc.proof.check import check
 from shsbc.proof.ending import settled
+from shsbc.proof.kinds import LATE, UNSAFE
+from shsbc.proof.rules.polynomial import PolynomialBarrier
 from shsbc.search.options import Options
 from shsbc.search.strategy import search
 from shsbc.shipped import example
@@ -152,13 +156,6 @@ TRAPS = {
     "the hold overshoots": tuple(
         {**hybrid("x"), "controller": {"flow": {"u": law}}} for law in ("-9*x", "-x")
     ),
-    "the fewest jumps may come": tuple(
-        {
-            **hybrid("x - 1", {"time": time}, initial={"x": 2.5}, final=["x <= 0"], safe={"x": [-9, 9]}),
-            "controller": {"flow": {"u": "0"}},
-        }
-        for time in (1.5, 3)
-    ),
 }
 
 
@@ -222,6 +219,20 @@ def test_for_ever_no_cycle_may_grow(problem_of, kappa_flow, kappa2, gamma, expec
         <= float(risk(problem_of(hybrid("x")), constants))
         <= (expected if kappa2 != "3" else 0.3) + 1e-9
     )
+
+
+@pytest.mark.parametrize(
+    ("kappa_flow", "kappa2", "expected"), [("1", "1/2", 4 / 2**3), ("1/2", "2", 4 / 2**6)]
+)
+def test_the_end_is_bounded_for_the_worst_schedule(problem_of, kappa_flow, kappa2, expected):
+    """12 periods hold from 3 jumps, if the one that is due at the end comes too late, to 6."""
+    problem = problem_of(hybrid("x", {"time": 3}, final=["x <= 0"]))
+    cell = problem.sets.initial.cells[0]
+    design = Design(problem.controller, problem.sets.state, (cell,))
+    offered = [Constants(4 * ONE, ONE, Rational(kappa_flow), ZERO, Rational(kappa2), ZERO)]
+    for kinds, bound in (((LATE,), expected), ((UNSAFE, LATE), 1)):
+        part = Part("end", PolynomialBarrier(), (0,), (Failure(kinds, cell),))
+        assert float(settled(problem, design, part, offered).at_end) == bound
 
 
 def test_a_deadline_has_no_curve_of_shorter_horizons():

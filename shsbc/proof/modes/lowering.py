@@ -53,6 +53,8 @@ def lower_in_mode(problem: InMode, design: Design, part: Part, draws: int) -> Au
         held=held,
         inputs=inputs,
         phases=plain.phases * (draws + 1),
+        # The end is judged both before and after the last step's draws.
+        last=tuple(phase + stage * plain.phases for stage in range(draws + 1) for phase in plain.last),
         periods=tuple(map(before_draws, plain.periods)),
         jumps=tuple(map(before_draws, plain.jumps)),
         flows=tuple(within) if held else closed,

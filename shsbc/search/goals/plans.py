@@ -68,7 +68,8 @@ class Duty:
         problem, steps = self.setting.problem, length(self.setting.problem)
         order = max(TIME, degree)
         clock = (2 * order if steps == 1 else CLOCK) if problem.flow else 0
-        return clock, Phases(time=steps if steps <= FEW_STEPS and not problem.flow else min(steps, order))
+        time = steps if steps <= FEW_STEPS and not problem.flow else min(steps, order)
+        return clock, Phases(problem.gaps is not None and problem.gaps[1] * time <= MOST_COUNTERS, time)
 
     def plan(self, rule: Rule, phases: Phases, degree: int, objective: Sequence[Form] = ()) -> Plan:
         own, part = self.setting, Part(self.name, rule, self.states, self.failures, phases, alone=self.alone)
