@@ -12,8 +12,9 @@ from shsbc.errors import InputError, NoCertificate
 from shsbc.model.barrier import Barrier
 from shsbc.model.problem import Leaving
 from shsbc.model.rational import Rational, to_text
-from shsbc.present.parts import needs_no_barrier, shares
-from shsbc.present.words import horizon_text, risk_text, safety_text
+from shsbc.present import terms
+from shsbc.present.parts import needs_no_barrier, proofs
+from shsbc.present.words import risk_text, safety_text
 from shsbc.present.written import written_sets
 from shsbc.proof.schedule import length
 from shsbc.simulate.units import Units
@@ -21,7 +22,6 @@ from shsbc.simulate.units import Units
 # A barrier is shown to this many significant digits. Its exact coefficients can have dozens.
 BARRIER_DIGITS = 10
 
-_FAILING = {"safe": "leaves the safe set", "unsafe": "enters the unsafe set"}
 _LEAVING = {
     Leaving.ALLOWED: "The dynamics go on outside the state set. Leaving the region counts towards the risk.",
     Leaving.UNSAFE: "Leaving the state set counts as a failure.",
@@ -67,13 +67,11 @@ class Guarantee:
         if bound is None:
             return f"No bound on the risk is established. {self.reason}"
         risk, safety = risk_text(bound.risk), safety_text(bound.risk)
-        given = written_sets(self.artifact.spec)
-        event = " or ".join(words for name, words in _FAILING.items() if name in given)
-        event += " or leaves the state set" if problem.leaving is Leaving.UNSAFE else ""
-        event += " before it leaves the state set," if problem.leaving is Leaving.STOP else ""
+        event = terms.failure(problem, written_sets(self.artifact.spec))
+        outcome = "succeeds" if terms.has_aim(problem) else "stays safe"
         sentence = (
-            f"from any initial state, the probability that the system {event} {horizon_text(problem)} "
-            f"is at most {risk}, so it stays safe with probability at least {safety}."
+            f"from any initial state, the probability that {event} is at most {risk}, so "
+            f"{'the network' if problem.network else 'it'} {outcome} with probability at least {safety}."
         )
         if self.status is Status.PROVEN:
             return sentence[0].upper() + sentence[1:]
@@ -81,7 +79,7 @@ class Guarantee:
 
     def assumptions(self) -> list[str]:
         problem = self.artifact.problem
-        found = ["The model is exact, the noises are independent, and the state is measured without error."]
+        found = terms.assumptions(problem)
         if problem.held_inputs:
             found.append(f"The flow inputs are read every {to_text(problem.period)} time units, and held.")
         elif problem.flow_inputs:
@@ -93,12 +91,14 @@ class Guarantee:
                 f"A jump comes after every {gap} periods of length {to_text(problem.period)}, and takes no "
                 "time. The count starts at 0. Any such timing is covered, even one chosen by an adversary."
             )
-            if problem.periods is None:
+            if problem.horizon.steps is not None:
                 found.append("A step is a period or a jump, so jumps shorten the time that is covered.")
         if problem.flow is not None:
             found.append("The risk counts every instant, between samples too.")
         confined = "state" in written_sets(self.artifact.spec)
-        found.append(_LEAVING[problem.leaving] if confined else "Leaving the region counts towards the risk.")
+        found.append(
+            _LEAVING[terms.leaving(problem)] if confined else "Leaving the region counts towards the risk."
+        )
         found.append(
             "A proof is for exact arithmetic, and holds only inside its region. It does not cover rounding "
             "in floating point, or the time that the controller takes to run."
@@ -114,17 +114,25 @@ class Guarantee:
         """How to read the barriers."""
         if needs_no_barrier(self.artifact):
             return "No path can reach a failure, so B = 0 serves."
-        parts = len(shares(self.artifact))
+        groups = proofs(self.artifact)
+        parts = len(groups[0].parts) if groups else 0
         summed = (
             f"It is the sum of {parts} parts' barriers, each scaled to a level of 1." if parts > 1 else ""
         )
         note = f"Long coefficients are rounded to {BARRIER_DIGITS} digits; the artifact has the exact ones."
-        return " ".join(filter(None, (summed, self._phase_note(), note)))
+        return " ".join(filter(None, (self.cell_note(), summed, self._phase_note(), note)))
+
+    def cell_note(self) -> str:
+        """Whose the barrier, its constants and the region are."""
+        groups = len(proofs(self.artifact))
+        if groups > 1:
+            return f"This is for a cell of the first of {groups} groups. The artifact has each group's own."
+        return "This is for one cell, and serves for each." if self.artifact.problem.network else ""
 
     def _phase_note(self) -> str:
         barriers, problem = self.artifact.barriers, self.artifact.problem
         d, steps = len(barriers) - 1, length(problem)
-        phases = [share.part.phases for share in shares(self.artifact)]
+        phases = [part.phases for proof in proofs(self.artifact)[:1] for part in proof.parts]
         if d < 1:
             return ""
         if problem.gaps is not None and any(own.counter for own in phases):
@@ -133,7 +141,7 @@ class Guarantee:
             return f"B_z applies z periods after the last jump.{start}"
         if steps == d == 1:
             return "B_0 applies at the start and B_1 at the end."
-        unit = "period" if problem.periods is not None and problem.gaps else "step"
+        unit = "period" if problem.horizon.time is not None and problem.gaps else "step"
         if isinstance(barriers[0], Barrier):
             return f"It varies with time. B_i is its value at {unit} {steps} i / {d}, rounded down."
         return f"At {unit} t it is the sum over i of B_i C(t, i) C({steps} - t, {d} - i) / C({steps}, {d})."

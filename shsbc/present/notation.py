@@ -73,7 +73,7 @@ class MathML(Notation):
     def sign(self, symbol: str) -> str:
         if symbol == " ":
             return '<mspace width="0.17em"></mspace>'
-        form = "" if symbol in "()[]" else ' form="infix"'
+        form = "" if symbol in "()[]{}" else ' form="infix"'
         return f'<mo stretchy="false"{form}>{escape(symbol)}</mo>'
 
     def prefix(self, symbol: str) -> str:
@@ -91,7 +91,7 @@ class MathML(Notation):
 
 _SIGNS = {"−": "-", " ": r"\,", "×": r"\times ", "≤": r"\le ", "≥": r"\ge ", "≈": r"\approx "}
 _SIGNS |= {"←": r"\leftarrow ", "∼": r"\sim ", "∞": r"\infty ", ":": r"\colon "}
-_SIGNS |= {"·": r"\cdot ", "√": r"\surd "}
+_SIGNS |= {"·": r"\cdot ", "√": r"\surd ", "∈": r"\in ", "{": r"\{", "}": r"\}"}
 # Accents that every LaTeX has.
 _ACCENTS = {"\u0300": "grave", "\u0301": "acute", "\u0302": "hat", "\u0303": "tilde", "\u0304": "bar"}
 _ACCENTS |= {"\u0307": "dot", "\u0308": "ddot", "\u030c": "check"}

@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from shsbc.artifact import Artifact
 from shsbc.model.polynomial import degree, used
+from shsbc.model.rational import Rational, rational
 from shsbc.model.sets import Cell
-from shsbc.proof.certificate import Part
+from shsbc.proof.certificate import Certificate, Part
+from shsbc.proof.network.certificate import NetworkCertificate
 from shsbc.proof.rules.rule import phase_name
 
 
 @dataclass(frozen=True)
 class Share:
-    """`risk` is the part's own bound, or None if the artifact has none."""
+    """`risk` is the part's own bound, or None if the artifact has none.
+
+    In a network, `name` has the cells.
+    """
 
     part: Part
+    name: str
     risk: float | None
 
     @property
@@ -34,15 +41,28 @@ def _is_phase(name: str) -> bool:
     return name[1:].isdecimal() and name == phase_name(int(name[1:]))
 
 
+def proofs(artifact: Artifact) -> tuple[Certificate, ...]:
+    """One for each group of a network's cells. Any other proof is the only one."""
+    proof = artifact.certificate.proof if artifact.certificate else None
+    return proof.proofs if isinstance(proof, NetworkCertificate) else (proof,) if proof else ()
+
+
 def shares(artifact: Artifact) -> list[Share]:
     """Largest first."""
-    proof = artifact.certificate.proof if artifact.certificate else None
-    if proof is None:
-        return []
-    if artifact.bound is None or len(artifact.bound.parts) != len(proof.parts):
-        return [Share(part, None) for part in proof.parts]
-    found = (Share(part, own.risk) for part, own in zip(proof.parts, artifact.bound.parts, strict=True))
+    parts = [part for proof in proofs(artifact) for part in proof.parts]
+    if artifact.bound is None or len(artifact.bound.parts) != len(parts):
+        return [Share(part, part.name, None) for part in parts]
+    found = (Share(part, own.name, own.risk) for part, own in zip(parts, artifact.bound.parts, strict=True))
     return sorted(found, key=lambda share: -(share.risk or 0))
+
+
+def cell_shares(artifact: Artifact) -> list[tuple[str, float]]:
+    """Each group of a network's cells, and its share of the bound. Largest first."""
+    totals: dict[str, Rational] = defaultdict(Rational)
+    for part in artifact.bound.parts if artifact.bound and artifact.problem.network else ():
+        totals[part.name.partition(": ")[0]] += rational(part.risk)
+    ranked = sorted(totals.items(), key=lambda pair: -pair[1])
+    return [(cells, min(float(total), 1.0)) for cells, total in ranked]
 
 
 def needs_no_barrier(artifact: Artifact) -> bool:
@@ -52,10 +72,12 @@ def needs_no_barrier(artifact: Artifact) -> bool:
 
 
 def ranked_states(artifact: Artifact) -> list[int]:
-    """First those in which the riskiest parts fail, then those of the unsafe set, then the rest."""
+    """First those in which the riskiest parts fail, then those of the sets to avoid or reach, then the
+    rest."""
     problem, found = artifact.problem, shares(artifact)
     groups = [[failure.cell for failure in share.part.failures] for share in found] if found[1:] else []
-    unsafe = _mentioned(list(problem.sets.unsafe.cells))
+    watched = (problem.sets.unsafe, problem.sets.goal, problem.sets.final)
+    unsafe = _mentioned([cell for region in watched if region for cell in region.cells])
     order = [i for cells in groups for i in sorted(_mentioned(cells), key=lambda i: (i not in unsafe, i))]
     states = problem.variables.state_indices
     return [i for i in dict.fromkeys([*order, *sorted(unsafe), *states]) if i in states]

@@ -14,16 +14,19 @@ from rich.text import Text
 
 from shsbc.artifact import Artifact, Augmented, Bound, CertificateSection, Finding, Simulation, Status
 from shsbc.model.barrier import Barrier
-from shsbc.model.problem import Leaving
 from shsbc.model.rational import to_text
-from shsbc.present.parts import needs_no_barrier, shares
+from shsbc.present import findings, terms
+from shsbc.present.parts import cell_shares, needs_no_barrier, proofs, shares
 from shsbc.present.terminal import marked, plain
-from shsbc.present.words import abridged, horizon_text, interval_text, point_text, risk_text, safety_text
+from shsbc.present.words import abridged, interval_text, listed, point_text, risk_text, safety_text
 from shsbc.present.written import written_invariants, written_region, written_sets
 
 LABEL_WIDTH = len("nonnegative")
 # So that any summary fits a screen: the characters of an entry, and the laws of a controller.
 MOST_CHARACTERS, MOST_LAWS = 130, 4
+
+# And the groups of cells that are named, and the entries of a list.
+MOST_GROUPS, MOST_LISTED = 3, 6
 
 Rows = Iterator[tuple[str, str]]
 
@@ -31,12 +34,6 @@ _VERDICTS = {
     Status.PROVEN: "proven",
     Status.ASSUMED: "NOT proven, but assumed",
     Status.UNKNOWN: "NOT proven; if the certificate held, it would be",
-}
-_DUTIES = {"safe": "stays strictly inside", "unsafe": "does not reach"}
-_LEAVING = {
-    Leaving.ALLOWED: "",
-    Leaving.UNSAFE: ", nor leave the state set,",
-    Leaving.STOP: ", before it leaves the state set,",
 }
 
 
@@ -58,6 +55,11 @@ def _short(entry: object) -> str:
     return abridged(str(entry), MOST_CHARACTERS)
 
 
+def _few(items: list[str]) -> str:
+    rest = len(items) - MOST_LISTED + 1
+    return listed([*items[: MOST_LISTED - 1], f"{rest} more"] if rest > 1 else items)
+
+
 def _block(rows: Iterable[Iterable[Text]]) -> Padding:
     grid = Table.grid(Column(min_width=LABEL_WIDTH, no_wrap=True), padding=(0, 2))
     for row in rows:
@@ -76,12 +78,11 @@ def _headline(artifact: Artifact) -> list[Text]:
         claim = f"the certificate is {'undecided' if status is Status.UNKNOWN else status}"
     else:
         status, claim = Status.UNKNOWN, "simulated only, and nothing is proven"
-    sets = written_sets(artifact.spec)
-    duties = [f"{words} {_short(sets[name])}" for name, words in _DUTIES.items() if name in sets]
-    leaving = _LEAVING[problem.leaving] if "state" in sets else ""
-    leaving = leaving if "unsafe" in sets else leaving.replace("nor", "and does not")
-    meaning = f"Safe means that a path {' and '.join(duties)}{leaving} {horizon_text(problem)}."
-    return [Text.assemble(plain(f"{problem.name}: ", "bold"), marked(status, claim)), plain(meaning)]
+    sets = {name: _short(written) for name, written in written_sets(artifact.spec).items()}
+    lines = [f"Safe means that {terms.duty(problem, sets)}."]
+    if choices := terms.adversary(problem):
+        lines.append(f"An adversary picks {_few(choices)}.")
+    return [Text.assemble(plain(f"{problem.name}: ", "bold"), marked(status, claim)), *map(plain, lines)]
 
 
 def _controller_rows(artifact: Artifact) -> Rows:
@@ -96,6 +97,8 @@ def _controller_rows(artifact: Artifact) -> Rows:
             yield label, f"{names[i]} = {_short(laws[i].expression(names))}{remark}"
         if len(shown) < len(laws):
             yield "", f"and {len(laws) - len(shown)} more, which the artifact holds"
+    if problem.sensors is not None:
+        yield "sensors", _few(terms.readings(problem)) or "none"
 
 
 def _detail_rows(artifact: Artifact) -> Rows:
@@ -108,10 +111,12 @@ def _detail_rows(artifact: Artifact) -> Rows:
         artifact.augmented
         and artifact.augmented.status is not Status.REFUTED
         and not needs_no_barrier(artifact)
+        and not artifact.problem.network
     ):
         yield from _augmented_rows(artifact.augmented, artifact.bound)
     if artifact.simulation:
-        yield from _simulation_rows(artifact.simulation)
+        yield from _simulation_rows(artifact, artifact.simulation)
+        yield from _use_rows(artifact.simulation)
 
 
 def _certificate_rows(artifact: Artifact, certificate: CertificateSection) -> Rows:
@@ -121,10 +126,14 @@ def _certificate_rows(artifact: Artifact, certificate: CertificateSection) -> Ro
     found = shares(artifact)
     family = " and ".join(sorted({share.part.rule.name for share in found})) or "polynomial"
     order = max(Barrier.of(each).degree for each in certificate.barrier)
-    summed = f", a sum of {len(found)} parts" if found[1:] else ""
-    yield "barrier", f"{certificate.shape}, degree {order}, {family}{summed}"
-    if found[1:] and (risk := found[0].risk) is not None:
-        yield "most risk", f"{_short(found[0].part.name)}: risk at most {risk_text(risk)}"
+    groups, cells = proofs(artifact), cell_shares(artifact)
+    summed = f", a sum of {len(groups[0].parts)} parts" if groups and groups[0].parts[1:] else ""
+    whose = f"for each of {len(groups)} groups of cells" if groups[1:] else "for each cell"
+    yield "barrier", f"{certificate.shape}, degree {order}, {family}{summed}" + f", {whose}" * bool(cells)
+    for k, (name, share) in enumerate(cells[:MOST_GROUPS]):
+        yield "" if k else "most risk", f"{name}: risk at most {risk_text(share)}"
+    if not cells and found[1:] and (risk := found[0].risk) is not None:
+        yield "most risk", f"{_short(found[0].name)}: risk at most {risk_text(risk)}"
 
 
 def _augmented_rows(augmented: Augmented, bound: Bound | None) -> Rows:
@@ -137,24 +146,50 @@ def _augmented_rows(augmented: Augmented, bound: Bound | None) -> Rows:
         yield "theorem", f"risk at most {risk_text(bound.theorem_risk)} by Kushner's bound{regime}"
 
 
-def _simulation_rows(simulation: Simulation) -> Rows:
-    if not simulation.runs:
+def _simulation_rows(artifact: Artifact, simulation: Simulation) -> Rows:
+    counted = f"{simulation.failures:,} of {simulation.runs:,} paths fail"
+    if findings.is_split(simulation):
+        yield "simulation", findings.rare_text(simulation)
+    elif simulation.runs:
+        interval = interval_text(simulation.interval)
+        yield "simulation", f"{counted}: risk {interval} at {simulation.confidence:.0%} confidence"
+    else:
         yield "simulation", "no path was finished in time, so it says nothing"
         return
-    interval = interval_text(simulation.interval)
-    counted = f"{simulation.failures:,} of {simulation.runs:,} paths fail"
-    yield "simulation", f"{counted}: risk {interval} at {simulation.confidence:.0%} confidence"
+    if ratio := findings.ratio_text(simulation, artifact.bound):
+        yield "", ratio
+    if findings.is_split(simulation):
+        yield "", f"in plain runs, {counted}"
     timing = f", {simulation.schedule} gaps between jumps" if simulation.schedule else ""
     chosen = f" (the worst of {simulation.candidates})" if simulation.candidates > 1 else ""
-    yield "", f"from {_short(point_text(simulation.start))}{timing}{chosen}"
+    yield "", f"from {_short(findings.start_text(artifact.problem, simulation))}{timing}{chosen}"
+    if simulation.unknowns:
+        yield "", f"with {_short(findings.unknowns_text(simulation))}"
+    if simulation.worst_cells:
+        yield "", f"first to fail: {findings.cells_text(simulation)}"
     if simulation.requested:
         yield "", f"time ran out before the {simulation.requested:,} paths that were wanted"
-    if simulation.uncertain:
-        yield "", f"{simulation.uncertain:,} paths are uncertain, and raise the interval's upper end"
+    if simulation.cut_off:
+        yield (
+            "",
+            f"{simulation.cut_off:,} paths were cut off while they ran, and raise the interval's upper end",
+        )
+    if (uncertain := simulation.uncertain - simulation.cut_off) > 0:
+        yield "", f"{uncertain:,} paths are uncertain, and raise the interval's upper end"
     if simulation.left_state_set:
         yield "", f"{simulation.left_state_set:,} paths left the state set"
     if simulation.overflowed:
         yield "", f"{simulation.overflowed:,} paths overflowed, and count as failures"
+
+
+def _use_rows(simulation: Simulation) -> Rows:
+    """Of many inputs, those that saturate most."""
+    uses = sorted(simulation.inputs, key=lambda use: -use.saturated)
+    shown = uses[: MOST_LAWS if len(uses) <= MOST_LAWS else MOST_LAWS - 1]
+    for k, use in enumerate(shown):
+        yield "" if k else "input use", findings.use_text(use)
+    if len(shown) < len(uses):
+        yield "", f"and {len(uses) - len(shown)} more, which saturate no more often"
 
 
 def _finding_row(finding: Finding) -> list[Text]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from shsbc.model.problem import Problem
 from shsbc.model.rational import Rational, rational, round_down, round_up, to_text
@@ -55,12 +55,24 @@ def abridged(text: str, most: int) -> str:
 
 def system_text(problem: Problem) -> str:
     counts = {"state": len(problem.variables.states), "input": len(problem.variables.inputs)}
+    counts["mode"] = len(problem.modes)
     sizes = ", ".join(f"{count} {word}{'s' * (count > 1)}" for word, count in counts.items() if count)
     parts = " and ".join(word for word, part in (("flow", problem.flow), ("jump", problem.jump)) if part)
+    sizes = f"{problem.network.cells:,} cells of {sizes}" if problem.network else sizes
     return f"{sizes}; {parts}{'; with a certificate to verify' if problem.claim else ''}"
 
 
 def horizon_text(problem: Problem) -> str:
+    if problem.horizon.forever:
+        return "for all time"
     if problem.periods is not None:
         return f"up to time {to_text(problem.periods * problem.period)}"
     return f"within {problem.steps} step{'' if problem.steps == 1 else 's'}"
+
+
+def deadline_text(problem: Problem) -> str:
+    return "sooner or later" if problem.horizon.forever else horizon_text(problem).replace("up to", "by")
+
+
+def listed(items: Sequence[str], word: str = "and") -> str:
+    return f"{', '.join(items[:-1])} {word} {items[-1]}" if items[1:] else "".join(items)

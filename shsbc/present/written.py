@@ -20,7 +20,7 @@ from shsbc.spec.wording import fold
 _INFINITE = re.compile(r"[-+−]?\s*(\.?inf(inity)?|∞)", re.IGNORECASE)
 
 _RELATIONS = {Sign.POSITIVE: ">", Sign.NONNEGATIVE: ">=", Sign.ZERO: "="}
-_SETS = ("state", "initial", "safe", "unsafe", "input")
+_SETS = ("state", "initial", "safe", "unsafe", "goal", "final", "input")
 # Signs that only a vector, a matrix or a list has.
 _MATRIX_SIGN = re.compile(r"[\[,@'’′]|\.[*/^]")
 
@@ -39,7 +39,7 @@ class Written:
 
     def __str__(self) -> str:
         texts = ((" and ".join(part) or "everywhere", self.bracketed(part)) for part in self.parts)
-        union = " or ".join(f"({text})" if bracketed else text for text, bracketed in texts)
+        union = " or ".join(f"({text})" if bracketed else text for text, bracketed in texts) or "nowhere"
         return f"{union} (with {', '.join(self.definitions)})" if self.definitions else union
 
 
@@ -72,6 +72,15 @@ def written_region(artifact: Artifact) -> Written | None:
     cells = spec.problem.sets.state.cells
     known = list(zip(cells, state.parts, strict=True)) if len(cells) == len(state.parts) else []
     return _defined(spec, tuple(_conditions(cell, names, known) for cell in region.cells))
+
+
+def written_guards(spec: Spec) -> list[Written | None]:
+    """The `when` of each switch that has one."""
+    given = [switch.get("when") for switch in spec.document.get("switches") or ()]
+    return [
+        (_as_written(spec, data) or _written_out(spec.problem, switch.when)) if data else None
+        for data, switch in zip(given, spec.problem.switches, strict=True)
+    ]
 
 
 def written_invariants(artifact: Artifact) -> Written | None:

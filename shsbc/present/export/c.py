@@ -7,13 +7,14 @@ from collections.abc import Iterable
 from math import isfinite
 
 from shsbc.model.box import LINE, Interval
-from shsbc.model.polynomial import used
+from shsbc.model.problem import Problem
 from shsbc.present.export import statements
+from shsbc.present.export.coverage import Coverage, sources
 from shsbc.present.export.header import header
-from shsbc.present.export.routine import STATUSES, Routine, best_status, layout, routines
+from shsbc.present.export.routine import Routine, best_status, layout, needed, routines, statuses
 from shsbc.present.guarantee import Guarantee
 
-_ARGUMENTS = "(const double state[SHSBC_STATES], double input[SHSBC_INPUTS])"
+_FUNCTIONS = {"power": "pow", "abs": "fabs", "min": "fmin", "max": "fmax"}
 _SHARED = """
 #define SHSBC_ABS(x) ((x) < 0.0 ? -(x) : (x))
 #define SHSBC_JOIN(name, ending) name##ending
@@ -26,31 +27,49 @@ static int shsbc_finite(double x)
     view.value = x;
     return sizeof view.value == sizeof view.bits ? (view.bits >> 52 & 0x7FF) != 0x7FF : x * 0.0 == 0.0;
 }"""
+_NUMBER = """
+/* Whether x is no NaN, which fmin and fmax would hide. It may be infinite. */
+static int shsbc_number(double x)
+{
+    volatile union { double value; unsigned long long bits; } view;
+    view.value = x;
+    return sizeof view.value == sizeof view.bits ? view.bits << 1 <= 0x7FFULL << 53 : x <= 0.0 || x > 0.0;
+}"""
 
 
 def c_source(guarantee: Guarantee) -> str:
-    """One file with no includes. It defines each controller that exists, and its `_checked` form."""
-    variables = guarantee.artifact.problem.variables
+    """One file with each controller and its `_checked` form. Only a law with functions needs <math.h>."""
+    problem, found = guarantee.artifact.problem, routines(guarantee)
+    variables, modes = problem.variables, len(problem.seen_modes)
+    calls = any(problem.calls.keys() & needed(problem, routine) for routine in found)
+    given = "const double state[SHSBC_STATES]" + ", const double mode[SHSBC_MODES]" * bool(modes)
+    arguments = f"({given}, double input[SHSBC_INPUTS])"
     lines = [
         "/*",
         *(f" * {_comment(line)}".rstrip() for line in header(guarantee) + layout(guarantee)),
         " */",
     ]
+    lines += ["", "#include <math.h> /* Link with -lm. */"] if calls else []
     lines += [
         "",
         f"enum {{ SHSBC_STATES = {len(variables.states)}, SHSBC_INPUTS = {len(variables.inputs)} }};",
+        *([f"enum {{ SHSBC_MODES = {modes} }};"] if modes else []),
         "",
         "enum {",
-        *(f"    SHSBC_{name} = {k}, /* {meaning} */" for k, (name, meaning) in enumerate(STATUSES.items())),
+        *(
+            f"    SHSBC_{name} = {k}, /* {meaning} */"
+            for k, (name, meaning) in enumerate(statuses(problem).items())
+        ),
         "};",
         _SHARED,
+        *([_NUMBER] if calls else []),
         "",
         "/* Whether the state is in the region, and not unsafe. */",
-        "static int shsbc_inside(const double state[SHSBC_STATES])",
+        f"static int shsbc_inside({given})",
         *_block(_inside(guarantee)),
     ]
-    for routine in routines(guarantee):
-        plain, checked = f"void {routine.name}{_ARGUMENTS}", f"int {routine.name}_checked{_ARGUMENTS}"
+    for routine in found:
+        plain, checked = f"void {routine.name}{arguments}", f"int {routine.name}_checked{arguments}"
         lines += [
             "",
             f"#ifdef {routine.name} /* Renaming the function renames both of its forms. */",
@@ -65,17 +84,27 @@ def c_source(guarantee: Guarantee) -> str:
             *_block(_checked(guarantee, routine)),
             "",
             plain,
-            *_block([f"(void){routine.name}_checked(state, input);"]),
+            *_block([f"(void){routine.name}_checked({_passed(problem)}, input);"]),
         ]
     return "\n".join(lines) + "\n"
 
 
+def _passed(problem: Problem) -> str:
+    return "state, mode" if problem.seen_modes else "state"
+
+
+def _sources(problem: Problem) -> dict[int, str]:
+    return sources(problem, "{}[{}]")
+
+
 def _inside(guarantee: Guarantee) -> list[str]:
-    tests, states = statements.covered(guarantee, "state[{}]"), statements.covered_states(guarantee)
+    coverage = Coverage(guarantee)
+    tests = coverage.tests(_sources(guarantee.artifact.problem), "SHSBC_ABS")
+    scratch = [name for name in "ga" if any(line.startswith(f"{name} = ") for line in tests)]
     return [
-        *_read(guarantee, states),
-        *(["double g;"] if states else []),
-        f"int inside, ok{', found' if 'found = 0' in tests else ''};",
+        *_read(guarantee, coverage.variables),
+        *([f"double {', '.join(scratch)};"] if scratch else []),
+        f"int inside{', ok' * ('ok = 0' in tests or 'ok = 1' in tests)}{', found' * ('found = 0' in tests)};",
         "(void)state;",
         *_ended(tests),
         "return inside;",
@@ -83,15 +112,23 @@ def _inside(guarantee: Guarantee) -> list[str]:
 
 
 def _checked(guarantee: Guarantee, routine: Routine) -> list[str]:
-    variables = guarantee.artifact.problem.variables
-    inputs = variables.input_indices
+    problem = guarantee.artifact.problem
+    variables, read = problem.variables, needed(problem, routine)
+    inputs, calls = variables.input_indices, [i for i in read if i in problem.calls]
+    inside, whole = f"shsbc_inside({_passed(problem)})", problem.sensors is None
     lines = [
-        *_read(guarantee, sorted(used(*(law.polynomial for law in routine.laws.values())))),
+        *_read(guarantee, [i for i in read if i not in calls]),
         f"double {', '.join(f'x{i} = {routine.fallback[i]!r}' for i in inputs)}; /* The inputs. */",
-        f"int status = shsbc_inside(state) ? SHSBC_{best_status(guarantee)} : SHSBC_OUTSIDE_REGION;",
-        "int finite = 1, i;",
-        "for (i = 0; i < SHSBC_STATES; i++) finite = finite && shsbc_finite(state[i]);",
+        *([f"double {', '.join(f'x{i}' for i in calls)}; /* The functions. */"] if calls else []),
+        f"int status = {inside} ? SHSBC_{best_status(guarantee)} : SHSBC_OUTSIDE_REGION;",
+        "int finite = 1, i;" if whole else "int finite = 1;",
     ]
+    if whole:
+        lines.append("for (i = 0; i < SHSBC_STATES; i++) finite = finite && shsbc_finite(state[i]);")
+    else:
+        lines += [f"finite = finite && shsbc_finite({source});" for source in _sources(problem).values()]
+    for i in calls:
+        lines += _block(_ended(_call(guarantee, i)))
     for i, law in sorted(routine.laws.items()):
         lines += ["", f"/* {variables.names[i]} */"]
         lines += _ended(statements.assignment(f"x{i}", law.polynomial, guarantee.origin))
@@ -113,6 +150,18 @@ def _checked(guarantee: Guarantee, routine: Routine) -> list[str]:
     ]
 
 
+def _call(guarantee: Guarantee, variable: int) -> list[str]:
+    call = guarantee.artifact.problem.calls[variable]
+    lines, names = statements.arguments(call, guarantee.origin)
+    tests = [*(f"shsbc_number({name})" for name in (*names, f"x{variable}")), statements.domain_test(call)]
+    return [
+        f"double {', '.join(names)}",
+        *lines,
+        f"x{variable} = {_FUNCTIONS.get(call.function, call.function)}({', '.join(names)})",
+        f"finite = finite && {' && '.join(filter(None, tests))}",
+    ]
+
+
 def _choose(routine: Routine) -> list[str]:
     lines = ["double g;", "int ok = 0;"]
     for choice in routine.choices:
@@ -123,11 +172,11 @@ def _choose(routine: Routine) -> list[str]:
     return [*lines, "if (!ok) status = SHSBC_OUTSIDE_INPUT_SET;"]
 
 
-def _read(guarantee: Guarantee, states: Iterable[int]) -> list[str]:
-    names = guarantee.artifact.problem.variables.names
+def _read(guarantee: Guarantee, variables: Iterable[int]) -> list[str]:
+    names, source = guarantee.artifact.problem.variables.names, _sources(guarantee.artifact.problem)
     return [
-        f"const double x{i} = state[{i}]{statements.offset(guarantee.origin, i)}; /* {names[i]} */"
-        for i in states
+        f"const double x{i} = {source[i]}{statements.offset(guarantee.origin, i)}; /* {names[i]} */"
+        for i in variables
     ]
 
 

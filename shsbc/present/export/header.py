@@ -7,6 +7,7 @@ from textwrap import wrap
 from shsbc.model.problem import Feedback
 from shsbc.model.rational import to_text
 from shsbc.present.guarantee import Guarantee
+from shsbc.present.parts import proofs
 from shsbc.present.words import risk_text
 from shsbc.present.written import written_invariants, written_region, written_sets
 from shsbc.spec.wording import printable
@@ -33,6 +34,8 @@ def header(guarantee: Guarantee) -> list[str]:
         if name != "state":
             facts[f"{name.capitalize()} set"] = str(written)
     notes = guarantee.assumptions()
+    if len(groups := proofs(artifact)) > 1:
+        notes.append(f"The region above is that of the first of {len(groups)} groups of cells.")
     if problem.flow_inputs and problem.feedback is Feedback.CONTINUOUS:
         notes.append("Code that samples the flow controller is not covered: prove it with `feedback: held`.")
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 import re
 
 from shsbc.present.export.header import header
-from shsbc.present.formulas import Formula, Formulas
+from shsbc.present.formulas import Formulas
 from shsbc.present.guarantee import Guarantee
 from shsbc.present.notation import Latex
+from shsbc.present.typesetter import Formula
 
 # About as many printed characters as fill a line of an article.
 LINE = 60
@@ -16,8 +17,9 @@ LINE = 60
 def latex_source(guarantee: Guarantee) -> str:
     formulas = Formulas(guarantee, Latex())
     lines = [f"% {line}".rstrip() for line in [*header(guarantee), "", "Needs \\usepackage{amsmath}."]]
+    sensed = " A state stands for its reading." if guarantee.artifact.problem.sensors else ""
     groups = {
-        "The controllers, exactly.": formulas.controllers(),
+        f"The controllers, exactly.{sensed}": formulas.controllers(),
         f"The barrier. {guarantee.barrier_note()}": formulas.barriers(),
         "Its constants.": formulas.constants(),
         "The region.": formulas.region(),

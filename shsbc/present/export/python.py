@@ -6,10 +6,12 @@ from collections.abc import Iterable
 from math import isfinite
 
 from shsbc.model.box import LINE, Interval
-from shsbc.model.polynomial import used
+from shsbc.model.calls import FUNCTIONS
+from shsbc.model.problem import Problem
 from shsbc.present.export import statements
+from shsbc.present.export.coverage import Coverage, sources
 from shsbc.present.export.header import header
-from shsbc.present.export.routine import STATUSES, Routine, best_status, layout, routines
+from shsbc.present.export.routine import Routine, best_status, layout, needed, routines, statuses
 from shsbc.present.guarantee import Guarantee
 
 _SHARED = '''
@@ -22,39 +24,71 @@ def _states(state):
     if state.shape[-1:] != (len(STATES),):
         raise ValueError(f"the last axis must hold {STATES}, but the shape is {state.shape}")
     return state'''
+_WITH_MODES = '''
+
+def _with_modes(state, mode):
+    """The last axis of `mode` runs over MODES, as for states. One mode may serve for many states."""
+    state, mode = _states(state), np.asarray(mode, dtype=float)
+    if len(MODES) == 1 and (mode.ndim < 2 or mode.shape[-1] != 1):
+        mode = mode[..., None]
+    if mode.shape[-1:] != (len(MODES),):
+        raise ValueError(f"the last axis must hold {MODES}, but the shape is {mode.shape}")
+    shape = np.broadcast_shapes(state.shape[:-1], mode.shape[:-1])
+    return (np.broadcast_to(each, shape + each.shape[-1:]) for each in (state, mode))'''
 
 
 def python_source(guarantee: Guarantee) -> str:
     """One module. Its functions take states of shape (…, states) to inputs of shape (…, inputs)."""
-    variables = guarantee.artifact.problem.variables
+    problem, coverage = guarantee.artifact.problem, Coverage(guarantee)
+    variables, given = problem.variables, _passed(problem)
+    modes = tuple(variables.names[i] for i in problem.seen_modes)
     lines = [f"# {line}".rstrip() for line in header(guarantee) + layout(guarantee)]
     lines += [
         "",
         "import numpy as np",
         "",
         f"STATES = {variables.states!a}",
+        *([f"MODES = {modes!a}"] if modes else []),
         f"INPUTS = {variables.inputs!a}",
     ]
-    lines += ["", *(f"{name} = {k}  # {meaning}" for k, (name, meaning) in enumerate(STATUSES.items()))]
-    inside = _read(guarantee, statements.covered_states(guarantee))
-    inside += [*statements.covered(guarantee, "state[..., {}]"), "return inside"]
-    lines += [_SHARED, *_function("_inside", "Whether the state is in the region, and not unsafe.", inside)]
+    lines += [
+        "",
+        *(f"{name} = {k}  # {meaning}" for k, (name, meaning) in enumerate(statuses(problem).items())),
+    ]
+    inside = _read(guarantee, coverage.variables)
+    inside += [*coverage.tests(_sources(problem), "abs"), "return inside"]
+    lines += [_SHARED, *([_WITH_MODES] if modes else [])]
+    lines += _function(f"_inside({given})", "Whether the state is in the region, and not unsafe.", inside)
     for routine in routines(guarantee):
-        checked = f"{routine.name}_checked"
+        checked = f"{routine.name}_checked({given})"
         body = ['with np.errstate(all="ignore"):', *_indented(_checked(guarantee, routine))]
         lines += _function(checked, f"The inputs of {routine.name}, and a status for each state.", body)
-        lines += _function(routine.name, routine.purpose, [f"return {checked}(state)[0]"])
+        lines += _function(f"{routine.name}({given})", routine.purpose, [f"return {checked}[0]"])
     return "\n".join(lines) + "\n"
 
 
+def _passed(problem: Problem) -> str:
+    return "state, mode" if problem.seen_modes else "state"
+
+
+def _sources(problem: Problem) -> dict[int, str]:
+    return sources(problem, "{}[..., {}]")
+
+
 def _checked(guarantee: Guarantee, routine: Routine) -> list[str]:
-    variables = guarantee.artifact.problem.variables
-    inputs = variables.input_indices
+    problem = guarantee.artifact.problem
+    variables, read = problem.variables, needed(problem, routine)
+    inputs, measured = (
+        variables.input_indices,
+        "" if problem.sensors is None else f"[..., {[*problem.measured]}]",
+    )
     lines = [
-        "state = _states(state)",
-        *_read(guarantee, sorted(used(*(law.polynomial for law in routine.laws.values())))),
-        f"status = np.where(_inside(state), {best_status(guarantee)}, OUTSIDE_REGION)",
-        "finite = np.isfinite(state).all(axis=-1)",
+        "state, mode = _with_modes(state, mode)" if problem.seen_modes else "state = _states(state)",
+        *_read(guarantee, [i for i in read if i not in problem.calls]),
+        f"status = np.where(_inside({_passed(problem)}), {best_status(guarantee)}, OUTSIDE_REGION)",
+        f"finite = np.isfinite(state{measured}).all(axis=-1)",
+        *(["finite = finite & np.isfinite(mode).all(axis=-1)"] if problem.seen_modes else []),
+        *(line for i in read if i in problem.calls for line in _call(guarantee, i)),
     ]
     for i in inputs:
         lines += ["", f"# {variables.names[i]}"]
@@ -77,6 +111,14 @@ def _checked(guarantee: Guarantee, routine: Routine) -> list[str]:
     ]
 
 
+def _call(guarantee: Guarantee, variable: int) -> list[str]:
+    call = guarantee.artifact.problem.calls[variable]
+    lines, names = statements.arguments(call, guarantee.origin)
+    lines.append(f"x{variable} = np.{FUNCTIONS[call.function].numpy}({', '.join(names)})")
+    test = statements.domain_test(call)
+    return [*lines, f"finite = finite & ({test})"] if test else lines
+
+
 def _choose(routine: Routine) -> list[str]:
     lines = ["", "# Find a part of the input set that holds these inputs.", "found = np.False_"]
     for choice in routine.choices:
@@ -88,9 +130,9 @@ def _choose(routine: Routine) -> list[str]:
     return [*lines, "status = np.where(found, status, OUTSIDE_INPUT_SET)"]
 
 
-def _read(guarantee: Guarantee, states: Iterable[int]) -> list[str]:
-    names = guarantee.artifact.problem.variables.names
-    return [f"x{i} = state[..., {i}]{statements.offset(guarantee.origin, i)}  # {names[i]}" for i in states]
+def _read(guarantee: Guarantee, variables: Iterable[int]) -> list[str]:
+    names, source = guarantee.artifact.problem.variables.names, _sources(guarantee.artifact.problem)
+    return [f"x{i} = {source[i]}{statements.offset(guarantee.origin, i)}  # {names[i]}" for i in variables]
 
 
 def _clipped(variable: int, side: Interval) -> str:
@@ -98,8 +140,8 @@ def _clipped(variable: int, side: Interval) -> str:
     return f"np.clip(x{variable}, {low}, {high})"
 
 
-def _function(name: str, purpose: str, body: Iterable[str]) -> list[str]:
-    return ["", "", f"def {name}(state):", *_indented([f'"""{purpose}"""', *body])]
+def _function(signature: str, purpose: str, body: Iterable[str]) -> list[str]:
+    return ["", "", f"def {signature}:", *_indented([f'"""{purpose}"""', *body])]
 
 
 def _indented(lines: Iterable[str]) -> list[str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from textwrap import wrap
 
 from shsbc.artifact import Status
 from shsbc.errors import InputError
@@ -13,8 +14,11 @@ from shsbc.model.polynomial import used
 from shsbc.model.problem import Problem
 from shsbc.model.rational import ZERO, Rational
 from shsbc.model.sets import Cell, Set
+from shsbc.present.export.coverage import Coverage
+from shsbc.present.export.header import WIDTH
 from shsbc.present.export.statements import double, inner_ends
 from shsbc.present.guarantee import Guarantee
+from shsbc.present.words import listed
 from shsbc.spec.geometry import common_point
 
 # A status's number is its place here. Where several apply, the last is returned.
@@ -66,19 +70,54 @@ def routines(guarantee: Guarantee) -> list[Routine]:
     return [_routine(problem, name, purpose, laws) for name, purpose, laws in parts if laws]
 
 
+def needed(problem: Problem, routine: Routine) -> list[int]:
+    """The states, modes and calls that the laws depend on. A call comes after its arguments."""
+    return sorted(problem.reached(*(law.polynomial for law in routine.laws.values())))
+
+
+def statuses(problem: Problem) -> dict[str, str]:
+    """With their meanings, which are weaker where a controller does not know the whole state."""
+    if problem.sensors is None and not problem.modes:
+        return STATUSES
+    return STATUSES | {
+        "OK": "What is read is in the proof's region, as far as the header says.",
+        "OUTSIDE_REGION": "The state may be outside the region, or unsafe. The controller is applied.",
+    }
+
+
 def best_status(guarantee: Guarantee) -> str:
     return "OK" if guarantee.status is Status.PROVEN else "NO_PROOF"
 
 
 def layout(guarantee: Guarantee) -> list[str]:
-    variables = guarantee.artifact.problem.variables
+    problem = guarantee.artifact.problem
+    variables, whose = problem.variables, " of one cell" if problem.network else ""
     return [
         "",
-        *(f"state[{i}] is {name}" for i, name in enumerate(variables.states)),
-        *(f"input[{i}] is {name}" for i, name in enumerate(variables.inputs)),
+        *(f"state[{i}] is {_entry(problem, i)}{whose}" for i in variables.state_indices),
+        *(f"mode[{k}] is {_mode(problem, i)}" for k, i in enumerate(problem.seen_modes)),
+        *(f"input[{i}] is {name}{whose}" for i, name in enumerate(variables.inputs)),
         "Every input is finite and in the input set. One that a controller does not drive is 0 if the",
         "set allows that. Each function has a form ending in _checked, which also returns a status.",
+        *wrap(" ".join(Coverage(guarantee).caveats()), WIDTH),
     ]
+
+
+def _entry(problem: Problem, state: int) -> str:
+    name = problem.variables.names[state]
+    if problem.sensors is None:
+        return name
+    return (
+        f"the reading of {name}"
+        if state in problem.sensors
+        else f"never read, as there is no sensor for {name}"
+    )
+
+
+def _mode(problem: Problem, variable: int) -> str:
+    mode = problem.modes[variable]
+    values = [f"{double(value)!r}" + f" for {mode.name(value)}" * bool(mode.labels) for value in mode.values]
+    return f"{problem.variables.names[variable]}: {listed(values, 'or')}"
 
 
 def _routine(problem: Problem, name: str, purpose: str, laws: Laws) -> Routine:

@@ -1,6 +1,7 @@
 """Statements that mean the same in C and in Python with NumPy.
 
-Variable i is `x{i}`: an input's value, or a state less its origin. `g`, `ok` and `found` are scratch.
+Variable i is `x{i}`: a state less its origin, or any other's value. `a`, `b`, `g`, `ok` and `found` are
+scratch.
 """
 
 from __future__ import annotations
@@ -10,12 +11,10 @@ from math import inf, nextafter
 
 from shsbc.errors import InputError
 from shsbc.model.box import Interval
-from shsbc.model.polynomial import Polynomial, shift, terms, used
-from shsbc.model.problem import Leaving
+from shsbc.model.calls import Call, Domain
+from shsbc.model.polynomial import Polynomial, shift, terms
 from shsbc.model.rational import Rational
-from shsbc.model.sets import Cell, Set
-from shsbc.present.guarantee import Guarantee
-from shsbc.proof.invariant import Sign, closure
+from shsbc.model.sets import Cell
 
 # A sum goes on in a new statement after this many terms: C99 promises only lines of 4095 characters, and
 # Python's compiler recurses on a long expression.
@@ -78,49 +77,15 @@ def allowed(cell: Cell, absolute: str, finite: str) -> list[str]:
     return lines
 
 
-def _enclosing(guarantee: Guarantee) -> list[Set]:
-    problem, region = guarantee.artifact.problem, guarantee.artifact.region
-    confined = problem.leaving is not Leaving.ALLOWED and region != problem.sets.state
-    return ([region] if region else []) + ([problem.sets.state] if confined else []) + _invariant(guarantee)
+def arguments(call: Call, origin: Mapping[int, Rational]) -> tuple[list[str], list[str]]:
+    """The statements that work out a function's arguments, and the names that then hold them."""
+    names = ["a", "b"][: len(call.arguments)]
+    pairs = zip(names, call.arguments, strict=True)
+    return [line for name, argument in pairs for line in assignment(name, argument, origin)], names
 
 
-def _invariant(guarantee: Guarantee) -> list[Set]:
-    """The proof says nothing where an invariant fails. Equalities are left out, as rounding breaks them."""
-    certificate, ring = guarantee.artifact.certificate, guarantee.artifact.problem.variables.ring
-    invariants = certificate.proof.design.invariants if certificate and certificate.proof else ()
-    signed = [each for each in invariants if each.sign is not Sign.ZERO]
-    return [Set((closure(ring, signed),))] if signed else []
-
-
-def covered_states(guarantee: Guarantee) -> list[int]:
-    """The states whose `x{i}` is read by `covered`."""
-    sets = [*_enclosing(guarantee), guarantee.artifact.problem.sets.unsafe]
-    return sorted(used(*(cut for region in sets for cell in region.cells for cut in cell.cuts)))
-
-
-def covered(guarantee: Guarantee, state: str) -> list[str]:
-    """Leave in `inside` whether the state is in the region and not unsafe. `state` formats a state's index.
-
-    A comparison with NaN is false, and every test is put so that false means outside.
-    """
-    lines = ["inside = 1"]
-    for region in _enclosing(guarantee):
-        lines.append("found = 0")
-        for cell in region.cells:
-            lines += ["ok = 1", *_tests(cell, guarantee, state, "&", ">=", "<="), "found = found | ok"]
-        lines.append("inside = inside & found")
-    for cell in guarantee.artifact.problem.sets.unsafe.cells:
-        lines += ["ok = 0", *_tests(cell, guarantee, state, "|", "<", ">"), "inside = inside & ok"]
-    return lines
-
-
-def _tests(cell: Cell, guarantee: Guarantee, state: str, join: str, to_low: str, to_high: str) -> list[str]:
-    lines = [
-        f"ok = ok {join} ({state.format(i)} {relation} {double(end)!r})"
-        for i, side in cell.box.items()
-        for relation, end in ((to_low, side.low), (to_high, side.high))
-        if end is not None
-    ]
-    for cut in cell.cuts:
-        lines += [*assignment("g", cut, guarantee.origin), f"ok = ok {join} (g {to_low} 0.0)"]
-    return lines
+def domain_test(call: Call) -> str | None:
+    """Whether the function is defined at `a`. No double is a pole of the tangent."""
+    return {Domain.POSITIVE: "a > 0.0", Domain.NONNEGATIVE: "a >= 0.0", Domain.NONZERO: "a != 0.0"}.get(
+        call.domain
+    )

@@ -14,13 +14,15 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from shsbc.errors import InputError
+from shsbc.model import modes
 from shsbc.model.barrier import Barrier
 from shsbc.model.box import Interval
 from shsbc.model.numeric import Array, Evaluator, Membership
 from shsbc.model.polynomial import substitute
+from shsbc.model.problem import Sets
 from shsbc.model.rational import Rational, rational
 from shsbc.model.sets import Cell, Set
-from shsbc.present.parts import needs_no_barrier
+from shsbc.present.parts import needs_no_barrier, proofs
 from shsbc.present.plots import style
 from shsbc.present.plots.scene import Scene, padded
 from shsbc.present.words import point_text
@@ -45,9 +47,12 @@ class Cut:
     points: Array
     caption: str
     origin: Mapping[int, Rational]
+    modes: Mapping[int, Rational]
 
     def inside(self, region: Set) -> Array:
-        return Membership(region, self.origin)(np.moveaxis(self.points, -1, 0)).astype(float)
+        return Membership(modes.section(region, self.modes), self.origin)(
+            np.moveaxis(self.points, -1, 0)
+        ).astype(float)
 
     def along(self, k: int) -> Array:
         return self.points[..., self.axes[k]]
@@ -58,6 +63,7 @@ class Cut:
         fixed = {
             i: ring.constant(rational(float(x.flat[0]))) for i, x in enumerate(rows) if i not in self.axes
         }
+        fixed |= {i: ring.constant(value) for i, value in self.modes.items()}
         sliced = [substitute(each, fixed) for each in (barrier.polynomial, *barrier.exponents)]
         found = Evaluator(sliced, self.origin)(rows)
         return found[0] + np.exp(np.clip(found[1:], -MOST_EXPONENT, MOST_EXPONENT)).sum(axis=0)
@@ -78,8 +84,11 @@ def draw(figure: SubFigure, scene: Scene) -> None:
         raise InputError("The certificate's eta is not positive, so its barrier separates nothing.")
     floor = (levels[0] if 0 < levels[0] < levels[1] else levels[1] / 1e3) / BELOW
     entries = (_curves if len(cut.axes) == 1 else _contours)(figure, scene, cut, levels, floor)
+    whose = " of a cell" * bool(scene.problem.network) + " of the first group" * bool(
+        proofs(scene.artifact)[1:]
+    )
     figure.suptitle(
-        f"Barrier ({scene.guarantee.status}){cut.caption}", x=0.08, ha="left", fontsize=10, wrap=True
+        f"Barrier{whose} ({scene.guarantee.status}){cut.caption}", x=0.08, ha="left", fontsize=10, wrap=True
     )
     figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=6, columnspacing=1.2)
 
@@ -92,7 +101,10 @@ def _level(name: str, value: float) -> str:
 
 def _axes(scene: Scene) -> list[int]:
     names, options = scene.problem.variables.states, scene.options
-    for name in (*options.axes, *options.slice):
+    for name in (
+        *options.axes,
+        *(name for name in options.slice if name not in scene.problem.variables.modes),
+    ):
         if name not in names:
             raise InputError(f"{name!r} is not a state. The states are {', '.join(names)}.")
         if name in options.axes and name in options.slice:
@@ -129,7 +141,25 @@ def _cut(scene: Scene) -> Cut:
     if len(fixed) > MOST_NAMED:
         rest = "the middle of the initial set in the other states"
         where = ", and ".join(filter(None, (point_text(scene.options.slice), rest)))
-    return Cut(axes, points, f" at {where}" if where else "", scene.guarantee.origin)
+    valuation = _valuation(scene)
+    where = ", ".join(filter(None, (where, modes.name(scene.problem, valuation))))
+    return Cut(
+        axes,
+        points,
+        f" at {where}" if where else "",
+        scene.guarantee.origin,
+        modes.point(scene.problem, valuation),
+    )
+
+
+def _valuation(scene: Scene) -> modes.Valuation:
+    """Values of the modes that agree with the slice: those of a start, or else any that a path can have."""
+    problem, asked = scene.problem, scene.options.slice
+    for valuation in (*modes.initial(problem), *modes.reachable(problem)) if problem.modes else [()]:
+        pairs = zip(problem.variables.modes, map(float, valuation), strict=True)
+        if all(asked.get(name, value) == value for name, value in pairs):
+            return valuation
+    raise InputError("No path has the slice's values of the modes, so the barrier means nothing there.")
 
 
 def _moments(scene: Scene, most: int) -> dict[int, str]:
@@ -144,6 +174,16 @@ def _moments(scene: Scene, most: int) -> dict[int, str]:
     return {k: f"time {float(k * problem.period):g}" for k in chosen}
 
 
+def _named(sets: Sets) -> list[tuple[Set, str, str]]:
+    """Each is drawn over those before it."""
+    named = [
+        (sets.initial, style.INITIAL, "initial"),
+        (sets.goal, style.GOAL, "goal"),
+        (sets.unsafe, style.UNSAFE, "unsafe"),
+    ]
+    return [(region, colour, label) for region, colour, label in named if region is not None]
+
+
 def _curves(figure: SubFigure, scene: Scene, cut: Cut, levels: tuple[float, float], floor: float) -> dict:
     axes, x, sets = figure.add_subplot(), cut.along(0), scene.problem.sets
     moments, least = _moments(scene, MOST_CURVES), np.inf
@@ -155,10 +195,7 @@ def _curves(figure: SubFigure, scene: Scene, cut: Cut, levels: tuple[float, floa
     axes.axhline(levels[0], color=style.INITIAL, linestyle="--", linewidth=1, label=_level("α", levels[0]))
     axes.axhline(levels[1], color=style.UNSAFE, linestyle="--", linewidth=1, label=_level("η", levels[1]))
     span: dict = {"y1": 0, "y2": 1, "transform": axes.get_xaxis_transform(), "alpha": 0.25}
-    for region, colour, label in (
-        (sets.initial, style.INITIAL, "initial"),
-        (sets.unsafe, style.UNSAFE, "unsafe"),
-    ):
+    for region, colour, label in _named(sets):
         inside = cut.inside(_thickened(region, cut)) > 0
         if inside.any():
             axes.fill_between(x, where=inside, color=colour, label=f"{label} set", **span)
@@ -210,10 +247,7 @@ def _contours(figure: SubFigure, scene: Scene, cut: Cut, levels: tuple[float, fl
 def _sets(axes: Axes, scene: Scene, cut: Cut) -> dict:
     x, y, sets = cut.along(0), cut.along(1), scene.problem.sets
     entries: dict = {}
-    for region, colour, label in (
-        (sets.initial, style.INITIAL, "initial"),
-        (sets.unsafe, style.UNSAFE, "unsafe"),
-    ):
+    for region, colour, label in _named(sets):
         if (inside := cut.inside(_thickened(region, cut))).any():
             tint = (np.array(to_rgb(colour)) + 1) / 2  # Opaque: orange over blue would be brown.
             axes.contourf(x, y, inside, [0.5, 1.5], colors=[tint])

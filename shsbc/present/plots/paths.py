@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from itertools import cycle
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,11 +15,12 @@ from numpy.typing import NDArray
 
 from shsbc.model.box import LINE, Interval
 from shsbc.model.numeric import Array, Membership, float_ends
-from shsbc.model.polynomial import used
 from shsbc.model.problem import Leaving
 from shsbc.model.sets import Set
-from shsbc.present.plots import style
+from shsbc.present import terms
+from shsbc.present.plots import cells, modes, style
 from shsbc.present.plots.scene import Scene, padded
+from shsbc.present.plots.span import with_others
 from shsbc.simulate import Path
 
 Mask = NDArray[np.bool_]
@@ -37,6 +40,19 @@ _ASIDE: dict = {"fontsize": 8, "color": style.FAINT}
 _OUTLINED: dict = {"markeredgecolor": style.INK, "markeredgewidth": 0.3, "zorder": 3}
 
 
+class _Look(NamedTuple):
+    """How a set is shaded. It starts at the share `since` of the time axis."""
+
+    name: str
+    colour: str
+    hatch: str
+    since: float = 0
+
+
+_UNSAFE, _GOAL = _Look("unsafe", style.UNSAFE, "///"), _Look("goal", style.GOAL, "\\" * 3)
+_FINAL = _GOAL._replace(name="final", since=0.96)
+
+
 def height(scene: Scene) -> float:
     rows, _ = _grid(scene)
     return style.ROW * max(rows, 1.4) + 1.1
@@ -45,32 +61,53 @@ def height(scene: Scene) -> float:
 def draw(figure: SubFigure, scene: Scene) -> None:
     problem, (rows, columns) = scene.problem, _grid(scene)
     shown = _shown(scene)
-    panels = [figure.add_subplot(rows, columns, k + 1) for k in range(len(shown))]
+    drawers = _drawers(scene)
+    panels = [figure.add_subplot(rows, columns, k + 1) for k in range(len(drawers))]
     end = max(path.times[-1] for path in scene.paths) or 1.0
-    for k, (axes, variable) in enumerate(zip(panels, shown, strict=True)):
-        (_state if variable in problem.variables.state_indices else _input)(axes, scene, variable)
-        axes.set_ylabel(problem.variables.names[variable])
+    for k, (axes, drawer) in enumerate(zip(panels, drawers, strict=True)):
+        drawer(axes)
         axes.set_xlim(0, 1.01 * end)
         if problem.flow is None:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        if k >= len(shown) - columns:
+        if k >= len(panels) - columns:
             axes.set_xlabel("time" if problem.flow else "step")
         else:
             axes.tick_params(labelbottom=False)
     figure.align_ylabels(panels)
     count = len(scene.paths)
     early = "" if scene.drawn is problem else ", cut short"
-    panels[0].set_title(f"{count} closed-loop path{'s' if count > 1 else ''}{early}")
-    if hidden := len(problem.variables.states) + len(_inputs(scene)) - len(shown):
-        panels[1].set_title(f"{hidden} more states and inputs are not shown", loc="right", **_ASIDE)
+    title = f"{count} closed-loop path{'s' if count > 1 else ''}"
+    if problem.network:
+        title = f"{count} run{'s' if count > 1 else ''} of {problem.network.cells:,} cells"
+    panels[0].set_title(f"{title}{early}")
+    hidden = len(problem.variables.states) + len(_inputs(scene)) - len(shown)
+    if hidden := hidden + len(problem.modes) - sum(map(len, modes.groups(scene))):
+        panels[1].set_title(
+            f"{hidden} more states{', modes' * bool(problem.modes)} and inputs are not shown",
+            loc="right",
+            **_ASIDE,
+        )
     entries = style.legend_entries(panels)
-    if not any(label.startswith(("unsafe set", "unsafe,")) for label in entries):
+    if problem.sets.unsafe.cells and not any(
+        label.startswith(("unsafe set", "unsafe,")) for label in entries
+    ):
         panels[-1 if early else 0].set_title("the unsafe set is not shown", loc="right", **_ASIDE)
     if entries:
         across = 5 if len(entries) == 5 else 4
         figure.legend(
             entries.values(), entries.keys(), loc="outside lower center", ncols=across, columnspacing=1.2
         )
+
+
+def _drawers(scene: Scene) -> list[Callable[[Axes], None]]:
+    """One for each panel: the states, the modes, and then the inputs."""
+    shown, count = _shown(scene), len(scene.problem.variables.states)
+    kinds = (_state, cells.draw) if scene.problem.network else (_state,)
+    return [
+        *(partial(kind, scene=scene, state=i) for i in shown if i < count for kind in kinds),
+        *(partial(modes.draw, scene=scene, modes=group) for group in modes.groups(scene)),
+        *(partial(_input, scene=scene, variable=i) for i in shown if i >= count),
+    ]
 
 
 def _inputs(scene: Scene) -> list[int]:
@@ -80,17 +117,19 @@ def _inputs(scene: Scene) -> list[int]:
 def _shown(scene: Scene) -> list[int]:
     """The states that matter most, and the inputs that feed them back."""
     controller, inputs = scene.artifact.controller, _inputs(scene)
-    states = scene.ranked[: MOST_PANELS - min(len(inputs), INPUT_PANELS)]
+    room, each = MOST_PANELS - len(modes.groups(scene)), 2 if scene.problem.network else 1
+    states = scene.ranked[: (room - min(len(inputs), INPUT_PANELS)) // each]
 
     def rank(variable: int) -> int:
         laws = (own[variable].polynomial for own in (controller.flow, controller.jump) if variable in own)
-        return min(map(scene.ranked.index, used(*laws)), default=len(scene.ranked))
+        read = scene.problem.reached(*laws).intersection(scene.ranked)
+        return min(map(scene.ranked.index, read), default=len(scene.ranked))
 
-    return [*sorted(states), *sorted(sorted(inputs, key=rank)[: MOST_PANELS - len(states)])]
+    return [*sorted(states), *sorted(sorted(inputs, key=rank)[: room - each * len(states)])]
 
 
 def _grid(scene: Scene) -> tuple[int, int]:
-    count = len(_shown(scene))
+    count = len(_drawers(scene))
     columns = 1 if count <= ONE_COLUMN else 2
     return -(-count // columns), columns
 
@@ -129,30 +168,51 @@ def _state(axes: Axes, scene: Scene, state: int) -> None:
     problem = scene.problem
     tame = np.hstack([path.states[state, _tame(scene, path)] for path in scene.paths])
     # Of a part of the unsafe set, only the side that faces the paths matters.
-    sides = (float_ends(cell.hull.get(state, LINE)) for cell in problem.sets.unsafe.cells)
+    watched = filter(None, (problem.sets.unsafe, problem.sets.goal))
+    sides = (float_ends(cell.hull.get(state, LINE)) for region in watched for cell in region.cells)
     start = scene.paths[0].states[state, 0]
     edges = sorted((np.clip(start, *side) for side in sides), key=lambda edge: abs(edge - start))
-    low, high = _window([tame], [*edges, *float_ends(problem.sets.state.hull(state))])
+    edges += float_ends(problem.sets.final.hull(state)) if problem.sets.final else ()
+    low, high = _window(
+        [tame, *cells.extremes(scene, state)], [*edges, *float_ends(problem.sets.state.hull(state))]
+    )
+    cells.envelope(axes, scene, state, (low, high))
     for path, colour in zip(scene.paths, cycle(style.PATHS)):
         values = _pulled_in(path.states[state], low, high)
-        axes.plot(path.times, values, color=colour, linewidth=0.6, alpha=0.85)
+        label = "riskiest cell" if path.cells else None
+        axes.plot(path.times, values, color=colour, linewidth=0.6, alpha=0.85, label=label)
         if problem.flow and path.jumped.any():
             where = path.times[path.jumped], values[path.jumped]
             axes.plot(*where, "o", color=colour, markersize=2.4, **_OUTLINED, label="after a jump")
-        if path.failed:
+        if ending := _ending(path):
+            marker, tint, label = ending
             where = path.times[-1:], np.clip(values[-1:], low, high)
-            marker, label = ("^", "overflow") if path.overflowed else ("X", "failure")
-            axes.plot(*where, marker, color=style.UNSAFE, markersize=6, zorder=4, clip_on=False, label=label)
+            axes.plot(*where, marker, color=tint, markersize=6, zorder=4, clip_on=False, label=label)
     for cell in problem.sets.initial.cells:
         if ends := _in_view(cell.hull.get(state, LINE), (low, high)):
             axes.axhspan(*ends, color=style.INITIAL, alpha=0.2, linewidth=1, label="initial set")
-    _shade_unsafe(axes, scene, state, (low, high))
-    fatal = problem.leaving is Leaving.UNSAFE
+    _shade(axes, scene, state, (low, high), problem.sets.unsafe, _UNSAFE)
+    if problem.sets.goal is not None:
+        _shade(axes, scene, state, (low, high), problem.sets.goal, _GOAL)
+    elif scene.drawn.sets.final is not None:
+        _shade(axes, scene, state, (low, high), scene.drawn.sets.final, _FINAL)
+    fatal = terms.leaving(problem) is Leaving.UNSAFE
     colour, label = (style.UNSAFE, "unsafe edge") if fatal else (style.FAINT, "edge")
     for end in float_ends(problem.sets.state.hull(state)):
         if low <= end <= high:
             axes.axhline(end, color=colour, linewidth=0.8, linestyle=":", label=f"{label} of the state set")
-    axes.set_ylim(low, high)
+    axes.set(ylim=(low, high), ylabel=problem.variables.names[state])
+
+
+def _ending(path: Path) -> tuple[str, str, str] | None:
+    """The marker, colour and label of its last point. In a network, the cell that fails may be another."""
+    if path.failed and (path.cells is None or path.cells.failed == path.cells.shown):
+        return ("^", style.UNSAFE, "overflow") if path.overflowed else ("X", style.UNSAFE, "failure")
+    if path.failed:
+        return "x", style.UNSAFE, "another cell fails"
+    if path.arrived:
+        return "*", style.GOAL, "arrival"
+    return (">", style.FAINT, "cut off") if path.cut_off else None
 
 
 def _in_view(side: Interval, window: tuple[float, float]) -> tuple[float, float] | None:
@@ -160,32 +220,45 @@ def _in_view(side: Interval, window: tuple[float, float]) -> tuple[float, float]
     return (max(low, window[0]), min(high, window[1])) if low <= window[1] and window[0] <= high else None
 
 
-def _shade_unsafe(axes: Axes, scene: Scene, state: int, window: tuple[float, float]) -> None:
-    """Solid where a value is unsafe whatever the other states are, and hatched where it depends on them."""
-    sets, states = scene.problem.sets, scene.problem.variables.state_indices
-    for cell in sets.unsafe.cells:
+def _shade(
+    axes: Axes, scene: Scene, state: int, window: tuple[float, float], region: Set, look: _Look
+) -> None:
+    """Solid where a value is in the set whatever the other states are, and hatched where that depends."""
+    problem, states = scene.problem, scene.problem.variables.state_indices
+    ranges = {i: problem.sets.state.hull(i) for i in states}
+    ranges |= {i: Interval(mode.values[0], mode.values[-1]) for i, mode in problem.modes.items()}
+    for cell in region.cells:
         if not _in_view(cell.hull.get(state, LINE), window):
             continue
         if cell.cuts:
             levels, random = np.linspace(*window, LEVELS), np.random.default_rng(0)
             others = [random.uniform(*scene.window(i), OTHERS) for i in states]
-            points = np.broadcast_arrays(*others[:state], levels[:, None], *others[state + 1 :])
+            points = with_others(
+                problem, np.broadcast_arrays(*others[:state], levels[:, None], *others[state + 1 :])
+            )
+            for i, mode in problem.modes.items():
+                points[i] = points[i] * 0 + random.choice(np.array(mode.values, dtype=float), OTHERS)
             inside = Membership(Set((cell,)), scene.guarantee.origin)(points)
             always, sometimes = inside.all(axis=1), inside.any(axis=1)
         else:
             levels = np.clip(float_ends(cell.box.get(state, LINE)), *window)
-            alone = all(sets.state.hull(i).within(side) for i, side in cell.box.items() if i != state)
-            binds = not sets.state.hull(state).within(cell.box.get(state, LINE))
+            alone = all(ranges[i].within(side) for i, side in cell.box.items() if i != state)
+            binds = not ranges[state].within(cell.box.get(state, LINE))
             always, sometimes = np.full(2, alone), np.full(2, binds)
-        span: dict = {"x1": 0, "x2": 1, "transform": axes.get_yaxis_transform(), "edgecolor": style.UNSAFE}
+        span: dict = {
+            "x1": look.since,
+            "x2": 1,
+            "transform": axes.get_yaxis_transform(),
+            "edgecolor": look.colour,
+        }
         if always.any():
             axes.fill_betweenx(
-                levels, where=always, facecolor=style.UNSAFE, alpha=0.3, label="unsafe set", **span
+                levels, where=always, facecolor=look.colour, alpha=0.3, label=f"{look.name} set", **span
             )
         if (partly := sometimes & ~always).any() and not (cell.cuts and partly.all()):
-            label = "unsafe, depending on other states"
+            label = f"{look.name}, depending on other states{' or modes' * bool(problem.modes)}"
             axes.fill_betweenx(
-                levels, where=partly, facecolor="none", hatch="///", alpha=0.4, label=label, **span
+                levels, where=partly, facecolor="none", hatch=look.hatch, alpha=0.4, label=label, **span
             )
 
 
@@ -215,7 +288,7 @@ def _input(axes: Axes, scene: Scene, variable: int) -> None:
     for end in ends:
         if low <= end <= high:
             axes.axhline(end, color=style.UNSAFE, linewidth=0.9, linestyle="--", label="input limit")
-    axes.set_ylim(low, high)
+    axes.set(ylim=(low, high), ylabel=problem.variables.names[variable])
 
 
 def _input_points(scene: Scene, path: Path, variable: int) -> tuple[Mask, Mask]:

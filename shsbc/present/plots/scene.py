@@ -60,7 +60,8 @@ class Scene:
         if self.options.settings is not None or recorded is None:
             return self.options.settings or Settings(time_limit=SECONDS)
         runs = min(recorded.runs, MOST_RUNS) or FEW_RUNS
-        return Settings(runs, recorded.seed, recorded.schedule, recorded.start or None, time_limit=SECONDS)
+        start, unknowns = recorded.start or None, recorded.unknowns or None
+        return Settings(runs, recorded.seed, recorded.schedule, start, time_limit=SECONDS, unknowns=unknowns)
 
     @cached_property
     def ranked(self) -> list[int]:
@@ -73,6 +74,7 @@ class Scene:
         """Holds the sets' edges."""
         sets, region = self.problem.sets, self.artifact.region
         shown = [region if with_region and region else sets.state, sets.initial, sets.unsafe]
+        shown += filter(None, (sets.goal, sets.final))
         sides = (cell.hull[state] for part in shown for cell in part.cells if state in cell.hull)
         ends = [end for side in sides for end in float_ends(side) if np.isfinite(end)] or [0.0]
         return padded(min(ends), max(ends))

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 # From Okabe and Ito's palette, which readers with colour blindness can tell apart.
 UNSAFE, INITIAL, PROOF, SIMULATED = "#D55E00", "#009E73", "#0072B2", "#E69F00"
+GOAL = "#8E44AD"
 PATHS = ("#0072B2", "#56B4E9", "#332288", "#CC79A7", "#44AA99")
 INK, FAINT = "#222222", "#777777"
 # Inches: the text width of an article, and the height of one panel.

@@ -12,12 +12,15 @@ from jinja2 import Environment, StrictUndefined
 
 from shsbc import stages
 from shsbc.artifact import Artifact, Status
+from shsbc.present import findings
 from shsbc.present.formulas import Formulas
 from shsbc.present.guarantee import Guarantee
 from shsbc.present.notation import MathML
 from shsbc.present.parts import needs_no_barrier, shares
 from shsbc.present.plots import PlotOptions, figure
 from shsbc.present.plots.scene import Scene
+from shsbc.present.report.setting import Setting
+from shsbc.present.terms import has_aim
 from shsbc.present.words import horizon_text, interval_text, point_text, risk_text, safety_text
 from shsbc.spec.wording import printable
 
@@ -34,6 +37,8 @@ MEANINGS = {
     "flow": "During the flow, the mean of B grows no faster than κ₁ and γ₁ allow.",
     "hold": "The same is true when the input is held for a period.",
     "jump": "A jump takes B to at most κ₂ B + γ₂ on average.",
+    "late": "B ≥ η at the end, where a path has missed the goal or the final set.",
+    "switch": "A switch does not raise B by more than its conditions allow.",
     "input": "The controllers stay in the input set.",
     "reach": "Paths keep the invariants, and stay where the conditions hold.",
 }
@@ -50,6 +55,8 @@ def page(artifact: Artifact, source: str | None) -> str:
     guarantee.require_controller()
     scene, bound = Scene(guarantee, PlotOptions()), guarantee.artifact.bound
     estimate, proven = scene.simulated.estimate, guarantee.status is Status.PROVEN
+    rare = findings.recorded_splitting(guarantee.artifact)
+    least = max(estimate.interval[0], rare.interval[0] if rare else 0)
     text = guarantee.artifact.to_json().encode()
     name = PurePath(source).name if source and source != "-" else "artifact.json"
     command = f"shsbc verify {shlex.quote(printable(f'./{name}' if name.startswith('-') else name))}"
@@ -64,7 +71,7 @@ def page(artifact: Artifact, source: str | None) -> str:
         name=printable(artifact.problem.name),
         guarantee=guarantee,
         bound=bound,
-        horizon=horizon_text(artifact.problem),
+        horizon="" if has_aim(artifact.problem) else horizon_text(artifact.problem),
         formulas=Formulas(guarantee, MathML()),
         verification=verified.verification if artifact.barriers else None,
         meanings=MEANINGS,
@@ -72,8 +79,12 @@ def page(artifact: Artifact, source: str | None) -> str:
         states=artifact.problem.variables.states,
         riskless=needs_no_barrier(guarantee.artifact),
         most_terms=MOST_TERMS,
+        problem=artifact.problem,
+        setting=Setting(artifact.spec, MathML()),
+        findings=findings,
         estimate=estimate,
-        contradicted=proven and bound is not None and estimate.interval[0] > bound.risk,
+        rare=rare,
+        contradicted=proven and bound is not None and least > bound.risk,
         plots={
             CAPTIONS[kind]: b64encode(figure.draw(scene, kind, "svg")).decode()
             for kind in figure.kinds(scene)

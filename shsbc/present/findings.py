@@ -1,0 +1,76 @@
+"""What a simulation found, in words, for the summary and the report alike."""
+
+from __future__ import annotations
+
+from shsbc.artifact import Artifact, Bound, Simulation, Status
+from shsbc.model.problem import Problem
+from shsbc.present.words import interval_text, listed, point_text
+from shsbc.simulate import Estimate
+from shsbc.simulate.settings import InputUse
+
+_TACTICS = {
+    "push": "pushing towards a failure",
+    "swing": "steering for a later failure",
+    "never": "never firing",
+    "eager": "firing whenever they may",
+}
+# So many of the cells that failed are named.
+MOST_CELLS = 5
+
+
+def is_split(estimate: Estimate) -> bool:
+    return estimate.method != "plain"
+
+
+def recorded_splitting(artifact: Artifact) -> Simulation | None:
+    """The artifact's estimate of a rare event. It takes too long to repeat for each picture."""
+    return artifact.simulation if artifact.simulation and is_split(artifact.simulation) else None
+
+
+def rare_text(estimate: Estimate) -> str:
+    interval = f"{interval_text(estimate.interval)} at {estimate.confidence:.0%} confidence"
+    if estimate.estimate is None:
+        return f"{estimate.method} reached no failure, so it gives no estimate: risk {interval}"
+    return (
+        f"risk about {estimate.estimate:.3g} ({interval}), by {estimate.repeats} repeats of {estimate.method}"
+    )
+
+
+def ratio_text(estimate: Estimate, bound: Bound | None) -> str | None:
+    """How far a proven bound lies from an estimate of the risk."""
+    if bound is None or bound.status is not Status.PROVEN or not estimate.estimate:
+        return None
+    ratio = float(f"{bound.risk / estimate.estimate:.2g}")
+    return f"the proven bound is {ratio:,g} times the estimate"
+
+
+def start_text(problem: Problem, estimate: Estimate) -> str:
+    """A mode goes by its label."""
+    names = problem.variables.names
+    labels = {(names[i], float(v)): mode.name(v) for i, mode in problem.modes.items() for v in mode.values}
+    point = point_text({name: labels.get((name, x), x) for name, x in estimate.start.items()})
+    return f"{point} in every cell" if problem.network else point
+
+
+def unknowns_text(estimate: Estimate) -> str:
+    return ", ".join(
+        f"{name} {_TACTICS.get(value, value)}" if isinstance(value, str) else point_text({name: value}, 6)
+        for name, value in estimate.unknowns.items()
+    )
+
+
+def cells_text(estimate: Estimate) -> str:
+    cells = estimate.worst_cells[:MOST_CELLS]
+    return listed([f"cell {own.cell} in {own.failures:,} path{'s' * (own.failures != 1)}" for own in cells])
+
+
+def share_text(use: InputUse) -> str:
+    """Only a share of exactly none or all is given as that."""
+    percent = f"{100 * use.saturated:.3g}%"
+    percent = "under 0.01%" if 0 < use.saturated < 1e-4 else percent
+    percent = "over 99.9%" if 0.999 < use.saturated < 1 else percent
+    return f"{percent} of the {'time' if use.part == 'flow' else 'jumps'}"
+
+
+def use_text(use: InputUse) -> str:
+    return f"{use.name}: rms {use.rms:.4g}, largest {use.largest:.4g}, saturated {share_text(use)}"
