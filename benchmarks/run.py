@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import sys
 
-from benchmarks import commands, goals, large, modes, rare, solvers, tightness
+from benchmarks import commands, goals, large, modes, networks, rare, solvers, tightness
 from benchmarks.measure import keep
 
 SECTIONS = {
@@ -18,6 +18,8 @@ SECTIONS = {
     "goals": goals.goals,
     "plants": large.plants,
     "modes": modes.modes,
+    "networks": networks.networks,
+    "cells": networks.cells,
     "tightness": tightness.tightness,
     "hard": tightness.hard,
     "simulator": commands.simulator,

@@ -29,7 +29,8 @@ def verify(
         options = Options(time_limit=search_time(time_limit), solver=solver)
         return checked(_decided(artifact, problem.claim, options))
     artifact, found = checked(artifact), verification_of(problem, section)
-    if section.proof is not None and section.faults and verdict(problem, section.proof).kinds:
+    plain = problem.network is None  # No one state refutes a network's proof.
+    if plain and section.proof is not None and section.faults and verdict(problem, section.proof).kinds:
         from shsbc.verify import located
 
         found = replace(found, conditions=tuple(located(problem, section.proof, f) for f in found.conditions))

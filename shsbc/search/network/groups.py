@@ -20,7 +20,9 @@ from shsbc.proof.network.certificate import Group, NetworkCertificate, Terms
 from shsbc.proof.network.check import chosen, part_risks
 from shsbc.search import strategy, transport
 from shsbc.search.context import Context
+from shsbc.search.network.picture import pictured
 from shsbc.search.options import Ending, Options, Outcome
+from shsbc.search.strategy.sums import LEAST_MARGIN
 
 # The cells' goals add up to this share of the target, as rounding takes a little.
 AIMED_SHARE = 0.99
@@ -52,17 +54,24 @@ def hull(problem: Problem, runs: Sequence[Run]) -> Group:
 
 @dataclass(frozen=True)
 class Job:
-    """`until` is as `time.time` counts, which machines share."""
+    """
+    Attributes:
+        until: When to stop, as `time.time` counts, which machines share.
+        optional: There are other ways to a proof, so a cell that looks hopeless is not searched.
+    """
 
     cell: Problem
     target: float | None
     until: float
     solver: str
     work: float
+    optional: bool
 
 
 def searched(job: Job, options: Options | None = None) -> tuple[Outcome, Rational]:
     """The outcome, and its risk as a network counts it."""
+    if job.optional and (found := pictured(job.cell, job.cell)) and found.groups[0].margin < LEAST_MARGIN:
+        return Outcome(None, None, found.design.controller, 0), ONE
     seconds = max(job.until - time.time(), 0.0)
     own = replace(options or Options(cores=1), target=job.target, time_limit=seconds, solver=job.solver)
     outcome = strategy.search(job.cell, replace(own, work=job.work))
@@ -118,6 +127,7 @@ class Grouping:
             time.time() + context.deadline.at - time.monotonic(),
             context.options.solver,
             self.work,
+            context.certificate is not None or (bool(_spans(entry.group)) and entry.depth < BLIND_DEPTH),
         )
 
     def _with(self, entry: Entry, outcome: Outcome, each: Rational) -> Entry:

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import time
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf, log
 
 import numpy as np
 
-from shsbc.errors import InputError, NoCertificate
 from shsbc.model.box import Box
 from shsbc.model.problem import Problem, Shape
 from shsbc.model.rational import ONE, ZERO, Rational, rational, round_down
@@ -26,18 +24,17 @@ from shsbc.proof.schedule import Phases
 from shsbc.search.cells import failure_cells, running_cells
 from shsbc.search.context import Context
 from shsbc.search.following import FIRST_TOLERANCE, followed
-from shsbc.search.landscape import survey
 from shsbc.search.network.fences import in_step
 from shsbc.search.network.groups import AIMED_SHARE, hull
+from shsbc.search.network.picture import pictured
 from shsbc.search.nominal import Nominal, middles
 from shsbc.search.parts.choice import Choice, Subject
 from shsbc.search.parts.moves import Tried
 from shsbc.search.parts.refine import Job, _Refinement
-from shsbc.search.parts.regulator import Regulator
-from shsbc.search.parts.split import Split, split
+from shsbc.search.parts.split import Split
 from shsbc.search.parts.total import Total
 from shsbc.search.plan import Plan
-from shsbc.search.strategy.sums import FIRST_EFFORT, LEAST_MARGIN, NEGLIGIBLE_RISK
+from shsbc.search.strategy.sums import LEAST_MARGIN, NEGLIGIBLE_RISK
 from shsbc.sos.chart import Frame
 from shsbc.sos.operators import Space
 
@@ -55,10 +52,7 @@ def borrow(context: Context, fence: Box, runs: Sequence[Run], work: float) -> No
     problem = context.problem
     group, count = hull(problem, runs), loans.multiplicity(problem, runs)
     context.report("letting cells borrow from their neighbours")
-    found = None
-    # The ordinary search says what is wrong with a spec.
-    with suppress(np.linalg.LinAlgError, OverflowError, InputError, NoCertificate), np.errstate(all="ignore"):
-        found = _split(replace(cell_problem(problem, Terms(fence, ONE), group), shape=Shape.SINGLE))
+    found = _split(replace(cell_problem(problem, Terms(fence, ONE), group), shape=Shape.SINGLE))
     if found is None or (witnesses := Total(found, context).witnesses) is None:
         return
     context.controller = context.controller or found.design.controller
@@ -88,12 +82,8 @@ def borrow(context: Context, fence: Box, runs: Sequence[Run], work: float) -> No
 
 def _split(cell: Problem) -> Split | None:
     """The controller and the region are those for cells that move in step, which the coupling cannot damp."""
-    own = in_step(cell)
-    landscape = survey(own)
-    regulator = Regulator.of(own, landscape)
-    loop = regulator.designed(FIRST_EFFORT) if regulator.searches else regulator.loop(own.controller)
-    found = split(cell, landscape, loop)
-    if found is None or not found.groups or found.groups[0].margin < LEAST_MARGIN:
+    found = pictured(cell, in_step(cell))
+    if found is None or found.groups[0].margin < LEAST_MARGIN:
         return None
     design, frame, groups = found.design, found.frame, found.groups
     if design.invariants or (design.reach is not None and design.reach.cuts):

@@ -305,7 +305,8 @@ class Subject:
             self.noises,
             [entry for piece in self.landings for entry in piece.motion.map if entry],
         )
-        whole = self.choice.degree * max((degree_in(entry, noises) for entry in entries), default=0) <= 2
+        minor = {*noises, *self.split.problem.disturbances}  # A program has one degree for them all.
+        whole = self.choice.degree * max((degree_in(entry, minor) for entry in entries), default=0) <= 2
         whole &= not any(degree_in(entry.derivative(i), self.states) for entry in entries for i in noises)
         tail = 1 - self.choice.aim + log(self.split.problem.steps * max(len(noises), 1))
         return tuple(
