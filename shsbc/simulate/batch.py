@@ -62,6 +62,7 @@ class Batch:
         self._period = float(system.problem.period)
         self._rates = system.field.event_rates if system.field else np.zeros(0)
         self._bursts = np.zeros(0, np.int64)  # By path, the steps in a row that a switch ended at once.
+        self._spent = 0.0  # The share of the steps after which paths are cut off.
         self.steps = 0
         self.reached = 0.0  # The share of the horizon behind every path of the last run.
 
@@ -71,7 +72,7 @@ class Batch:
         """If time is short, only the first paths are kept, whatever has become of them and of the others.
 
         Below its states, a start has a stance. Without one, the unknowns are mid-interval.
-        Paths that still run after `steps` steps are left unfinished.
+        Paths that still run after `steps` steps are left unfinished, or cut off if there is no horizon.
         """
         size, pace = len(schedule), pace or Pace(Deadline())
         self._judge, cells = Judge(self._system, size, self._rank), self._system.cells
@@ -96,6 +97,10 @@ class Batch:
                     self._judge.fail(paths, np.flatnonzero(lost & ~paths.done), overflowed=True)
                 if taken > most:
                     self._judge.give_up(paths, np.flatnonzero(~paths.done))
+                if self._system.endless and steps:
+                    self._spent = taken / steps
+                    if taken == steps:
+                        self._judge.finish(paths, np.flatnonzero(~paths.done))
                 self._between()
                 kept = cells * pace.kept(size // cells, lambda: self._progress()[::cells], cells)
                 if kept < size and not self._rank:
@@ -144,7 +149,8 @@ class Batch:
     def _progress(self) -> Array:
         paths, problem = self._paths, self._system.problem
         begun, whole = (paths.periods, problem.periods) if problem.periods else (paths.moves, problem.steps)
-        return np.where(paths.done, 1, (begun - paths.remaining / (self._period or 1)) / (whole or 1))
+        share = (begun - paths.remaining / (self._period or 1)) / (whole or 1)
+        return np.where(paths.done, 1, np.maximum(share, self._spent))
 
     def _decide(self, due: Indices) -> None:
         """Between periods: jump or not, then stop at the horizon or read the inputs for the next period."""

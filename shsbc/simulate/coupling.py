@@ -65,6 +65,7 @@ class Term:
     def __init__(self, problem: Problem, coupling: Coupling, wiring: Wiring):
         self._problem, self._wiring, term = problem, wiring, coupling.term
         self._calls, self._value = CallRows(problem.calls, [term]), Evaluator([term])
+        self._others = problem.variables.other_indices.start
         self._divisor = wiring.totals if coupling.mean else np.ones(1)
         self.affine = degree(term) <= 1 and problem.reached(term).isdisjoint(problem.calls)
         self._products = self._separated(term)
@@ -92,8 +93,7 @@ class Term:
         return np.asarray(self._value(self._rows(own, other))[0])
 
     def _rows(self, own: Array, other: Array) -> Points:
-        unused = self._problem.variables.other_indices.start - len(own)
-        return self._calls([*own, *[own[0]] * unused, *other])
+        return self._calls([*own, *[own[0]] * (self._others - len(own)), *other])
 
     def _separated(self, term: Polynomial) -> list[Product] | None:
         found: list[Product] = []

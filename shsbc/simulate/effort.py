@@ -24,6 +24,8 @@ FEWER_RUNS, HEAVY_WORK = (2_000, 1_000, 500, 200, 100), 75_000_000
 NETWORK_RUNS = (50, 20, 10)
 # A pilot for the default runs ends after this much work, though within these numbers of steps.
 PILOT_WORK, PILOT_STEPS = 10_000_000, (100, 2_000)
+# With the default runs and no horizon, a path is cut off after so many steps, and a pilot's after so many.
+ENDLESS_STEPS, ENDLESS_PILOT = 1_500, 300
 # Unless the runs are given, the simulation ends after so many seconds of work.
 DEFAULT_SECONDS = 20
 # The pace is that of so many paths between these two steps, by when a fast transient is over.
@@ -38,15 +40,17 @@ def default_runs(
     system: System, mover: Mover | None, start: Array, random: np.random.Generator, deadline: Deadline
 ) -> int:
     steps = max(nominal_steps(system, mover), _probed_steps(system, mover, start, random, deadline), 1)
+    steps = min(steps, ENDLESS_STEPS) if system.endless else steps
     allowed = [(runs, WORK) for runs in DEFAULT_RUNS] + [(runs, HEAVY_WORK) for runs in FEWER_RUNS]
     allowed += [(runs, HEAVY_WORK) for runs in NETWORK_RUNS if system.couplings]
     each = len(start) * system.cells * steps
     return next((runs for runs, work in allowed if runs * each <= work), allowed[-1][0])
 
 
-def pilot_steps(entries: int) -> int:
+def pilot_steps(system: System, entries: int) -> int:
     """The steps for a pilot of so many paths × states. A start matters most early on."""
-    return int(np.clip(PILOT_WORK // entries, *PILOT_STEPS))
+    steps = int(np.clip(PILOT_WORK // (entries * system.cells), *PILOT_STEPS))
+    return min(steps, ENDLESS_PILOT) if system.endless else steps
 
 
 def _probed_steps(

@@ -51,6 +51,8 @@ class Lockstep(Stepper):
         slopes = field.draw(random, length) / np.sqrt(length)
         velocity = Driven(field, states, held, slopes, motion.drift, lambda at: self._coupled(at, held))
         ends = system.project(runge_kutta(velocity, states, length))
+        for approach in self._overrun(motion, reach, ends):
+            alone[approach.paths] = True
         near = (
             system.unsafe_in_flow.approaches(motion, reach),
             system.outside.approaches(motion, reach, paths.inside),

@@ -125,7 +125,7 @@ def _path(system: System, times: Array, rows: Array, fates: Fates, number: int) 
     states, inputs = np.split(rows[1:], [len(system.units.scale)])
     states, modes = np.split(system.units.to_user(states), [system.moving])
     failed, overflowed = bool(np.isfinite(fates.failed_at[number])), bool(fates.overflowed[number])
-    cut_off = bool(fates.cut_off[number] or fates.unfinished[number])
+    cut_off = bool(fates.cut_off[number])
     return Path(
         times, states, inputs, rows[0] > 0, failed, overflowed, modes, bool(fates.arrived[number]), cut_off
     )

@@ -74,6 +74,7 @@ class _Plan:
     unsafe: list[Approach]
     outside: list[Approach]
     guards: list[Approach]
+    reach: Array
 
 
 class Stepper:
@@ -113,20 +114,23 @@ class Stepper:
         bridged = length * explicit
         # One variate serves all sets, so that a face which they share is touched in all or in none.
         chance = (
-            random.standard_exponential(len(length)) if plan.unsafe or plan.outside or plan.guards else length
+            random.standard_exponential(len(length))
+            if plan.unsafe or plan.outside or system.guards
+            else length
         )
         whole = ends = system.project(ends)
+        guards = self._overrun(motion, plan.reach, ends) or plan.guards
         twin, taken = paths.twin, length
-        if plan.guards:
+        if guards:
             passage = Passage(motion, held, draws / np.sqrt(length), ends, length, explicit, chance)
-            shares, ends = self._crossings(plan.guards, passage, random)
+            shares, ends = self._crossings(guards, passage, random)
             taken, bridged = length * np.minimum(shares, 1), bridged * np.isinf(shares)
         unsafe = [system.unsafe_in_flow.entered(plan.unsafe, ends, bridged, chance)]
         outside = [system.outside.entered(plan.outside, ends, bridged, chance)]
         if paths.twinned:
             motion = self._motion(twin, paths.twin_held)[1]
             twin = system.project(self._twin(motion, paths.twin_held, length, draws, explicit))
-            if plan.guards:
+            if guards:
                 twin = np.where(np.isinf(shares), twin, ends + (twin - whole))
             for met, target, near in (
                 (unsafe, system.unsafe_in_flow, plan.unsafe),
@@ -143,6 +147,12 @@ class Stepper:
         plan = self._plan(point, motion, limit, np.zeros_like(limit), paths.inside)
         decisive = self._decisive(plan.unsafe, plan.outside) + plan.guards
         return np.fmin(plan.length, CLEAR * _clearance(decisive, len(limit)))
+
+    def _overrun(self, motion: Motion, reach: Array, ends: Array) -> list[Approach]:
+        """The guards within the steps' true reach, if some went further than planned, as they do from rest."""
+        if not self._system.guards or not ((moved := np.abs(ends - motion.states)) > reach).any():
+            return []
+        return self._system.near_guards(motion, np.fmax(reach, moved))
 
     def _motion(self, states: Array, held: Array) -> tuple[list[Array], Motion]:
         field = self._field
@@ -196,7 +206,7 @@ class Stepper:
             length = np.fmax(length, np.minimum(limit, POLE * self.longest))
         # A count of events is drawn for one length, so its step cannot be tried at another.
         stiff = (hopeful > STIFF * resolved) & (field is not system.bulk)
-        return _Plan(length, hopeful, stiff, unsafe, outside, guards)
+        return _Plan(length, hopeful, stiff, unsafe, outside, guards, reach)
 
     def _explicit(
         self, point: list[Array], motion: Motion, speed: Array, spread: Array, length: Array

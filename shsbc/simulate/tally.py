@@ -24,6 +24,7 @@ class Tally:
         self._ends = np.append(() if horizons is None else horizons, np.finfo(float).max)
         self.failures, self.overflowed, self.uncertain = np.zeros((3, len(self._ends)), dtype=np.int64)
         self.runs = self.left = self.unfinished = self.cut_off = 0
+        self._cut_at = np.inf
         self._cells: Counter[int] = Counter()
         self._reached: float | None = None
 
@@ -45,6 +46,7 @@ class Tally:
         self.left += copies * int(fates.left.sum())
         self.unfinished += copies * int((fates.unfinished | fates.given_up).sum())
         self.cut_off += copies * int(fates.cut_off.sum())
+        self._cut_at = fates.doubted_at[fates.cut_off].min(initial=self._cut_at)
         for cell, times in Counter(fates.cell[np.isfinite(fates.failed_at)].tolist()).items():
             self._cells[cell] += copies * times
 
@@ -58,8 +60,8 @@ class Tally:
         doubtful = int(self.overflowed[horizon]) + uncertain
         return clopper_pearson(int(self.failures[horizon]) + uncertain, self.runs, doubtful)
 
-    def notes(self, wanted: int, end: str = "") -> list[str]:
-        """`end` says where paths were cut off, such as `time 100`."""
+    def notes(self, wanted: int, unit: str = "time") -> list[str]:
+        """`unit` is that of the fates' times."""
         notes = []
         if not self.runs:
             notes.append(
@@ -82,8 +84,9 @@ class Tally:
         if self.cut_off:
             most = clopper_pearson(int(self.failures[-1] + self.uncertain[-1]) - self.cut_off, self.runs)[1]
             notes.append(
-                f"{self.cut_off:,} of {self.runs:,} simulated paths were still running at {end}, and were "
-                f"cut off. The interval allows for either outcome. If none fails, it ends at {most:.3g}."
+                f"{self.cut_off:,} of {self.runs:,} simulated paths were still running at "
+                f"{unit} {self._cut_at:.6g}, and were cut off. The interval allows for either outcome. "
+                f"If none of them fails, it ends at {most:.3g}."
             )
         if doubted := int(self.uncertain[-1]) - self.unfinished - self.cut_off:
             notes.append(

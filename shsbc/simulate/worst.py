@@ -16,7 +16,7 @@ from shsbc.model.problem import Problem
 from shsbc.simulate import starts
 from shsbc.simulate.accuracy import noise_drowns_error
 from shsbc.simulate.adversary import Adversary
-from shsbc.simulate.effort import DEFAULT_SECONDS, default_runs, pilot_steps
+from shsbc.simulate.effort import DEFAULT_SECONDS, ENDLESS_STEPS, default_runs, pilot_steps
 from shsbc.simulate.mover import Mover
 from shsbc.simulate.network import batch_type
 from shsbc.simulate.pace import Deadline, Pace
@@ -128,8 +128,7 @@ class Experiment:
         start = self.system.units.to_user(worst.starts)
         usage = Usage(self.system)
         affordable = self._sample(Pairs(self.system.units.from_user(start), worst.schedules), tally, usage)
-        end = f"time {self.system.duration:.6g}" if self.system.field else f"step {problem.steps:,}"
-        notes = tally.notes(runs, end)
+        notes = tally.notes(runs, "time" if self.system.field else "step")
         if self._hurried and tally.runs:
             notes.append("The search for the worst start and schedule was cut short by the time limit.")
         result = Estimate(
@@ -161,12 +160,13 @@ class Experiment:
         batch = batch_type(system)(
             system, self._mover, random, twinned=not noise_drowns_error(system), usage=usage
         )
+        steps = ENDLESS_STEPS if system.endless and not self._settings.runs else None
         while tally.runs < runs and self._deadline.left:
             paths = pair[np.zeros(min(self._batch, (runs - tally.runs) // copies), np.int64)]
             pace = Pace(
                 self._deadline, lambda done: self._settings.report(tally.runs + int(copies * done), runs)
             )
-            fates = batch.run(self._with_stance(paths.starts), paths.schedules, pace)
+            fates = batch.run(self._with_stance(paths.starts), paths.schedules, pace, steps)
             tally.add(fates, copies, batch.reached if self._deadline.on_work else None)
             self._settings.report(tally.runs, runs)
         return batch.steps <= RETRY_STEPS and batch.steps * min(runs // copies, self._batch) <= RETRY_WORK
@@ -209,11 +209,7 @@ class Experiment:
         )
         deadline, followed = self._deadline.share(PILOT_TIME), np.where(self._repeats(pairs), 1, each)
         ends, tried = np.cumsum(followed), np.zeros(len(pairs))
-        steps = (
-            None
-            if self._settings.runs
-            else pilot_steps(int(ends[-1]) * len(pairs.starts) * self.system.cells)
-        )
+        steps = None if self._settings.runs else pilot_steps(self.system, int(ends[-1]) * len(pairs.starts))
         for first in range(0, int(ends[-1]), self._batch):
             owners = ends.searchsorted(np.arange(first, min(first + self._batch, ends[-1])), side="right")
             pace = Pace(deadline, lambda _: self._settings.report(0, self._runs))

@@ -139,3 +139,23 @@ def test_the_worst_cells_survive_the_artifact(tmp_path):
     file.write_text(stages.simulate(spec, runs=7).to_json())
     (worst,) = load(file).simulation.worst_cells
     assert (worst.cell, worst.failures) == (2, 7)
+
+
+def test_cells_have_sensors_disturbances_and_free_switches(system, simulate):
+    """Only with the switch, the gust and the sensor's error all against it does a cell settle beyond 1."""
+    problem = system(
+        {"initial": {"x": 0, "m": 0}},
+        network=network(3, parameters={"p": [0.3, 0.3, 0.3]}),
+        inputs=["u"],
+        modes={"m": [0, 1]},
+        disturbances={"gust": [-0.25, 0.25]},
+        sensors={"x": {"error": 0.25}},
+        flow={"drift": {"x": "u + c + p + gust + m/4"}},
+        timing={"tau": 0.25},
+        controller={"flow": {"u": "-x"}},
+        switches=[{"free": True, "when": ["x >= 0.5"], "set": {"m": 1}}],
+        horizon={"time": 5},
+    )
+    found = simulate(problem, runs=10)
+    assert found.risk == 1 and len(found.unknowns) == 3
+    assert simulate(problem, runs=10, unknowns=found.unknowns | {"free switches": "never"}).risk == 0
