@@ -149,7 +149,8 @@ class Stepper:
         return np.fmin(plan.length, CLEAR * _clearance(decisive, len(limit)))
 
     def _overrun(self, motion: Motion, reach: Array, ends: Array) -> list[Approach]:
-        """The guards within the steps' true reach, if some went further than planned, as they do from rest."""
+        """The guards within the steps' true reach, if some went further than planned, as they do from
+        rest."""
         if not self._system.guards or not ((moved := np.abs(ends - motion.states)) > reach).any():
             return []
         return self._system.near_guards(motion, np.fmax(reach, moved))
