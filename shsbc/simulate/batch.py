@@ -191,17 +191,26 @@ class Batch:
         paths.moves[leaping] += 1
         states, twin = paths.states.take(leaping, axis=1), paths.twin.take(leaping, axis=1)
         unknowns = self._adversary.at_jump(states, paths.stance.take(leaping, axis=1))
-        noise = jump.draw(self._random, leaping.size)
+        noise = self._jump_noise(jump, leaping)
         states, self.jump_inputs = jump(states, noise, unknowns, real=True)
         if self._jump_meter:
             self._jump_meter.add(self.jump_inputs, np.ones(leaping.size))
         self._land(leaping, states, jump(twin, noise, unknowns)[0] if paths.twinned else twin, "jump")
 
+    def _jump_noise(self, jump: JumpMap, leaping: Indices) -> list[Array]:
+        return jump.draw(self._random, leaping.size)
+
+    def _sensor_noise(self, due: Indices) -> list[Array]:
+        return self._system.sensor_noise(self._random, due.size)
+
+    def _fires(self, rule: Rule, stepped: Indices) -> Mask:
+        return self._random.random(stepped.size) < rule.probability
+
     def _draw(self, stepped: Indices) -> None:
         """The switches that have a probability."""
         paths = self._paths
         for rule in self._system.switches.drawn:
-            some = stepped[~paths.done[stepped] & (self._random.random(stepped.size) < rule.probability)]
+            some = stepped[~paths.done[stepped] & self._fires(rule, stepped)]
             some = some[rule.enabled(*self._seen(some))]
             self._switch(rule, some)
             self._force(some)
@@ -264,7 +273,7 @@ class Batch:
         paths, system = self._paths, self._system
         states = paths.states.take(due, axis=1)
         unknowns = self._adversary.in_flow(states, paths.stance.take(due, axis=1))
-        noise = system.sensor_noise(self._random, due.size)
+        noise = self._sensor_noise(due)
         put(paths.held, due, np.vstack([system.policy(states, unknowns, noise, real=True), unknowns]))
         if paths.twinned:
             inputs = system.policy(paths.twin.take(due, axis=1), unknowns, noise)

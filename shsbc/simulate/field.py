@@ -181,15 +181,19 @@ class Field:
 
     def clocks(self, point: Sequence[Array]) -> Array:
         """How fast each kind of event uses up its wait."""
-        clocks = np.maximum(self._clocks(point), 0)
+        clocks = self.open_clocks(point)
         states = np.array(point[: self._states]) if self.gates else clocks
         for kind, holds in self.gates.items():
             clocks[kind] = np.where(holds(states), clocks[kind], 0)
         return clocks
 
+    def open_clocks(self, point: Sequence[Array]) -> Array:
+        """The same, were all gates open."""
+        return np.maximum(self._clocks(point), 0)
+
     def gated_rate(self, point: Sequence[Array]) -> Array:
         """The total rate of the gated events, were all of their gates open."""
-        return np.asarray(np.maximum(self._clocks(point)[self._own_events :], 0).sum(axis=0))
+        return np.asarray(self.open_clocks(point)[self._own_events :].sum(axis=0))
 
     def mean_velocity(self, point: Sequence[Array]) -> Array:
         """The drift, with the flow's own Poisson events at their mean."""

@@ -28,6 +28,10 @@ class NetworkBatch(Batch):
         self, starts: Array, schedule: Counts, pace: Pace | None = None, steps: int | None = None
     ) -> Fates:
         """All cells of a run have its start, schedule and stance. The fates are those of the runs."""
+        return of_runs(super().run(*self._spread(starts, schedule), pace, steps), self._system.cells)
+
+    def _spread(self, starts: Array, schedule: Counts) -> tuple[Array, Counts]:
+        """A column for each cell."""
         system, couplings = self._system, self._system.couplings
         assert couplings is not None
         self._couplings, self._twinned, cells = couplings, False, couplings.cells
@@ -35,7 +39,7 @@ class NetworkBatch(Batch):
             starts = np.vstack([starts, np.tile(system.plant.middle, len(schedule))])
         starts = np.repeat(starts, cells, axis=1)
         starts[len(starts) - len(couplings.parameters) :] = np.tile(couplings.parameters, len(schedule))
-        return _of_runs(super().run(starts, np.repeat(schedule, cells), pace, steps), cells)
+        return starts, np.repeat(schedule, cells)
 
     def _between(self) -> None:
         paths, cells = self._paths, self._couplings.cells
@@ -84,7 +88,7 @@ class NetworkBatch(Batch):
         fates.failed_at[everyone.number[failed]] = self._judge.when(everyone, failed)
 
 
-def _of_runs(fates: Fates, cells: int) -> Fates:
+def of_runs(fates: Fates, cells: int) -> Fates:
     """A run fails with its first cell.
 
     Of several at once, each run names another, so that none is favoured.

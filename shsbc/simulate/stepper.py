@@ -92,7 +92,7 @@ class Stepper:
         jacobian = motion.jacobian
         plan = self._plan(point, motion, limit, paths.stride, paths.inside)
         length = plan.length
-        draws = field.draw(random, length)
+        draws = self._draws(paths, random, length)
         ends, explicit = np.empty_like(states), np.ones(len(limit), dtype=bool)
         stride = np.minimum(RECOVERY * paths.stride, self.longest)
 
@@ -140,6 +140,9 @@ class Stepper:
                     target.entered([a.piece.approach(motion, a.paths) for a in near], twin, bridged, chance)
                 )
         return Step(ends, twin, taken, stride, np.array(unsafe), np.array(outside))
+
+    def _draws(self, paths: Paths, random: np.random.Generator, length: Array) -> Array:
+        return self._field.draw(random, length)
 
     def clear_length(self, paths: Paths, limit: Array) -> Array:
         """The longest explicit step in which no set that decides anything can be reached."""

@@ -46,7 +46,7 @@ class JumpMap:
     def __init__(self, images: list[Polynomial], policy: Control, plant: Plant, noise: Mapping[int, Noise]):
         self._images, self.policy, self._plant = Vector(images), policy, plant
         self._functions = Functions(plant, images)
-        self._noise = [noise.get(i) for i in plant.variables.noise_indices]
+        self.laws = [noise.get(i) for i in plant.variables.noise_indices]
 
     def __call__(
         self, states: Array, noise: list[Array], unknowns: Array | None = None, real: bool = False
@@ -59,11 +59,11 @@ class JumpMap:
         return self._images(rows), inputs
 
     def draw(self, random: np.random.Generator, count: int) -> list[Array]:
-        return [sample(w, random, count) if w else np.zeros(count) for w in self._noise]
+        return [sample(w, random, count) if w else np.zeros(count) for w in self.laws]
 
     def typical(self, deviations: float, count: int) -> list[Array]:
         """Each noise at so many standard deviations from its mean."""
-        moments = [(w.moment(1), w.moment(2) - w.moment(1) ** 2) if w else (0, 0) for w in self._noise]
+        moments = [(w.moment(1), w.moment(2) - w.moment(1) ** 2) if w else (0, 0) for w in self.laws]
         return [np.full(count, float(mean) + deviations * float(var) ** 0.5) for mean, var in moments]
 
 
@@ -96,6 +96,7 @@ class System:
         self.switches = Switches(problem, plant, prepared)
         self.couplings = Couplings(given, given.network, *units.columns) if given.network else None
         self.cells = given.network.cells if given.network else 1
+        self.sensor_laws = [self._sensor_noise.get(i) for i in variables.noise_indices]
         self.field: Field | None = None
         self.bulk: Field | None = None
         self.frequent = np.zeros(0, bool)
@@ -185,8 +186,7 @@ class System:
         return np.vstack([self.policy(states, unknowns), unknowns])
 
     def sensor_noise(self, random: np.random.Generator, count: int) -> list[Array]:
-        noises = map(self._sensor_noise.get, self.problem.variables.noise_indices)
-        return [sample(w, random, count) if w else np.zeros(count) for w in noises]
+        return [sample(w, random, count) if w else np.zeros(count) for w in self.sensor_laws]
 
     def danger(self, states: Array) -> Array:
         """Roughly the distance to a failure. Being far from a goal or a final set shortens it."""

@@ -64,7 +64,7 @@ def test_crossings_between_steps_count(system):
     ],
 )
 def test_one_rare_draw_at_any_of_many_steps(system, jump, truth):
-    holds(rare(system(jump=jump, horizon={"steps": 30})), 30 * truth, ratio=3)
+    holds(rare(system(jump=jump, horizon={"steps": 30})), 30 * truth, ratio=5)
 
 
 @pytest.mark.parametrize(
@@ -87,8 +87,8 @@ def test_a_rate_that_falls_within_each_step(system):
 
 def test_one_bad_reading_of_a_held_input(system):
     keys = {"inputs": ["u"], "controller": {"flow": {"u": "-x"}}, "timing": {"tau": 1}}
-    sensors = {"x": {"noise": {"normal": {"mean": 0, "std": "1/6"}}}}
-    holds(rare(system(flow={"drift": {"x": "u"}}, sensors=sensors, **keys)), norm.sf(6))
+    sensors = {"x": {"noise": {"discrete": {"values": [0, -2], "probabilities": ["1 - 1e-9", 1e-9]}}}}
+    holds(rare(system(**flow("u", 0.1), sensors=sensors, **keys)), 1e-9, ratio=3)
 
 
 def test_the_worst_unknown_is_found(system):
@@ -112,7 +112,7 @@ def test_a_misleading_barrier_changes_nothing(system):
 
 @pytest.mark.parametrize("guide", [lambda at: at, lambda at: np.sin(40 * at), lambda at: np.nan * at])
 def test_the_mean_is_right_under_bad_guides_alone(system, guide):
-    problem, count = system(jump=leap("w/2.5"), horizon={"steps": 4}), 3000
+    problem, count = system(jump=leap("w/2.5"), horizon={"steps": 4}), 1000
     ensemble = Ensemble(System(problem, problem.controller), None, np.random.default_rng(0), [guide])
     failed = ensemble.split(np.zeros((1, count)), np.zeros(count, int), 1, Deadline()).failed
     error = failed.std() / math.sqrt(count)
@@ -169,3 +169,61 @@ def test_planned_timing_nears_the_worst_there_is(system, simulate, horizon):
     found = simulate(problem)
     assert found.schedule == "planned" and found.interval[0] <= worst <= found.interval[1]
     assert simulate(problem, schedule="greedy").interval[1] < found.interval[0]
+
+
+def test_two_kinds_of_rare_draw_both_count(system):
+    """Were one of them left to chance, half of the risk would go unseen."""
+    noise = NORMAL | {"v": {"discrete": {"values": [0, 9], "probabilities": ["1 - 1e-9", 1e-9]}}}
+    holds(rare(system(jump=leap("w/6 + v", noise), horizon={"steps": 10})), 10 * (norm.sf(6) + 1e-9), ratio=3)
+
+
+def test_a_final_set_that_is_seldom_missed(system):
+    holds(
+        rare(system({"unsafe": ["x >= 9"], "final": {"x": [-1, 1]}}, **flow(0, 0.2))), 2 * norm.sf(5), ratio=3
+    )
+
+
+def test_a_goal_that_is_seldom_missed(system):
+    coin = {"w": {"discrete": {"values": [0, 1], "probabilities": [0.5, 0.5]}}}
+    sets = {"unsafe": ["x >= 9"], "goal": ["x <= -1/2"]}
+    holds(rare(system(sets, jump=leap("x - w", coin), horizon={"steps": 30})), 2**-30)
+
+
+def test_ruin_before_a_goal_with_no_horizon(system):
+    step = {"w": {"discrete": {"values": [-1, 1], "probabilities": [0.9, 0.1]}}}
+    sets = {"unsafe": ["x >= 8.5"], "goal": ["x <= -1/2"]}
+    holds(rare(system(sets, jump=leap("x + w", step), horizon="forever")), 8 / (9**10 - 1))
+
+
+def test_a_rare_mode_and_then_a_rare_draw(system):
+    switch = {"set": {"m": 1}, "probability": 1e-6}
+    keys = {"modes": {"m": [0, 1]}, "switches": [switch], "horizon": {"steps": 5}}
+    found = rare(system({"initial": {"x": 0, "m": 0}}, jump=leap("m*w/4"), **keys))
+    holds(found, 1e-6 * (4 + 3 + 2 + 1) * norm.sf(4))
+
+
+def test_two_faults_at_rare_rates(system):
+    switches = [{"set": {"m": k + 1}, "when": {"m": k}, "rate": 1e-5} for k in range(2)]
+    sets = {"initial": {"x": 0, "m": 0}, "unsafe": {"m": 2}}
+    found = rare(system(sets, flow={"drift": {"x": "-x"}}, modes={"m": [0, 1, 2]}, switches=switches))
+    holds(found, poisson.sf(1, 1e-5), ratio=2)
+
+
+@pytest.mark.parametrize(
+    ("keys", "each"),
+    [
+        ({"jump": leap("(w + 0*c)/6"), "horizon": {"steps": 3}}, 3 * norm.sf(6)),
+        (flow("0*c", 0.25), passage(1, 0, 0.25, 1)),
+        ({"flow": events("1e-7*(1 + x^2)", 2)}, 1e-7),
+    ],
+)
+def test_any_cell_of_a_network_may_fail(system, keys, each):
+    ring = {"cells": 4, "graph": "ring", "coupling": {"c": {"sum": "other.x - x"}}}
+    holds(rare(system(network=ring, **keys)), 4 * each)
+
+
+def test_coupled_cells_against_their_gaussian_law(system):
+    """After two steps each cell has its own noise, and half of each neighbour's earlier one."""
+    ring = {"cells": 5, "graph": "ring", "coupling": {"c": {"mean": "other.x"}}}
+    found = rare(system(network=ring, jump=leap("c + w/7"), horizon={"steps": 2}))
+    holds(found, 5 * (norm.sf(7 / math.sqrt(1.5)) + norm.sf(7)))

@@ -8,7 +8,6 @@ from math import inf
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from shsbc.model import features
 from shsbc.model.barrier import Barrier
 from shsbc.model.controller import Controller
 from shsbc.model.numeric import Array
@@ -34,10 +33,15 @@ REPEATS = 32
 FIRST, GROWTH = 2.0, 8
 # Paths × states at one time, which bounds the memory.
 MOST_ENTRIES = 300_000
+# A first round has about so many paths. Where that is too much memory or work, it is cut by up to this
+# factor in its repeats, and by its square in their paths.
+FIRST_PATHS, CUT = 8_000, 2
+# It then has about so many, and is not tried with more entries than this.
+LEAST_PATHS, LARGEST = 800, 2_500_000
 # The rounds aim for this margin in the logarithm. There are at most so many.
 AIM, ROUNDS = 0.12, 5
-# The work of all rounds together, which is about half a minute, and of one pilot.
-WORK, PILOT_WORK = 6e7, 3e6
+# The work of all rounds together, which is about half a minute, and of one pilot or the least round.
+WORK, PILOT_WORK = 3e7, 2e6
 # The splitting ends after so many seconds of work whatever it has done.
 MOST_SECONDS = 120
 # A round is planned to need this share of the time that is left.
@@ -54,7 +58,6 @@ def estimate_rare(
     problem: Problem, controller: Controller, settings: Settings | None = None, barrier: Barrier | None = None
 ) -> Estimate:
     """The risk from the worst case found. The barrier is one more guide, and need not be valid."""
-    features.refuse(problem, "`--rare`")
     settings = settings or Settings()
     limit = Deadline(settings.time_limit)
 
@@ -66,6 +69,9 @@ def estimate_rare(
     certain = not system.noisy and found.schedule != SCHEDULES[RANDOM]
     if certain or found.failures - found.overflowed >= ENOUGH_FAILURES:
         return replace(found, estimate=found.risk if found.runs else None)
+    if LEAST_PATHS * (width := system.cells * system.moving) > LARGEST:
+        note = f"With {width:,} states in all, the system is too large for `--rare`. These are plain runs."
+        return replace(found, notes=(*found.notes, note))
     splitting = Splitting(system, settings, barrier, Deadline(limit.left, MOST_SECONDS))
     with threadpool_limits(1):
         first = splitting.case(found)
@@ -87,6 +93,9 @@ class Splitting:
         self.error = mover.error if mover else 0.0
         self._ensemble = Ensemble(system, mover, stream(settings.seed, PATHS), guides(system, barrier))
         self._adversary, self._states = Adversary(system), len(system.units.scale)
+        paths, steps = FIRST_PATHS * system.cells, mover.steps if mover else system.problem.steps
+        self._crowded = paths * system.moving > 2 * MOST_ENTRIES
+        self._excess = max(paths * system.moving / (2 * MOST_ENTRIES), paths * steps / WORK)
 
     def case(self, found: Estimate) -> Pairs:
         start = self._system.units.from_user(np.array([*found.start.values()])[:, None])
@@ -105,8 +114,10 @@ class Splitting:
 
     def worst(self, case: Pairs) -> Pairs:
         """Plain runs that never fail rank poorly. So the unknowns, timing and start are each tried again."""
+        if self._crowded:
+            return case
         random = stream(self._settings.seed, POOL)
-        if self._settings.unknowns is None and len(case.starts) > self._states:
+        if self._settings.unknowns is None and self._adversary.has_choice:
             case = self._winner(
                 case, _varied(case, slice(self._states, None), self._adversary.stances(random))
             )
@@ -149,8 +160,8 @@ class Splitting:
 
     def rounds(self, case: Pairs) -> Outcome:
         """Each round sizes the next. Whether a round is the last is settled before its result is seen."""
-        deadline, each, last = self._deadline, FIRST, False
-        cases, work = case[np.zeros(REPEATS, np.int64)], WORK
+        deadline, each, last = self._deadline, FIRST / float(np.clip(self._excess, 1, CUT**2)), False
+        cases, work = case[np.zeros(REPEATS // (CUT if self._excess > CUT else 1), np.int64)], WORK
         left, found = deadline.left, self._run(cases, each, deadline)
         for _ in range(ROUNDS - 1):
             work -= found.work
@@ -162,7 +173,7 @@ class Splitting:
             )
             if last or found.reached < 1 or affordable < 1:
                 break
-            needed = (repeats.margin(found.failed) / AIM) ** 2
+            needed = max((repeats.margin(found.failed) / AIM) ** 2, PILOT_WORK / max(found.work, 1))
             # A round that would leave too little for a larger one takes all that there is.
             most = affordable if affordable < 3 * GROWTH else GROWTH
             each, last = each * float(np.clip(needed, 1, most)), needed <= most or most == affordable
@@ -184,22 +195,26 @@ def _varied(case: Pairs, rows: slice, values: Array) -> Pairs:
 
 def _reported(plain: Estimate, found: Outcome, error: float) -> Estimate:
     """The plain runs' upper end stays wherever the splitting cannot vouch for a lower one."""
-    low, high = repeats.lower_end(found.failed, error), repeats.upper_end(found.failed + found.lost, error)
+    low = repeats.lower_end(found.failed, error)
+    high = repeats.upper_end(found.failed + found.lost + found.cut_off, error)
     doubt = _doubt(found, high < plain.interval[0])
     result = replace(plain, method="splitting", repeats=len(found.failed))
     if doubt:
         note = f"{doubt} There is no estimate, and the interval's upper end is that of the plain runs."
         interval = (min(max(low, plain.interval[0]), plain.interval[1]), plain.interval[1])
         return replace(result, interval=interval, notes=(*plain.notes, note))
-    risk, lost = float(found.failed.mean()), float(found.lost.mean())
-    result = replace(result, estimate=risk, interval=(low, high), notes=())
-    if lost > AIM * risk:
-        note = (
-            f"Paths with a probability of about {lost:.2g} overflowed, or met an undefined term. "
-            "They are not in the estimate, and raise the interval's upper end."
-        )
-        return replace(result, notes=(note,))
-    return result
+    risk = float(found.failed.mean())
+    others = (
+        (found.lost.mean(), "overflowed, or met an undefined term"),
+        (found.cut_off.mean(), "were still running where the simulation of `forever` ends"),
+    )
+    notes = tuple(
+        f"Paths with a probability of about {weight:.2g} {what}. "
+        "They are not in the estimate, and raise the interval's upper end."
+        for weight, what in others
+        if weight > AIM * risk
+    )
+    return replace(result, estimate=risk, interval=(low, high), notes=notes)
 
 
 def _doubt(found: Outcome, refuted: bool) -> str | None:
@@ -207,6 +222,6 @@ def _doubt(found: Outcome, refuted: bool) -> str | None:
         return f"The splitting ran out of time after {100 * found.reached:.2g}% of the horizon."
     if not found.failed.any():
         return "The splitting could not reach a failure, which does not show that the risk is small."
-    if inf in (repeats.margin(found.failed), repeats.margin(found.failed + found.lost)):
+    if inf in (repeats.margin(found.failed), repeats.margin(found.failed + found.lost + found.cut_off)):
         return "The repeats of the splitting disagree too much for their spread to be trusted."
     return "The splitting found less risk than the plain runs show." if refuted else None

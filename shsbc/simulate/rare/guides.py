@@ -10,6 +10,8 @@ from shsbc.model.barrier import Barrier
 from shsbc.model.numeric import Array, Evaluator
 from shsbc.model.polynomial import used
 from shsbc.model.problem import Leaving
+from shsbc.simulate.field import radius
+from shsbc.simulate.paths import Paths
 from shsbc.simulate.system import System
 
 Guide = Callable[[Array], Array]
@@ -24,17 +26,41 @@ NUDGE = 1e-4
 
 
 def guides(system: System, barrier: Barrier | None = None) -> list[Guide]:
-    states = len(system.units.scale)
-    found: list[Guide] = [] if states == 1 else [system.danger]
-    if states <= FEW_STATES:
-        found.append(lambda at: np.vstack([-at, at]))
+    states = system.moving
+    found: list[Guide] = [system.danger] if states > 1 or system.couplings else []
+    if states <= FEW_STATES and not system.couplings:
+        signs = np.vstack([-np.eye(states), np.eye(states)])[_sides(system)]
+        found.append(lambda at: signs @ at[:states])
     if states > 1 and (forecast := _forecast(system)):
         found += [forecast] * (2 if states <= FEW_STATES else 1)
-    if barrier is not None and all(
-        i < states for p in (barrier.polynomial, *barrier.exponents) for i in used(p)
-    ):
+    if barrier is not None and used(barrier.polynomial, *barrier.exponents) <= set(range(states)):
         found.append(_downhill(system, barrier))
     return found
+
+
+def outlook(system: System, paths: Paths) -> list[Array]:
+    """The states to score. After a noisy reading, also where the held inputs lead by the next one."""
+    field = system.field
+    if field is None or not (system.problem.held_inputs and any(system.sensor_laws)):
+        return [paths.states]
+    point, left = field.point(paths.states, paths.held), paths.remaining
+    time = left / (1 + left * radius(np.abs(field.jacobian(point)), float(system.problem.period)))
+    return [paths.states, paths.states + time * field.drift(point)]
+
+
+def _sides(system: System) -> slice:
+    """One state that only diffuses, with a single face to fail at, is guided only that way."""
+    problem, faces = system.problem, system.unsafe.flat_faces
+    plain = (
+        system.simple
+        and system.moving == 1
+        and system.final is None
+        and problem.leaving is not Leaving.UNSAFE
+    )
+    if not plain or system.field is None or system.field.resets or system.jump or len(faces) != 1:
+        return slice(None)
+    ahead = faces[0][faces[0][:, 0] * system.middle[0, 0] + faces[0][:, 1] < 0]
+    return slice(None) if len(ahead) != 1 else slice(1) if ahead[0, 0] > 0 else slice(1, 2)
 
 
 def _downhill(system: System, barrier: Barrier) -> Guide:
@@ -79,7 +105,10 @@ def _flowed(system: System) -> list[tuple[Array, Array]]:
     rates = field.event_rates * field.clocks(point)[:, 0]
     kicks = [rate**0.5 * reset(point).T for rate, reset in zip(rates, field.resets, strict=True)]
     noise = np.vstack([field.noise(point)[:, :, 0], *kicks])
-    slowest = max(np.abs(np.linalg.eigvals(generator[:-1, :-1])).min(), AHEAD[-1] / (system.duration or 1))
+    slowest = max(
+        np.abs(np.linalg.eigvals(generator[: system.moving, : system.moving])).min(),
+        AHEAD[-1] / (system.duration or 1),
+    )
     tick = AHEAD[0] / slowest
     half = expm(generator * tick / 2)
     spread = half[:-1, :-1] @ noise.T

@@ -14,6 +14,10 @@ from shsbc.simulate.target import Indices
 
 # A guide has so many levels from its leading path to the mean, and so many more behind the mean.
 LEVELS, BEHIND = 48, 8
+# Levels are no narrower in all than this, so that their scale is finite.
+NARROWEST = 1e-150
+# More combinations of the modes than this share the paths of so many.
+FULL_MODES = 3
 # A double's binary exponents span less than this.
 EXPONENTS = 4096
 
@@ -23,18 +27,26 @@ class Swarm:
     """A path stands for the probability `weight`, in its own `repeat`. Repeats share no paths.
 
     `known` is how much of each wait for an event is surely still to come. It is infinite if all is known.
+    In a network, a path is a run, and has a column for each of its `cells`.
     """
 
     paths: Paths
     weight: Array
     repeat: Counts
     known: Array
+    cells: int
 
     def __len__(self) -> int:
         return len(self.weight)
 
     def __getitem__(self, chosen: Indices) -> Swarm:
-        return Swarm(self.paths[chosen], self.weight[chosen], self.repeat[chosen], self.known[:, chosen])
+        own = self.columns(chosen)
+        return Swarm(
+            self.paths[own], self.weight[chosen], self.repeat[chosen], self.known[:, own], self.cells
+        )
+
+    def columns(self, chosen: Indices) -> Indices:
+        return chosen if self.cells == 1 else (self.cells * chosen[:, None] + np.arange(self.cells)).ravel()
 
     @staticmethod
     def joined(parts: Sequence[Swarm]) -> Swarm:
@@ -46,22 +58,29 @@ class Swarm:
             np.concatenate([part.weight for part in parts]),
             np.concatenate([part.repeat for part in parts]),
             np.hstack([part.known for part in parts]),
+            parts[0].cells,
         )
 
 
-def resampled(swarm: Swarm, scores: Array, each: float, floor: Array, random: np.random.Generator) -> Swarm:
+def resampled(
+    swarm: Swarm, scores: Array, modes: Counts, each: float, floor: Array, random: np.random.Generator
+) -> Swarm:
     """About `each` paths for a level. Each path keeps its weight on average, and each repeat exactly.
 
     `scores` has a row for each guide, and is low near a failure. The guides share the paths equally, so
     a bad one wastes only its share. A level that holds less than its repeat's `floor` is thinned out.
+    Each value of `modes` has levels of its own.
     """
     weight, repeat = swarm.weight, swarm.repeat
-    cells = [repeat * (LEVELS + BEHIND) + _levels(score, swarm, len(floor)) for score in scores]
+    count = int(modes.max()) + 1
+    group, each = repeat * count + modes, each * min(FULL_MODES / count, 1)
+    cells = [group * (LEVELS + BEHIND) + _levels(score, weight, group) for score in scores]
     least = floor[repeat]
     density = each * np.mean([1 / (np.bincount(cell, weight)[cell] + least) for cell in cells], axis=0)
     # Only paths that deserve the same density, within a factor of two, are merged.
     kind = repeat * EXPONENTS + np.frexp(density)[1]
-    order = np.argsort(kind * (LEVELS + BEHIND) + cells[0] % (LEVELS + BEHIND), kind="stable")
+    span = count * (LEVELS + BEHIND)
+    order = np.argsort(kind * span + cells[0] % span, kind="stable")
     weight, opens = weight[order], np.diff(kind[order], prepend=kind[order[0]] - 1) > 0
     firsts, kind = np.flatnonzero(opens), np.cumsum(opens) - 1
     mass = np.add.reduceat(weight, firsts)
@@ -74,13 +93,12 @@ def resampled(swarm: Swarm, scores: Array, each: float, floor: Array, random: np
     return replace(swarm[picked], weight=(mass / wanted)[owner])
 
 
-def _levels(score: Array, swarm: Swarm, repeats: int) -> Counts:
-    repeat, finite = swarm.repeat, np.isfinite(score)
+def _levels(score: Array, weight: Array, group: Counts) -> Counts:
+    finite = np.isfinite(score)
     if not finite.all():
         score = np.where(finite, score, score[finite].max() if finite.any() else 0)
-    lead = np.full(repeats, np.inf)
-    np.minimum.at(lead, repeat, score)
-    gap = score - lead[repeat]
-    mean = np.bincount(repeat, swarm.weight * gap, repeats) / np.bincount(repeat, swarm.weight, repeats)
-    scale = LEVELS / np.fmax(mean, np.finfo(float).tiny ** 0.5)
-    return np.asarray(np.fmin(gap * scale[repeat], LEVELS + BEHIND - 1).astype(np.int64))
+    lead = np.full(group.max() + 1, np.inf)
+    np.minimum.at(lead, group, score)
+    gap = score - lead[group]
+    scale = LEVELS / np.fmax(np.bincount(group, weight * gap) / np.bincount(group, weight), NARROWEST)
+    return np.asarray(np.fmin(gap * scale[group], LEVELS + BEHIND - 1).astype(np.int64))

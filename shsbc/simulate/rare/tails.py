@@ -1,6 +1,7 @@
-"""Importance sampling within one move, where there is no level in between to split at.
+"""Importance sampling within one step, where there is no level in between to split at.
 
-A path is doubled. One copy draws from the core of a law, and the other from far out in its tails.
+A path is doubled. The first copy keeps all of the step's draws out of their tails. The second is drawn
+towards the tails, and counts only if some draw is in one. Together they have the true law.
 """
 
 from __future__ import annotations
@@ -12,38 +13,84 @@ from scipy.special import log_ndtr, ndtr, ndtri
 
 from shsbc.model.noise import Discrete, Noise, Normal, Uniform
 from shsbc.model.numeric import Array
-from shsbc.simulate.target import Mask
+from shsbc.simulate.target import Indices, Mask
 
-# The tails of all of a move's noises together hold about this much.
-TAIL_MASS = 0.02
+# The tails of a step's noises together hold this much, and an event is in a tail if it is less likely.
+TAIL_MASS, SELDOM = 0.02, 0.25
 # A draw from a tail lies beyond its edge by so many standard deviations on average.
 OVERSHOOT = 2.0
+# No draw is sent to its tail more often than this, so that every mixture of tails and cores can occur.
+MOST_SHARE = 0.9
 
 
-def noises(
-    laws: Sequence[Noise | None], core: Mask, tail: Mask, random: np.random.Generator
-) -> tuple[list[Array], Array]:
-    """A row for each law, and the factor on each path's weight. A path in neither mask draws as usual."""
-    count = sum(law is not None for law in laws)
-    scores, factor = random.standard_normal((count, len(core))), np.ones(len(core))
-    if count:
-        outer = TAIL_MASS / count / 2
-        scores[:, core] = ndtri(random.uniform(outer, 1 - outer, (count, int(core.sum()))))
-        factor[core] = (1 - 2 * outer) ** count
-        scores[:, tail], factor[tail] = _widened(scores[:, tail], -float(ndtri(outer)), random)
-    rows = iter(scores)
-    return [_value(law, next(rows)) if law else np.zeros(len(core)) for law in laws], factor
+class Tails:
+    """The draws of one step. A column is a path, or one of the `cells` of a network.
+
+    Args:
+        doubled: The runs that have two copies.
+        second: The second copies.
+        draws: About how many draws with a tail each run has.
+    """
+
+    def __init__(self, doubled: Mask, second: Mask, draws: Array, cells: int, random: np.random.Generator):
+        self._cells, self._random, self._second = cells, random, second
+        self._core = np.repeat(doubled & ~second, cells)
+        self._share = np.repeat(second * np.minimum(1 / np.maximum(draws, 1), MOST_SHARE), cells)
+        self._factor, self._beyond = np.ones(len(self._core)), np.zeros(len(self._core), bool)
+
+    @property
+    def factors(self) -> Array:
+        """On each run's weight, once all is drawn."""
+        counts = ~self._second | self._beyond.reshape(-1, self._cells).any(axis=1)
+        return np.asarray(self._factor.reshape(-1, self._cells).prod(axis=1) * counts)
+
+    def noises(self, laws: Sequence[Noise | None], columns: Indices) -> list[Array]:
+        mass = TAIL_MASS / self._cells / max(sum(law is not None for law in laws), 1)
+        return [_value(law, self._scores(mass, columns)) if law else np.zeros(columns.size) for law in laws]
+
+    def motions(self, count: int) -> Array:
+        columns = np.arange(len(self._core))
+        return np.array([self._scores(TAIL_MASS / count, columns) for _ in range(count)]).reshape(
+            -1, columns.size
+        )
+
+    def _scores(self, mass: float, columns: Indices) -> Array:
+        """Standard normal once weighted."""
+        random, core, share = self._random, self._core[columns], self._share[columns]
+        edge, scores = -float(ndtri(mass / 2)), random.standard_normal(columns.size)
+        while (again := np.flatnonzero(core & (np.abs(scores) >= edge))).size:
+            scores[again] = random.standard_normal(again.size)
+        sent = np.flatnonzero(random.random(columns.size) < share)
+        scores[sent] = np.copysign(edge + random.exponential(OVERSHOOT, sent.size), scores[sent])
+        beyond, factor = np.abs(scores) >= edge, np.where(core, 1 - mass, 1 / (1 - share))
+        far, share = np.abs(scores[beyond]), share[beyond]
+        true = np.exp(-(far**2) / 2) / np.sqrt(2 * np.pi)
+        factor[beyond] = true / (
+            (1 - share) * true + share * np.exp((edge - far) / OVERSHOOT) / (2 * OVERSHOOT)
+        )
+        self._factor[columns] *= factor
+        self._beyond[columns] |= beyond
+        return scores
+
+    def happens(self, chance: Array | float, columns: Indices) -> Mask:
+        """Events with these probabilities once weighted. The unlikely ones are tails."""
+        seldom = is_seldom(chance, self._cells)
+        core, share = self._core[columns] & seldom, self._share[columns] * seldom
+        drawn = np.where(core, 0, share + (1 - share) * chance)
+        found = self._random.random(columns.size) < drawn
+        self._factor[columns] *= np.where(found, chance, 1 - chance) / np.where(found, drawn, 1 - drawn)
+        self._beyond[columns] |= found & seldom
+        return np.asarray(found)
+
+    def waits(self, soon: Array) -> Array:
+        """Standard exponential once weighted, for every column. The tail is below `soon`."""
+        chance, size = -np.expm1(-soon), len(soon)
+        early, late = -np.log1p(-chance * self._random.random(size)), soon + self._random.exponential(1, size)
+        return np.where(self.happens(chance, np.arange(size)), early, late)
 
 
-def _widened(scores: Array, edge: float, random: np.random.Generator) -> tuple[Array, Array]:
-    """On average one noise is moved into a tail. The likelihood ratio is 0 if none is there."""
-    share = 1 / len(scores)
-    far = np.copysign(edge + random.exponential(OVERSHOOT, scores.shape), scores)
-    scores = np.where(random.random(scores.shape) < share, far, scores)
-    beyond = np.abs(scores) - edge
-    true = np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi)
-    drawn = (1 - share) * true + share * (beyond >= 0) * np.exp(-beyond / OVERSHOOT) / (2 * OVERSHOOT)
-    return scores, (true / drawn).prod(axis=0) * (beyond >= 0).any(axis=0)
+def is_seldom(chance: Array | float, cells: int) -> Mask:
+    return np.asarray((chance > 0) & (chance < SELDOM / cells))
 
 
 def _value(law: Noise, score: Array) -> Array:
@@ -57,10 +104,3 @@ def _value(law: Noise, score: Array) -> Array:
         chances, values = np.array(sorted(zip(law.probabilities, law.values, strict=True)), float).T
         return np.asarray(values[np.cumsum(chances)[:-1].searchsorted(ndtr(score), side="right")])
     return np.asarray(-log_ndtr(-score) / float(law.rate))
-
-
-def waits(soon: Array, tail: Mask, random: np.random.Generator) -> tuple[Array, Array]:
-    """Standard exponential variates, below `soon` for the tail and above it for the core; and the factors."""
-    chance = -np.expm1(-soon)
-    early, late = -np.log1p(-chance * random.random(len(soon))), soon + random.standard_exponential(len(soon))
-    return np.where(tail, early, late), np.where(tail, chance, 1 - chance)
