@@ -8,30 +8,43 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from statistics import median
 
-from benchmarks.soundness.trials import Trial, against_grid, against_simulation, on_one_core
+from benchmarks.soundness.trials import (
+    Trial,
+    against_grid,
+    against_simulation,
+    on_one_core,
+    plant_against_grid,
+)
 
 # One system in this many has two states, since those take longer.
 TWO_STATES_IN = 10
+# There is a plant with a function for this many polynomial systems.
+PLANTS_IN = 5
 # The seeds take these barrier degrees in turn. A fault hides under a loose bound, so most are high.
 ONE_STATE_DEGREES = (None, 8, 10, 12)
 TWO_STATE_DEGREES = (None, 6)
+# One for each of the kinds. A jump multiplies the barrier's degree by the fit's, so the search picks there.
+PLANT_DEGREES = (None, 12, 10, None, None)
 
 
 def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.soundness", description=__doc__)
     parser.add_argument("--count", type=int, default=300, help="one-state systems; 300 by default")
     parser.add_argument("--two-states", type=int, help="two-state systems; a tenth as many by default")
+    parser.add_argument("--plants", type=int, help="plants with functions; a fifth as many by default")
     parser.add_argument("--first", type=int, default=0, help="the first seed; 0 by default")
     parser.add_argument("--cores", type=int, help="all by default")
     options = parser.parse_args(arguments)
     pairs = options.count // TWO_STATES_IN if options.two_states is None else options.two_states
-    if min(options.count, pairs, options.first) < 0 or options.count + pairs == 0:
+    plants = options.count // PLANTS_IN if options.plants is None else options.plants
+    if min(options.count, pairs, plants, options.first) < 0 or options.count + pairs + plants == 0:
         parser.error("the counts and the first seed cannot be negative, and one count must be positive")
     if options.cores is not None and options.cores < 1:
         parser.error("--cores must be at least 1")
     groups = {
         "One state": (against_grid, options.count, ONE_STATE_DEGREES),
         "Two states": (against_simulation, pairs, TWO_STATE_DEGREES),
+        "Plants": (plant_against_grid, plants, PLANT_DEGREES),
     }
     results: dict[str, list[Trial]] = {}
     with ProcessPoolExecutor(options.cores, get_context("spawn")) as pool:

@@ -44,14 +44,19 @@ class Case:
 
 
 def one_state(seed: int) -> Case:
-    spec = _Draw(seed, 1).case().spec
+    return scaled(Draw, seed)
+
+
+def scaled(draw: type[Draw], seed: int) -> Case:
+    """The seed's system, with its noise scaled to a random risk."""
+    spec = draw(seed, 1).case().spec
     bounded = "flow" not in spec and "uniform" in spec["jump"]["noise"]["w"]
     aim = math.exp(Random(f"risk {seed}").uniform(*map(math.log, BOUNDED_RISKS if bounded else RISKS)))
     low, high = LEVELS
     for _ in range(HALVINGS):
         level = math.sqrt(low * high)
-        low, high = (level, high) if rough_risk(_Draw(seed, level).case().system) < aim else (low, level)
-    return _Draw(seed, high).case()
+        low, high = (level, high) if rough_risk(draw(seed, level).case().system) < aim else (low, level)
+    return draw(seed, high).case()
 
 
 def _short(number: float) -> float:
@@ -78,7 +83,7 @@ class _Polynomial:
         )
 
 
-class _Draw:
+class Draw:
     """One system, in units where it rests near 0 and is unsafe from 1. `level` only scales its noise."""
 
     def __init__(self, seed: int, level: float) -> None:

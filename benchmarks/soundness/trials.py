@@ -11,7 +11,8 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from benchmarks.soundness.grid import true_risk
-from benchmarks.soundness.one_state import one_state
+from benchmarks.soundness.one_state import Case, one_state
+from benchmarks.soundness.plants import plant
 from benchmarks.soundness.two_states import two_states
 from shsbc import Artifact, NoCertificate, SolverFailure, load, stages
 
@@ -53,7 +54,14 @@ def tightness(count: int, first: int = 0) -> list[Trial]:
 
 def against_grid(seed: int, degree: int | None = None, **options: Any) -> Trial:
     """`degree` is the barrier's, and `options` go to `synthesize`."""
-    case = one_state(seed)
+    return _on_grid(one_state(seed), degree, options)
+
+
+def plant_against_grid(seed: int, degree: int | None = None, **options: Any) -> Trial:
+    return _on_grid(plant(seed), degree, options)
+
+
+def _on_grid(case: Case, degree: int | None, options: dict[str, Any]) -> Trial:
     result, proven, seconds = _prove(case.spec, degree, options)
     if result is None:
         return Trial(case.spec["name"], None, seconds)
