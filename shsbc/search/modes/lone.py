@@ -12,12 +12,17 @@ import numpy as np
 from shsbc.model.controller import Controller, Law, Laws
 from shsbc.model.modes import Valuation
 from shsbc.model.problem import Leaving, Problem, Shape
+from shsbc.proof.bound import risk
+from shsbc.proof.check import check
 from shsbc.proof.modes.view import Place
+from shsbc.proof.risk import best
+from shsbc.proof.schedule import length
 from shsbc.search.context import Context
 from shsbc.search.landscape import Landscape, views
 from shsbc.search.modes.design import require_finitely_many
 from shsbc.search.modes.interpolation import interpolated
 from shsbc.search.modes.plan import SwitchingPlan, lifted
+from shsbc.search.modes.stages import staged
 from shsbc.search.modes.system import System
 from shsbc.search.polynomial.degrees import MOST_MISSES, Kind, Refinement
 from shsbc.search.polynomial.family import Candidate, Family
@@ -35,6 +40,8 @@ KEPT_PLANS = 8
 MOST_LAWS = 16
 # With more valuations than this, a solve is too dear to try a region that ends short of the unsafe set.
 MANY_VALUATIONS = 8
+# So many degrees are tried stage by stage, with a target and with none. With a counter, this is that in time.
+RUNGS, UNASKED_RUNGS, STAGED_TIME = 5, 2, 2
 
 
 def avoid(context: Context, common: System) -> None:
@@ -126,12 +133,36 @@ class _Search(LoneSearch):
         misses = {**lone.history.misses, Kind.REACH: MOST_MISSES + 1}
         return super()._next_step(replace(lone, history=replace(lone.history, misses=misses)))
 
+    def _by_stages(self) -> bool:
+        """Rising degrees, one stage at a time, if there are many. Says whether that is enough."""
+        context, problem = self.context, self.context.problem
+        if max(self.system.stages) < MANY_VALUATIONS or problem.shape is Shape.SINGLE:
+            return False
+        starts, first = Starts(self.family, context.workers), first_template(problem, True)
+        context.controller, candidate = starts.safest_controller, starts.first()[0]
+        first = replace(first, time=min(length(problem), STAGED_TIME)) if problem.gaps else first
+        for k in range(RUNGS if context.options.target else UNASKED_RUNGS if context.climbs else 1):
+            template = replace(first, degree=first.degree + 2 * k, clock=first.clock * (k + 1))
+            context.degree, before = template.degree, context.risk
+            context.report(f"solving in {max(self.system.stages) + 1} stages, {template}")
+            own = _plan(self.system, self.family, template, candidate, 1.0, True)
+            if (answer := staged(own, context.engine)) is not None:
+                proof = own.proven(answer)
+                if (verdict := check(problem, proof)).passed:
+                    context.offer(proof, risk(problem, best(problem, verdict.constants[0])))
+            if context.satisfied or context.risk >= before:
+                break
+        tunable = bool(self.family.vector(candidate).size)
+        return context.satisfied or (context.certificate is not None and not (context.options.target or tunable))
+
     def run(self) -> None:
         context, system = self.context, self.system
         require_finitely_many(system, self._setting.plan(plain_candidate(self.family)).design)
         work = min(context.work, inf if context.options.target or not context.climbs else UNASKED_WORK)
         context.controller = None
         try:
+            if self._by_stages():
+                return
             self.start()
             for seconds in () if context.satisfied else self.refinements():
                 if context.satisfied or (work := work - seconds) < 0:

@@ -46,7 +46,7 @@ class SwitchingPlan(Plan):
         return [each for each in own if each.label not in self.known]
 
     @cached_property
-    def _sought(self) -> dict[str, str]:
+    def sought(self) -> dict[str, str]:
         """For each valuation's function, the unknown that stands for it."""
         places, conditions, automaton = self.system.places, self.conditions, self.automaton
         names = {name: name for name in conditions.functions}
@@ -69,7 +69,7 @@ class SwitchingPlan(Plan):
         """By label, the obligation whose witness serves. Shared barriers repeat a form on nested cells."""
         alike: dict[str, list[Obligation]] = {}
         for each in (each for place in self.system.places for each in self.conditions.obligations(place)):
-            form = _merged(each.form, self._sought)
+            form = _merged(each.form, self.sought)
             alike.setdefault(repr(form), []).append(replace(each, form=form))
         found = {}
         for group in alike.values():
@@ -85,7 +85,7 @@ class SwitchingPlan(Plan):
         spaces: dict[str, Space] = {}
         for name, own in conditions.unknowns.items():
             space = Space(own.variables, self.degree if own.variables else 0, nonnegative=own.nonnegative)
-            names = [self._sought[place.tagged(name)] for place in places] if own.variables else [name]
+            names = [self.sought[place.tagged(name)] for place in places] if own.variables else [name]
             spaces |= dict.fromkeys(names, self.spaces.get(name, space))
         obligations = list({each.label: each for each in self._served.values()}.values())
         minor = frozenset(range(len(variables.names))) - {*self.automaton.states, *self.automaton.held}
@@ -106,7 +106,7 @@ class SwitchingPlan(Plan):
         values = {name: answer.values.get(name, zero) for name in conditions.unknowns}
         for name in conditions.functions:
             own = {
-                place.valuation: answer.values.get(self._sought[place.tagged(name)], zero)
+                place.valuation: answer.values.get(self.sought[place.tagged(name)], zero)
                 for place in self.system.places
             }
             values[name] = interpolated(own, variables.mode_indices)

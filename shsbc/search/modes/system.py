@@ -76,6 +76,10 @@ class System:
         """By whether the barrier is a sure one."""
         return {sure: ties.leaders(self.problem, self.places, sure) for sure in (False, True)}
 
+    @cached_property
+    def stages(self) -> list[int]:
+        return ties.stages(self.places, self.leaders[False])
+
     @property
     def needs_clock(self) -> bool:
         """A period that ends in a draw leads from one function to another, which takes a V."""

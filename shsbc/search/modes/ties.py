@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
+from graphlib import TopologicalSorter
 
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
@@ -20,6 +21,19 @@ def leaders(problem: Problem, places: Sequence[Place], sure: bool) -> list[int]:
     """For each valuation, the first one whose barrier it shares. To a `sure` one, all switches are free."""
     pairs = [*enumerate(_alike(problem, places)), *_there_and_back(places, sure)]
     return _firsts(_components([*pairs, *((b, a) for a, b in pairs)], len(places)))
+
+
+def stages(places: Sequence[Place], shared: Sequence[int]) -> list[int]:
+    """For each valuation a number that no switch raises, and that only loops and shared barriers keep."""
+    index = {place.valuation: place.index for place in places}
+    edges = [(place.index, index[each.target]) for place in places for each in place.problem.firings]
+    edges += [pair for a, b in enumerate(shared) for pair in ((a, b), (b, a))]
+    loops = _components(edges, len(places))
+    later: dict[int, set[int]] = {loop: set() for loop in loops}
+    for a, b in edges:
+        later[loops[a]] |= {loops[b]} - {loops[a]}
+    rank = {loop: k for k, loop in enumerate(TopologicalSorter(later).static_order())}
+    return [rank[loop] for loop in loops]
 
 
 def _alike(problem: Problem, places: Sequence[Place]) -> list[int]:
