@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import replace
-from math import exp
+from math import exp, factorial
 
 import pytest
 import sympy
@@ -69,6 +69,17 @@ def test_a_chain_of_rates_is_bounded_closely(problem_of, proven):
     wear = {"when": {"m": 0}, "rate": 0.1, "set": {"m": 1}}, {"when": {"m": 1}, "rate": 0.2, "set": {"m": 2}}
     truth = 1 - 2 * exp(-0.2) + exp(-0.4)
     assert truth <= proven(problem_of(switched(CHAIN, *wear)), target=1.1 * truth) <= 1.1 * truth
+
+
+def test_a_long_chain_is_solved_in_stages(problem_of):
+    """The time to the tenth step has an Erlang law."""
+    sets = CHAIN["sets"] | {"unsafe": {"m": 10}}
+    step = {"when": ["m <= 9"], "rate": 3, "set": {"m": "m + 1"}}
+    problem = problem_of(switched(CHAIN, step, modes={"m": list(range(11))}, sets=sets))
+    truth, steps = 1 - sum(exp(-6) * 6**k / factorial(k) for k in range(10)), []
+    outcome = search(problem, Options(target=2 * truth, cores=1, report=steps.append))
+    assert truth <= float(outcome.risk) <= 2 * truth and check(problem, outcome.certificate).passed
+    assert "11 stages" in steps[-1].activity
 
 
 @pytest.mark.parametrize("order, truth", [(1, 1 - 0.9**3 - 0.08 * (0.81 + 0.72 + 0.64)), (-1, 0.054)])

@@ -153,7 +153,7 @@ class _Search(LoneSearch):
             if context.satisfied or context.risk >= before:
                 break
         tunable = bool(self.family.vector(candidate).size)
-        return context.satisfied or (context.certificate is not None and not (context.options.target or tunable))
+        return context.satisfied or (context.certificate is not None and not tunable)
 
     def run(self) -> None:
         context, system = self.context, self.system

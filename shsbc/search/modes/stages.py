@@ -40,7 +40,9 @@ def staged(plan: SwitchingPlan, engine: Engine) -> Answer | None:
     }
     groups: dict[int, list[Obligation]] = {}
     for each in whole.obligations:
-        groups.setdefault(max((stage_of.get(t.unknown, 0) for t in each.form.terms), default=0), []).append(each)
+        groups.setdefault(max((stage_of.get(t.unknown, 0) for t in each.form.terms), default=0), []).append(
+            each
+        )
     values: dict[str, Polynomial] = {name: zero for name in whole.spaces if name not in {*stage_of, ALPHA}}
     witnesses: dict[str, Witness] = {}
     alpha = zero
@@ -54,7 +56,9 @@ def staged(plan: SwitchingPlan, engine: Engine) -> Answer | None:
     return Answer(values | {ALPHA: alpha}, witnesses)
 
 
-def _task(plan: SwitchingPlan, obligations: list[Obligation], own: list[str], known: dict[str, Polynomial]) -> Task:
+def _task(
+    plan: SwitchingPlan, obligations: list[Obligation], own: list[str], known: dict[str, Polynomial]
+) -> Task:
     whole, needed = plan.task, {term.unknown for each in obligations for term in each.form.terms}
     own = [name for name in own if name in needed]
     means = (Form.of(name).under(box) * (weight / len(own)) for box, weight in _boxes(plan) for name in own)
