@@ -58,9 +58,8 @@ class Total:
     def added_share(self) -> float:
         """The share of the risk that lies at the sides which the search has added."""
         risks = [float(own.risk) for own in self.progress]
-        return sum(risk for risk, group in zip(risks, self.split.groups, strict=True) if group.added) / sum(
-            risks
-        )
+        added = sum(risk for risk, group in zip(risks, self.split.groups, strict=True) if group.added)
+        return added and added / sum(risks)
 
     def short_of(self, target: float) -> dict[int, float]:
         """The parts that are worth more work, worst first, each with the risk that it should reach."""

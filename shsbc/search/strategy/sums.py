@@ -26,6 +26,8 @@ MOST_WORK = 400.0
 FIRST_EFFORT, OTHER_EFFORTS = 1.0, (0.3, 3.0)
 # A region's added sides move by these factors: out if they hold this share of the risk, and otherwise in.
 WIDER, NARROWER, ADDED_SHARE = 1.4, 0.7, 0.3
+# The linearisation can misjudge where paths go. While the added sides hold this share, they move out at once.
+FIRST_REACHES, CRAMPED_SHARE = (1.0, 1.5, 2.5), 0.97
 # Paths that come nearer to a limit than this many deviations fail too often for a first program to pay.
 LEAST_MARGIN = 1.0
 # The tolerances of finer enclosures. One that lowers the risk by less than this factor is the last.
@@ -64,7 +66,11 @@ class Sums:
         except (np.linalg.LinAlgError, OverflowError):
             return  # The linearisation is beyond doubles, and says nothing.
         self.context.controller = self.context.controller or loop.controller
-        self._begin(loop, 1.0)
+        for reach in FIRST_REACHES:
+            known = set(self.totals)
+            self._begin(loop, reach)
+            if not any(total.added_share() > CRAMPED_SHARE for total in set(self.totals) - known):
+                break
 
     def _begin(self, loop: Loop, reach: float, tolerance: float = FIRST_TOLERANCE) -> None:
         if (loop.controller, reach, tolerance) in self._started or self.context.satisfied:
