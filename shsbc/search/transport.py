@@ -10,7 +10,7 @@ from typing import Any
 from flint import fmpq_mpoly_ctx
 
 from shsbc.model.polynomial import Polynomial, from_terms, sparse_terms
-from shsbc.proof.kinds import FAILURES, Kind
+from shsbc.proof.kinds import ALL_FAILURES, Kind
 
 
 def _ring(count: int) -> fmpq_mpoly_ctx:
@@ -22,11 +22,11 @@ def _mapping(entries: dict[Any, Any]) -> MappingProxyType[Any, Any]:
 
 
 def _failure(place: int) -> Kind:
-    return FAILURES[place]
+    return ALL_FAILURES[place]
 
 
 def register() -> None:
     copyreg.pickle(fmpq_mpoly_ctx, lambda ring: (_ring, (ring.nvars(),)))
     copyreg.pickle(Polynomial, lambda own: (from_terms, (own.context(), sparse_terms(own))))
     copyreg.pickle(MappingProxyType, lambda own: (_mapping, (dict(own),)))
-    copyreg.pickle(Kind, lambda kind: (_failure, (FAILURES.index(kind),)))
+    copyreg.pickle(Kind, lambda kind: (_failure, (ALL_FAILURES.index(kind),)))

@@ -54,8 +54,9 @@ def diagnose(problem: Problem, options: Options, outcome: Outcome, seconds: floa
 
 def _for_a_while(problem: Problem, options: Options, seconds: float) -> str:
     """The risks that can be proven in place of one for all time."""
-    from shsbc.search.strategy import search
+    from shsbc.search import network, strategy
 
+    search = (strategy if problem.network is None else network).search
     said = [
         "The noise never dies and nothing stops a path, so `horizon: forever` cannot hold unless paths "
         "drift away for good: the true risk is usually 1."

@@ -144,3 +144,25 @@ def test_a_cell_s_own_proof_says_nothing_of_a_network(consensus):
 def test_a_jump_borrows_only_with_a_convex_barrier(spec):
     x = load(spec()).problem.variables.variable(0)
     assert [loans._convex(own) for own in (x**2 - x, x, 1 - x**2, x**4 - x**2)] == [True, True, False, False]
+
+
+def test_each_cell_may_miss_the_final_set(spec, proved):
+    """Without the faint coupling, x ends as a normal of variance 0.01/4."""
+    ends = {"sets": spec()["sets"] | {"final": {"x": [-0.25, 0.25]}}, "family": "auto"}
+    found = proved(spec("-2*x + 1e-6*c", noise=0.1, cells=50, keys=ends), 0.1)
+    assert 50 * 2 * norm.sf(5) < found.bound.risk <= 0.1
+
+
+def test_bounded_noise_is_safe_for_ever_unless_the_coupling_adds_up(spec, proved):
+    """In step, the cells stay below 0.2/(1 − 0.5 − gain), and come as near to it as one likes."""
+    jump = {"map": {"x": "0.5*x + 0.1*c + w"}, "noise": {"w": {"uniform": {"low": -0.2, "high": 0.2}}}}
+    twin = proved(spec(jump="x", keys={"jump": jump, "horizon": "forever", "family": "auto"}), 0.1)
+    assert twin.bound.risk == 0 and status(twin, "jump.map.x=0.5*x + 0.4*c + w") is Status.REFUTED
+
+
+def test_each_cell_switches_at_its_own_rate(spec, proved):
+    """A cell fails when it first switches, as x is then set to its parameter q."""
+    keys = {"switches": [{"set": {"x": "q"}, "rate": "r"}], "family": "auto"}
+    own = {"parameters": {"r": [1e-4, 1e-3, 1e-4, 1e-4], "q": [2, 2, 2, 2]}}
+    found = proved(spec("-x + 0.01*c", noise=0.05, keys=keys, **own), 0.5)
+    assert 1 - np.exp(-10 * 13e-4) < found.bound.risk <= 0.5

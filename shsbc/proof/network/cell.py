@@ -18,7 +18,7 @@ from shsbc.proof.cover import without
 from shsbc.proof.loop import VALUES
 from shsbc.proof.network.certificate import Group, Terms
 
-COVERED = (features.NETWORK, features.FINAL, features.FOREVER)
+COVERED = (features.NETWORK, features.FINAL, features.FOREVER, features.MODES, features.SWITCHES)
 UNCOVERED = tuple(key for key in features.ALL if key not in COVERED)
 
 
@@ -72,17 +72,19 @@ def substituted(problem: Problem, values: Mapping[int, Polynomial]) -> Problem:
         network=None,
         flow=problem.flow and problem.flow.mapped(change),
         jump=problem.jump and problem.jump.mapped(change),
+        switches=tuple(own.mapped(change) for own in problem.switches),
         calls={i: replace(own, arguments=(*map(change, own.arguments),)) for i, own in problem.calls.items()},
     )
 
 
 def in_motion(problem: Problem) -> set[int]:
-    """The variables that the flow or the jump depends on."""
-    return problem.reached(*(p for own in (problem.flow, problem.jump) if own for p in own.polynomials))
+    """The variables that the flow, the jump or a switch depends on."""
+    moves = (problem.flow, problem.jump, *problem.switches)
+    return problem.reached(*(p for own in moves if own for p in own.polynomials))
 
 
 def moving(problem: Problem) -> list[int]:
-    """The couplings that the flow or the jump depends on."""
+    """The couplings that move a cell."""
     return sorted(in_motion(problem).intersection(problem.variables.coupling_indices))
 
 

@@ -38,8 +38,8 @@ def obstacle(problem: Problem) -> str | None:
         rest += [*replace(flow, drift=()).polynomials, *(jump.map if jump else ())]
     if not couplings or used(*rest) & couplings or any(degree_in(p, couplings) > 1 for p in affine):
         return f"the couplings must enter the {'drift' if flow else 'jump'} alone, and affinely"
-    if ends := features.used(problem, (features.FINAL, features.FOREVER)):
-        return f"the spec must have no `{ends[0]}`"
+    if extras := [key for key in features.used(problem) if key != features.NETWORK]:
+        return f"the spec must have no `{extras[0]}`"
     return "no input may be held" if problem.held_inputs else None
 
 

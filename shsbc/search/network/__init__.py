@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 from contextlib import nullcontext
+from functools import partial
 
 from threadpoolctl import threadpool_limits
 
 from shsbc.host import cluster
 from shsbc.host.parallel import OutOfTime
-from shsbc.model.polynomial import degree
+from shsbc.model.box import Box
+from shsbc.model.polynomial import degree_in
 from shsbc.model.problem import Problem, Shape
 from shsbc.proof.network import loans
-from shsbc.proof.network.cell import network_of
+from shsbc.proof.network.cell import cell_problem, network_of
 from shsbc.proof.network.census import runs
+from shsbc.proof.network.certificate import Group, Terms
 from shsbc.search.context import Context
 from shsbc.search.network.fences import fences
 from shsbc.search.network.groups import Grouping, hull
+from shsbc.search.network.picture import pictured
 from shsbc.search.network.strong import borrow
 from shsbc.search.options import Ending, Options, Outcome
 
@@ -23,6 +27,9 @@ from shsbc.search.options import Ending, Options, Outcome
 ROUNDS = (10.0, 60.0, 400.0)
 # A round that lowers the risk by less than this factor is the last.
 ROUND_GAIN = 1.1
+# With its neighbours at their worst, a cell that keeps this many deviations from its limits is likely
+# provable.
+AMPLE_MARGIN = 6.0
 
 
 def search(problem: Problem, options: Options | None = None) -> Outcome:
@@ -45,7 +52,10 @@ def search(problem: Problem, options: Options | None = None) -> Outcome:
         ended = Ending.MEMORY
     if (proof := context.certificate) is None:
         return Outcome(None, None, context.controller, context.degree, ended)
-    order = max((degree(value) for part in proof.parts for value in part.values.values()), default=0)
+    plain = range(problem.variables.mode_indices.start)
+    order = max(
+        (degree_in(value, plain) for part in proof.parts for value in part.values.values()), default=0
+    )
     return Outcome(proof, context.risk, proof.design.controller, order, ended)
 
 
@@ -53,16 +63,31 @@ def _run(context: Context) -> None:
     problem, target = context.problem, context.options.target
     context.report("surveying the network")
     cells = list(runs(network_of(problem)))
-    candidates = fences(problem, hull(problem, cells))
+    whole = hull(problem, cells)
+    candidates = fences(problem, whole)
     may_borrow = loans.obstacle(problem) is None and problem.shape is not Shape.VARYING
     for work in ROUNDS if target else ROUNDS[:1]:
         before = context.risk
         for fence in candidates:
-            if may_borrow and not context.satisfied:
-                borrow(context, fence, cells, work)
-            if not context.satisfied:
-                Grouping(context, fence, work).run(cells)
+            steps = [partial(Grouping(context, fence, work).run, cells)]
+            if may_borrow:
+                steps.insert(
+                    int(_weak_first(problem, fence, whole)), partial(borrow, context, fence, cells, work)
+                )
+            for step in steps:
+                if not context.satisfied:
+                    step()
             if context.satisfied or (context.certificate is not None and target is None):
                 return
         if work != ROUNDS[0] and float(context.risk) * ROUND_GAIN > float(before):
             return
+
+
+def _weak_first(problem: Problem, fence: Box, group: Group) -> bool:
+    """Borrowing is quicker, but only the ordinary search tunes a controller and makes it gentle."""
+    given = problem.controller
+    if {*problem.flow_inputs} <= given.flow.keys() and {*problem.jump_inputs} <= given.jump.keys():
+        return False
+    cell = cell_problem(problem, Terms(fence), group)
+    found = pictured(cell, cell)
+    return found is not None and found.groups[0].margin >= AMPLE_MARGIN

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from shsbc.model import modes
 from shsbc.model.box import Box, Interval
-from shsbc.model.problem import Problem
+from shsbc.model.problem import Horizon, Problem
 from shsbc.model.rational import Rational, rational
+from shsbc.proof.modes.plain import switches
 from shsbc.proof.network.cell import alive, moving, network_of, substituted
 from shsbc.proof.network.certificate import Group
 from shsbc.search.decimals import shortest
@@ -25,7 +27,7 @@ def fences(problem: Problem, group: Group) -> list[Box]:
     variables, couplings = problem.variables, network_of(problem).couplings
     reached = problem.reached(*(couplings[i].term for i in moving(problem)))
     read = [i for i, other in enumerate(variables.other_indices) if reached & {i, other}]
-    landscape, within = survey(_typical(problem, group)), alive(problem)
+    landscape, within = survey(_plain(_typical(problem, group))), alive(problem)
     middle = landscape.initial.mean(axis=0)
     around = landscape.around(middle)
 
@@ -52,6 +54,13 @@ def _typical(problem: Problem, group: Group) -> Problem:
     values = {i: own.term * (1 if own.mean else weight) for i, own in network.couplings.items()}
     middles = {i: variables.constant(side.centre) for i, side in group.parameters.items()}
     return in_step(substituted(substituted(problem, values), middles))
+
+
+def _plain(cell: Problem) -> Problem:
+    """In its first mode, and with an end, which is enough to see where its sets lie."""
+    if cell.horizon.forever:
+        cell = replace(cell, horizon=Horizon(time=cell.period) if cell.flow else Horizon(steps=1))
+    return modes.in_mode(cell, modes.initial(cell)[0]) if switches(cell) else cell
 
 
 def in_step(cell: Problem) -> Problem:

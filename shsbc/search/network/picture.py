@@ -7,6 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from shsbc.errors import InputError, NoCertificate
+from shsbc.model import features
 from shsbc.model.problem import Problem
 from shsbc.search.landscape import survey
 from shsbc.search.parts.regulator import Regulator
@@ -15,7 +16,9 @@ from shsbc.search.strategy.sums import FIRST_EFFORT
 
 
 def pictured(cell: Problem, model: Problem) -> Split | None:
-    """A design for the cell, with the controller and the paths of the model. It has some failure."""
+    """A design for the cell, with the controller and the paths of the model. None if they say nothing."""
+    if features.used(cell):
+        return None
     # The ordinary search says what is wrong with a spec.
     with suppress(np.linalg.LinAlgError, OverflowError, InputError, NoCertificate), np.errstate(all="ignore"):
         landscape = survey(model)
