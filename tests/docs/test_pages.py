@@ -17,6 +17,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # These need a checkout, and are run by CI's other jobs.
 IN_CHECKOUT = ("make ", "pip ", "set ", "python -m benchmarks", ".venv/")
+ON_TERMINAL = "import os, pty, sys; sys.exit(os.waitstatus_to_exitcode(pty.spawn(sys.argv[1:])))"
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 
 
@@ -29,15 +30,16 @@ def commands(language, text):
 
 def words(text):
     """Without numbers, whose last digits depend on the processor."""
-    return re.sub(r"[-\d.,]*\d(e[-+]?\d+)?", "", text)
+    return re.sub(r"\x1b\[[\d;?]*[a-zA-Z]|[-\d.,]*\d(e[-+]?\d+)?", "", text)
 
 
-def run(command, folder):
+def run(command, folder, terminal=False):
+    shell = ["bash", "-o", "pipefail", "-c", command]
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     return subprocess.run(
-        ["bash", "-o", "pipefail", "-c", command],
+        [sys.executable, "-c", ON_TERMINAL, *shell] if terminal else shell,
         cwd=folder,
-        env=os.environ | {"PATH": path, "PYTHONPATH": str(ROOT)},
+        env=os.environ | {"PATH": path, "PYTHONPATH": str(ROOT), "NO_COLOR": "1", "COLUMNS": "200"},
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,
@@ -53,7 +55,7 @@ def test_the_examples_run(page, tmp_path):
             (tmp_path / name).write_text(text)
         for command, shown in commands(language, text) if language in ("sh", "console") else ():
             if not command.startswith(IN_CHECKOUT):
-                ran = run(command, tmp_path)
+                ran = run(command, tmp_path, terminal=language == "console")
                 assert ran.returncode == int(command.endswith("exit 1")), (command, ran.stderr)
                 assert words(shown.partition("\n")[0]) in words(ran.stderr + ran.stdout), command
     if code := [text for language, _, text in blocks if language == "python"]:
