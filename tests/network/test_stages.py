@@ -71,21 +71,26 @@ def test_a_lost_worker_costs_only_its_own_group(spec):
     assert verdict.risk(problem) == context.risk
 
 
-@pytest.mark.parametrize(
-    ("keys", "named"),
-    [
-        (
-            {"certificate": {"barrier": "x^2", "alpha": 0.01, "eta": 1, "kappa1": 0, "gamma1": 0.01}},
-            "certificate",
-        ),
-    ],
-)
-def test_what_the_proof_lacks_is_refused_by_name(spec, keys, named):
-    for stage in (stages.bound, stages.verify):
-        with pytest.raises(InputError, match=named):
-            stage(spec(keys=keys))
+@pytest.mark.parametrize("stage", [stages.bound, stages.verify])
+def test_a_certificate_of_one_s_own_is_refused(spec, stage):
+    own = {"barrier": "x^2", "alpha": 0.01, "eta": 1, "kappa1": 0, "gamma1": 0.01}
+    with pytest.raises(InputError, match="`network` takes no `certificate`"):
+        stage(spec(keys={"certificate": own}))
 
 
 def test_the_paper_s_formulas_are_refused(consensus):
     with pytest.raises(InputError, match="network"):
         stages.augment(consensus, formulas="paper")
+
+
+def test_a_cluster_and_the_local_cores_give_the_same_groups(mixed, grouped):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp", "processes": False}
+    hidden = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(
+        n_workers=1, threads_per_worker=2, scheduler_kwargs=hidden, **options
+    ) as local:
+        remote = stages.synthesize(mixed, target=1e-6, scheduler=local.scheduler_address)
+        assert local.scheduler.n_tasks >= 2
+    assert remote.to_json() == stages.synthesize(mixed, target=1e-6, cores=2).to_json()
+    assert stages.bound(remote).bound == grouped.bound
