@@ -12,16 +12,20 @@ from hypothesis import strategies as st
 import shsbc
 from shsbc import stages
 from shsbc.errors import InputError, NoCertificate
+from shsbc.model.box import Interval
 from shsbc.model.controller import Controller, Law
 from shsbc.model.modes import fixed
 from shsbc.model.polynomial import Variables
+from shsbc.model.problem import Leaving
 from shsbc.model.rational import Rational
+from shsbc.model.sets import Set
 from shsbc.proof.check import check
 from shsbc.proof.rules.exponential import ExponentialBarrier
 from shsbc.search.modes.interpolation import interpolated
 from shsbc.search.options import Options
 from shsbc.search.strategy import search
 
+TWO = Rational(2)
 CALM = {
     "states": ["x"],
     "modes": {"m": [0, 1]},
@@ -151,14 +155,19 @@ TRAPS = {
 }
 
 
+def within(problem):
+    """The safe interval as the state set, so that the search has no region to tune."""
+    return replace(problem.sets, state=Set.from_box(problem.variables.ring, {0: Interval(-TWO, TWO)}))
+
+
 @pytest.mark.parametrize("name", TRAPS)
 def test_traps(problem_of, name):
     """Each trap fails at least 19 times in 20."""
     trap, twin = map(problem_of, TRAPS[name])
     outcome = search(twin, Options(cores=1))
     assert float(outcome.risk) < 0.5 and check(twin, outcome.certificate).passed
-    assert name == "a call in a reset" or not check(trap, outcome.certificate).passed
-    outcome = search(trap, Options(cores=1))
+    assert not check(trap, outcome.certificate).passed
+    outcome = search(replace(trap, leaving=Leaving.UNSAFE, sets=within(trap)), Options(cores=1))
     assert outcome.risk is None or float(outcome.risk) > 0.95
 
 
@@ -247,6 +256,9 @@ def test_an_artifact_with_modes_and_calls_goes_through_every_stage():
     assert barrier.subs({"x": 0, "m": 0}) <= section["alpha"]
     assert all(barrier.subs({"x": x, "m": m}) >= section["eta"] for x in (-2, 2) for m in (0, 1))
     assert shsbc.load(written).barrier([[0.5, 1]]) == pytest.approx(float(barrier.subs({"x": 0.5, "m": 1})))
+    both = json.loads(json.dumps(written))
+    both["certificate"]["proof"]["enclosures"] = section["proof"]["mode_enclosures"][0]
+    assert stages.bound(both).bound.status == "refuted"
     section["barrier"] += " - m/2"
     assert stages.bound(written).bound.status == "refuted"
 

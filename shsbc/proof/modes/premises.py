@@ -58,6 +58,8 @@ def _shared_faults(problem: Problem, design: Design) -> Iterator[Fault]:
         yield Fault((kinds.SWITCH,), f"the proof says nothing about `{key}` together with switches or modes")
     if design.invariants:
         yield Fault((kinds.REACH,), "a proof with switches or modes has no invariants")
+    if design.enclosures and design.mode_enclosures:
+        yield Fault((kinds.FLOW,), "a proof has enclosures for all valuations or for each, and not both")
     unseen = problem.modes.keys() - set(problem.seen_modes)
     for kind, laws in ((kinds.FLOW, design.controller.flow), (kinds.JUMP, design.controller.jump)):
         if problem.reached(*(law.polynomial for law in laws.values())) & unseen:
