@@ -33,8 +33,8 @@ REPEATS = 32
 FIRST, GROWTH = 2.0, 8
 # Paths × states at one time, which bounds the memory.
 MOST_ENTRIES = 300_000
-# A first round has about so many paths. Where that is too much memory or work, it is cut by up to this
-# factor in its repeats, and by its square in their paths.
+# A first round has about so many paths. Where that is too much memory or work, it is cut by this
+# factor in its repeats, and then by up to its square in their paths.
 FIRST_PATHS, CUT = 8_000, 2
 # It then has about so many, and is not tried with more entries than this.
 LEAST_PATHS, LARGEST = 800, 2_500_000
@@ -160,8 +160,8 @@ class Splitting:
 
     def rounds(self, case: Pairs) -> Outcome:
         """Each round sizes the next. Whether a round is the last is settled before its result is seen."""
-        deadline, each, last = self._deadline, FIRST / float(np.clip(self._excess, 1, CUT**2)), False
-        cases, work = case[np.zeros(REPEATS // (CUT if self._excess > CUT else 1), np.int64)], WORK
+        deadline, each, last = self._deadline, FIRST / float(np.clip(self._excess / CUT, 1, CUT**2)), False
+        cases, work = case[np.zeros(REPEATS // (CUT if self._excess > 1 else 1), np.int64)], WORK
         left, found = deadline.left, self._run(cases, each, deadline)
         for _ in range(ROUNDS - 1):
             work -= found.work

@@ -72,7 +72,10 @@ class Walker(Batch):
         if self._motions:
             swarm = swarm[self._copies(np.full(len(swarm), self._motions))]
             self._tail_mover.stepper.given = self._tails.motions(self._motions)
-            swarm.weight[:] *= self._tails.factors
+            # The first copy takes what the second leaves, which on average is its own factor. Otherwise a
+            # repeat's total weight would wander over a long horizon.
+            second = self._tails.factors[len(swarm) // 2 :]
+            swarm.weight[:] *= np.append(1 - second, second)
         self._tail_mover.knowledge.known = self._take_up(swarm).known
         self._flow(self._tail_mover)
         return swarm, self._fates()
