@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import nullcontext
 from functools import partial
 
 from threadpoolctl import threadpool_limits
 
+from shsbc.errors import InputError, NoCertificate
 from shsbc.host import cluster
 from shsbc.host.parallel import OutOfTime
 from shsbc.model.box import Box
@@ -14,7 +16,7 @@ from shsbc.model.polynomial import degree_in
 from shsbc.model.problem import Problem, Shape
 from shsbc.proof.network import loans
 from shsbc.proof.network.cell import cell_problem, network_of
-from shsbc.proof.network.census import runs
+from shsbc.proof.network.census import Run, runs
 from shsbc.proof.network.certificate import Group, Terms
 from shsbc.search.context import Context
 from shsbc.search.network.fences import fences
@@ -63,24 +65,31 @@ def _run(context: Context) -> None:
     problem, target = context.problem, context.options.target
     context.report("surveying the network")
     cells = list(runs(network_of(problem)))
-    whole = hull(problem, cells)
-    candidates = fences(problem, whole)
-    may_borrow = loans.obstacle(problem) is None and problem.shape is not Shape.VARYING
+    candidates, errors = fences(problem, hull(problem, cells)), []
     for work in ROUNDS if target else ROUNDS[:1]:
         before = context.risk
         for fence in candidates:
-            steps = [partial(Grouping(context, fence, work).run, cells)]
-            if may_borrow:
-                steps.insert(
-                    int(_weak_first(problem, fence, whole)), partial(borrow, context, fence, cells, work)
-                )
-            for step in steps:
-                if not context.satisfied:
-                    step()
+            try:
+                _within(context, fence, cells, work)
+            except (InputError, NoCertificate) as error:  # A term may be undefined in one fence only.
+                errors.append(error)
             if context.satisfied or (context.certificate is not None and target is None):
                 return
+        if errors and context.certificate is None:
+            raise errors[0]
         if work != ROUNDS[0] and float(context.risk) * ROUND_GAIN > float(before):
             return
+
+
+def _within(context: Context, fence: Box, cells: Sequence[Run], work: float) -> None:
+    problem = context.problem
+    steps = [partial(Grouping(context, fence, work).run, cells)]
+    if loans.obstacle(problem) is None and problem.shape is not Shape.VARYING:
+        place = int(_weak_first(problem, fence, hull(problem, cells)))
+        steps.insert(place, partial(borrow, context, fence, cells, work))
+    for step in steps:
+        if not context.satisfied:
+            step()
 
 
 def _weak_first(problem: Problem, fence: Box, group: Group) -> bool:
