@@ -140,7 +140,7 @@ def _completed(
     design = with_input_cells(problem, enclosed(problem, design, quality).design)
     if design_faults(problem, design):
         return None
-    found = narrowed(problem, design, engine)
+    found = narrowed(problem, design)
     design, frame = found.design, frame_of(problem, landscape, found.design)
     obligations = [each for each in design_obligations(problem, design) if each.label not in found.witnesses]
     witnesses = {**found.witnesses, **{each.label: EVIDENT for each in obligations}}
