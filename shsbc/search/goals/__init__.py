@@ -27,8 +27,8 @@ KEYS = (features.GOAL, features.FINAL, features.FOREVER)
 FIRST_WORK, UNASKED_WORK, PLAIN_WORK = 6.0, 15.0, 20.0
 # A plain search aims at this share of the target, or with none at this risk.
 PLAIN_SHARE, PLAIN_RISK = 0.5, 1e-12
-# An attempt that is behind gets this share of the work that the leader does.
-TRAILING_SHARE = 0.2
+# The k-th best attempt gets 1/k^this of the work that the best one does.
+RANK_POWER = 2
 # A plain problem is tried for a risk of 0 up to this degree, for this many nominal seconds.
 SURE_DEGREE, SURE_WORK = 6, 2.0
 
@@ -46,6 +46,8 @@ def prove(context: Context, plain: Plain) -> None:
         context.controller = context.controller or controller
         attempts += _begun(context, landscape, controller, attempts)
     _take_turns(context, attempts, FIRST_WORK)
+    if context.certificate is None:
+        _take_turns(context, attempts, UNASKED_WORK)
     for controller in _worth_a_plain_search(problem, attempts):
         if not context.satisfied:
             attempts += _borrowed(context, landscape, controller, plain, attempts)
@@ -121,12 +123,11 @@ def _take_turns(context: Context, attempts: list[Attempt], work: float) -> None:
         ready = {own: ladder for own in attempts if (ladder := own.next) and ladder.seconds <= work}
         if not ready:
             return
-        leader = min(ready, key=lambda own: own.promise)
+        ranks = {own: rank for rank, own in enumerate(sorted(ready, key=lambda own: own.promise))}
         chosen = min(
             ready,
             key=lambda own: (
-                own.spent / (1 if own is leader else TRAILING_SHARE)
-                + ready[own].seconds * (own is not leader)
+                (own.spent + ready[own].seconds * bool(ranks[own])) * (1 + ranks[own]) ** RANK_POWER
             ),
         )
         work -= chosen.step(ready[chosen])

@@ -53,6 +53,7 @@ class Attempt:
             *(Ladder(duty(p.name, p.failures, p.states), context, partial(_kept, p)) for p in borrowed),
             *(Ladder(duty(*group), context, plans) for group in groups),
         ]
+        self.cost = sum(ladder.seconds for ladder in self.ladders)
         self._offer()
 
     @property
@@ -61,9 +62,13 @@ class Attempt:
         return sum((ladder.risk for ladder in self.ladders), ZERO)
 
     @property
-    def promise(self) -> tuple[Rational, float]:
-        """Lower is better: the risk, and then the work that went in vain and that the open parts need."""
-        return min(self.risk, ONE), self.spent + sum(own.seconds for own in self.ladders if own.part is None)
+    def promise(self) -> tuple[Rational, float, float]:
+        """Lower is better: the risk, the share of parts still open, and what the attempt costs."""
+        return (
+            min(self.risk, ONE),
+            sum(own.part is None for own in self.ladders) / len(self.ladders),
+            self.cost + self.spent,
+        )
 
     @property
     def fails_early(self) -> bool:

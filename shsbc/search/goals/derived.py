@@ -9,6 +9,7 @@ import numpy as np
 
 from shsbc.model.box import Interval
 from shsbc.model.controller import Controller, Law
+from shsbc.model.polynomial import constant_term
 from shsbc.model.problem import Horizon, Leaving, Problem
 from shsbc.model.rational import ZERO, Rational, rational
 from shsbc.model.sets import Cell, Set
@@ -23,6 +24,8 @@ from shsbc.search.parts.regulator import Regulator
 LONG = 100
 # The point that paths are steered to is rounded by this share of the wanted set's width.
 RESOLUTION = 0.05
+# A gentler regulator has at most this share of the first one's largest gain.
+GENTLER = Rational(2, 3)
 
 
 def lasting(problem: Problem, length: int) -> Horizon:
@@ -96,13 +99,29 @@ def controllers(problem: Problem, landscape: Landscape) -> Iterator[Controller]:
         return
     plain = steered(problem, aim(problem, landscape))
     for own in (*_holding(problem, plain), plain):
-        try:
-            with np.errstate(all="ignore"):
-                found = Regulator.of(own, survey(own)).designed(1.0).controller
-        except (np.linalg.LinAlgError, OverflowError):
-            continue  # The linearisation is beyond doubles, and says nothing.
-        yield found
+        if (found := _regulator(own)) is not None:
+            gentle = None if own is plain else _regulator(_gentler(own, found))
+            yield from filter(None, (gentle, found))
     yield at_rest(problem)
+
+
+def _regulator(problem: Problem) -> Controller | None:
+    try:
+        with np.errstate(all="ignore"):
+            return Regulator.of(problem, survey(problem)).designed(1.0).controller
+    except (np.linalg.LinAlgError, OverflowError):
+        return None  # The linearisation is beyond doubles, and says nothing.
+
+
+def _gentler(problem: Problem, controller: Controller) -> Problem:
+    """A law that holds paths in a small set can throw them about on their way to it."""
+    most = {}
+    for i, law in (*controller.flow.items(), *controller.jump.items()):
+        if gains := (law.polynomial - constant_term(law.polynomial)).coeffs():
+            most[i] = GENTLER * max(map(abs, gains))
+    return replace(
+        problem, preferences=replace(problem.preferences, max_gain={**problem.preferences.max_gain, **most})
+    )
 
 
 def _holding(problem: Problem, plain: Problem) -> list[Problem]:
