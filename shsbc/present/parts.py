@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from shsbc.artifact import Artifact
-from shsbc.model.polynomial import degree, used
+from shsbc.model.polynomial import degree_in, used
 from shsbc.model.rational import Rational, rational
 from shsbc.model.sets import Cell
 from shsbc.proof.certificate import Certificate, Part
@@ -28,8 +28,9 @@ class Share:
 
     @property
     def degree(self) -> int:
-        """That of the barrier, or of its exponent."""
-        return max((degree(v) for name, v in self.part.values.items() if _is_phase(name)), default=0)
+        """That of the barrier, or of its exponent, in the states."""
+        phases = (value for name, value in self.part.values.items() if _is_phase(name))
+        return max((degree_in(value, self.part.states) for value in phases), default=0)
 
     def over(self, states: Sequence[str]) -> str:
         """The names of the states that its barrier depends on."""

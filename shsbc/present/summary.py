@@ -14,6 +14,7 @@ from rich.text import Text
 
 from shsbc.artifact import Artifact, Augmented, Bound, CertificateSection, Finding, Simulation, Status
 from shsbc.model.barrier import Barrier
+from shsbc.model.polynomial import degree_in
 from shsbc.model.rational import to_text
 from shsbc.present import findings, terms
 from shsbc.present.parts import cell_shares, needs_no_barrier, proofs, shares
@@ -125,7 +126,8 @@ def _certificate_rows(artifact: Artifact, certificate: CertificateSection) -> Ro
         return
     found = shares(artifact)
     family = " and ".join(sorted({share.part.rule.name for share in found})) or "polynomial"
-    order = max(Barrier.of(each).degree for each in certificate.barrier)
+    states, barriers = artifact.problem.variables.state_indices, map(Barrier.of, certificate.barrier)
+    order = max(degree_in(each, states) for own in barriers for each in (own.polynomial, *own.exponents))
     groups, cells = proofs(artifact), cell_shares(artifact)
     summed = f", a sum of {len(groups[0].parts)} parts" if groups and groups[0].parts[1:] else ""
     whose = f"for each of {len(groups)} groups of cells" if groups[1:] else "for each cell"

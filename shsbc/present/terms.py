@@ -159,16 +159,15 @@ def assumptions(problem: Problem) -> list[str]:
     if problem.sets.goal is not None:
         found.append("A path ends when it enters the goal. Nothing is claimed of what it does after that.")
     if problem.network:
-        found.append(
-            "Every cell runs the same controller on its own state, and has its own noise. Cells sample "
-            f"together{', and each jumps at its own times' if problem.gaps else ''}."
-        )
+        shared = " Every cell runs the same controller on its own state." * bool(problem.variables.inputs)
+        timed = " Cells sample together, and each jumps at its own times." * bool(problem.gaps)
+        found.append(f"The model is that of one cell, and each cell has its own noise.{shared}{timed}")
     return found
 
 
 def _measuring(problem: Problem) -> list[str]:
     names, exact = problem.variables.names, "The model is exact, the noises are independent, and "
-    hidden = [names[i] for i in unseen(problem)]
+    hidden = ["the mode " * (i in problem.modes) + names[i] for i in unseen(problem)]
     blind = [f"Controllers do not see {listed(hidden, 'or')}."] if hidden and problem.variables.inputs else []
     if problem.sensors is None:
         return [f"{exact}the state is measured without error.", *blind]

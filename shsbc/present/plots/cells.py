@@ -21,11 +21,12 @@ def extremes(scene: Scene, state: int) -> list[Array]:
 
 
 def envelope(axes: Axes, scene: Scene, state: int, window: tuple[float, float]) -> None:
+    shade = 0.2 / len(scene.paths)
     for path in scene.paths:
         if path.cells:
             low, high = (np.clip(edge[state], *window) for edge in (path.cells.low, path.cells.high))
-            shade: dict = {"color": style.FAINT, "alpha": 0.3 / len(scene.paths) ** 0.7, "linewidth": 0}
-            axes.fill_between(path.times, low, high, label="range of all cells", **shade)
+            axes.fill_between(path.times, low, high, color=style.FAINT, alpha=shade, linewidth=0)
+            axes.plot(path.times, np.c_[low, high], color=style.FAINT, linewidth=0.5, label="envelope of all cells")
 
 
 def draw(axes: Axes, scene: Scene, state: int) -> None:
