@@ -16,6 +16,8 @@ _TACTICS = {
 }
 # So many of the cells that failed are named.
 MOST_CELLS = 5
+# An unknown's worst value is found only roughly.
+UNKNOWN_DIGITS = 6
 
 
 def is_split(estimate: Estimate) -> bool:
@@ -53,10 +55,13 @@ def start_text(problem: Problem, estimate: Estimate) -> str:
 
 
 def unknowns_text(estimate: Estimate) -> str:
-    return ", ".join(
-        f"{name} {_TACTICS.get(value, value)}" if isinstance(value, str) else point_text({name: value}, 6)
-        for name, value in estimate.unknowns.items()
-    )
+    """First those that keep a value, then those of each tactic."""
+    kept = {name: value for name, value in estimate.unknowns.items() if not isinstance(value, str)}
+    found = [point_text(kept, UNKNOWN_DIGITS)] if kept else []
+    for tactic in dict.fromkeys(value for value in estimate.unknowns.values() if isinstance(value, str)):
+        names = [name for name, value in estimate.unknowns.items() if value == tactic]
+        found.append(f"{listed(names)} {_TACTICS.get(tactic, tactic)}")
+    return "; ".join(found)
 
 
 def cells_text(estimate: Estimate) -> str:

@@ -26,7 +26,9 @@ def envelope(axes: Axes, scene: Scene, state: int, window: tuple[float, float]) 
         if path.cells:
             low, high = (np.clip(edge[state], *window) for edge in (path.cells.low, path.cells.high))
             axes.fill_between(path.times, low, high, color=style.FAINT, alpha=shade, linewidth=0)
-            axes.plot(path.times, np.c_[low, high], color=style.FAINT, linewidth=0.5, label="envelope of all cells")
+            axes.plot(
+                path.times, np.c_[low, high], color=style.FAINT, linewidth=0.5, label="envelope of all cells"
+            )
 
 
 def draw(axes: Axes, scene: Scene, state: int) -> None:
