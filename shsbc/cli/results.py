@@ -21,7 +21,7 @@ def plot(
         str | None, Option(metavar="x,y", help="The one or two states to draw the barrier over.")
     ] = None,
     fixed: Annotated[
-        list[str] | None, Option("--slice", metavar="z=0", help="The values of the other states there.")
+        list[str] | None, Option("--slice", metavar="z=0", help="The other states and modes there.")
     ] = None,
     at: Annotated[int | None, Option(metavar="N", help="The counter or step of a varying barrier.")] = None,
     runs: o.Runs = None,
@@ -47,7 +47,8 @@ def plot(
     if runs or seed is not None or schedule or start:
         settings = work.simulation_settings(artifact.problem, runs, seed or 0, schedule, start)
     names = tuple(name.strip() for name in axes.split(",")) if axes else ()
-    values = o.point("--slice", fixed, artifact.problem.variables.states)
+    variables = artifact.problem.variables
+    values = o.point("--slice", fixed, variables.states + variables.modes)
     chosen = plots.PlotOptions(kind=kind, paths=paths, axes=names, slice=values, at=at, settings=settings)
     session.hand_over(artifact, plots.plot(artifact, image_format, chosen), output)
 
