@@ -54,7 +54,7 @@ class PlantDraw(Draw):
         own = self.extras = Random(f"plant {seed}")
         self.function = own.choice(list(FUNCTIONS))
         self.weight = round(own.uniform(-0.3, 0.1), 2) * self.unit
-        self.push, self.error = (own.choice([0, 0.2, 0.4]) * round(level, 4) * self.unit for _ in range(2))
+        self.push, self.error = (own.choice([0, 1, 2]) * round(level, 4) * self.unit for _ in range(2))
         self.y = f"((x - ({self.centre}))/{self.unit})"
 
     def case(self) -> Case:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.soundness import trials
 from benchmarks.soundness.grid import true_risk
 from benchmarks.soundness.plants import FUNCTIONS, SIDES, PlantDraw, plant
 from benchmarks.soundness.trials import on_one_core, plant_against_grid
@@ -54,3 +55,9 @@ def test_the_text_and_the_callables_are_the_same_plant(seed):
             assert motion.drift(x, u) == pytest.approx(value(spec[part]["drift"]["x"], u=u, d=d))
             for event, written in zip(motion.events, spec[part].get("poisson", ()), strict=True):
                 assert event.rate(x, u) == pytest.approx(np.maximum(value(written["rate"]), 0))
+
+
+def test_a_proof_that_ignored_the_disturbance_would_be_caught(monkeypatch):
+    calm = {"disturbances": {"d": [-1e-9, 1e-9]}}
+    monkeypatch.setattr(trials, "load", lambda spec, overrides: load(spec | calm, overrides))
+    assert not on_one_core(plant_against_grid, 31, 10).sound
