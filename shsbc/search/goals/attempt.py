@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 from shsbc.model.polynomial import Polynomial, constant_term, degree, expression, used
 from shsbc.model.rational import ONE, ZERO, Rational, to_text
@@ -53,13 +53,17 @@ class Attempt:
             *(Ladder(duty(p.name, p.failures, p.states), context, partial(_kept, p)) for p in borrowed),
             *(Ladder(duty(*group), context, plans) for group in groups),
         ]
-        self.cost = sum(ladder.seconds for ladder in self.ladders)
         self._offer()
 
     @property
     def risk(self) -> Rational:
         """The sum of the parts' risks, of which each may be 1."""
         return sum((ladder.risk for ladder in self.ladders), ZERO)
+
+    @cached_property
+    def cost(self) -> float:
+        """That of one plan for each part, when the attempt is first ranked."""
+        return sum(ladder.seconds for ladder in self.ladders)
 
     @property
     def promise(self) -> tuple[Rational, float, float]:
