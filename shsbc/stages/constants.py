@@ -43,9 +43,10 @@ def stated_by(holder: Claim | CertificateSection) -> Stated:
 
 
 def generator_claim(proof: Certificate) -> Stated | None:
-    """The constants themselves, if the proof is one polynomial with the generator condition."""
+    """The constants themselves, if the proof is one polynomial with the generator condition and no cut-off."""
     part = proof.parts[0]
-    if part.alone and isinstance(part.rule, PolynomialBarrier) and part.rule.kappa1 is not None:
+    whole = part.alone and not proof.design.cutoffs
+    if whole and isinstance(part.rule, PolynomialBarrier) and part.rule.kappa1 is not None:
         return part.rule.stated(part.values)
     return None
 
