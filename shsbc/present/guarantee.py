@@ -16,6 +16,7 @@ from shsbc.present import terms
 from shsbc.present.parts import needs_no_barrier, proofs
 from shsbc.present.words import risk_text, safety_text
 from shsbc.present.written import written_sets
+from shsbc.proof.rules.arrival import Arrival
 from shsbc.proof.schedule import length
 from shsbc.simulate.units import Units
 
@@ -115,7 +116,7 @@ class Guarantee:
         if needs_no_barrier(self.artifact):
             return "No path can reach a failure, so B = 0 serves."
         groups = proofs(self.artifact)
-        parts = len(groups[0].parts) if groups else 0
+        parts = sum(not isinstance(part.rule, Arrival) for proof in groups[:1] for part in proof.parts)
         summed = (
             f"It is the sum of {parts} parts' barriers, each scaled to a level of 1." if parts > 1 else ""
         )

@@ -175,6 +175,6 @@ def _measuring(problem: Problem) -> list[str]:
     covered = "No larger error is covered. Rounding to a step of q is an error of q/2."
     return [
         f"{exact}controllers read {listed(readings(problem)) or 'nothing'}.",
-        f"A sensor's noise is drawn afresh for each reading. {covered}" if noisy else covered,
+        f"{covered} A sensor's noise is drawn afresh for each reading." if noisy else covered,
         *blind,
     ]

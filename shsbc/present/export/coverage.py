@@ -48,7 +48,7 @@ class Coverage:
             found.append("The status is OK only if every state within the sensors' errors would be.")
         if noisy := [names[i] for i in self._unbounded]:
             found.append(f"It cannot allow for the noise on {listed(noisy)}, which has no limit.")
-        if hidden := [names[i] for i in sorted(self._unseen)]:
+        if hidden := [names[i] for i in sorted(self._unseen & self._limited)]:
             found.append(f"It tests no limit that involves {listed(hidden, 'or')}, so OK does not mean safe.")
         if self._problem.network:
             found.append("The status is about this cell alone, and the proof needs every cell to be OK.")
@@ -78,12 +78,18 @@ class Coverage:
             lines += ["ok = 0", *known, "inside = inside & ok"]
         return lines
 
+    @property
+    def _limited(self) -> set[int]:
+        cells = (cell for region in (*self._bounds, self._problem.sets.unsafe) for cell in region.cells)
+        return used(*(g for cell in cells for g in cell.inequalities))
+
     @cached_property
     def _enclosing(self) -> list[Set]:
-        """The proof says nothing where an invariant fails.
+        return list(dict.fromkeys(Set(tuple(map(self._seen, each.cells))) for each in self._bounds))
 
-        Equalities are left out, as rounding breaks them.
-        """
+    @cached_property
+    def _bounds(self) -> list[Set]:
+        """The proof says nothing outside any of these. Equalities are left out, as rounding breaks them."""
         problem, region, ring = self._problem, self._artifact.region, self._problem.variables.ring
         found = [region] if region else []
         found += [problem.sets.state] if problem.leaving is not Leaving.ALLOWED else []
@@ -93,7 +99,7 @@ class Coverage:
         whole = self._artifact.certificate.proof if self._artifact.certificate else None
         if isinstance(whole, NetworkCertificate):
             found.append(Set.from_box(ring, whole.terms.fence))
-        return list(dict.fromkeys(Set(tuple(map(self._seen, each.cells))) for each in found))
+        return found
 
     @cached_property
     def _unsafe(self) -> list[Cell]:

@@ -42,6 +42,7 @@ MEANINGS = {
     "input": "The controllers stay in the input set.",
     "reach": "Paths keep the invariants, and stay where the conditions hold.",
 }
+ENDLESS_LATE = "A path runs for a finite time on average, so none misses the goal by running for ever."
 CAPTIONS = {
     "paths": "Simulated paths of the closed loop.",
     "barrier": "The barrier is at most α on the initial set, and at least η where a path fails.",
@@ -74,7 +75,7 @@ def page(artifact: Artifact, source: str | None) -> str:
         horizon="" if has_aim(artifact.problem) else horizon_text(artifact.problem),
         formulas=Formulas(guarantee, MathML()),
         verification=verified.verification if artifact.barriers else None,
-        meanings=MEANINGS,
+        meanings=MEANINGS | ({"late": ENDLESS_LATE} if artifact.problem.horizon.forever else {}),
         shares=shares(guarantee.artifact),
         states=artifact.problem.variables.states,
         riskless=needs_no_barrier(guarantee.artifact),
