@@ -76,8 +76,9 @@ def simulation_settings(
 ) -> Settings:
     """What can be wrong with these is found here, so that `run` finds it before its search."""
     states = problem.variables.states
-    point = options.point("--start", start, states)
-    if start and (missing := [name for name in states if name not in point]):
+    names = states + problem.variables.modes
+    point = options.point("--start", start, names)
+    if start and (missing := [name for name in names if name not in point]):
         raise InputError(f"--start needs a value for each state, and lacks {listed(missing)}.")
     for i, name in enumerate(states if start else ()):
         low, high = map(float, problem.sets.initial.hull(i).ends)
