@@ -63,12 +63,17 @@ def _may_escape(problem: Problem, state: int, unbounded: Collection[int]) -> boo
 
 
 def frozen(problem: Problem, states: Collection[int]) -> Problem:
-    """The problem with these states at rest, so that no controller is spent on them."""
+    """The problem with these states at rest, so that no controller is spent on them.
+
+    It stays as it is if some input moves nothing else, as that input needs a law too.
+    """
     if not states:
         return problem
     flow, jump, variable = problem.flow, problem.jump, problem.variables.variable
-    return replace(
+    found = replace(
         problem,
         flow=flow and flow.transformed(lambda i, entry: 0 * entry if i in states else entry),
         jump=jump and jump.transformed(lambda i, entry: variable(i) if i in states else entry),
     )
+    same = (found.flow_inputs, found.jump_inputs) == (problem.flow_inputs, problem.jump_inputs)
+    return found if same else problem
