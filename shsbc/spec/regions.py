@@ -97,8 +97,9 @@ def _read_outside(sets: SetsSection, reader: Reader) -> Set | None:
     if all(each is None for each in (sets.safe, sets.unsafe, sets.goal, sets.final)):
         advice = "Give what a path must never reach, or as `safe` what it must stay inside."
         reader.mistakes.add(("sets", "unsafe"), f"this key is missing. {advice}")
-    if sets.safe is not None and (safe := reader.set(("sets", "safe"), sets.safe, reader.scope.hybrid)):
-        with reader.mistakes.at("sets", "safe"):
+    path = ("sets", "safe")
+    if sets.safe is not None and (safe := reader.set(path, sets.safe, reader.scope.hybrid, strict=True)):
+        with reader.mistakes.at(*path):
             outside = complement(safe, reader.scope.modes)
             if not outside.cells:
                 raise InputError("every state is in this set, so it rules nothing out. Bound some state.")

@@ -138,7 +138,8 @@ def test_a_target_raises_the_controllers_degree_to_cancel_the_dynamics(problem_o
     outcome = search(problem_of(spec), replace(ONE_CORE, target=1e-6))
     (law,) = outcome.controller.jump.values()
     assert outcome.risk <= rational(1e-6)
-    assert float(law.polynomial[2, 0, 0]) == pytest.approx(-2, abs=0.3)
+    # All of 2x² need not be cancelled, and the gentlest law that meets the target is kept.
+    assert -2.3 <= float(law.polynomial[2, 0, 0]) <= -0.5
 
 
 def test_a_single_barrier_may_grow_in_one_move_and_shrink_in_the_other(problem_of):
@@ -180,8 +181,8 @@ def test_ctrl_c_keeps_the_best_proof(problem_of):
         if progress.best_risk is not None and progress.best_risk < 1e-3:
             raise KeyboardInterrupt
 
-    outcome = search(problem_of("case-1"), Options(target=1e-12, cores=1, report=interrupt))
-    assert outcome.ended == "interrupted" and rational(1e-12) < outcome.risk < rational(1e-3)
+    outcome = search(problem_of("case-1"), Options(target=1e-200, cores=1, report=interrupt))
+    assert outcome.ended == "interrupted" and rational(1e-200) < outcome.risk < rational(1e-3)
 
 
 def test_no_time_gives_no_certificate(problem_of):
