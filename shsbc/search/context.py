@@ -38,7 +38,7 @@ class Context:
         rejected: Whether a promising answer of the solver has failed the exact check.
         too_large: Whether a program was left out because it would not fit in memory.
         work: The nominal seconds that may be spent after the first results.
-        spent, allowance: The nominal seconds of the solves for one polynomial so far, and the most in all.
+        spent, allowance: The nominal seconds of the solves so far, and the most in all.
         climbs: Whether the search may raise the barrier's degree.
         cluster: Where parts are solved, if not on the local cores.
     """

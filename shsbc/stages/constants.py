@@ -43,7 +43,8 @@ def stated_by(holder: Claim | CertificateSection) -> Stated:
 
 
 def generator_claim(proof: Certificate) -> Stated | None:
-    """The constants themselves, if the proof is one polynomial with the generator condition and no cut-off."""
+    """The constants themselves, if the proof is one polynomial with the generator condition and no cut-
+    off."""
     part = proof.parts[0]
     whole = part.alone and not proof.design.cutoffs
     if whole and isinstance(part.rule, PolynomialBarrier) and part.rule.kappa1 is not None:

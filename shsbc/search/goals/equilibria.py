@@ -6,7 +6,6 @@ from collections.abc import Iterator, Mapping
 from fractions import Fraction
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from shsbc.model.numeric import Evaluator
 from shsbc.model.polynomial import Polynomial, evaluate, substitute
@@ -55,6 +54,8 @@ def _guesses(
         if not any(evaluate(entry, {}) for entry in entries):
             yield dict.fromkeys(states, ZERO)
         with np.errstate(all="ignore"):
+            from scipy.optimize import least_squares  # Slow to load, and seldom needed.
+
             root = least_squares(residual, landscape.initial.mean(axis=0)).x
         near = (Fraction(float(value)).limit_denominator(DENOMINATOR) for value in root)
         yield {i: Rational(own.numerator, own.denominator) for i, own in zip(states, near, strict=True)}

@@ -88,6 +88,7 @@ class Total:
         context, groups, places = self.context, self.split.groups, list(goals)
         if not places:
             return
+        context.spend(work * len(places))
         more = f" and {len(places) - 1} more" if places[1:] else ""
         context.report(f"refining the part '{groups[places[0]].name}'{more}, of {len(groups)}")
         until, memory = (

@@ -27,8 +27,9 @@ from shsbc.search.preferences import scaled, short_point
 SHARES = tuple(map(rational, ("0", "0.005", "0.01", "0.02", "0.05", "0.1", "0.2", "0.3", "0.5")))
 # At most this many of them are tried, by bisection, each for this many nominal seconds.
 TRIES, WORK = 4, 5.0
-# A try may also take this share of what the proof itself took.
-TRY_SHARE = 0.3
+# A try may take what the proof itself took, and all of a controller's tries twice that, but at least this
+# long.
+LEAST_TRY, LEAST_IN_ALL = 2.5, 6.0
 # With no target, a gain buys little if the risk falls more slowly than this power of it, or is below this.
 PRICE_OF_GAIN, AMPLE_RISK = 0.35, 1e-20
 # Tuning has run away if it ends at this many times the gain of the fitted controller.
@@ -77,6 +78,7 @@ class _Softening:
     def __init__(self, context: Context, regulator: Regulator, name: str, proof: Certificate):
         self.context, self.regulator, self.name, self.proof = context, regulator, name, proof
         self.loop, self.risk = regulator.loop(proof.design.controller), float(context.risk)
+        self.spent = 0.0
         self.margin = regulator.margin(self.loop.model, self.loop.controller)
 
     def run(self, search: Callable[[Context], None]) -> None:
@@ -85,7 +87,7 @@ class _Softening:
             return
         shares = [share for share in SHARES if self._promising(share)]
         for _ in range(TRIES):
-            if not shares:
+            if not shares or self.spent > max(LEAST_IN_ALL, 2 * self.context.spent):
                 return
             middle = len(shares) // 2
             shares = shares[:middle] if self._proves(shares[middle], search) else shares[middle + 1 :]
@@ -133,10 +135,11 @@ class _Softening:
             replace(context.problem, controller=self._controller(share)),
             allowed,
             WORK,
-            max(WORK, TRY_SHARE * context.spent),
+            max(LEAST_TRY, context.spent),
         )
         with suppress(ShsbcError):  # The softer controller may leave an input set that is no box.
             search(trial)
+        self.spent += trial.spent
         if trial.certificate is None or not trial.satisfied:
             return False
         context.certificate, context.risk = trial.certificate, trial.risk
