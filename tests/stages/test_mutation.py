@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 from hypothesis import given, settings
@@ -12,23 +13,25 @@ from shsbc import InputError, Status, load, stages
 from shsbc.model.polynomial import evaluate
 from shsbc.model.rational import Rational
 from shsbc.proof.check import check
-from shsbc.proof.lowering import lower
+from shsbc.proof.network.check import check_network
 from shsbc.proof.putinar import shows_nonnegative
 
 STORED = {path.stem: load(path) for path in sorted(Path("tests/fixtures").glob("*.json"))}
 
 
+def checked(problem, proof):
+    return (check_network if problem.network else check)(problem, proof)
+
+
 def statements(artifact):
-    """Each solved statement, lowered until it is false at its chart's centre by a part in a million."""
-    problem, proof = artifact.problem, artifact.certificate.proof
-    for part in proof.parts:
-        for obligation in part.rule.obligations(lower(problem, proof.design, part)):
-            witness, polynomial = part.witnesses[obligation.label], obligation.polynomial(part.values)
-            point = {
-                i: side.clip(Rational(0)) for i, side in obligation.cell.hull.items()
-            } | witness.chart.centre
-            if witness.squares and point in obligation.cell:
-                yield polynomial - evaluate(polynomial, point) - Rational(1, 10**6), obligation.cell, witness
+    """Each statement that the checker meets, lowered until it is false by 1e-6 at its chart's centre."""
+    with patch("shsbc.proof.check.shows_nonnegative", wraps=shows_nonnegative) as asked:
+        assert checked(artifact.problem, artifact.certificate.proof).passed
+    for call in asked.call_args_list:
+        polynomial, cell, witness = call.args
+        point = {i: side.clip(Rational(0)) for i, side in cell.hull.items()} | witness.chart.centre
+        if witness.squares and point in cell:
+            yield polynomial - evaluate(polynomial, point) - Rational(1, 10**6), cell, witness
 
 
 FALSE = [statement for artifact in STORED.values() for statement in statements(artifact)]
@@ -74,7 +77,7 @@ def test_a_doubled_witness_is_noticed(name):
     label, witness = max(part.witnesses.items(), key=lambda item: sum(len(s.rows) for s in item[1].squares))
     doubled = replace(witness, squares=witness.squares * 2)
     changed = replace(part, witnesses={**part.witnesses, label: doubled})
-    (fault,) = check(problem, replace(proof, parts=(*proof.parts[:-1], changed))).failures
+    (fault,) = checked(problem, replace(proof, parts=(*proof.parts[:-1], changed))).failures
     assert label in fault.reason
 
 
