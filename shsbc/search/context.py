@@ -67,7 +67,7 @@ class Context:
             return self.risk == 0
         return float(self.risk) * (1 + ROUNDING_ROOM) <= target
 
-    def aside(self, problem: Problem, target: float, work: float, allowance: float = inf) -> Context:
+    def aside(self, problem: Problem, target: float | None, work: float, allowance: float = inf) -> Context:
         """A search of its own, with the same resources, that stops at that risk or after so many
         nominal seconds."""
         other = copy(self)

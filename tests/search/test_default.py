@@ -1,6 +1,6 @@
 """What the search proves with no hint, whatever the state set, the shape and the idle states."""
 
-from math import exp, pi, sqrt
+from math import erfc, exp, pi, sqrt
 
 import pytest
 
@@ -78,11 +78,16 @@ def test_a_state_is_idle_only_if_it_bears_on_no_failure(problem_of, change, idle
     assert idle_states(problem_of(CRUISE, change)) == idle
 
 
-@pytest.mark.parametrize(("shape", "horizon"), [("single", 1), ("varying", 100)])
-def test_a_sum_has_the_shape_that_the_spec_asks_for(problem_of, shape, horizon):
-    problem = problem_of(DECAY, "family=exponential", f"shape={shape}", f"horizon.time={horizon}")
+@pytest.mark.parametrize(
+    ("spec", "shape", "horizon"),
+    [(DECAY, "single", "time=1"), (DECAY, "varying", "time=5"), ("case-1", "varying", "steps=100")],
+)
+def test_a_sum_has_the_shape_that_the_spec_asks_for(problem_of, spec, shape, horizon):
+    problem = problem_of(spec, "family=exponential", f"shape={shape}", f"horizon.{horizon}")
     parts = search(problem, Options(cores=1, target=0.01)).certificate.parts
-    assert {part.phases == Phases() for part in parts} == {shape == "single"}
+    assert {(part.rule.name, part.phases == Phases()) for part in parts} == {
+        ("exponential", shape == "single")
+    }
 
 
 def test_a_sum_needs_no_part_for_a_face_that_no_path_crosses(problem_of):
@@ -94,3 +99,17 @@ def test_a_sum_needs_no_part_for_a_face_that_no_path_crosses(problem_of):
 def test_auto_does_no_worse_than_single(problem_of, proven):
     walk = problem_of("hard/two-jumps", "degrees.barrier=4", "shape=single")
     assert proven(problem_of("hard/two-jumps", "degrees.barrier=4")) <= proven(walk) < 0.25
+
+
+def test_a_family_is_kept_to_even_where_the_other_meets_the_target(problem_of):
+    step = {
+        "states": ["x"],
+        "inputs": ["u"],
+        "jump": {"map": {"x": "x + u + w"}, "noise": {"w": {"normal": {"mean": 0, "std": 2}}}},
+        "sets": {"safe": {"x": [-4, 4]}, "initial": {"x": 0}},
+        "horizon": {"steps": 1},
+    }
+    for family in ("polynomial", "exponential"):
+        outcome = search(problem_of(step, f"family={family}"), Options(cores=1, target=0.3))
+        assert {part.rule.name for part in outcome.certificate.parts} == {family}
+        assert float(outcome.risk) >= erfc(sqrt(2))

@@ -61,3 +61,8 @@ def test_a_bound_a_tenth_too_low_fails_the_run(monkeypatch, capsys):
 
 def test_a_run_that_proves_nothing_fails():
     assert not summarise("One state", [Trial("one-state-0", None, 1.0)])
+
+
+def test_the_bound_for_a_softened_controller_is_still_near_its_true_risk():
+    trial = trials.against_grid(11, cores=1)
+    assert trial.least <= trial.proven <= 3 * trial.truth

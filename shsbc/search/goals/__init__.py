@@ -45,14 +45,14 @@ def prove(context: Context, plain: Plain) -> None:
     for controller in derived.controllers(problem, landscape):
         context.controller = context.controller or controller
         attempts += _begun(context, landscape, controller, attempts)
-    _take_turns(context, attempts, FIRST_WORK)
+    take_turns(context, attempts, FIRST_WORK)
     if context.certificate is None:
-        _take_turns(context, attempts, UNASKED_WORK)
+        take_turns(context, attempts, UNASKED_WORK)
     for controller in _worth_a_plain_search(problem, attempts):
         if not context.satisfied:
             attempts += _borrowed(context, landscape, controller, plain, attempts)
-            _take_turns(context, attempts, FIRST_WORK)
-    _take_turns(context, attempts, inf if context.options.target else UNASKED_WORK)
+            take_turns(context, attempts, FIRST_WORK)
+    take_turns(context, attempts, inf if context.options.target else UNASKED_WORK)
 
 
 def surely(context: Context, landscape: Landscape, plain: Callable[[], None]) -> None:
@@ -73,7 +73,7 @@ def _try_for_zero(context: Context, landscape: Landscape, controller: Controller
     if is_bounded(problem) and context.climbs and problem.family in (None, Family.AUTO):
         aside, plans = context.aside(problem, 0.0, SURE_WORK), partial(sure_plans, most=SURE_DEGREE)
         found = settings(problem, landscape, controller, context.engine)
-        _take_turns(aside, [Attempt(setting, aside, plans) for setting in found], SURE_WORK)
+        take_turns(aside, [Attempt(setting, aside, plans) for setting in found], SURE_WORK)
         if aside.certificate is not None:
             context.offer(aside.certificate, aside.risk)
 
@@ -118,7 +118,7 @@ def _borrowed(
     return found
 
 
-def _take_turns(context: Context, attempts: list[Attempt], work: float) -> None:
+def take_turns(context: Context, attempts: list[Attempt], work: float) -> None:
     while not context.satisfied:
         ready = {own: ladder for own in attempts if (ladder := own.next) and ladder.seconds <= work}
         if not ready:

@@ -52,7 +52,7 @@ def _try_for_zero(context: Context, system: System, controller: Controller) -> N
     plans = partial(sure_plans, most=goals.SURE_DEGREE)
     with suppress(NoCertificate):  # The search for a risk above 0 says why.
         found = attempts(aside, system, nominal, derived.with_room(nominal), controller, plans)
-        goals._take_turns(aside, list(found), goals.SURE_WORK)
+        goals.take_turns(aside, list(found), goals.SURE_WORK)
     if aside.certificate is not None:
         context.offer(aside.certificate, aside.risk)
 
@@ -67,7 +67,7 @@ def _to_the_end(context: Context, system: System) -> None:
         controllers += [] if own in controllers else [own]
     context.controller = controllers[0]
     found = [attempt for own in controllers for attempt in begun(own)]
-    goals._take_turns(context, found, goals.FIRST_WORK)
+    goals.take_turns(context, found, goals.FIRST_WORK)
     if derived.searches(problem) and not context.satisfied:
         plain, target = derived.steered(problem, derived.aim(nominal, landscape)), context.options.target
         aside = context.aside(
@@ -79,4 +79,4 @@ def _to_the_end(context: Context, system: System) -> None:
             avoid(aside, System.of(plain))
         tuned = aside.certificate.design.controller if aside.certificate else aside.controller
         found += begun(tuned) if tuned and tuned not in controllers else ()
-    goals._take_turns(context, found, inf if context.options.target else goals.UNASKED_WORK)
+    goals.take_turns(context, found, inf if context.options.target else goals.UNASKED_WORK)

@@ -3,27 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import nullcontext
 from functools import partial
 
-from threadpoolctl import threadpool_limits
-
 from shsbc.errors import InputError, NoCertificate
-from shsbc.host import cluster
-from shsbc.host.parallel import OutOfTime
 from shsbc.model.box import Box
-from shsbc.model.polynomial import degree_in
 from shsbc.model.problem import Problem, Shape
 from shsbc.proof.network import loans
 from shsbc.proof.network.cell import cell_problem, network_of
 from shsbc.proof.network.census import Run, runs
 from shsbc.proof.network.certificate import Group, Terms
+from shsbc.search.conduct import conducted
 from shsbc.search.context import Context
 from shsbc.search.network.fences import fences
 from shsbc.search.network.groups import Grouping, hull
 from shsbc.search.network.picture import pictured
 from shsbc.search.network.strong import borrow
-from shsbc.search.options import Ending, Options, Outcome
+from shsbc.search.options import Options, Outcome
 
 # The nominal seconds for each cell's search, round by round. With no target there is only the first.
 ROUNDS = (10.0, 60.0, 400.0)
@@ -35,30 +30,8 @@ AMPLE_MARGIN = 6.0
 
 
 def search(problem: Problem, options: Options | None = None) -> Outcome:
-    """The best certificate found. Time running out and Ctrl-C both end the search with what it has."""
     network_of(problem)
-    context, ended = Context(problem, options or Options()), Ending.FINISHED
-    address, limit = context.options.scheduler, context.options.time_limit
-    try:
-        with (
-            threadpool_limits(1),
-            cluster.connect(address, limit, context.report) if address else nullcontext() as own,
-        ):
-            context.cluster = own
-            _run(context)
-    except OutOfTime:
-        ended = Ending.TIME
-    except KeyboardInterrupt:
-        ended = Ending.INTERRUPTED
-    if ended is Ending.FINISHED and context.too_large and context.options.target and not context.satisfied:
-        ended = Ending.MEMORY
-    if (proof := context.certificate) is None:
-        return Outcome(None, None, context.controller, context.degree, ended)
-    plain = range(problem.variables.mode_indices.start)
-    order = max(
-        (degree_in(value, plain) for part in proof.parts for value in part.values.values()), default=0
-    )
-    return Outcome(proof, context.risk, proof.design.controller, order, ended)
+    return conducted(problem, options, _run)
 
 
 def _run(context: Context) -> None:

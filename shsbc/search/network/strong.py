@@ -30,7 +30,7 @@ from shsbc.search.network.picture import pictured
 from shsbc.search.nominal import Nominal, middles
 from shsbc.search.parts.choice import Choice, Subject
 from shsbc.search.parts.moves import Tried
-from shsbc.search.parts.refine import Job, _Refinement
+from shsbc.search.parts.refine import Job, Refinement
 from shsbc.search.parts.split import Split
 from shsbc.search.parts.total import Total
 from shsbc.search.plan import Plan
@@ -155,21 +155,21 @@ class _Subject(Subject):
         return replace(plan, part=part, spaces=spaces)
 
 
-class _Borrower(_Refinement):
+class _Borrower(Refinement):
     """The ordinary search for a part, among the barriers that may borrow."""
 
     def __init__(self, job: Job, loan: Loan):
         super().__init__(job)
         self.loan = loan
 
-    def _subject(self, choice: Choice) -> Subject:
+    def subject(self, choice: Choice) -> Subject:
         return _Subject(self.job.split, self.job.group, choice, self.loan)
 
-    def _attempt(self, choice: Choice) -> Tried:
+    def attempt(self, choice: Choice) -> Tried:
         convex = self.job.split.problem.flow is not None or choice.degree == 2
         if choice.clock or choice.phases != Phases() or not convex:
             return Tried(choice, inf)
-        return super()._attempt(choice)
+        return super().attempt(choice)
 
-    def _keep(self, part: Part | None) -> bool:
-        return super()._keep(part and self.loan.granted(part))
+    def keep(self, part: Part | None) -> bool:
+        return super().keep(part and self.loan.granted(part))

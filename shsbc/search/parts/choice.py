@@ -141,7 +141,8 @@ class Subject:
         if problem.shape is Shape.SINGLE:
             return replace(guess, phases=Phases(), clock=FIRST_CLOCK * bool(problem.held_inputs))
         if problem.shape is Shape.VARYING and guess.phases == Phases():
-            return in_time(self, guess)
+            # Over a long horizon it must still contract.
+            return replace(guess, phases=Phases(time=1), clock=FIRST_CLOCK * bool(problem.flow))
         return guess
 
     def _guess(self) -> Choice:

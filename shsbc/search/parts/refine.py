@@ -84,7 +84,7 @@ class Job:
 
 def refined(job: Job) -> Progress:
     with threadpool_limits(1), np.errstate(all="ignore"):
-        return _Refinement(job).run()
+        return Refinement(job).run()
 
 
 def _allows(shape: Shape, phases: Phases) -> bool:
@@ -95,7 +95,9 @@ class _Spent(Exception):
     """The job's work is used up, or its goal is met."""
 
 
-class _Refinement:
+class Refinement:
+    """A subclass narrows the barriers that are sought, through `subject`, `attempt` and `keep`."""
+
     def __init__(self, job: Job):
         self.job, self.progress = job, job.so_far
         self.engine = Engine(job.solver, Deadline.after(job.until - time.time()))
@@ -123,31 +125,31 @@ class _Refinement:
             closed_form=self.closed_form,
         )
 
-    def _subject(self, choice: Choice) -> Subject:
+    def subject(self, choice: Choice) -> Subject:
         return Subject(self.job.split, self.job.group, choice)
 
     def _first_support(self, choice: Choice, completed: moves.Completion) -> Choice:
         """The completed choice with the most states that are cheap, or else with the fewest."""
         if self.closed_form:  # Fewer states than it has would do no better.
-            return completed(self._subject(replace(choice, support=len(self.job.group.supports) - 1)))
-        found = completed(self._subject(choice))
-        most = max(FIRST_SECONDS, FIRST_FACTOR * estimate(self._subject(found).plan.task).seconds)
+            return completed(self.subject(replace(choice, support=len(self.job.group.supports) - 1)))
+        found = completed(self.subject(choice))
+        most = max(FIRST_SECONDS, FIRST_FACTOR * estimate(self.subject(found).plan.task).seconds)
         for support in range(1, len(self.job.group.supports)):
-            wider = completed(self._subject(replace(choice, support=support)))
-            if estimate(self._subject(wider).plan.task).seconds > most:
+            wider = completed(self.subject(replace(choice, support=support)))
+            if estimate(self.subject(wider).plan.task).seconds > most:
                 break
             found = wider
         return found
 
     def _exponential(self) -> None:
         if not self.tried:
-            self.closed_form |= self._keep(riccati.part(self._subject(Choice(-1, self.job.goal))))
+            self.closed_form |= self.keep(riccati.part(self.subject(Choice(-1, self.job.goal))))
         self._stop_at_goal()
         first = next(iter(self.tried), None) or self._first_support(Choice(0, self.job.goal), Subject.first)
         self._descend(self._start(first))
 
     def _start(self, choice: Choice) -> Tried:
-        start = self._attempt(choice)
+        start = self.attempt(choice)
         for move in moves.RESCUING:
             start = self._moved(start, move) if start.value > HOPELESS else start
         return start
@@ -164,9 +166,9 @@ class _Refinement:
         choice = Choice(0, 0.0, exponential=False, degree=self.job.split.problem.degrees.barrier)
         if (
             self.job.split.problem.family is not Family.EXPONENTIAL
-            and self._subject(replace(choice, support=-1)).is_bounded
+            and self.subject(replace(choice, support=-1)).is_bounded
         ):
-            self._descend(self._attempt(self._first_support(choice, completed)))
+            self._descend(self.attempt(self._first_support(choice, completed)))
 
     def _descend(self, current: Tried) -> None:
         """Tune, then grow the program wherever that pays, until nothing does."""
@@ -206,19 +208,19 @@ class _Refinement:
         return after if after.value < min(current.value, HOPELESS) - KEPT_GAIN else current
 
     def _after(self, current: Tried, move: Change) -> Tried:
-        choice = move(self._subject(current.choice), current, self.job.goal)
+        choice = move(self.subject(current.choice), current, self.job.goal)
         problem = self.job.split.problem
         most = inf if self.job.climbs else problem.degrees.barrier
         if choice is None or choice.degree > most or not _allows(problem.shape, choice.phases):
             return current
-        return self._attempt(choice)
+        return self.attempt(choice)
 
-    def _attempt(self, choice: Choice) -> Tried:
+    def attempt(self, choice: Choice) -> Tried:
         """A program that does not fit, in memory or in this job's work, counts as one that proves nothing."""
         if choice in self.tried:
             return self.tried[choice]
         self.engine.deadline.check()
-        subject = self._subject(choice)
+        subject = self.subject(choice)
         cost = estimate(subject.plan.task)
         if cost.memory > self.job.memory:
             self.too_large = True
@@ -274,14 +276,14 @@ class _Refinement:
                 break
             _, subject, solution = self.unproven.pop(0)
             task = subject.plan.task
-            if solution.feasible and self._keep(
+            if solution.feasible and self.keep(
                 subject.plan.proven(rounding.rounded(task, build(task), solution)).parts[0]
             ):
                 break
             self.tried[subject.choice] = self._solved(subject, widened(self._margins(subject), solution))
         self.unproven = []
 
-    def _keep(self, part: Part | None) -> bool:
+    def keep(self, part: Part | None) -> bool:
         problem, design = self.job.split.problem, self.job.split.design
         if part is None or not _allows(problem.shape, part.phases):
             return False

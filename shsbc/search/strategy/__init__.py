@@ -3,28 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import takewhile
 from math import inf
 
-from threadpoolctl import threadpool_limits
-
 from shsbc.errors import NoCertificate
-from shsbc.host import cluster
 from shsbc.host.parallel import OutOfTime
 from shsbc.model import features
 from shsbc.model.controller import Controller
-from shsbc.model.polynomial import degree_in
 from shsbc.model.problem import Family, Problem
 from shsbc.model.rational import ZERO
 from shsbc.search import goals
 from shsbc.search.actuators import require_allowed_inputs, require_allowed_inputs_when_safe
+from shsbc.search.conduct import conducted
 from shsbc.search.context import Context
 from shsbc.search.enclosures import UndefinedTerm
 from shsbc.search.following import require_defined
 from shsbc.search.landscape import Landscape, views
-from shsbc.search.options import Ending, Options, Outcome
+from shsbc.search.options import Options, Outcome
 from shsbc.search.polynomial.trials import HOPELESS
 from shsbc.search.reach import riskless
 from shsbc.search.strategy.gentle import soften
@@ -51,32 +48,8 @@ SWITCHING = (features.MODES, features.SWITCHES)
 
 
 def search(problem: Problem, options: Options | None = None) -> Outcome:
-    """The best certificate found. Time running out and Ctrl-C both end the search with what it has."""
     features.refuse(problem, "the search", [features.NETWORK])
-    context = Context(problem, options or Options())
-    address, limit = context.options.scheduler, context.options.time_limit
-    try:
-        with (
-            threadpool_limits(1),
-            cluster.connect(address, limit, context.report) if address else nullcontext() as own,
-        ):
-            context.cluster = own
-            (_run_with_modes if features.used(problem, SWITCHING) else _run)(context)
-        ended = (
-            Ending.MEMORY
-            if context.too_large and not context.satisfied and context.options.target
-            else Ending.FINISHED
-        )
-    except OutOfTime:
-        ended = Ending.TIME
-    except KeyboardInterrupt:
-        ended = Ending.INTERRUPTED
-    if (proof := context.certificate) is not None:
-        plain = range(problem.variables.mode_indices.start)
-        order = max(degree_in(value, plain) for part in proof.parts for value in part.values.values())
-        return Outcome(proof, context.risk, proof.design.controller, order, ended)
-    ended = Ending.BREAKDOWN if ended is Ending.FINISHED and context.rejected else ended
-    return Outcome(None, None, context.controller, context.degree, ended)
+    return conducted(problem, options, _run_with_modes if features.used(problem, SWITCHING) else _run)
 
 
 def _run_with_modes(context: Context) -> None:
@@ -138,10 +111,12 @@ def _compete(context: Context, landscape: Landscape) -> None:
     from shsbc.search.strategy.sums import OUTRUN, Sums
 
     problem, target = context.problem, context.options.target
-    lone = LoneSearch(context, landscape)
+    # Where the spec rules a polynomial out, one may still lend its controller, but not its proof.
+    barred = problem.family is Family.EXPONENTIAL
+    lone = LoneSearch(context.aside(problem, target, context.work) if barred else context, landscape)
     sums = Sums(context, landscape)
     early = problem.family is Family.POLYNOMIAL or (target is None or target >= POLYNOMIAL_RISK)
-    if early and problem.family is not Family.EXPONENTIAL and lone.first_seconds() < CHEAP_SECONDS:
+    if early and not barred and lone.first_seconds() < CHEAP_SECONDS:
         _start(context, lone)
     polynomial = _Line(lone.refinements(), lambda: lone.risk)
     if lone.started and lone.risk < HOPELESS:
@@ -149,7 +124,8 @@ def _compete(context: Context, landscape: Landscape) -> None:
     if not context.satisfied:
         sums.start()
     beyond_polynomials = target is not None and target <= POLYNOMIAL_FLOOR
-    possible = not (context.satisfied or lone.started) and lone.first_seconds() < MOST_FIRST_SECONDS
+    wanted = not (context.satisfied or lone.started) and (sums.regulator.searches or not barred)
+    possible = wanted and lone.first_seconds() < MOST_FIRST_SECONDS
     deferred = possible and beyond_polynomials and sums.hopeful
     if possible and not deferred:
         _start(context, lone)
@@ -166,7 +142,7 @@ def _compete(context: Context, landscape: Landscape) -> None:
         yield SOLVES_A_START * lone.first_seconds()
         _start(context, lone)
         with_its_controller()
-        yield from lone.refinements() if problem.family is not Family.EXPONENTIAL else ()
+        yield from () if barred else lone.refinements()
 
     def affordable(work: float) -> bool:
         return promising() and not (context.nearly_done and work > LAST_WORK)
@@ -176,7 +152,7 @@ def _compete(context: Context, landscape: Landscape) -> None:
     lines = [_Line(rounds, lambda: 0.0 if beyond_polynomials else sums.risk)]
     if deferred:
         lines.append(_Line(late_start(), lambda: lone.risk, done=with_its_controller))
-    elif lone.started and problem.family is not Family.EXPONENTIAL:
+    elif lone.started and not barred:
         polynomial.spent, polynomial.done = 0.0, with_its_controller
         lines.append(polynomial)
     _take_turns(context, lines, inf if target else UNASKED_WORK)

@@ -45,12 +45,30 @@ def soften(context: Context, landscape: Landscape, run: Callable[[Context], None
     little."""
     if context.certificate is None or (context.options.target is not None and not context.satisfied):
         return
-    regulator = Regulator.of(context.problem, landscape)
+    regulator, firm = Regulator.of(context.problem, landscape), context.certificate
     for name in (name for name, searched in regulator.ranges.items() if searched):
         if not (context.climbs or _is_steep(context, context.certificate, name)):
             continue
         with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
             _Softening(context, regulator, name, context.certificate).run(run)
+    if context.certificate is not firm and context.options.target is None and context.climbs:
+        _tighten(context, context.certificate.design.controller, run)
+
+
+def _tighten(context: Context, controller: Controller, search: Callable[[Context], None]) -> None:
+    """A try stops at the first risk that is good enough. The controller that is kept gets a full search."""
+    if float(context.risk) < AMPLE_RISK:
+        return
+    context.report("tightening the proof for the gentler controller")
+    own = context.aside(
+        replace(context.problem, controller=controller), None, context.work, max(LEAST_IN_ALL, context.spent)
+    )
+    try:
+        with suppress(ShsbcError):
+            search(own)
+    finally:
+        if own.certificate is not None:
+            context.offer(own.certificate, own.risk)
 
 
 def _is_steep(context: Context, proof: Certificate, name: str) -> bool:

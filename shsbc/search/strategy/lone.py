@@ -45,7 +45,7 @@ MOST_FAILING = 0.5
 # With no target, a step is taken if it is expected to gain this much, and costs this little.
 UNASKED_GAIN, UNASKED_SECONDS = 0.15, 20.0
 # A factor of e in a small risk is then worth this many first solves, and at least these nominal seconds.
-PATIENT_SOLVES, LEAST_PATIENCE = 25, 2.0
+PATIENT_SOLVES, LEAST_PATIENCE = 25, 3.0
 # Above this degree, a solve takes more iterations than its nominal seconds allow for, in proportion.
 USUAL_DEGREE = 10
 
