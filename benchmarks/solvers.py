@@ -19,10 +19,13 @@ from shsbc.model.polynomial import degree
 from shsbc.model.sets import Set
 from shsbc.proof.bound import risk
 from shsbc.proof.check import check
+from shsbc.search.conduct import conducted
+from shsbc.search.context import Context
+from shsbc.search.landscape import views
 from shsbc.search.objective import first_order_risk
 from shsbc.search.options import Options
 from shsbc.search.plan import Plan
-from shsbc.search.strategy import search
+from shsbc.search.strategy.lone import LoneSearch
 from shsbc.sos import rounding
 from shsbc.sos.chart import Frame
 from shsbc.sos.engine import GAP, USUAL_MARGIN, Engine, margins
@@ -129,10 +132,19 @@ def _best(plan: Plan, program: Program, solver: Solver, cap: float, tried: tuple
     return replace(result, seconds=sorted([result.seconds, *again])[REPEATS // 2])
 
 
+def _one_polynomial(context: Context) -> None:
+    """A sum of parts would prove these problems too, with programs too small to tell solvers apart."""
+    lone = LoneSearch(context, views(context.problem)[0])
+    lone.start()
+    for _ in lone.refinements():
+        if context.satisfied:
+            break
+
+
 def _last_plan(name: str) -> Plan:
-    problem = load_spec(SPECS / f"{name}.yaml", ["family=polynomial"]).problem
-    found = search(problem, Options(target=TARGETS[name])).certificate
-    if found is None or len(found.parts) > 1:
+    problem = load_spec(SPECS / f"{name}.yaml").problem
+    found = conducted(problem, Options(target=TARGETS[name]), _one_polynomial).certificate
+    if found is None:
         raise SystemExit(f"{name} has no certificate in one part")
     design, part = found.design, found.parts[0]
     sides = {i: Set(design.running).hull(i) for i in problem.variables.state_indices} | dict(design.held)
