@@ -150,7 +150,8 @@ def degree(polynomial: Polynomial) -> int:
 
 def used(*polynomials: Polynomial) -> set[int]:
     """The variables that occur in any of the polynomials."""
-    return {i for polynomial in polynomials for i, power in enumerate(polynomial.degrees()) if power > 0}
+    degrees = (polynomial.degrees() for polynomial in polynomials if not polynomial.is_constant())
+    return {i for powers in degrees for i, power in enumerate(powers) if power > 0}
 
 
 def constant_term(polynomial: Polynomial) -> Rational:
