@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import prod
+from unittest.mock import patch
 
 import numpy as np
 from scipy import sparse
@@ -15,19 +16,15 @@ from benchmarks.commands import REPEATS, TARGETS, shown
 from benchmarks.measure import SPECS, Table
 from shsbc.host.parallel import Deadline, OutOfTime, before_deadline
 from shsbc.model.numeric import Array
-from shsbc.model.polynomial import degree
-from shsbc.model.sets import Set
 from shsbc.proof.bound import risk
 from shsbc.proof.check import check
 from shsbc.search.conduct import conducted
 from shsbc.search.context import Context
 from shsbc.search.landscape import views
-from shsbc.search.objective import first_order_risk
 from shsbc.search.options import Options
 from shsbc.search.plan import Plan
 from shsbc.search.strategy.lone import LoneSearch
 from shsbc.sos import rounding
-from shsbc.sos.chart import Frame
 from shsbc.sos.engine import GAP, USUAL_MARGIN, Engine, margins
 from shsbc.sos.form import MomentForm
 from shsbc.sos.program import Margins, Program, Solution, build
@@ -142,17 +139,13 @@ def _one_polynomial(context: Context) -> None:
 
 
 def _last_plan(name: str) -> Plan:
+    """The plan whose answer met the target, and so ended the search."""
     problem = load_spec(SPECS / f"{name}.yaml").problem
-    found = conducted(problem, Options(target=TARGETS[name]), _one_polynomial).certificate
-    if found is None:
+    with patch.object(Plan, "proven", autospec=True, side_effect=Plan.proven) as answered:
+        outcome = conducted(problem, Options(target=TARGETS[name]), _one_polynomial)
+    if outcome.certificate is None:
         raise SystemExit(f"{name} has no certificate in one part")
-    design, part = found.design, found.parts[0]
-    sides = {i: Set(design.running).hull(i) for i in problem.variables.state_indices} | dict(design.held)
-    scale = {i: max(abs(end - design.centre[i]) for end in side.ends) for i, side in sides.items()}
-    order = max(map(degree, part.values.values()))
-    return Plan(
-        problem, design, part, Frame(design.centre, scale), order, first_order_risk(problem, part.rule)
-    )
+    return answered.call_args.args[0]
 
 
 def solvers() -> Table:
