@@ -2,12 +2,16 @@
 
 from math import erfc, exp, pi, sqrt
 
+import numpy as np
 import pytest
 
-from shsbc.model.polynomial import used
+from shsbc.model.polynomial import constant_term, used
 from shsbc.proof.schedule import Phases
+from shsbc.search.context import Context
 from shsbc.search.influence import idle_states
+from shsbc.search.landscape import views
 from shsbc.search.options import Options
+from shsbc.search.polynomial.starts import Starts, first_family
 from shsbc.search.strategy import search
 
 DECAY = {
@@ -113,3 +117,41 @@ def test_a_family_is_kept_to_even_where_the_other_meets_the_target(problem_of):
         outcome = search(problem_of(step, f"family={family}"), Options(cores=1, target=0.3))
         assert {part.rule.name for part in outcome.certificate.parts} == {family}
         assert float(outcome.risk) >= erfc(sqrt(2))
+
+
+CART_POLE = {
+    "states": {"x": 4},
+    "inputs": ["u"],
+    "flow": {
+        "drift": {"x1": "x2", "x2": "-0.1*x2 - x3 + u", "x3": "x4", "x4": "0.1*x2 + 11*x3 - u"},
+        "diffusion": [{"x2": 0.02}, {"x4": 0.02}],
+    },
+    "timing": {"tau": 0.01},
+    "sets": {
+        "safe": {"x1": [-1, 1], "x3": [-0.3, 0.3]},
+        "initial": {"x": [-0.01, 0.01]},
+        "input": {"u": [-15, 15]},
+    },
+    "horizon": {"time": 60},
+}
+
+
+def test_a_slow_polynomial_does_not_keep_a_sum_waiting(problem_of):
+    steps = []
+    outcome = search(problem_of(CART_POLE), Options(cores=1, report=lambda own: steps.append(own.activity)))
+    assert float(outcome.risk) <= 1e-15
+    assert steps and not any("starts" in step for step in steps)
+
+
+def test_some_start_of_a_polynomial_stabilises_a_cart_pole(problem_of):
+    problem = problem_of(CART_POLE)
+    context = Context(problem, Options(cores=1))
+    family = first_family(context, views(problem)[0])
+    a = np.array([[0, 1, 0, 0], [0, -0.1, -1, 0], [0, 0, 0, 1], [0, 0.1, 11, 0]])
+
+    def growth(candidate):
+        (law,) = family.controller(candidate.gains).flow.values()
+        gains = [float(constant_term(law.polynomial.derivative(i))) for i in range(4)]
+        return np.linalg.eigvals(a + np.outer([0, 1, 0, -1], gains)).real.max()
+
+    assert min(map(growth, Starts(family, context.workers).further())) < 0

@@ -25,7 +25,8 @@ from shsbc.search.landscape import Landscape
 KEYS = (features.GOAL, features.FINAL, features.FOREVER)
 # Nominal seconds: for the first round over all settings, for the rest with no target, and for a plain search.
 FIRST_WORK, UNASKED_WORK, PLAIN_WORK = 6.0, 15.0, 20.0
-# A plain search aims at this share of the target, or with none at this risk.
+# A plain search aims at this share of the target, or with none at this risk. Below it, larger programs
+# would only meet round-off.
 PLAIN_SHARE, PLAIN_RISK = 0.5, 1e-12
 # The k-th best attempt gets 1/k^this of the work that the best one does.
 RANK_POWER = 2
@@ -52,7 +53,8 @@ def prove(context: Context, plain: Plain) -> None:
         if not context.satisfied:
             attempts += _borrowed(context, landscape, controller, plain, attempts)
             take_turns(context, attempts, FIRST_WORK)
-    take_turns(context, attempts, inf if context.options.target else UNASKED_WORK)
+    if context.options.target or float(context.risk) > PLAIN_RISK:
+        take_turns(context, attempts, inf if context.options.target else UNASKED_WORK)
 
 
 def surely(context: Context, landscape: Landscape, plain: Callable[[], None]) -> None:

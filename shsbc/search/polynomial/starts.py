@@ -13,6 +13,7 @@ from shsbc.model.numeric import Array, Membership
 from shsbc.search.context import Context
 from shsbc.search.influence import frozen
 from shsbc.search.landscape import Landscape, uniform
+from shsbc.search.parts.regulator import Regulator
 from shsbc.search.polynomial.family import Candidate, Family
 from shsbc.search.polynomial.fit import PathSummary, Tracking, fit, summarise_paths
 from shsbc.search.polynomial.plant import Plant
@@ -76,13 +77,26 @@ class Starts:
         self._widened = False
         self._given: list[Candidate] = []
 
+    def _guess(self, controller: Controller) -> Guess:
+        gains = self.family.gains_of(controller)
+        return Guess(gains, summarise_paths(self.family, gains))
+
     def _fitted(self, trackings: list[Tracking]) -> list[Guess]:
         def guess(tracking: Tracking) -> Guess:
             with np.errstate(all="ignore"):
-                gains = self.family.gains_of(self.family.controller(fit(self.family, tracking)))
-                return Guess(gains, summarise_paths(self.family, gains))
+                return self._guess(self.family.controller(fit(self.family, tracking)))
 
         return self.workers.map(guess, trackings if self.family.slots else trackings[:1])
+
+    def _regulated(self) -> list[Guess]:
+        """LQR sees the whole horizon. A fit is short, and can leave a slow mode unstable."""
+        problem, landscape = self.family.problem, self.family.landscape
+        try:
+            with np.errstate(all="ignore"):
+                loop = Regulator.of(frozen(problem, landscape.idle), landscape).designed(FIRST_EFFORTS[0])
+                return [self._guess(loop.controller)]
+        except (np.linalg.LinAlgError, OverflowError):
+            return []
 
     @property
     def safest(self) -> Guess:
@@ -115,7 +129,7 @@ class Starts:
         return self._fresh([(guess, self._around_paths(guess.paths, reach)) for reach in reaches])
 
     def further(self) -> list[Candidate]:
-        """Other prices of feedback and other set points."""
+        """LQR, other prices of feedback and other set points."""
         if not self._widened and self.family.slots:
             landscape, self._widened = self.family.landscape, True
             trackings = [Tracking(self.point, effort) for effort in FURTHER_EFFORTS] + [
@@ -129,7 +143,7 @@ class Starts:
                 ):
                     points.append(point)
                     trackings += [Tracking(point, *own) for own in SHIFTED_FITS]
-            self.guesses += self._fitted(trackings)
+            self.guesses += self._regulated() + self._fitted(trackings)
         least = self.safest.paths.failing
         hopeful = [
             guess for guess in self.guesses if guess.paths.failing <= FAILING_FACTOR * least + FAILING_ROOM

@@ -30,6 +30,8 @@ from shsbc.search.strategy.lone import SOLVES_A_START, LoneSearch
 # Above this risk a polynomial is usually the better family, so it goes first if its first solve is this
 # cheap.
 POLYNOMIAL_RISK, CHEAP_SECONDS = 1e-4, 1.5
+# A start that proves nothing takes dozens of solves. If each is slower than this, a sum has one round first.
+SLOW_SECONDS = 0.25
 # One polynomial is not tried at all if its first solve takes more nominal seconds than this.
 MOST_FIRST_SECONDS = 15.0
 # The line that is behind gets this share of the work that the leader does.
@@ -116,7 +118,13 @@ def _compete(context: Context, landscape: Landscape) -> None:
     lone = LoneSearch(context.aside(problem, target, context.work) if barred else context, landscape)
     sums = Sums(context, landscape)
     early = problem.family is Family.POLYNOMIAL or (target is None or target >= POLYNOMIAL_RISK)
-    if early and not barred and lone.first_seconds() < CHEAP_SECONDS:
+
+    def needless() -> bool:
+        return context.satisfied or (target is None and float(context.risk) < ROUND_OFF_RISK)
+
+    if problem.family is not Family.POLYNOMIAL and lone.first_seconds() > SLOW_SECONDS:
+        sums.start()
+    if early and not (barred or needless()) and lone.first_seconds() < CHEAP_SECONDS:
         _start(context, lone)
     polynomial = _Line(lone.refinements(), lambda: lone.risk)
     if lone.started and lone.risk < HOPELESS:
@@ -124,7 +132,7 @@ def _compete(context: Context, landscape: Landscape) -> None:
     if not context.satisfied:
         sums.start()
     beyond_polynomials = target is not None and target <= POLYNOMIAL_FLOOR
-    wanted = not (context.satisfied or lone.started) and (sums.regulator.searches or not barred)
+    wanted = not (needless() or lone.started) and (sums.regulator.searches or not barred)
     possible = wanted and lone.first_seconds() < MOST_FIRST_SECONDS
     deferred = possible and beyond_polynomials and sums.hopeful
     if possible and not deferred:
