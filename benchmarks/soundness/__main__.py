@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from statistics import median
 
@@ -24,7 +25,9 @@ PLANTS_IN = 5
 ONE_STATE_DEGREES = (None, 8, 10, 12)
 TWO_STATE_DEGREES = (None, 6)
 # One for each of the kinds. A jump multiplies the barrier's degree by the fit's, so the search picks there.
-PLANT_DEGREES = (None, 12, 10, None, None)
+PLANT_DEGREES = (None, 12, 6, None, None)
+# The best proof after this many seconds is the one that is tested.
+SECONDS = 60
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -51,7 +54,7 @@ def main(arguments: list[str] | None = None) -> int:
         for title, (run, count, degrees) in groups.items():
             seeds = range(options.first, options.first + count)
             chosen = [degrees[seed % len(degrees)] for seed in seeds]
-            for trial in pool.map(on_one_core, [run] * count, seeds, chosen):
+            for trial in pool.map(partial(on_one_core, time_limit=SECONDS), [run] * count, seeds, chosen):
                 print(_line(trial), flush=True)
                 results.setdefault(title, []).append(trial)
     passed = [summarise(title, trials) for title, trials in results.items()]

@@ -88,9 +88,9 @@ def against_simulation(seed: int, degree: int | None = None, **options: Any) -> 
     return Trial(spec["name"], proven, seconds, simulation.failures / simulation.runs, least, least > 0)
 
 
-def on_one_core(run: Callable[..., Trial], seed: int, degree: int | None) -> Trial:
+def on_one_core(run: Callable[..., Trial], seed: int, degree: int | None, **options: Any) -> Trial:
     with threadpool_limits(1):
-        return run(seed, degree, cores=1)
+        return run(seed, degree, cores=1, **options)
 
 
 def _prove(
