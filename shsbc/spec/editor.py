@@ -30,7 +30,9 @@ def json_schema() -> dict[str, Any]:
     definitions["SwitchSection"]["additionalProperties"] = {"type": "null"}
     horizon = schema["properties"]["horizon"]
     forever = {"type": "string", "pattern": f"^{_any_case(FOREVER)}$"}
-    horizon["anyOf"] = [{"$ref": horizon.pop("$ref")}, {"const": FOREVER}, forever]
+    # Before 2.9, Pydantic wraps a reference in `allOf`.
+    section = {key: horizon.pop(key) for key in ("$ref", "allOf") if key in horizon}
+    horizon["anyOf"] = [section, {"const": FOREVER}, forever]
     for name, definition in definitions.items():
         if "enum" in definition:
             choices = definition.pop("enum")
