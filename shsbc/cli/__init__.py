@@ -13,8 +13,6 @@ from shsbc.errors import InputError, ShsbcError, SolverFailure
 INTERRUPTED = 130
 PIPE_CLOSED = 141
 TERMINATED = 143
-# New objects between searches for garbage. At Python's 700, a command's own imports set off hundreds.
-COLLECT_AFTER = 20_000
 
 # When the command began, which is where its time limit counts from.
 started = time.monotonic()
@@ -40,7 +38,6 @@ def _run() -> None:
     from shsbc.cli.app import app
 
     gc.freeze()
-    gc.set_threshold(COLLECT_AFTER)
     gc.enable()
     atexit.register(gc.freeze)
     try:
