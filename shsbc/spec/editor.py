@@ -31,8 +31,8 @@ def json_schema() -> dict[str, Any]:
     horizon = schema["properties"]["horizon"]
     forever = {"type": "string", "pattern": f"^{_any_case(FOREVER)}$"}
     # Before 2.9, Pydantic wraps a reference in `allOf`.
-    section = {key: horizon.pop(key) for key in ("$ref", "allOf") if key in horizon}
-    horizon["anyOf"] = [section, {"const": FOREVER}, forever]
+    bounded = {key: horizon.pop(key) for key in ("$ref", "allOf") if key in horizon}
+    horizon["anyOf"] = [bounded, {"const": FOREVER}, forever]
     for name, definition in definitions.items():
         if "enum" in definition:
             choices = definition.pop("enum")

@@ -154,4 +154,4 @@ def test_some_start_of_a_polynomial_stabilises_a_cart_pole(problem_of):
         gains = [float(constant_term(law.polynomial.derivative(i))) for i in range(4)]
         return np.linalg.eigvals(a + np.outer([0, 1, 0, -1], gains)).real.max()
 
-    assert min(map(growth, Starts(family, context.workers).further())) < 0
+    assert min(map(growth, Starts(family, context.workers).regulated())) < 0

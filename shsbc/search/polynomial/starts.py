@@ -88,16 +88,6 @@ class Starts:
 
         return self.workers.map(guess, trackings if self.family.slots else trackings[:1])
 
-    def _regulated(self) -> list[Guess]:
-        """LQR sees the whole horizon. A fit is short, and can leave a slow mode unstable."""
-        problem, landscape = self.family.problem, self.family.landscape
-        try:
-            with np.errstate(all="ignore"):
-                loop = Regulator.of(frozen(problem, landscape.idle), landscape).designed(FIRST_EFFORTS[0])
-                return [self._guess(loop.controller)]
-        except (np.linalg.LinAlgError, OverflowError):
-            return []
-
     @property
     def safest(self) -> Guess:
         """The guess whose paths fail least often, and then stay closest together."""
@@ -129,7 +119,7 @@ class Starts:
         return self._fresh([(guess, self._around_paths(guess.paths, reach)) for reach in reaches])
 
     def further(self) -> list[Candidate]:
-        """LQR, other prices of feedback and other set points."""
+        """Other prices of feedback and other set points."""
         if not self._widened and self.family.slots:
             landscape, self._widened = self.family.landscape, True
             trackings = [Tracking(self.point, effort) for effort in FURTHER_EFFORTS] + [
@@ -143,12 +133,26 @@ class Starts:
                 ):
                     points.append(point)
                     trackings += [Tracking(point, *own) for own in SHIFTED_FITS]
-            self.guesses += self._regulated() + self._fitted(trackings)
+            self.guesses += self._fitted(trackings)
         least = self.safest.paths.failing
         hopeful = [
             guess for guess in self.guesses if guess.paths.failing <= FAILING_FACTOR * least + FAILING_ROOM
         ]
         return self._fresh([(guess, self._around_paths(guess.paths, 1.0)) for guess in hopeful])
+
+    def regulated(self) -> list[Candidate]:
+        """LQR sees the whole horizon. A fit is short, and can leave a slow mode unstable."""
+        if not self.family.slots:
+            return []
+        problem, landscape = self.family.problem, self.family.landscape
+        try:
+            with np.errstate(all="ignore"):
+                loop = Regulator.of(frozen(problem, landscape.idle), landscape).designed(FIRST_EFFORTS[0])
+                guess = self._guess(loop.controller)
+        except (np.linalg.LinAlgError, OverflowError):
+            return []
+        self.guesses.append(guess)
+        return self._fresh([(guess, self._around_paths(guess.paths, 1.0))])
 
     def inner(self, best: Candidate | None) -> list[Candidate]:
         """Regions that stop short of the walls, for when control is lost before them."""

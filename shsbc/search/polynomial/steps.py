@@ -62,7 +62,7 @@ def best_start(context: Context, starts: Starts, setting: Setting, thorough: boo
     if tried[0].value > SMALL_RISK:
         leader = wave(starts.regions(leader, NEAR_REACHES))
     if thorough and tried[0].value > GOOD_START:
-        leader = wave(starts.further())
+        leader = wave(starts.further()) or wave(starts.regulated())
         wave(starts.regions(leader, FAR_REACHES) + starts.inner(leader))
     return Iterate(setting, tried[0])
 
