@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from math import factorial
 from typing import ClassVar
 
-from shsbc.model.balls import ball, upper
+from shsbc.model.balls import ball, precision, upper
 from shsbc.model.box import LINE, Interval
 from shsbc.model.discrete import Discrete
 from shsbc.model.rational import ONE, ZERO, Rational, sqrt_up
@@ -43,6 +43,7 @@ class Normal:
         reach = (cutoff or ZERO) * self.std
         return Interval(self.mean - reach, self.mean + reach)
 
+    @precision()
     def beyond(self, cutoff: Rational | None) -> Rational:
         if cutoff is None or not self.std:
             return ZERO
@@ -88,6 +89,7 @@ class Exponential:
     def within(self, cutoff: Rational | None) -> Interval:
         return Interval(ZERO, None if cutoff is None else (1 + cutoff) / self.rate)
 
+    @precision()
     def beyond(self, cutoff: Rational | None) -> Rational:
         return ZERO if cutoff is None else upper(ball(-1 - min(cutoff, EXPONENTIAL_REACH)).exp())
 

@@ -7,9 +7,9 @@ from functools import lru_cache
 from itertools import pairwise
 from math import comb
 
-from flint import arb, ctx
+from flint import arb
 
-from shsbc.model.balls import ball
+from shsbc.model.balls import ball, precision
 from shsbc.model.frozen import Frozen
 from shsbc.model.polynomial import Polynomial
 from shsbc.model.rational import ZERO, Rational
@@ -17,7 +17,7 @@ from shsbc.proof.curve import Curve, Undefined, exact_value, spanning, taylor, v
 
 # Bits of a ball's midpoint. A fit of a high degree cancels many of them.
 PRECISION = 128
-# Terms of the Taylor expansion on each stretch, the last of which bounds the rest. FLINT keeps at most 10.
+# Terms of the Taylor expansion on each stretch, the last of which bounds the rest. At most SERIES_TERMS.
 TERMS = 7
 # The proof of one enclosure gives up after this many stretches, about a second's work, or this many halvings.
 MOST_STRETCHES, MOST_HALVINGS = 4000, 100
@@ -78,7 +78,7 @@ def encloses(curve: Curve, bands: tuple[Band, ...]) -> bool:
                 return False
             ends.insert(1, band.origin)
         pending += [(band, low, high, 0) for low, high in pairwise(ends)]
-    with ctx.workprec(PRECISION):
+    with precision(PRECISION):
         for _ in range(MOST_STRETCHES):
             band, low, high, halvings = pending.pop()
             if not _fits(curve, band, low, high):

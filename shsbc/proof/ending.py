@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from shsbc.model.balls import ball, upper
+from shsbc.model.balls import ball, precision, upper
 from shsbc.model.polynomial import constant_term
 from shsbc.model.problem import Problem
 from shsbc.model.rational import ONE, ZERO, Rational
@@ -47,6 +47,7 @@ def _mean_at_end(problem: Problem, c: Constants) -> Rational:
     return start * kept + worse.mean(ZERO, problem.steps)
 
 
+@precision()
 def _by_jensen(problem: Problem, part: Part) -> Rational:
     """Each step takes log E e^W to at most κ times itself, if all steps are of one kind."""
     rule = part.rule

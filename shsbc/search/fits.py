@@ -6,10 +6,9 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
-from flint import ctx
 from numpy.polynomial import Chebyshev, Polynomial
 
-from shsbc.model.balls import ball
+from shsbc.model.balls import ball, precision
 from shsbc.model.numeric import Array
 from shsbc.model.rational import ZERO, Rational, rational, round_up
 from shsbc.proof.curve import Curve, Undefined, exact_value, values
@@ -37,7 +36,7 @@ KEPT_FITS = 512
 def trouble(curve: Curve, low: Rational, high: Rational) -> tuple[int, Rational] | None:
     """A call of the curve, and a number at or near which it is undefined or too large."""
     pending = [(low, high, 0)]
-    with ctx.workprec(PRECISION):
+    with precision(PRECISION):
         for _ in range(MOST_STRETCHES):
             if not pending:
                 break
@@ -82,7 +81,7 @@ def _proven(curve: Curve, start: Band, degree: int, rooms: tuple[float, ...]) ->
     points = [start.low + (start.high - start.low) * rational(float(share)) for share in shares]
     points = [e for e in points if not (start.vanishing and e == start.origin)]
     try:
-        with ctx.workprec(PRECISION):
+        with precision(PRECISION):
             own = [values(curve, e, e) for e in points]
             size = max(abs(float(value)) for value in own)
             if start.vanishing:

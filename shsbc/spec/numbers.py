@@ -7,9 +7,10 @@ import re
 from collections.abc import Callable
 from decimal import Decimal
 
-from flint import arb, ctx, fmpq, fmpz
+from flint import arb, fmpq, fmpz
 
 from shsbc.errors import InputError
+from shsbc.model.balls import precision
 from shsbc.model.rational import ZERO, Rational, decimal_exponent, rational, to_text
 from shsbc.spec.limits import Allowance
 from shsbc.spec.wording import quoted
@@ -81,7 +82,7 @@ def check_range(value: Rational, allowance: Allowance) -> None:
 
 def nearest_decimal(compute: Callable[[], arb], text: str, allowance: Allowance) -> Rational:
     """The decimal that stands for an irrational constant. `text` names it in a message."""
-    with ctx.workprec(WORKING_BITS):
+    with precision(WORKING_BITS):
         ball = compute()
         if not ball.is_finite():
             raise InputError(f"{quoted(text)} is not a finite real number.")

@@ -12,7 +12,7 @@ from math import prod
 
 from flint import arb
 
-from shsbc.model.balls import ball, upper
+from shsbc.model.balls import ball, precision, upper
 from shsbc.model.barrier import Barrier
 from shsbc.model.dynamics import Flow, Jump
 from shsbc.model.noise import Noise, Normal
@@ -219,6 +219,7 @@ def _priced_on(piece: Piece[Jump]) -> str:
     return f"#{piece.origin}" if piece.drawn else piece.label
 
 
+@precision()
 def curvature(cap: Rational) -> Rational:
     """A c with e^Δ − 1 − Δ ≤ cΔ² for all Δ ≤ M, the cap. (e^M − 1 − M)/M² rises with M."""
     if abs(cap) < SMALL_CAP:
@@ -226,6 +227,7 @@ def curvature(cap: Rational) -> Rational:
     return upper((ball(cap).expm1() - ball(cap)) / ball(cap) ** 2)
 
 
+@precision()
 def trace_price(theta: Rational) -> Rational:
     """At least −log(1 − θ)/θ, the slope of the chord that bounds −log(1 − λ) for λ from 0 to θ."""
     return (
@@ -235,6 +237,7 @@ def trace_price(theta: Rational) -> Rational:
     )
 
 
+@precision()
 def excess(kappa: Rational) -> Rational:
     """At least (1 − κ) κ^(κ/(1−κ)), the greatest y^κ − y over y ≥ 0."""
     if kappa in (0, 1):
@@ -243,5 +246,6 @@ def excess(kappa: Rational) -> Rational:
     return (1 - kappa) * (upper(power) if power < 1 else ONE)
 
 
+@precision()
 def _exp(exponent: Rational) -> Rational:
     return upper(ball(max(exponent, Rational(-MOST_EXPONENT))).exp())
