@@ -7,7 +7,7 @@ import ctypes
 import math
 import os
 import pickle
-import select
+import selectors
 import signal
 import sys
 import time
@@ -25,6 +25,8 @@ Result = TypeVar("Result")
 
 # Asks Linux to signal a worker when its parent dies, so that even a killed search leaves no process behind.
 PR_SET_PDEATHSIG = 1
+# In seconds. Longer waits overflow the system's timers.
+LONGEST_WAIT = 2e6
 
 
 def available_cores() -> int:
@@ -110,8 +112,10 @@ def before_deadline(function: Callable[[], Result], deadline: Deadline) -> Resul
         return function()
     process, pipe = _fork(lambda _: function(), [None])
     try:
-        if not select.select([pipe], [], [], min(max(deadline.at - time.monotonic(), 0), 1e8))[0]:
-            raise OutOfTime
+        with selectors.PollSelector() as selector:  # `select` takes no descriptor above 1,023.
+            selector.register(pipe, selectors.EVENT_READ)
+            while not selector.select(min(deadline.at - time.monotonic(), LONGEST_WAIT)):
+                deadline.check()
         with contextlib.suppress(EOFError, pickle.UnpicklingError):
             return pickle.load(pipe)[0]
     finally:

@@ -15,14 +15,12 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from shsbc.errors import SolverFailure
-from shsbc.host.parallel import Deadline, OutOfTime
+from shsbc.host.parallel import LONGEST_WAIT, Deadline, OutOfTime
 
 Result = TypeVar("Result")
 
 # The child finds its modules where the parent does, and not in the working directory.
 CHILD = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve(float(sys.argv[1]))"
-# Longer waits overflow the system's timers.
-LONGEST_WAIT = 2e6
 # A child whose parent was killed ends itself, this many seconds after the deadline.
 GRACE = 1.0
 

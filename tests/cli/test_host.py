@@ -1,12 +1,16 @@
 """What a process inherits from its host: signals, and a container's limits."""
 
 import math
+import os
+import resource
 import signal
+import time
+from contextlib import ExitStack
 
 import pytest
 
 from shsbc.host import container
-from shsbc.host.parallel import Deadline, Workers, available_cores, before_deadline
+from shsbc.host.parallel import Deadline, OutOfTime, Workers, available_cores, before_deadline
 from shsbc.sos.cost import available_memory
 
 
@@ -17,6 +21,20 @@ def test_workers_do_without_sigchld():
         assert before_deadline(lambda: 5, Deadline(math.inf)) == 5
     finally:
         signal.signal(signal.SIGCHLD, handler)
+
+
+def test_a_deadline_is_kept_with_many_files_open():
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= limits[1] < 2048:
+        pytest.skip("a process may not open so many files here")
+    with ExitStack() as stack:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (2048, limits[1]))
+        stack.callback(resource.setrlimit, resource.RLIMIT_NOFILE, limits)
+        for _ in range(1024):
+            stack.callback(os.close, os.open(os.devnull, os.O_RDONLY))
+        assert before_deadline(lambda: 5, Deadline(math.inf)) == 5
+        with pytest.raises(OutOfTime):
+            before_deadline(lambda: time.sleep(1000), Deadline.after(0.01))
 
 
 @pytest.fixture
