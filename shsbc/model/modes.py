@@ -85,11 +85,11 @@ def section(region: Set, values: Mapping[int, Rational]) -> Set:
             cell.ring,
             [fixed(cut, values) for cut in cell.cuts],
             {i: side for i, side in cell.box.items() if i not in values},
-        )
+        ).strictly(fixed(s, values) for s in cell.strict)
         for cell in region.cells
         if all(values[i] in side for i, side in cell.box.items() if i in values)
     )
-    return Set(tuple(dict.fromkeys(cell for cell in cells if not cell.evidently_empty)))
+    return Set(tuple(dict.fromkeys(cell for cell in cells if all(cell.strict) and not cell.evidently_empty)))
 
 
 def choices(cell: Cell, modes: Mapping[int, Mode]) -> Iterator[Valuation]:
@@ -141,7 +141,7 @@ def firings(problem: Problem, valuation: Valuation) -> tuple[Firing, ...]:
             continue
         if firing := _firing(problem, valuation, index, switch):
             found.append(firing)
-            everywhere = any(not cell.inequalities for cell in firing.guard.cells)
+            everywhere = any(cell.holds_all for cell in firing.guard.cells)
             left |= firing.trigger is Trigger.FORCED and everywhere and firing.target != valuation
     kept = [each for each in found if not (left and each.trigger in (Trigger.RATE, Trigger.FREE))]
     for firing in kept:

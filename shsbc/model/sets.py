@@ -1,4 +1,4 @@
-"""Closed semialgebraic sets: a cell is an intersection of inequalities, and a set is a union of cells.
+"""Semialgebraic sets: a cell is an intersection of inequalities, and a set is a union of cells.
 
 Every test here is exact and one-sided: "evidently" true is true, and false means "not evident".
 """
@@ -6,7 +6,7 @@ Every test here is exact and one-sided: "evidently" true is true, and false mean
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from types import MappingProxyType
 
@@ -23,11 +23,16 @@ PROPAGATION_ROUNDS = 2
 
 @dataclass(frozen=True, eq=False)
 class Cell(Frozen):
-    """{x in the box : g(x) ≥ 0 for each g in `cuts`}. Build one with `Cell.of`."""
+    """{x in the box : g(x) ≥ 0 for each g in `cuts`, and s(x) > 0 for each s in `strict`}.
+
+    Build one with `Cell.of`. Only a spec's own sets have `strict` inequalities, and only `in` and `holds_all`
+    read them. Every other method is about the closed cell, which has ≥ for >, and gives closed cells.
+    """
 
     ring: fmpq_mpoly_ctx
     box: Box
     cuts: tuple[Polynomial, ...]
+    strict: tuple[Polynomial, ...] = ()
 
     @staticmethod
     def of(ring: fmpq_mpoly_ctx, inequalities: Iterable[Polynomial] = (), box: Box | None = None) -> Cell:
@@ -43,9 +48,21 @@ class Cell(Frozen):
         sides = {i: side for i, side in sorted(sides.items()) if side != LINE}
         return Cell(ring, sides, tuple(g for g in cuts if not evidently_nonnegative(g, sides)))
 
+    def strictly(self, inequalities: Iterable[Polynomial]) -> Cell:
+        """The cell less where any of these is 0. Each must be ≥ 0 on it."""
+        strict = list(self.strict)
+        for s in inequalities:
+            if not self.implies_positive(s) and s not in strict:
+                strict.append(s)
+        return replace(self, strict=tuple(strict))
+
+    @property
+    def closed(self) -> Cell:
+        return replace(self, strict=()) if self.strict else self
+
     @cached_property
     def _key(self) -> str:
-        return repr(([(i, side.low, side.high) for i, side in self.box.items()], self.cuts))
+        return repr(([(i, side.low, side.high) for i, side in self.box.items()], self.cuts, self.strict))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Cell) and self._key == other._key
@@ -83,8 +100,7 @@ class Cell(Frozen):
     def evidently_empty(self) -> bool:
         if any(side.empty for side in self.hull.values()):
             return True
-        lows = (lower_bound(-g, self.hull) for g in self.cuts)
-        return any(low is not None and low > 0 for low in lows)
+        return any(self.implies_positive(-g) for g in self.cuts)
 
     def evidently_bounded(self, variables: Iterable[int]) -> bool:
         return all(self.hull.get(i, LINE).bounded for i in variables)
@@ -92,6 +108,16 @@ class Cell(Frozen):
     def implies(self, inequality: Polynomial) -> bool:
         """Whether the polynomial is evidently ≥ 0 on the cell."""
         return inequality in self.cuts or evidently_nonnegative(inequality, self.hull)
+
+    def implies_positive(self, polynomial: Polynomial) -> bool:
+        """Whether the polynomial is evidently > 0 on the cell."""
+        low = lower_bound(polynomial, self.hull)
+        return low is not None and low > 0
+
+    @property
+    def holds_all(self) -> bool:
+        """Whether it evidently holds every point."""
+        return not (self.inequalities or self.strict)
 
     def evidently_within(self, other: Cell) -> bool:
         in_box = all(self.hull.get(i, LINE).within(side) for i, side in other.box.items())
@@ -105,15 +131,16 @@ class Cell(Frozen):
         return Cell.of(self.ring, self.cuts + other.cuts, sides)
 
     def without(self, hole: Cell) -> list[Cell]:
-        """Closed cells that cover what is left when the hole is taken out."""
+        """Closed cells that cover what is left when the closed hole is taken out."""
         pieces = [self.where(-g) for g in hole.inequalities if not self.implies(g)]
-        if self in pieces or (self & hole).evidently_empty:
-            return [self]
+        if self.closed in pieces or (self & hole).evidently_empty:
+            return [self.closed]
         return [piece for piece in pieces if not piece.evidently_empty]
 
     def __contains__(self, point: Mapping[int, Rational]) -> bool:
         in_box = all(point.get(i, ZERO) in side for i, side in self.box.items())
-        return in_box and all(evaluate(g, point) >= 0 for g in self.cuts)
+        in_closed = in_box and all(evaluate(g, point) >= 0 for g in self.cuts)
+        return in_closed and all(evaluate(s, point) > 0 for s in self.strict)
 
 
 @dataclass(frozen=True)
@@ -127,8 +154,12 @@ class Set:
         return Set((Cell.of(ring, box=box),))
 
     @property
+    def closed(self) -> Set:
+        return Set(tuple(cell.closed for cell in self.cells))
+
+    @property
     def box(self) -> Box | None:
-        """The set itself, if it is a box."""
+        """The closed set, if it is a box."""
         return self.cells[0].box if len(self.cells) == 1 and not self.cells[0].cuts else None
 
     def hull(self, variable: int) -> Interval:

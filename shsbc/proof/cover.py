@@ -32,45 +32,59 @@ def failure_set(problem: Problem, region: Set, kept: Cell | None = None) -> dict
 
     A path that leaves the region does so within `kept`. One that lands in the goal has not failed by that.
     """
-    outside = [Cell.of(problem.variables.ring)]
-    if stops_safely(problem):
-        outside = list(problem.sets.state.cells)
-    if kept is not None:
-        outside = [cell & kept for cell in outside]
-    for hole in region.cells:
-        outside = without(outside, hole)
-    for hole in problem.sets.goal.cells if problem.sets.goal else ():
-        # Under `leaving: unsafe`, the unsafe set wins where the goal reaches out of the state set.
-        within = [hole & cell for cell in problem.sets.state.cells]
-        for piece in within if problem.leaving is Leaving.UNSAFE else [hole]:
-            outside = without(outside, piece)
-    return {UNSAFE: [cell for cell in problem.sets.unsafe.cells if not cell.evidently_empty], EXIT: outside}
+    sets, whole = problem.sets, Cell.of(problem.variables.ring)
+    goal = sets.goal.cells if sets.goal else ()
+    if problem.leaving is Leaving.UNSAFE:  # The unsafe set wins where the goal reaches out of the state set.
+        goal = tuple((a & b).strictly(a.strict + b.strict) for a in goal for b in sets.state.cells)
+    space = [cell & (kept or whole) for cell in (sets.state.cells if stops_safely(problem) else [whole])]
+    outside = without(space, *region.closed.cells, *goal)
+    if problem.leaving is not Leaving.ALLOWED and not stops_safely(problem):
+        # The region is closed, so it may hold an edge that the state set leaves out.
+        outside += uncovered(without(edges(space, sets.state.cells), *goal), outside)
+    return {UNSAFE: [cell for cell in sets.unsafe.closed.cells if not cell.evidently_empty], EXIT: outside}
 
 
 def late_cells(problem: Problem, running: Sequence[Cell]) -> list[Cell]:
     """Where in S a path has failed if it is there at the end. Beside a goal, a final set changes nothing."""
     if (wanted := problem.sets.goal or problem.sets.final) is None:
         return []
-    cells = [cell for cell in running if not cell.evidently_empty]
-    for hole in wanted.cells:
-        cells = without(cells, hole)
-    return cells
+    return without([cell for cell in running if not cell.evidently_empty], *wanted.cells)
 
 
 def stopping_cells(problem: Problem) -> tuple[Cell, ...]:
-    """Where a path ends, whatever the region: the unsafe set, and then the goal."""
-    return (*problem.sets.unsafe.cells, *(problem.sets.goal.cells if problem.sets.goal else ()))
+    """Where a path ends, whatever the region: the closed unsafe set, and then the goal."""
+    return (*problem.sets.unsafe.closed.cells, *(problem.sets.goal.cells if problem.sets.goal else ()))
 
 
-def without(cells: Iterable[Cell], hole: Cell) -> list[Cell]:
-    """Closed cells that cover what is left of the cells."""
-    rest = list(dict.fromkeys(piece for cell in cells for piece in cell.without(hole)))
-    limit_cells(len(rest))
-    return rest
+def without(cells: Sequence[Cell], *holes: Cell) -> list[Cell]:
+    """Closed cells that cover what is left of the cells. That includes the edge of a strict hole."""
+    rest = list(cells)
+    for hole in holes:
+        rest = list(dict.fromkeys(piece for cell in rest for piece in cell.without(hole)))
+        limit_cells(len(rest))
+    return rest + uncovered(edges(cells, holes), rest)
+
+
+def edges(cells: Sequence[Cell], holes: Sequence[Cell]) -> list[Cell]:
+    """Closed cells that cover the points of the cells that are in no hole, but would be with ≥ for >."""
+    found = [(cell & hole).where(-s) for hole in holes for s in hole.strict for cell in cells]
+    found = [edge for edge in found if not edge.evidently_empty]
+    for hole in holes if found else ():
+        found = [
+            piece
+            for edge in found
+            for piece in (edge.without(hole) if all(map(edge.implies_positive, hole.strict)) else [edge])
+        ]
+        limit_cells(len(found))
+    return list(dict.fromkeys(found))
+
+
+def uncovered(cells: Iterable[Cell], cover: Sequence[Cell]) -> list[Cell]:
+    return [cell for cell in cells if not covered([cell], cover)]
 
 
 def covered(cells: Iterable[Cell], cover: Sequence[Cell], holes: Sequence[Cell] = ()) -> bool:
-    """Whether each point of the cells evidently lies in the cover, or in a hole."""
+    """Whether each point of the cells evidently lies in the cover, or in a hole. All count as closed."""
     named = set(cover)
 
     def open_ones(left: Iterable[Cell]) -> list[Cell]:
@@ -82,7 +96,7 @@ def covered(cells: Iterable[Cell], cover: Sequence[Cell], holes: Sequence[Cell] 
 
     left = open_ones(cells)
     for hole in (*holes, *cover):
-        left = open_ones(without(left, hole))
+        left = open_ones(without(left, hole.closed))
     return not left
 
 

@@ -14,14 +14,14 @@ from shsbc.proof import kinds
 from shsbc.proof.automaton import Piece
 from shsbc.proof.cases import resolved, saturation
 from shsbc.proof.certificate import Design, Part
-from shsbc.proof.cover import covered, late_cells, stopping_cells
+from shsbc.proof.cover import covered, stopping_cells
 from shsbc.proof.invariant import closure
 from shsbc.proof.kinds import Fault, Kind
 from shsbc.proof.loop import Loop
 from shsbc.proof.lowering import flow_pieces
 from shsbc.proof.obligation import Form, Obligation
 from shsbc.proof.plant import plant_faults, range_obligations
-from shsbc.proof.reach import reach_faults, reach_obligations, reachable_failures
+from shsbc.proof.reach import open_edges, reach_faults, reach_obligations, reachable_failures, reachable_late
 from shsbc.proof.rules.arrival import Arrival
 
 
@@ -92,7 +92,8 @@ def _region_faults(problem: Problem, design: Design) -> Iterator[Fault]:
 def _running_faults(problem: Problem, design: Design, cells: Sequence[Cell]) -> Iterator[Fault]:
     kept = closure(problem.variables.ring, design.invariants)
     region = [cell & kept for cell in design.region.cells] if design.invariants else design.region.cells
-    if not (_of_states(problem, cells) and covered(region, cells, stopping_cells(problem))):
+    complete = _of_states(problem, cells) and covered(region, cells, stopping_cells(problem))
+    if not complete or open_edges(problem, design, cells):
         yield Fault((kinds.FLOW, kinds.JUMP), "the proof's cells do not cover all where a path still runs")
 
 
@@ -139,7 +140,7 @@ def sum_faults(problem: Problem, design: Design, parts: Sequence[Part]) -> Itera
     """Between them, the parts answer for all of Fail that a path can meet."""
     if not parts or (len(parts) > 1 and any(part.alone for part in parts)):
         yield Fault(kinds.FAILURES, "the proof has no part, or one that takes itself for the only one")
-    late = {kinds.LATE: late_cells(problem, design.running)}
+    late = {kinds.LATE: reachable_late(problem, design)}
     for kind, cells in (reachable_failures(problem, design) | late).items():
         named = [failure.cell for part in parts for failure in part.failures if kind in failure.kinds]
         if not covered(cells, named):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from shsbc.model.box import Interval
@@ -16,7 +16,7 @@ from shsbc.model.sets import Cell
 from shsbc.proof import kinds
 from shsbc.proof.automaton import Piece
 from shsbc.proof.certificate import Design
-from shsbc.proof.cover import failure_set
+from shsbc.proof.cover import edges, failure_set, late_cells, stopping_cells, uncovered
 from shsbc.proof.invariant import Invariant, Sign, closure
 from shsbc.proof.kinds import Fault, Kind
 from shsbc.proof.loop import Use, flow_use, kept_values
@@ -35,13 +35,29 @@ def reachable_failures(problem: Problem, design: Design) -> dict[Kind, list[Cell
     """
     if design.reach is None and not design.invariants:
         return failure_set(problem, design.region)
-    strict = [each.function for each in design.invariants if each.sign is Sign.POSITIVE]
     formed = failure_set(problem, design.region, closure(problem.variables.ring, design.invariants))
+    return {kind: _possible(design, map(design.visited, cells)) for kind, cells in formed.items()}
 
-    def met(cell: Cell) -> bool:
-        return not (cell.evidently_empty or any(cell.implies(-g) for g in strict))
 
-    return {kind: list(filter(met, map(design.visited, cells))) for kind, cells in formed.items()}
+def reachable_late(problem: Problem, design: Design) -> list[Cell]:
+    """Where a path that still runs at the end has failed."""
+    return _possible(design, late_cells(problem, design.running))
+
+
+def open_edges(problem: Problem, design: Design, running: Sequence[Cell]) -> list[Cell]:
+    """The edges of a strict goal, on which a path runs on, that neither these cells nor Fail cover."""
+    kept = closure(problem.variables.ring, design.invariants)
+    found = _possible(design, edges([cell & kept for cell in design.region.cells], stopping_cells(problem)))
+    if found := uncovered(found, running):
+        failed = [cell for cells in reachable_failures(problem, design).values() for cell in cells]
+        return uncovered(found, [*running, *failed])
+    return []
+
+
+def _possible(design: Design, cells: Iterable[Cell]) -> list[Cell]:
+    """Without the cells that are empty, or on which a strict invariant fails."""
+    strict = [each.function for each in design.invariants if each.sign is Sign.POSITIVE]
+    return [cell for cell in cells if not (cell.evidently_empty or any(cell.implies(-g) for g in strict))]
 
 
 def reach_faults(problem: Problem, design: Design) -> Iterator[Fault]:

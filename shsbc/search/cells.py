@@ -25,7 +25,7 @@ LEAST_HELD_RANGE = Rational(1, 10**6)
 
 def running_cells(problem: Problem, region: Set, carve: bool = True) -> tuple[Cell, ...]:
     """S: the region less the unsafe set. Without `carve`, a hole that would split a cell is left in."""
-    cells = [cell for cell in region.cells if not cell.evidently_empty]
+    cells = [cell for cell in region.closed.cells if not cell.evidently_empty]
     for hole in problem.sets.unsafe.cells:
         pieces = []
         for cell in cells:

@@ -131,7 +131,7 @@ def enclosed(cell: Cell, variables: Iterable[int]) -> Cell:
             elif powers[i] % 2 == 0 and side.high is not None and side.high >= 0:
                 reach = _root_up(side.high, powers[i])
                 box[i] = box.get(i, LINE) & Interval(-reach, reach)
-    return Cell.of(cell.ring, cell.cuts, box)
+    return Cell.of(cell.ring, cell.cuts, box).strictly(cell.strict)
 
 
 def _root_up(value: Rational, order: int) -> Rational:

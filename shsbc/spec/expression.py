@@ -6,7 +6,7 @@ import math
 import re
 from decimal import Decimal
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 from flint import fmpq
 
@@ -24,6 +24,13 @@ from shsbc.spec.numbers import Scientific, check_range, scalar_text
 from shsbc.spec.parser import Parser
 from shsbc.spec.scope import CONSTANT, Extended, Role, Scope
 from shsbc.spec.wording import kind_of, quoted, shortened
+
+
+class Inequality(NamedTuple):
+    """polynomial ≥ 0, or > 0 if it is strict."""
+
+    polynomial: Polynomial
+    strict: bool
 
 
 def interval(low: Extended, high: Extended) -> Interval:
@@ -105,20 +112,23 @@ class Expression:
         entries = (each for end in ends if not isinstance(end, float) for row in rows_of(end) for each in row)
         return ends if all(entry.polynomial.is_constant() for entry in entries) else []
 
-    def inequalities(self) -> list[Polynomial]:
-        """Polynomials that are all ≥ 0 exactly where the chain holds. Vectors are compared by entries."""
+    def inequalities(self) -> list[Inequality]:
+        """Those that all hold exactly where the chain does. Vectors are compared by entries."""
         chain = self._parser().chain()
         sides: list[Any] = [self._evaluator.end(side) for side in chain.sides]
         found = []
         signs = re.findall("[<>=]=|=[<>]|[<>=]", chain.text)
         for relation, sign, pair in zip(chain.relations, signs, pairwise(sides), strict=True):
             for left, right in (entry for row in paired(*pair, chain.text, "compares") for entry in row):
+                strict = sign in ("<", ">")
                 if relation != ">=":
-                    found.append(self._excess(right, left))
+                    found.append(Inequality(self._excess(right, left), strict))
                 if relation != "<=":
-                    found.append(self._excess(left, right))
-                if sign in ("<", ">") and self._of_modes_alone(found[-1]):
-                    cause = f"sets are closed, so in {quoted(chain.text)} the mode could equal its limit"
+                    found.append(Inequality(self._excess(left, right), strict))
+                if strict and self._of_modes_alone(found[-1].polynomial):
+                    cause = (
+                        f"a limit on modes alone includes its own value, and {quoted(chain.text)} does not"
+                    )
                     raise InputError(f"{cause}. Write `{sign}=` with the nearest value that you mean.")
                 if len(found) > limits.INEQUALITIES:
                     raise too_many_inequalities()

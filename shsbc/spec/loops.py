@@ -115,6 +115,8 @@ class _Search:
         if only is None or any(each is not only for each in recent):
             return False
         return all(degree(value) <= 1 for value in only.resets.values()) and any(
-            state in cell and all(cell.implies(substitute(g, only.resets)) for g in cell.inequalities)
+            state in cell
+            and all(cell.implies(substitute(g, only.resets)) for g in cell.inequalities)
+            and all(cell.implies_positive(substitute(s, only.resets)) for s in cell.strict)
             for cell in only.guard.cells
         )

@@ -173,9 +173,9 @@ class Reader:
             self.mistakes.add(path, cause.replace("STATE", shortened(missing[0])))
         return tuple(found.get(i, zero) for i in self.variables.state_indices)
 
-    def set(self, path: KeyPath, data: Any, role: Role, strict: bool = False) -> Set | None:
+    def set(self, path: KeyPath, data: Any, role: Role, inside: bool = False) -> Set | None:
         """The set, if it is right and has no part that is seen to be empty."""
-        reader = SetReader(self.scope, role, self.mistakes, strict)
+        reader = SetReader(self.scope, role, self.mistakes, inside)
         found = reader.read(data, path)
         if self.mistakes.within(*path):
             return None

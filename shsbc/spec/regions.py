@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import re
 from typing import Any
 
 from shsbc.errors import InputError
 from shsbc.model import modes
-from shsbc.model.problem import Leaving, Problem, Sets
+from shsbc.model.problem import Problem, Sets
 from shsbc.model.rational import to_text
 from shsbc.model.sets import Set
 from shsbc.spec.elimination import enclosed
@@ -18,7 +17,6 @@ from shsbc.spec.reader import MOST_NAMED, Reader
 from shsbc.spec.schema import SetsSection
 from shsbc.spec.scope import Role
 from shsbc.spec.sets import complement
-from shsbc.spec.stored import texts_in
 from shsbc.spec.wording import listed, shortened
 
 
@@ -30,7 +28,7 @@ def read_set(path: KeyPath, data: Any, role: Role, reader: Reader) -> Set | None
     return Set(tuple(enclosed(cell, continuous) for cell in found.cells))
 
 
-def read_sets(sets: SetsSection, leaving: Leaving, reader: Reader) -> Sets:
+def read_sets(sets: SetsSection, reader: Reader) -> Sets:
     def read(key: str, role: Role = reader.scope.hybrid) -> Set | None:
         return read_set(("sets", key), getattr(sets, key), role, reader)
 
@@ -40,11 +38,11 @@ def read_sets(sets: SetsSection, leaving: Leaving, reader: Reader) -> Sets:
         reader.set(("sets", "initial"), None, reader.scope.hybrid)
     unsafe, outside = read("unsafe"), _read_outside(sets, reader)
     inputs = read("input", reader.scope.input_set)
-    if leaving is Leaving.UNSAFE and any(re.search("[<>](?!=)", text) for text in texts_in(sets.state)):
+    if inputs and inputs != inputs.closed:
         reader.notes.append(
-            "sets.state is closed, so a path on its edge has not left it, though `<` or `>` is written. "
-            "Use sets.safe to make the edge fail."
+            "sets.input is closed, so an input may take a limit that is written with `<` or `>`."
         )
+        inputs = inputs.closed
     if initial:
         with reader.mistakes.at("sets", "initial"):
             _check_starts(initial, (state, unsafe, outside), reader)
@@ -77,15 +75,15 @@ def _check_start(
             path,
             f"the initial set must be bounded, but nothing seems to bound {loose}{where}. {advice}",
         )
-    if unsafe and (point := common_point(initial, unsafe, states)):
-        advice = "Sets are closed, so they must not even touch. Shrink one of them."
+    if unsafe and (point := common_point(initial.closed, unsafe.closed, states)):
+        advice = "They must not even touch. Shrink one of them."
         mistakes.add(
             path, f"the initial set meets the unsafe set: {_shown(point, reader)}{where} is in both. {advice}"
         )
-    if outside and (point := common_point(initial, outside, states)):
+    if outside and (point := common_point(initial.closed, outside, states)):
         cause = f"the initial set must lie strictly inside the safe set, and {_shown(point, reader)}{where}"
         mistakes.add(path, f"{cause} does not. Shrink it, or widen `sets.safe`.")
-    if state and (point := point_outside(initial, state, states)):
+    if state and (point := point_outside(initial.closed, state.closed, states)):
         advice = "Shrink it, or widen `sets.state`."
         mistakes.add(
             path, f"the initial set lies outside the state set at {_shown(point, reader)}{where}. {advice}"
@@ -98,7 +96,7 @@ def _read_outside(sets: SetsSection, reader: Reader) -> Set | None:
         advice = "Give what a path must never reach, or as `safe` what it must stay inside."
         reader.mistakes.add(("sets", "unsafe"), f"this key is missing. {advice}")
     path = ("sets", "safe")
-    if sets.safe is not None and (safe := reader.set(path, sets.safe, reader.scope.hybrid, strict=True)):
+    if sets.safe is not None and (safe := reader.set(path, sets.safe, reader.scope.hybrid, inside=True)):
         with reader.mistakes.at(*path):
             outside = complement(safe, reader.scope.modes)
             if not outside.cells:

@@ -15,7 +15,7 @@ from shsbc.model.switches import Mode
 from shsbc.spec import limits
 from shsbc.spec.algebra import shifted_terms
 from shsbc.spec.elimination import provably_empty
-from shsbc.spec.expression import Expression, interval, text_of, too_many_inequalities
+from shsbc.spec.expression import Expression, Inequality, interval, text_of, too_many_inequalities
 from shsbc.spec.lookalikes import as_range
 from shsbc.spec.mistakes import KeyPath, Mistakes
 from shsbc.spec.numbers import number_document
@@ -29,15 +29,15 @@ _FORMS = "a box such as {x: [0, 1]}, a list of inequalities such as [x^2 <= 1], 
 class SetReader:
     """Reads one set. What it returns means nothing if it added to the mistakes.
 
-    A `strict` set is wanted for its inside, so it keeps an inequality that always holds but can be tight.
+    A set that is wanted for its `inside` keeps an inequality that always holds but can be tight.
 
     Attributes:
         parts: The place and the data of each cell.
         hollow: Those of each union that has no parts.
     """
 
-    def __init__(self, scope: Scope, role: Role, mistakes: Mistakes, strict: bool = False):
-        self._scope, self._role, self._mistakes, self._strict = scope, role, mistakes, strict
+    def __init__(self, scope: Scope, role: Role, mistakes: Mistakes, inside: bool = False):
+        self._scope, self._role, self._mistakes, self._inside = scope, role, mistakes, inside
         self._cells: list[Cell] = []
         self.parts: list[tuple[KeyPath, Any]] = []
         self.hollow: list[tuple[KeyPath, Any]] = []
@@ -68,9 +68,11 @@ class SetReader:
         else:
             raise InputError(f"expected {_FORMS}; found {kind_of(data)}.")
 
-    def _cell(self, cuts: list[Polynomial]) -> Cell:
+    def _cell(self, inequalities: list[Inequality]) -> Cell:
+        cuts = [each.polynomial for each in inequalities]
         cell = Cell.of(self._scope.variables.ring, cuts)
-        if not self._strict:
+        cell = cell.strictly(each.polynomial for each in inequalities if each.strict)
+        if not self._inside:
             return cell
         # An affine inequality that the box implies is tight on the box's own faces only.
         tight = (g for g in cuts if g not in cell.cuts and degree(g) > 1 and lower_bound(g, cell.box) == 0)
@@ -124,10 +126,10 @@ class SetReader:
             raise InputError(f"an interval has two ends, [low, high], and this has {len(texts)}.{advice}")
         return list(map(interval, *(Expression(text, self._scope).ends(size) for text in texts)))
 
-    def _cuts(self, data: list[Any] | str, path: KeyPath) -> list[Polynomial]:
+    def _cuts(self, data: list[Any] | str, path: KeyPath) -> list[Inequality]:
         if data == []:
             raise InputError(f"the list is empty. Give {_FORMS}.")
-        cuts: list[Polynomial] = []
+        cuts: list[Inequality] = []
         for i, item in enumerate(data if isinstance(data, list) else [data]):
             with self._mistakes.at(*path, *([i] if isinstance(data, list) else [])):
                 if isinstance(item, dict | list):
@@ -140,7 +142,7 @@ class SetReader:
         self._inequalities += len(cuts)
         if self._inequalities > limits.INEQUALITIES:
             raise too_many_inequalities()
-        self._terms += sum(map(shifted_terms, cuts))
+        self._terms += sum(shifted_terms(each.polynomial) for each in cuts)
         if self._terms > limits.SET_TERMS:
             raise InputError(f"the set expands to more than the limit of {limits.SET_TERMS:,} terms.")
         return cuts
@@ -225,7 +227,7 @@ def set_document(region: Set, variables: Variables) -> Any:
 
 
 def _cell_document(cell: Cell, names: tuple[str, ...]) -> Any:
-    if not cell.cuts and not any(side.empty for side in cell.box.values()):
+    if not (cell.cuts or cell.strict) and not any(side.empty for side in cell.box.values()):
         return {
             names[i]: [
                 "-inf" if side.low is None else number_document(side.low),
@@ -233,10 +235,18 @@ def _cell_document(cell: Cell, names: tuple[str, ...]) -> Any:
             ]
             for i, side in cell.box.items()
         }
+    strict = [s / abs(s.leading_coefficient()) for s in cell.strict]
+
+    def sign(side: Polynomial) -> str:
+        return "<" if side in strict else "<="
+
     sides = [
-        ("" if side.low is None else f"{to_text(side.low)} <= ")
+        ("" if side.low is None else f"{to_text(side.low)} {sign(cell.ring.gen(i) - side.low)} ")
         + names[i]
-        + ("" if side.high is None else f" <= {to_text(side.high)}")
+        + ("" if side.high is None else f" {sign(side.high - cell.ring.gen(i))} {to_text(side.high)}")
         for i, side in cell.box.items()
     ]
-    return sides + [f"{expression(cut, names)} >= 0" for cut in cell.cuts]
+    faces = Cell.of(cell.ring, box=cell.box).inequalities
+    others = [s for s, scaled in zip(cell.strict, strict, strict=True) if scaled not in faces]
+    cuts = [f"{expression(cut, names)} >= 0" for cut in cell.cuts if cut not in others]
+    return sides + cuts + [f"{expression(s, names)} > 0" for s in others]

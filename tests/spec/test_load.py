@@ -125,7 +125,7 @@ def test_an_ordinary_file_reads_like_a_clean_one(form, tmp_path):
         ("timing", "Timing", "steps: 100", "STEPS: 1E2"),
         ("a: -0.4, b: 0.5", "a: b - .9, b: 1/2"),
         ("a: -0.4, b: 0.5", "on: -0.4, no: 0.5", "a*x^3 + b*u", "on*x**3 + no·u"),
-        ("{x: [7, .inf]}", "[x > 7]"),
+        ("{x: [7, .inf]}", "[x >= 7]"),
         ("{x: [7, .inf]}", "{any: [{x: [7, far]}]}", "b: 0.5", "b: 0.5, far: inf"),
         ("  drift", "\u00a0\u00a0drift", "sets:", "\t\n\t# sets\nsets:"),
         ("horizon", "leaving: Allowed\ncontroller:\nhorizon"),

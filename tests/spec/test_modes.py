@@ -116,7 +116,7 @@ def test_steps_are_counted_both_ways_and_never_without_an_end():
         ("switches.0.set.pump=opn", "Did you mean `open`"),
         ("switches.0.set.pump=x", "in terms of the modes"),
         ("switches.0.when=[pump = open]", "different numbers"),
-        ("switches.0.when=[gear < 2]", "could equal its limit"),
+        ("switches.0.when=[gear < 2]", "includes its own value"),
         ("switches.0.when=[gear = 1.5]", "the set is empty"),
         ("switches.0.when={gear: 7}", "holds no value"),
         ("switches.1.when=null", "switches.1.set.gear: from gear = 3"),

@@ -40,10 +40,3 @@ def test_a_proof_for_a_box_does_not_cover_a_hole_in_it(extra, status):
     box = ["-1 < x < 1", "-1 < y < 1"]
     changed = load(stages.synthesize(to_origin(box)), [f"sets.safe=[{', '.join([*box, extra])}]"])
     assert stages.bound(changed).bound.status == status
-
-
-def test_a_strict_state_set_is_noted_where_leaving_it_fails():
-    sets = {"state": ["0 < x < 2"], "initial": {"x": 1}, "unsafe": ["x >= 2"]}
-    spec = {"states": ["x"], "jump": {"map": {"x": 0}}, "sets": sets, "horizon": {"steps": 3}}
-    assert not load(spec).spec.notes
-    assert "sets.safe" in load(spec, ["leaving=unsafe"]).spec.notes[0]

@@ -78,10 +78,7 @@ def inside(cells: Sequence[Cell], guard: Set) -> list[Cell]:
 
 def outside(cells: Sequence[Cell], guard: Set) -> list[Cell]:
     """Closed cells that cover where the guard fails."""
-    rest = list(cells)
-    for hole in guard.cells:
-        rest = without(rest, hole)
-    return rest
+    return without(cells, *guard.cells)
 
 
 def of_kind(problem: InMode, trigger: Trigger) -> list[Firing]:

@@ -147,9 +147,7 @@ def alive(problem: Problem) -> Set:
     """It holds every state at which a cell has not failed."""
     anywhere = (Cell.of(problem.variables.ring),)
     cells = list(problem.sets.state.cells if problem.leaving is Leaving.UNSAFE else anywhere)
-    for hole in problem.sets.unsafe.cells:
-        cells = without(cells, hole)
-    return Set(tuple(cells))
+    return Set(tuple(without(cells, *problem.sets.unsafe.closed.cells)))
 
 
 def _fenced(problem: Problem, fence: Box) -> Set:

@@ -18,12 +18,13 @@ from shsbc.model.sets import Cell, Set
 from shsbc.proof.automaton import Automaton, Failure
 from shsbc.proof.certificate import Design, Part
 from shsbc.proof.check import holds
-from shsbc.proof.cover import late_cells, stopping_cells
+from shsbc.proof.cover import stopping_cells
 from shsbc.proof.kinds import LATE
 from shsbc.proof.loop import noise_laws
 from shsbc.proof.lowering import lower
 from shsbc.proof.premises import design_faults, design_obligations
 from shsbc.proof.putinar import EVIDENT, Witness
+from shsbc.proof.reach import open_edges, reachable_late
 from shsbc.proof.rules.polynomial import PolynomialBarrier
 from shsbc.search.cells import held_values, outermost, running_cells, with_input_cells
 from shsbc.search.decimals import shortest
@@ -61,7 +62,7 @@ class Setting:
 
     @cached_property
     def late(self) -> tuple[Failure, ...]:
-        return tuple(outermost_late(late_cells(self.problem, self.design.running)))
+        return tuple(outermost_late(reachable_late(self.problem, self.design)))
 
     @cached_property
     def automaton(self) -> Automaton:
@@ -87,11 +88,11 @@ def outermost_late(cells: Sequence[Cell]) -> Iterator[Failure]:
     return (Failure((LATE,), each.cell) for each in outermost([Failure((), cell) for cell in cells]))
 
 
-def running(problem: Problem, region: Set) -> tuple[Cell, ...]:
+def running(problem: Problem, region: Set, carve: bool = True) -> tuple[Cell, ...]:
     """S: the region less the unsafe set and the goal."""
-    return running_cells(
-        replace(problem, sets=replace(problem.sets, unsafe=Set(stopping_cells(problem)))), region
-    )
+    ended = replace(problem, sets=replace(problem.sets, unsafe=Set(stopping_cells(problem))))
+    cells = running_cells(ended, region, carve)
+    return (*cells, *open_edges(problem, Design(Controller(), region, cells), cells))
 
 
 def regions(problem: Problem, landscape: Landscape) -> Iterator[Set]:

@@ -14,7 +14,7 @@ from shsbc.proof import reach
 from shsbc.proof.automaton import Failure
 from shsbc.proof.certificate import Design
 from shsbc.proof.check import holds
-from shsbc.proof.cover import late_cells, stopping_cells
+from shsbc.proof.cover import late_cells
 from shsbc.proof.kinds import REACH
 from shsbc.proof.modes.premises import shared_obligations
 from shsbc.proof.modes.view import Place, inside, landings
@@ -23,13 +23,12 @@ from shsbc.proof.putinar import EVIDENT
 from shsbc.search.cells import (
     held_values,
     outermost,
-    running_cells,
     two_sided,
     with_input_cells,
 )
 from shsbc.search.enclosures import Quality, enclosed
 from shsbc.search.following import FIRST_TOLERANCE, closely
-from shsbc.search.goals.setting import outermost_late
+from shsbc.search.goals.setting import outermost_late, running
 from shsbc.search.modes.system import System
 
 
@@ -39,10 +38,12 @@ def designed(
     """With the nominal design's controller, centre and extent."""
     problem, region = system.problem, _region(system, nominal.region)
     pins = _pins(system)
-    running = dict.fromkeys(
-        cell & pin for pin, place in pins.items() for cell in _running(place, region, holes)
+    cells = dict.fromkeys(
+        cell & pin
+        for pin, place in pins.items()
+        for cell in running(place.problem, Set(place.cells(region.cells)), holes)
     )
-    design = Design(nominal.controller, region, tuple(running), centre=nominal.centre)
+    design = Design(nominal.controller, region, tuple(cells), centre=nominal.centre)
     views = [place.design(design) for place in system.places]
     held = [
         {i: held_values(own.controller.flow[i], own.running) for i in problem.held_inputs}
@@ -71,12 +72,6 @@ def late_failures(system: System, design: Design) -> tuple[Failure, ...]:
 def require_finitely_many(system: System, design: Design) -> None:
     for fault in endless_faults(system.problem, [(own, own.design(design)) for own in system.places]):
         raise NoCertificate(f"no risk below 1 was proven, as {fault.reason}.")
-
-
-def _running(place: Place, region: Set, holes: bool) -> tuple[Cell, ...]:
-    plain = place.problem
-    ended = replace(plain, sets=replace(plain.sets, unsafe=Set(stopping_cells(plain))))
-    return running_cells(ended, Set(place.cells(region.cells)), holes)
 
 
 def _failures(place: Place, design: Design) -> list[Failure]:
