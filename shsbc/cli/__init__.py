@@ -7,6 +7,7 @@ import signal
 import sys
 import time
 
+from shsbc.cli.signals import interrupts
 from shsbc.errors import InputError, ShsbcError, SolverFailure
 
 # What a shell reports for a process that SIGINT, SIGPIPE or SIGTERM ended.
@@ -25,9 +26,12 @@ def main() -> None:
     if sys.platform != "win32":  # If it is inherited as ignored, nothing tells why a worker died.
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     try:
-        _run()
-    except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)
+        with interrupts.heard():
+            _run()
+    except (KeyboardInterrupt, SystemExit) as ending:
+        if interrupts.terminated:  # Whatever was kept, a job that was cut short must not pass for done.
+            sys.exit(TERMINATED)
+        sys.exit(ending.code if isinstance(ending, SystemExit) else INTERRUPTED)
 
 
 def _run() -> None:

@@ -6,12 +6,13 @@ import signal
 import sys
 import time
 from _thread import interrupt_main
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from threading import TIMEOUT_MAX, Timer
 from typing import NoReturn
 
 from shsbc import cli
+from shsbc.cli.signals import on_signal
 from shsbc.errors import SolverFailure
 from shsbc.host.parallel import OutOfTime
 
@@ -63,12 +64,3 @@ class Clock:
 
 def _ring() -> NoReturn:
     raise OutOfTime
-
-
-@contextmanager
-def on_signal(number: int, action: Callable[[], None]) -> Iterator[None]:
-    handler = signal.signal(number, lambda *_: action())
-    try:
-        yield
-    finally:
-        signal.signal(number, handler)

@@ -26,7 +26,7 @@ def synthesize(
 ) -> None:
     """Find controllers and a proven certificate.
 
-    At the time limit, or on Ctrl-C, the best proven artifact so far is written.
+    At the time limit, or on Ctrl-C or SIGTERM, the best proven artifact so far is written.
 
     \b
     Example:
@@ -62,7 +62,7 @@ def augment(
     from shsbc.cli import session
 
     delivery = session.Delivery(output, as_json)
-    artifact = session.opened(session.read(file, replacing=delivery.file), overrides)
+    artifact = session.opened(session.read(file, overrides, replacing=delivery.file), overrides)
     artifact = stages.augment(artifact, formulas=formulas, epsilon1=epsilon1, epsilon2=epsilon2)
     delivery.send(artifact)
     session.conclude(artifact)
@@ -90,13 +90,15 @@ def bound(
       shsbc bound --alpha 0.13 --eta 4.4 --kappa 0.99 --gamma 0.0012 --steps 100
     """
     from shsbc import stages
-    from shsbc.cli import files, session, streams
+    from shsbc.cli import session, streams
 
     safety, delivery = o.required_safety(require), session.Delivery(output, as_json)
     numbers = {"--alpha": alpha, "--eta": eta, "--kappa": kappa, "--gamma": gamma, "--steps": steps}
     missing = [name for name, text in numbers.items() if text is None]
     if len(missing) == len(numbers):
-        artifact = stages.bound(session.opened(session.read(file, replacing=delivery.file), overrides))
+        artifact = stages.bound(
+            session.opened(session.read(file, overrides, replacing=delivery.file), overrides)
+        )
         delivery.send(artifact)
         session.conclude(artifact, safety=safety)
         return
@@ -110,14 +112,11 @@ def bound(
         alpha or "", eta or "", kappa or "", gamma or "", o.count("--steps", steps, 0) or 0
     )
     content = (json.dumps({"format": FORMAT, "bound": asdict(result)}, indent=2) + "\n").encode()
-    if delivery.file:
-        files.write(delivery.file, content)
-    if delivery.piped:
-        streams.emit(content)
-    else:
-        from shsbc.present.summary import theorem_summary
+    with delivery.sending(content):
+        if not delivery.piped:
+            from shsbc.present.summary import theorem_summary
 
-        streams.show(theorem_summary(result))
+            streams.show(theorem_summary(result))
     session.require(result, safety)
 
 

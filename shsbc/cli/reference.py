@@ -30,7 +30,7 @@ def show(file: o.File = "-", overrides: o.Overrides = None, output: Output = Non
     from shsbc.cli import session, streams
     from shsbc.present.show import show as shown
 
-    artifact = load(session.read(file, None if str(output) == "-" else output), overrides or ())
+    artifact = load(session.read(file, overrides, None if str(output) == "-" else output), overrides or ())
     for note in artifact.spec.notes:
         streams.say("note", note)
     _write(shown(artifact.problem).encode(), output)

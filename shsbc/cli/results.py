@@ -42,7 +42,7 @@ def plot(
     from shsbc.present import plots
 
     image_format = plots.image_format(output)
-    artifact = stages.checked(session.opened(session.read(file, output), overrides))
+    artifact = stages.checked(session.opened(session.read(file, overrides, output), overrides))
     settings = None
     if runs or seed is not None or schedule or start:
         settings = work.simulation_settings(artifact.problem, runs, seed or 0, schedule, start)
@@ -71,7 +71,7 @@ def report(
     if output is None and streams.is_terminal(sys.stdout):
         raise InputError("a page is of no use on a terminal. Name a file: -o PAGE.html.")
     target = session.Delivery(output, False).file
-    artifact = stages.checked(session.opened(session.read(file, target), overrides))
+    artifact = stages.checked(session.opened(session.read(file, overrides, target), overrides))
     # With overrides, the file alone is not what the page describes.
     source = None if file == "-" or overrides else Path(file).name
     session.hand_over(artifact, page(artifact, source).encode(), target)
@@ -96,5 +96,5 @@ def export(
     from shsbc.present.export import export as source_code
 
     target = session.Delivery(output, False).file
-    artifact = stages.checked(session.opened(session.read(file, target), overrides))
+    artifact = stages.checked(session.opened(session.read(file, overrides, target), overrides))
     session.hand_over(artifact, source_code(artifact, language.lower()).encode(), target)

@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from shsbc import stages
 from shsbc.artifact import Artifact, Bound, Status, load
 from shsbc.cli import files, streams
+from shsbc.cli.inputs import Inputs, is_artifact
+from shsbc.cli.signals import interrupts
 from shsbc.errors import InputError, NoCertificate
 from shsbc.model.rational import Rational, to_text
 from shsbc.present.words import risk_text
 from shsbc.spec import Document, read_document
 
 
-def read(source: str, *outputs: Path | None, replacing: Path | None = None) -> Document:
+def read(
+    source: str, overrides: Sequence[str] | None, *outputs: Path | None, replacing: Path | None = None
+) -> Document:
     """The input, once the outputs are known to be writable. Only `replacing` may be the input artifact."""
     paths = [path for path in (*outputs, replacing) if path is not None]
     for path in paths:
@@ -25,15 +30,10 @@ def read(source: str, *outputs: Path | None, replacing: Path | None = None) -> D
         raise InputError(f"{paths[0]} is named for two outputs. Give each its own file.")
     streams.announce_waiting(source)
     document = read_document(source)
+    inputs = Inputs(source, document, overrides or ())
     for path in paths:
-        same = source != "-" and path.is_file() and path.samefile(Path(source).expanduser())
-        if same and not (path is replacing and is_artifact(document)):
-            raise InputError(f"writing {path} would destroy the input. Name another file.")
+        inputs.protect(path, is_stage=path is replacing)
     return document
-
-
-def is_artifact(document: Document) -> bool:
-    return isinstance(document.data, dict) and "format" in document.data
 
 
 def opened(document: Document, overrides: Sequence[str] | None) -> Artifact:
@@ -66,19 +66,35 @@ class Delivery:
     def advance(self, artifact: Artifact) -> None:
         """Write and show a result that is to be added to. What can be written only once waits for `send`."""
         if self.file and not files.is_stream(self.file) and not streams.is_output(self.file):
-            files.write(self.file, artifact.to_json().encode())
+            with suppress(InputError):  # `send` tries again, and reports it.
+                files.write(self.file, artifact.to_json().encode())
         if not self._summarised and (bound := artifact.bound):
             streams.say("note", f"a risk of at most {risk_text(bound.risk)} is {bound.status}. Simulating.")
         self._tell(artifact, None)
 
     def send(self, artifact: Artifact, advanced: Artifact | None = None) -> None:
         """What was shown of `advanced` is not shown again."""
-        content = artifact.to_json().encode() if self.file or self.piped else b""
-        if self.file:
-            files.write(self.file, content)
-        if self.piped:
-            streams.emit(content)
-        self._tell(artifact, advanced)
+        with interrupts.held():
+            content = artifact.to_json().encode() if self.file or self.piped else b""
+            with self.sending(content):
+                self._tell(artifact, advanced)
+
+    @contextmanager
+    def sending(self, content: bytes) -> Iterator[None]:
+        """Write the file and standard output, and run the block. A failure of the file comes out last."""
+        failure = None
+        try:
+            if self.file:
+                files.write(self.file, content)
+        except InputError as error:
+            failure = error
+        try:
+            if self.piped:
+                streams.emit(content)
+            yield
+        finally:
+            if failure:
+                raise failure
 
     def _tell(self, artifact: Artifact, advanced: Artifact | None) -> None:
         if self._summarised:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from shsbc.cli import files, streams
+from shsbc.cli.signals import interrupts
 from shsbc.errors import InputError, NoCertificate, SolverFailure
 from shsbc.host.parallel import available_cores
 from shsbc.present.progress import ProgressLine
@@ -35,6 +36,7 @@ class Sweep:
         self._spec = self._first_valid()
         self._rows: dict[int, Row] = {}
         self._piped, self._printed = False, 0
+        self._unwritten: InputError | None = None
         for note in self._spec.notes:
             streams.say("note", note)
 
@@ -61,11 +63,12 @@ class Sweep:
         with ProgressLine() as line, closing(self._results(jobs, scheduler, line)) as results:
             line.show(f"0 of {total} points done")
             for index, result in results:
-                self._rows[index] = self._keep(self._points[index], result)
-                line.erase()
-                while piped and self._printed in self._rows:
-                    self._printed += 1
-                    streams.emit(self._rows[self._printed - 1].json_line())
+                with interrupts.held():
+                    self._rows[index] = self._keep(self._points[index], result)
+                    line.erase()
+                    while piped and self._printed in self._rows:
+                        self._printed += 1
+                        streams.emit(self._rows[self._printed - 1].json_line())
                 line.show(f"{len(self._rows)} of {total} points done", milestone=True)
 
     def _results(self, jobs: Iterable[Job], scheduler: str | None, line: ProgressLine) -> pools.Results:
@@ -82,12 +85,16 @@ class Sweep:
 
     def _keep(self, point: Point, result: Result) -> Row:
         file = self._file(point) if result.status == "proven" else None
-        if file and result.artifact:
-            files.write(file, result.artifact)
+        try:
+            if file and result.artifact:
+                files.write(file, result.artifact)
+        except InputError as error:  # The rows are still worth having.
+            self._unwritten, file = error, None
+            result = replace(result, message=" ".join(filter(None, (result.message, str(error)))))
         return Row(point, replace(result, artifact=None), file)
 
     def show(self) -> None:
-        """The rows that are not out yet, also after Ctrl-C."""
+        """The rows that are not out yet, also after an interrupt."""
         rows = [row for _, row in sorted(self._rows.items())]
         if self._piped:
             streams.emit("".join(row.json_line() for row in rows[self._printed :]))
@@ -104,6 +111,8 @@ class Sweep:
         files.write(path, picture(self._spec.problem.name, self._axes, risks, image_format(path)))
 
     def conclude(self) -> None:
+        if self._unwritten:
+            raise self._unwritten
         results, target = [row.result for row in self._rows.values()], self._options.target
         if all(result.status == "error" for result in results):
             raise SolverFailure(f"no point could be run: {results[0].message}")

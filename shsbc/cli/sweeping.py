@@ -40,15 +40,23 @@ def sweep(
       shsbc sweep plant.yaml --vary timing.tau=0.1,0.2 --vary timing.q2=4,7 --plot risk.png
     """
     from shsbc.cli import files, session, work
+    from shsbc.cli.inputs import Inputs
     from shsbc.cli.sweep_session import Sweep
-    from shsbc.sweep.grid import Axis
+    from shsbc.sweep.grid import Axis, points
 
     chosen = work.search_options(target, time_limit, solver, cores)
     axes = [Axis.parse(option) for option in vary]
     work.check_image(image)
     if folder is not None:
         files.make_folder(folder)
-    run = Sweep(session.read(spec, image), tuple(overrides or ()), axes, chosen, folder)
+    grid = points(axes)
+    changes = [*(overrides or ()), *dict.fromkeys(each for point in grid for each in point.overrides)]
+    document = session.read(spec, changes, image)
+    if folder is not None:
+        inputs = Inputs(spec, document, changes)
+        for point in grid:
+            inputs.protect(folder / point.file_name, is_stage=True)
+    run = Sweep(document, tuple(overrides or ()), axes, chosen, folder)
     try:
         run.solve(scheduler, session.Delivery(None, as_json).piped)
     finally:

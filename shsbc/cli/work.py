@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import signal
-import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from shsbc import stages
 from shsbc.artifact import Artifact, Formulas
-from shsbc.cli import TERMINATED, files, options, session
-from shsbc.cli.clock import Clock, on_signal
+from shsbc.cli import files, options, session
+from shsbc.cli.clock import Clock
+from shsbc.cli.signals import interrupts
 from shsbc.errors import InputError, SolverFailure
 from shsbc.host.parallel import OutOfTime
 from shsbc.model.problem import Problem
@@ -31,7 +30,7 @@ def opened(
     source: str, overrides: Sequence[str] | None, clock: Clock, output: Path | None, image: Path | None = None
 ) -> Artifact:
     with clock.reading(source):
-        document = session.read(source, image, replacing=output)
+        document = session.read(source, overrides, image, replacing=output)
     with clock.bounding("reading the problem"):
         return session.opened(document, overrides)
 
@@ -120,9 +119,10 @@ def simulate_and_send(
     """The end of `run`. The proof is out first, and is delivered however the simulation ends."""
     result = proven.noting("Interrupted. What was proven is kept, without a simulation.")
     try:
-        with on_signal(signal.SIGTERM, lambda: sys.exit(TERMINATED)):
-            delivery.advance(proven)
-            result = simulated(proven, settings, clock, image, rare)
+        if interrupts.terminated:
+            raise KeyboardInterrupt
+        delivery.advance(proven)
+        result = simulated(proven, settings, clock, image, rare)
     except SolverFailure as failure:
         result = proven.noting(f"There is no simulation, as {failure}")
     except Exception:

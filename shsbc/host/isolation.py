@@ -78,8 +78,9 @@ def _end_with_parent(pipe: int) -> None:
 
 
 def _main() -> None:
-    # The caller decides what Ctrl-C means. Work that it cut short must not pass for finished.
+    # The caller decides what Ctrl-C and SIGTERM mean. Work that it cut short must not pass for finished.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # A solver may print.
     # On Windows, a library that looks at standard input as it loads hangs while a thread reads that

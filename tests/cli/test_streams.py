@@ -63,17 +63,35 @@ def test_a_closed_pipe_is_silent_and_the_file_is_still_written(proven):
     assert "bound" in json.loads(Path("b.json").read_text())
 
 
-def test_ctrl_c_in_a_search_writes_the_best_proof_and_leaves_no_process():
-    arguments = [*COMMAND, "synthesize", "small.yaml", "--target", "1e-200", "-o", "best.json"]
+@pytest.mark.parametrize(
+    ("command", "number", "senders", "code"),
+    [
+        ("synthesize", signal.SIGINT, [os.killpg], 1),
+        ("synthesize", signal.SIGTERM, [os.kill], 143),
+        ("run", signal.SIGTERM, [os.kill, os.killpg], 143),  # As `timeout` does.
+    ],
+)
+def test_a_signal_in_a_search_writes_the_best_proof_and_leaves_no_process(command, number, senders, code):
+    arguments = [*COMMAND, command, "small.yaml", "--target", "1e-200", "-o", "best.json"]
     streams = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
     with subprocess.Popen(arguments, text=True, start_new_session=True, **streams) as process:
         assert any("best proven risk" in line for line in process.stderr)
-        os.killpg(process.pid, signal.SIGINT)
+        for send in senders:
+            send(process.pid, number)
         said = process.stderr.read()
-    assert process.returncode == 1 and "interrupted" in said and "Traceback" not in said
+    assert process.returncode == code and "interrupted" in said.lower() and "Traceback" not in said
     assert stages.bound("best.json").bound.status == "proven"
+    assert not json.loads(Path("best.json").read_text()).get("simulation")
     with pytest.raises(ProcessLookupError):
         os.killpg(process.pid, 0)
+
+
+@pytest.mark.parametrize(("echo", "kept"), [(1000, True), (0, False)])
+def test_only_a_second_request_stops_a_delivery(shsbc, proven, monkeypatch, echo, kept):
+    monkeypatch.setattr("shsbc.cli.signals.ECHO_SECONDS", echo)
+    monkeypatch.setattr(os, "fsync", lambda _: [signal.raise_signal(signal.SIGTERM) for _ in range(2)])
+    ran = shsbc("bound", "-o", "a.json", stdin=proven)
+    assert (ran.code, Path("a.json").exists(), bool(ran.out)) == (143, kept, kept)
 
 
 def interrupt(*_, **__):

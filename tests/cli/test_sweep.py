@@ -65,7 +65,8 @@ def test_a_worker_that_dies_costs_its_row_only(shsbc, monkeypatch):
     assert (first["status"], second["status"]) == ("error", "proven") and "signal 9" in first["message"]
 
 
-def test_ctrl_c_keeps_the_finished_rows_and_leaves_no_process():
+@pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+def test_a_signal_keeps_the_finished_rows_and_leaves_no_process(number, code):
     arguments = [
         sys.executable,
         "-m",
@@ -80,9 +81,9 @@ def test_ctrl_c_keeps_the_finished_rows_and_leaves_no_process():
     streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(arguments, text=True, start_new_session=True, **streams) as process:
         first = json.loads(process.stdout.readline())
-        os.killpg(process.pid, signal.SIGINT)
+        os.killpg(process.pid, number)
         said = process.stderr.read()
-    assert process.returncode == 130 and "Traceback" not in said
+    assert process.returncode == code and "Traceback" not in said
     assert stages.bound(first["artifact"]).bound.risk == first["risk"]
     with pytest.raises(ProcessLookupError):
         os.killpg(process.pid, 0)
