@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from math import isfinite
 
 from shsbc.model.box import LINE, Interval
@@ -137,14 +137,14 @@ def _checked(guarantee: Guarantee, routine: Routine) -> list[str]:
         lines += [
             "",
             "/* Find a part of the input set that holds these inputs. */",
-            *_block(_choose(routine)),
+            *_block(_choose(problem, routine)),
         ]
     return [
         *lines,
         "",
         "if (!finite) status = SHSBC_NOT_FINITE;",
         "if (status >= SHSBC_OUTSIDE_INPUT_SET) /* The fallback. */",
-        *_block(f"x{i} = {routine.fallback[i]!r};" for i in inputs),
+        *_block(_fall_back(problem, routine)),
         *(f"input[{k}] = x{i}; /* {variables.names[i]} */" for k, i in enumerate(inputs)),
         "return status;",
     ]
@@ -162,14 +162,29 @@ def _call(guarantee: Guarantee, variable: int) -> list[str]:
     ]
 
 
-def _choose(routine: Routine) -> list[str]:
+def _choose(problem: Problem, routine: Routine) -> list[str]:
     lines = ["double g;", "int ok = 0;"]
     for choice in routine.choices:
         trial = [f"x{i} = {value!r}" for i, value in choice.idle.items()]
         trial += statements.allowed(choice.cell, "SHSBC_ABS", "shsbc_finite")
         clips = [line for i in routine.laws for line in _clip(i, choice.cell.box.get(i, LINE))]
-        lines += ["if (!ok)", *_block(_ended(trial) + (["if (ok)", *_block(clips)] if clips else []))]
+        open_to = " && ".join(["!ok", *statements.reads(choice.when, _sources(problem))])
+        lines += [f"if ({open_to})", *_block(_ended(trial) + (["if (ok)", *_block(clips)] if clips else []))]
     return [*lines, "if (!ok) status = SHSBC_OUTSIDE_INPUT_SET;"]
+
+
+def _fall_back(problem: Problem, routine: Routine) -> list[str]:
+    def put(point: Mapping[int, float]) -> list[str]:
+        return [f"x{i} = {value!r};" for i, value in sorted(point.items())]
+
+    lines = put(routine.fallback)
+    for when, point in routine.fallbacks.items():
+        tests = [f"shsbc_finite({_sources(problem)[i]})" for i, _ in when]
+        lines += [
+            f"if ({' && '.join(tests + statements.reads(when, _sources(problem)))})",
+            *_block(put(point)),
+        ]
+    return lines
 
 
 def _read(guarantee: Guarantee, variables: Iterable[int]) -> list[str]:

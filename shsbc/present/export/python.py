@@ -100,13 +100,14 @@ def _checked(guarantee: Guarantee, routine: Routine) -> list[str]:
             lines.append(f"x{i} = {routine.fallback[i]!r}")
     return [
         *lines,
-        *(_choose(routine) if routine.choices else []),
+        *(_choose(problem, routine) if routine.choices else []),
         "",
         "status = np.where(finite, status, NOT_FINITE)",
         "failed = status >= OUTSIDE_INPUT_SET",
         "inputs = [  # The fallback, or the controller.",
         *_indented(f"np.where(failed, {routine.fallback[i]!r}, x{i})," for i in inputs),
         "]",
+        *_mode_fallbacks(problem, routine),
         "return np.stack(inputs, axis=-1), status",
     ]
 
@@ -119,15 +120,25 @@ def _call(guarantee: Guarantee, variable: int) -> list[str]:
     return [*lines, f"finite = finite & ({test})"] if test else lines
 
 
-def _choose(routine: Routine) -> list[str]:
+def _choose(problem: Problem, routine: Routine) -> list[str]:
     lines = ["", "# Find a part of the input set that holds these inputs.", "found = np.False_"]
     for choice in routine.choices:
         lines += [f"x{i} = np.where(found, x{i}, {value!r})" for i, value in choice.idle.items()]
         lines += statements.allowed(choice.cell, "abs", "np.isfinite")
+        lines += [f"ok = ok & {test}" for test in statements.reads(choice.when, _sources(problem))]
         sides = ((i, side) for i, side in choice.cell.box.items() if i in routine.laws)
         lines += [f"x{i} = np.where(ok & ~found, {_clipped(i, side)}, x{i})" for i, side in sides]
         lines.append("found = np.logical_or(found, ok)")
     return [*lines, "status = np.where(found, status, OUTSIDE_INPUT_SET)"]
+
+
+def _mode_fallbacks(problem: Problem, routine: Routine) -> list[str]:
+    lines = []
+    for when, point in routine.fallbacks.items():
+        lines.append(f"ok = {' & '.join(['failed', *statements.reads(when, _sources(problem))])}")
+        for k, i in enumerate(problem.variables.input_indices):
+            lines.append(f"inputs[{k}] = np.where(ok, {point[i]!r}, inputs[{k}])")
+    return lines
 
 
 def _read(guarantee: Guarantee, variables: Iterable[int]) -> list[str]:

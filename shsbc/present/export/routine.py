@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from textwrap import wrap
 
 from shsbc.artifact import Status
-from shsbc.errors import InputError
+from shsbc.errors import InputError, NoCertificate
 from shsbc.model.box import LINE, Interval
 from shsbc.model.controller import Law, Laws
 from shsbc.model.polynomial import used
@@ -16,6 +16,7 @@ from shsbc.model.rational import ZERO, Rational
 from shsbc.model.sets import Cell, Set
 from shsbc.present.export.coverage import Coverage
 from shsbc.present.export.header import WIDTH
+from shsbc.present.export.input_sets import Reading, by_reading, common, hidden_modes
 from shsbc.present.export.statements import double, inner_ends
 from shsbc.present.guarantee import Guarantee
 from shsbc.present.words import listed
@@ -35,10 +36,14 @@ REACHES = tuple(Rational(10) ** power for power in (0, 1, 2, 3, -3, 6, 9, 12))
 
 @dataclass(frozen=True)
 class Choice:
-    """A cell of the input set, and the values there of the inputs that the controller does not drive."""
+    """A cell of the input set, and the values there of the inputs that the controller does not drive.
+
+    It serves only `when` the modes are read to have these values.
+    """
 
     cell: Cell
     idle: Mapping[int, float]
+    when: Reading = ()
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,7 @@ class Routine:
         fallback: A point of the input set, by variable.
         choices: The cells to try in turn. There are none if saturation alone keeps the inputs in the set,
             and an input that is not driven then has its value in `fallback`.
+        fallbacks: What takes the place of `fallback` where the modes that are read change the input set.
     """
 
     name: str
@@ -56,6 +62,7 @@ class Routine:
     laws: Laws
     fallback: Mapping[int, float]
     choices: tuple[Choice, ...]
+    fallbacks: Mapping[Reading, Mapping[int, float]] = field(default_factory=dict)
 
 
 def routines(guarantee: Guarantee) -> list[Routine]:
@@ -66,6 +73,12 @@ def routines(guarantee: Guarantee) -> list[Routine]:
     if problem.held_inputs:
         flow = "Call at the start of each period, after any jump, and hold the inputs until the next."
     jump = "Call at each jump, with the state just before it."
+    read = problem.reached(
+        *(law.polynomial for law in (*controller.flow.values(), *controller.jump.values()))
+    )
+    if unseen := sorted(read - {*problem.measured, *problem.seen_modes, *problem.calls}):
+        names = listed([problem.variables.names[i] for i in unseen])
+        raise NoCertificate(f"the controller needs {names}, which no sensor reads. Synthesize it again.")
     parts = (("flow_controller", flow, controller.flow), ("jump_controller", jump, controller.jump))
     return [_routine(problem, name, purpose, laws) for name, purpose, laws in parts if laws]
 
@@ -99,7 +112,16 @@ def layout(guarantee: Guarantee) -> list[str]:
         *(f"input[{i}] is {name}{whose}" for i, name in enumerate(variables.inputs)),
         "Every input is finite and in the input set. One that a controller does not drive is 0 if the",
         "set allows that. Each function has a form ending in _checked, which also returns a status.",
-        *wrap(" ".join(Coverage(guarantee).caveats()), WIDTH),
+        *wrap(" ".join(Coverage(guarantee).caveats() + _input_caveats(problem)), WIDTH),
+    ]
+
+
+def _input_caveats(problem: Problem) -> list[str]:
+    if not (hidden := [problem.variables.names[i] for i in hidden_modes(problem)]):
+        return []
+    return [
+        f"The input set depends on {listed(hidden)}, which the controller does not see. So an input passes "
+        "if some value allows it. The fallback suits every value if such a point was found, and else one."
     ]
 
 
@@ -126,17 +148,41 @@ def _routine(problem: Problem, name: str, purpose: str, laws: Laws) -> Routine:
     if (box := allowed.box) is not None:
         laws = {i: Law(law.polynomial, _confined(law.limits, box.get(i, LINE))) for i, law in laws.items()}
     reached = Cell.of(ring, box={i: law.limits for i, law in laws.items()})
-    found = [(cell, point) for cell in allowed.cells if (point := _rest(cell, reached, laws, inputs))]
-    if not found:
-        raise InputError("No point of the input set was found to fall back on. Give `sets.input` as a box.")
-    for cell, point in found:
-        idle = {i: Interval(point[i], point[i]) for i in inputs if i not in laws}
-        if (reached & Cell.of(ring, box=idle)).evidently_within(cell):
-            return Routine(name, purpose, laws, _doubles(point, cell & reached), ())
-    found.sort(key=lambda entry: sum((value**2 for value in entry[1].values()), ZERO))
-    points = [(cell, _doubles(point, cell)) for cell, point in found]
-    choices = (Choice(cell, {i: point[i] for i in inputs if i not in laws}) for cell, point in points)
-    return Routine(name, purpose, laws, points[0][1], tuple(choices))
+    cases = by_reading(problem, allowed)
+    if list(cases.values()) == [[allowed]]:
+        for cell, point in _rests(allowed, reached, laws, inputs):
+            idle = {i: Interval(point[i], point[i]) for i in inputs if i not in laws}
+            if (reached & Cell.of(ring, box=idle)).evidently_within(cell):
+                return Routine(name, purpose, laws, _doubles(point, cell & reached), ())
+
+    def points(*regions: Set) -> dict[Cell, dict[int, float]]:
+        """A point of each cell, region by region, and in each the nearest to 0 first."""
+        found = (sorted(_rests(region, reached, laws, inputs), key=_size) for region in regions)
+        return {cell: _doubles(point, cell) for own in found for cell, point in own}
+
+    choices, fallbacks = [], {}
+    for when, regions in cases.items():
+        if not (found := points(*dict.fromkeys((common(regions), *regions)))):
+            raise InputError(
+                "No point of the input set was found to fall back on. Give `sets.input` as a box."
+            )
+        fallbacks[when] = next(iter(found.values()))
+        choices += [
+            Choice(cell, {i: at[i] for i in inputs if i not in laws}, when) for cell, at in found.items()
+        ]
+    # A reading that is no value of the mode says nothing, so the point for it suits every mode if it can.
+    anywhere = {} if () in cases else points(common([each for own in cases.values() for each in own]))
+    fallback = [*anywhere.values(), *fallbacks.values()][0]
+    fallbacks = {when: point for when, point in fallbacks.items() if point != fallback}
+    return Routine(name, purpose, laws, fallback, tuple(choices), fallbacks)
+
+
+def _rests(region: Set, reached: Cell, laws: Laws, inputs: range) -> list[tuple[Cell, dict[int, Rational]]]:
+    return [(cell, point) for cell in region.cells if (point := _rest(cell, reached, laws, inputs))]
+
+
+def _size(rest: tuple[Cell, dict[int, Rational]]) -> Rational:
+    return sum((value**2 for value in rest[1].values()), ZERO)
 
 
 def _nearest(value: Rational, side: Interval) -> Rational:

@@ -6,7 +6,7 @@ scratch.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from math import inf, nextafter
 
 from shsbc.errors import InputError
@@ -75,6 +75,11 @@ def allowed(cell: Cell, absolute: str, finite: str) -> list[str]:
             lines.append(f"g += {_product(SLACK * abs(double(value)), powers, absolute + '(x{})')}")
         lines.append(f"ok = ok & (g >= 0.0) & {finite}(g)")
     return lines
+
+
+def reads(values: Iterable[tuple[int, Rational]], source: Mapping[int, str]) -> list[str]:
+    """The tests that the modes, which are read from `source`, have these values."""
+    return [f"({source[i]} == {double(value)!r})" for i, value in values]
 
 
 def arguments(call: Call, origin: Mapping[int, Rational]) -> tuple[list[str], list[str]]:
