@@ -146,7 +146,10 @@ class _Migration:
     def _witnesses(
         self, obligations: Iterable[Obligation], design: Design | None = None
     ) -> dict[str, Witness]:
-        """An old label ends in the place of its cell among those that its condition had."""
+        """An old label ends in the place of its cell among those that its condition had.
+
+        A change to the spec can bring a piece, or a variable, that the proof never had. That gets no witness.
+        """
         chart = cache(lambda cell: choices.chart(cell, self.frame, self.problem.variables.state_indices))
         found, seen = {}, Counter[str]()
         places = {} if design is None else choices.piece_places(design)
@@ -158,14 +161,15 @@ class _Migration:
                 old = self._shared_label(stem, f"#{piece}", places)
             elif piece.isdecimal() and stem.split()[0] in ("unsafe", "exit", "unsafe+exit"):
                 old = obligation.label
-            if old in self.rows and (witness := self._witness(old, chart(obligation.cell))):
+            known = old in self.rows and obligation.cell.box.keys() <= self.frame.keys()
+            if known and (witness := self._witness(old, chart(obligation.cell))):
                 found[obligation.label] = witness
         return found
 
     def _shared_label(self, stem: str, piece: str, places: Mapping[tuple[str, str], int]) -> str:
         if stem.startswith("held"):
-            return f"{'flow' if self.layout.kappa1 is None else 'hold'} {stem} #{places['flow', piece]}"
-        return f"{stem} #{places[stem.split()[1], piece]}"
+            return f"{'flow' if self.layout.kappa1 is None else 'hold'} {stem} #{places.get(('flow', piece))}"
+        return f"{stem} #{places.get((stem.split()[1], piece))}"
 
     def _witness(self, label: str, chart: Chart) -> Witness | None:
         squares = []
