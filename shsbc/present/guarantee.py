@@ -8,6 +8,7 @@ from functools import cached_property
 
 from shsbc import stages
 from shsbc.artifact import Artifact, Status
+from shsbc.artifact.arrays import origin
 from shsbc.errors import InputError, NoCertificate
 from shsbc.model.barrier import Barrier
 from shsbc.model.problem import Leaving
@@ -18,7 +19,6 @@ from shsbc.present.words import risk_text, safety_text
 from shsbc.present.written import written_sets
 from shsbc.proof.rules.arrival import Arrival
 from shsbc.proof.schedule import length
-from shsbc.simulate.units import Units
 
 # A barrier is shown to this many significant digits. Its exact coefficients can have dozens.
 BARRIER_DIGITS = 10
@@ -54,8 +54,7 @@ class Guarantee:
 
     @cached_property
     def origin(self) -> Mapping[int, Rational]:
-        """The states that are far from 0, with a value near them. Powers of x − origin do not cancel."""
-        return {i: centre for i, centre in enumerate(Units.of(self.artifact.problem).centre) if centre}
+        return origin(self.artifact.problem)
 
     def require_controller(self) -> None:
         problem, controller = self.artifact.problem, self.artifact.controller
@@ -71,7 +70,7 @@ class Guarantee:
         event = terms.failure(problem, written_sets(self.artifact.spec))
         outcome = "succeeds" if terms.has_aim(problem) else "stays safe"
         sentence = (
-            f"from any initial state, the probability that {event} is at most {risk}, so "
+            f"from any start in the initial set, the probability that {event} is at most {risk}, so "
             f"{'the network' if problem.network else 'it'} {outcome} with probability at least {safety}."
         )
         if self.status is Status.PROVEN:

@@ -51,7 +51,7 @@ def test_a_proven_artifact(stored):
     page = report(stored("hybrid"), "my plant.json")
     text = words(page)
     assert (
-        "Proven. From any initial state" in text
+        "Proven. From any start in the initial set" in text
         and "within 30 steps" in text
         and "every 0.1 time units" in text
     )
