@@ -49,7 +49,7 @@ def open_edges(problem: Problem, design: Design, running: Sequence[Cell]) -> lis
     kept = closure(problem.variables.ring, design.invariants)
     found = _possible(design, edges([cell & kept for cell in design.region.cells], stopping_cells(problem)))
     if found := uncovered(found, running):
-        failed = [cell for cells in reachable_failures(problem, design).values() for cell in cells]
+        failed = [cell for cells in failure_set(problem, design.region, kept).values() for cell in cells]
         return uncovered(found, [*running, *failed])
     return []
 
