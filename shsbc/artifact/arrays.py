@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 
 from shsbc.errors import InputError
 from shsbc.model.numeric import Array, Evaluator, Policy
+from shsbc.model.problem import Problem
 from shsbc.model.rational import Rational
+from shsbc.simulate.units import Units
 
 if TYPE_CHECKING:
     from shsbc.artifact.document import Artifact
@@ -21,22 +23,25 @@ def inputs(artifact: Artifact, part: Literal["flow", "jump"], states: ArrayLike)
     problem, laws = artifact.problem, getattr(artifact.controller, part)
     if not set(getattr(problem, f"{part}_inputs")) <= set(laws):
         raise InputError(f"there is no {part} controller yet. Call `synthesize`, or give one in the spec.")
-    policy = Policy(laws, problem.variables.input_indices, _origin(artifact), problem.calls)
+    policy = Policy(laws, problem.variables.input_indices, origin(problem), problem.calls)
     return np.moveaxis(policy(_points(artifact, states, problem.seen_modes)), 0, -1)
 
 
 def barrier(artifact: Artifact, states: ArrayLike, at: int) -> Array:
     own = artifact.exact_barrier(at)
-    polynomial, *exponents = Evaluator([own.polynomial, *own.exponents], _origin(artifact))(
+    polynomial, *exponents = Evaluator([own.polynomial, *own.exponents], origin(artifact.problem))(
         _points(artifact, states, artifact.problem.variables.mode_indices)
     )
     with np.errstate(over="ignore"):
         return sum(map(np.exp, exponents), polynomial)
 
 
-def _origin(artifact: Artifact) -> Mapping[int, Rational]:
-    proof = artifact.certificate.proof if artifact.certificate else None
-    return proof.design.centre if proof else {}
+def origin(problem: Problem) -> Mapping[int, Rational]:
+    """The states that are far from 0, with a value near them. Powers of x − origin do not cancel.
+
+    It comes from the spec, and not from the proof's `centre`, which no check looks at.
+    """
+    return {i: centre for i, centre in enumerate(Units.of(problem).centre) if centre}
 
 
 def _points(artifact: Artifact, states: ArrayLike, modes: Sequence[int]) -> Array:

@@ -143,6 +143,16 @@ class SectionLayout(Layout):
     def texts(self) -> list[str]:
         return [self.barrier] if isinstance(self.barrier, str) else self.barrier
 
+    @property
+    def expressions(self) -> list[Any]:
+        """All that is written in the spec's own grammar."""
+        return [self.barrier, self.controller.flow, self.controller.jump, self.region]
+
 
 class CertificateLayout(SectionLayout):
     proof: ProofLayout | None = None
+
+    @property
+    def expressions(self) -> list[Any]:
+        further = self.proof.network.further if self.proof and self.proof.network else []
+        return [*super().expressions, *([each.barrier, each.region] for each in further)]

@@ -11,14 +11,15 @@ from typing import Any, TypeVar
 from pydantic import TypeAdapter, ValidationError
 
 from shsbc.artifact.document import Artifact
-from shsbc.artifact.layout import CertificateLayout
+from shsbc.artifact.layout import CertificateLayout, SectionLayout
 from shsbc.artifact.network import decode
 from shsbc.artifact.sections import Augmented, Bound, CertificateSection, Simulation, Status, Verification
 from shsbc.artifact.shown import require_as_shown
 from shsbc.artifact.writing import FORMAT
 from shsbc.errors import InputError
-from shsbc.model.problem import Problem
 from shsbc.spec import Document, Spec, load_spec, read_document
+from shsbc.spec.stored import texts_in
+from shsbc.spec.tokens import names_in
 from shsbc.spec.wording import quoted, shortened
 
 Source = str | Path | Mapping[str, Any] | Document | Spec | Artifact
@@ -27,6 +28,7 @@ Source = str | Path | Mapping[str, Any] | Document | Spec | Artifact
 FIRST_FORMAT = "shsbc/1"
 
 _Section = TypeVar("_Section")
+_Layout = TypeVar("_Layout", bound=SectionLayout)
 
 
 def load(source: Source, overrides: Sequence[str] = ()) -> Artifact:
@@ -87,7 +89,7 @@ def _sections(data: Mapping[str, Any], spec: Spec) -> Artifact:
         verification = replace(verification, conditions=tuple(map(_doubted, verification.conditions)))
     return Artifact(
         spec,
-        _doubted(_certificate(data, spec.problem)),
+        _doubted(_certificate(data, spec)),
         _doubted(_validated(Augmented, data, "augmented")),
         _doubted(_validated(Bound, data, "bound")),
         _validated(Simulation, data, "simulation"),
@@ -95,14 +97,25 @@ def _sections(data: Mapping[str, Any], spec: Spec) -> Artifact:
     )
 
 
-def _certificate(data: Mapping[str, Any], problem: Problem) -> CertificateSection | None:
+def _certificate(data: Mapping[str, Any], spec: Spec) -> CertificateSection | None:
     if data["format"] == FIRST_FORMAT:
         from shsbc.artifact import v1
 
         old = _validated(v1.CertificateLayout, data, "certificate")
-        return None if old is None else v1.decode(old, problem)
+        return old and v1.decode(_with_one_meaning(old, spec), spec.problem)
     layout = _validated(CertificateLayout, data, "certificate")
-    return None if layout is None else decode(layout, problem)
+    return layout and decode(_with_one_meaning(layout, spec), spec.problem)
+
+
+def _with_one_meaning(layout: _Layout, spec: Spec) -> _Layout:
+    """A certificate is read without the spec's parameters, so it may not use a constant that they hide."""
+    for text in texts_in(layout.expressions) if spec.hidden else ():
+        if names := spec.hidden & names_in(text):
+            cause = (
+                f"{quoted(text)} uses {quoted(min(names))}, which is both a constant and a name of the spec"
+            )
+            raise InputError(f"certificate: {cause}. Write the number.")
+    return layout
 
 
 def _doubted(section: Any) -> Any:

@@ -29,7 +29,7 @@ class Design(Frozen):
         held: U, a box that holds the flow controller's values. Empty unless inputs are held.
         input_cells: For a piece of a controller, the cell of the input set that holds it, if not the first.
         joint: Bound each input on the pieces of all laws at once, which is finer, and not on its own.
-        centre: The point about which polynomials are written and evaluated. No proof depends on it.
+        centre: The point about which polynomials are written. No proof depends on it.
         reach: A cell that holds every state at which a path starts, runs or lands, or None for all states.
         invariants: What holds along every path.
         enclosures: By call. One that has none must be defined everywhere, and may take any of its values.

@@ -94,7 +94,10 @@ def augment(
 def bound(source: Source) -> Artifact:
     """Check the certificate, compute `augmented` again from the choices it records, and bound the risk."""
     result = _as_recorded(load(source))
-    return replace(result.artifact, bound=result.bound(result.artifact.problem))
+    found, simulation = result.bound(result.artifact.problem), result.artifact.simulation
+    if simulation is not None and found.status is Status.PROVEN:
+        simulation = replace(simulation, exceeds_bound=simulation.interval[0] > found.risk)
+    return replace(result.artifact, bound=found, simulation=simulation)
 
 
 def checked(source: Source, overrides: Sequence[str] = ()) -> Artifact:

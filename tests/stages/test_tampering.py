@@ -1,6 +1,7 @@
 """An artifact with any one thing made false is never proven."""
 
 import json
+import math
 from pathlib import Path
 
 import pytest
@@ -156,3 +157,46 @@ def test_a_proof_is_checked_once_for_each_time_it_is_read(monkeypatch):
     for reads in (1, 2):
         stages.verify(stages.bound(stages.augment("tests/fixtures/own.json")))
         assert len(calls) == reads
+
+
+def with_a_law_in_e(**changes):
+    """A proof that u = −0.3 e x keeps x safe for sure, where e is 2.718. With u = 0 every path fails."""
+    spec = {
+        "states": ["x"],
+        "inputs": ["u"],
+        "jump": {"map": {"x": "1.2*x + u + w"}, "noise": {"w": {"uniform": {"low": -0.01, "high": 0.01}}}},
+        "sets": {"initial": {"x": 0.5}, "safe": {"x": [-1, 1]}},
+        "horizon": {"steps": 20},
+    }
+    document = json.loads(stages.synthesize(spec | {"controller": {"jump": {"u": "-0.3*e*x"}}}).to_json())
+    document["certificate"]["controller"]["jump"]["u"] = "-0.3*e*x"
+    return document | {"spec": spec | changes}
+
+
+def test_a_certificate_may_not_use_a_constant_that_the_spec_hides():
+    assert stages.bound(with_a_law_in_e(parameters={"pi": 0})).bound.risk == 0
+    with pytest.raises(InputError, match="`e`, which is both a constant and a name of the spec"):
+        stages.bound(with_a_law_in_e(parameters={"e": 0}))
+
+
+@pytest.mark.parametrize("key", ["barrier", "region"])
+def test_nor_may_its_other_expressions(key):
+    document = edited(f"certificate.{key}", {"barrier": "pi", "region": {"level": [0, "4*pi"]}}[key])
+    document["spec"]["parameters"] = document["spec"].get("parameters", {}) | {"pi": 3}
+    with pytest.raises(InputError, match="`pi`, which is both"):
+        load(document)
+
+
+def test_the_unchecked_centre_changes_no_input():
+    document = with_a_law_in_e()
+    document["certificate"]["proof"]["centre"] = {"x": "1e20"}
+    result = stages.bound(document)
+    assert result.bound.risk == 0
+    assert result.jump_input([0.5]).item() == pytest.approx(-0.15 * math.e)
+
+
+@pytest.mark.parametrize(("interval", "exceeds"), [([0.9, 1], True), ([0, 1], False)])
+def test_whether_a_stored_simulation_exceeds_the_bound_is_worked_out_again(interval, exceeds):
+    document = json.loads(stages.simulate("tests/fixtures/hybrid.json", runs=10).to_json())
+    document["simulation"] |= {"interval": interval, "exceeds_bound": not exceeds}
+    assert stages.bound(document).simulation.exceeds_bound is exceeds
