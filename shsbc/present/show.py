@@ -197,6 +197,10 @@ class _Dumper(yaml.SafeDumper):
         for first, entries in yaml.SafeDumper.yaml_implicit_resolvers.items()
     }
 
+    def represent_scalar(self, tag: str, value: Any, style: str | None = None) -> Any:
+        """Only double quotes spell out a character such as U+2028."""
+        return super().represent_scalar(tag, value, style if value.isprintable() else '"')
+
     def represent_sequence(self, tag: str, sequence: Any, flow_style: bool | None = None) -> Any:
         short = all(isinstance(item, str) and " " not in item for item in sequence)
         return super().represent_sequence(tag, sequence, short)

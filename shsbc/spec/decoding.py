@@ -16,6 +16,10 @@ _UNDECODED = re.compile("[\udc80-\udcff]+")
 # No editor writes these. Tab, the line ends, form feed and DOS's end-of-file mark are left out.
 _BINARY = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _SNIFFED_CHARACTERS = 4096
+# With nothing after it on its line, such a character hides nothing.
+_ODD_LINE_END = re.compile(r"([\v\x1c-\x1e\x85\u2028\u2029])[^\S\r\n\v\x1c-\x1e\x85\u2028\u2029]*+\S")
+# Where lines end in line feeds, many editors show a lone carriage return within the line.
+_RETURN_IN_COMMENT = re.compile(r"(?m)^[^#\n]*+#[^\r\n]*+(\r)[^\S\n]*+\S")
 
 
 def read_bytes(path: str | Path, label: str) -> bytes:
@@ -72,3 +76,18 @@ def decode(content: bytes, label: str) -> str:
 
 def _as_windows_1252(undecoded: re.Match[str]) -> str:
     return undecoded[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+
+
+def with_plain_line_ends(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def hidden_line_end(text: str) -> tuple[int, str] | None:
+    """The line and the refusal of the first character that only some programs show as the end of a line."""
+    found = _ODD_LINE_END.search(text)
+    if not found and text.count("\r") - text.count("\r\n") in range(1, text.count("\n") + 1):
+        found = _RETURN_IN_COMMENT.search(text)
+    if not found:
+        return None
+    line, code = with_plain_line_ends(text[: found.start(1)]).count("\n") + 1, ord(found[1])
+    return line, f"the character U+{code:04X} ends a line for some programs, and not for others. Remove it."

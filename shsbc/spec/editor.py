@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import re
 from typing import Any
 
-from shsbc.spec.schema import FOREVER, SCHEMA_KEY, SET_SCHEMA, SpecSection
+from shsbc.spec.schema import FOREVER, SCHEMA_KEY, SET_SCHEMA, SpecSection, any_case
 from shsbc.spec.structure import SYMBOLS
 
 _ALTERNATIVES = {"SetsSection": ("unsafe", "safe", "goal", "final"), "NormalSection": ("std", "covariance")}
@@ -29,14 +28,14 @@ def json_schema() -> dict[str, Any]:
     definitions["CouplingSection"]["additionalProperties"] = {"type": "null"}
     definitions["SwitchSection"]["additionalProperties"] = {"type": "null"}
     horizon = schema["properties"]["horizon"]
-    forever = {"type": "string", "pattern": f"^{_any_case(FOREVER)}$"}
+    forever = {"type": "string", "pattern": f"^{any_case(FOREVER)}$"}
     # Before 2.9, Pydantic wraps a reference in `allOf`.
     bounded = {key: horizon.pop(key) for key in ("$ref", "allOf") if key in horizon}
     horizon["anyOf"] = [bounded, {"const": FOREVER}, forever]
     for name, definition in definitions.items():
         if "enum" in definition:
             choices = definition.pop("enum")
-            definition["anyOf"] = [{"enum": choices}, {"pattern": f"^({'|'.join(map(_any_case, choices))})$"}]
+            definition["anyOf"] = [{"enum": choices}, {"pattern": f"^({'|'.join(map(any_case, choices))})$"}]
         else:
             _widen(definition, f"#/$defs/{name}")
     for section, keys in _ALTERNATIVES.items():
@@ -71,8 +70,4 @@ def _spellings(key: str) -> str:
     word = key.rstrip("0123456789")
     symbols = [f"[{symbol}{symbol.upper()}]" for symbol, name in SYMBOLS.items() if name == word]
     index = "".join(f"_?[{digit}{chr(ord('₀') + int(digit))}]" for digit in key[len(word) :])
-    return f"^({'|'.join([_any_case(word), *symbols])}){index}$"
-
-
-def _any_case(word: str) -> str:
-    return re.sub("[a-z]", lambda letter: f"[{letter[0]}{letter[0].upper()}]", word)
+    return f"^({'|'.join([any_case(word), *symbols])}){index}$"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,24 +13,23 @@ from typing import Any
 
 from shsbc.errors import InputError
 from shsbc.spec import limits
+from shsbc.spec.columns import read_matrix
 from shsbc.spec.document import json_safe
+from shsbc.spec.market import BANNER, Market, read_market
 from shsbc.spec.mistakes import Mistakes
-from shsbc.spec.structure import canonical
-from shsbc.spec.table import Table, read_table
-from shsbc.spec.wording import did_you_mean, kind_of, listed, printable, quoted
+from shsbc.spec.source import TABLE_KEYS, Remarks, Source, is_reference
+from shsbc.spec.table import Sheet, Table, table_text
+from shsbc.spec.wording import quoted
 
-TABLES = (".csv", ".tsv", ".txt")
-_FORM = "{file: plant.csv}, or {file: plant.mat, name: A}"
+TEXTS = (".csv", ".tsv", ".txt", ".dat", ".edges", ".edgelist", ".mtx")
+# What MATLAB's `save -ascii` writes, whatever the file's ending.
+_SAVED_ASCII = re.compile(rb"(?:[-+.0-9eE\s]|NaN|Inf)++")
 
 
 def _references(data: dict[str, Any]) -> dict[str, dict[str, Any]]:
     parameters = data.get("parameters")
     entries = parameters.items() if isinstance(parameters, dict) else ()
     return {name: value for name, value in entries if is_reference(value)}
-
-
-def is_reference(value: Any) -> bool:
-    return isinstance(value, dict) and "file" in map(canonical, value)
 
 
 def refuse_files(data: dict[str, Any], mistakes: Mistakes) -> None:
@@ -40,62 +40,49 @@ def refuse_files(data: dict[str, Any], mistakes: Mistakes) -> None:
         mistakes.raise_any()
 
 
-def inline_files(data: dict[str, Any], folder: Path, mistakes: Mistakes) -> list[str]:
-    """Put each file's numbers into `data`, and return notes on what was skipped."""
-    notes, count = [], 0
+def inline_files(data: dict[str, Any], folder: Path, mistakes: Mistakes, remarks: Remarks) -> None:
+    """Put each file's numbers into `data`."""
+    count = 0
     for name, reference in _references(data).items():
         with mistakes.at("parameters", name):
-            table, label = read_numbers(reference, folder)
-            _require_rectangle(table, label)
-            rows, _, skipped = table
+            rows = read_numbers(Source(reference, ("parameters", name), folder, remarks)).rows
             count += len(rows) * (len(rows[0]) + 1)
             _require_small(count, "with this file, the spec")
             data["parameters"][name] = rows
-            if skipped:
-                notes.append(f"parameters.{printable(name)}: skipped as headings: {', '.join(skipped[:5])}.")
-    return notes
 
 
-def read_numbers(reference: dict[str, Any], folder: Path, most: int = limits.VALUES) -> tuple[Table, str]:
-    """The numbers, and the file's name for messages. `most` limits a CSV file, which alone has lines."""
-    keys = {canonical(key): value for key, value in reference.items()}
-    if len(keys) < len(reference) or not set(keys) <= {"file", "name"}:
-        raise InputError(f"expected {_FORM}; found the keys {listed(reference)}.")
-    for key, value in keys.items():
-        if not isinstance(value, str):
-            raise InputError(f"`{key}` takes a name, as in {_FORM}; found {kind_of(value)}.")
-    label, ending = printable(keys["file"]), Path(keys["file"]).suffix.lower()
-    if ending not in (*TABLES, ".npy", ".mat"):
-        raise InputError(f"{quoted(label)} must end in .csv, .npy or .mat. Save a spreadsheet as CSV.")
-    if "name" in keys and ending != ".mat":
-        raise InputError(f"`name` picks a variable of a .mat file, and {quoted(label)} is none. Remove it.")
-    content = read_beside(folder, keys["file"])
-    if ending in TABLES:
-        return read_table(content, label, most), label
-    array = _mat(content, keys.get("name"), label) if ending == ".mat" else _npy(content, label)
+def read_numbers(source: Source, most: int = limits.VALUES) -> Table:
+    """The file's matrix. `most` limits a text file."""
+    found = read_file(source, most)
+    if isinstance(found, Market):
+        _require_matrix((found.height, found.width), source.label, most)
+        return found.dense(source.label)
+    table = read_matrix(Sheet(found, source, most)) if isinstance(found, str) else found
+    _require_rectangle(table, source.label)
+    return table
+
+
+def read_file(source: Source, most: int) -> Table | Market | str:
+    """The numbers of a binary file, the entries of a Matrix Market file, or the text of a table."""
+    label, ending = source.label, source.ending
+    if ending not in (*TEXTS, ".npy", ".mat"):
+        raise InputError(f"{quoted(label)} must end in .csv, .mtx, .npy or .mat. Save a spreadsheet as CSV.")
+    content = source.content()
+    textual = ending in TEXTS or (ending == ".mat" and _SAVED_ASCII.fullmatch(content))
+    if textual or ending != ".mat":
+        source.refuse(("name",), "a binary .mat file, whose variables have names")
+    if textual:
+        text = table_text(content, label)
+        if ending != ".mtx" and not BANNER.match(text):
+            return text
+    source.refuse(TABLE_KEYS, "a table such as a CSV file")
+    if textual:
+        return read_market(text, label, most)
+    array = _mat(content, source.keys.get("name"), label) if ending == ".mat" else _npy(content, label)
     if array.dtype.kind not in "iufb" or array.dtype.itemsize > 8:
         raise InputError(f"{label} must hold real numbers of up to 64 bits, and holds {quoted(array.dtype)}.")
     rows = array.reshape(len(array) if array.ndim else 1, -1)
-    return Table(json_safe(rows.astype(int) if array.dtype.kind == "b" else rows, label), [], []), label
-
-
-def read_beside(folder: Path, name: str) -> bytes:
-    """The content of a file that a spec names."""
-    path, label = folder / name, printable(name)
-    try:
-        if not path.exists():
-            others = [other.name for other in path.parent.glob("*" + path.suffix[:1] + "*")]
-            advice = did_you_mean(path.name, others, "A file is looked for beside the spec.")
-            raise InputError(f"there is no file {printable(str(path))}. {advice}")
-        if not path.is_file():  # A pipe or a device may never end.
-            raise InputError(f"{label} is not an ordinary file.")
-        if path.stat().st_size > limits.ARTIFACT_BYTES:
-            raise InputError(f"{label} is larger than the limit of {limits.ARTIFACT_BYTES // 10**6} MB.")
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{label} cannot be read: {error.strerror}.") from None
-    except ValueError:
-        raise InputError(f"{quoted(name)} is not a valid path.") from None
+    return Table(json_safe(rows.astype(int) if array.dtype.kind == "b" else rows, label), [])
 
 
 def _require_rectangle(table: Table, label: str) -> None:
@@ -119,25 +106,18 @@ def _npy(content: bytes, label: str) -> Any:
 
 
 def _mat(content: bytes, name: str | None, label: str) -> Any:
-    from scipy.io import loadmat, whosmat
+    from shsbc.spec.matlab import chosen, read_level_5
 
-    with _decoding(label, "Save it in MATLAB with `save -v7`."):
+    with _decoding(label, "Save it in MATLAB or Octave with `save -v7`."):
+        if 0 not in content[:4]:  # Level 5 starts with text, and level 4 with a small number.
+            return read_level_5(content, name, label, lambda shape: _require_matrix(shape, label))
+        from scipy.io import loadmat, whosmat  # Its reader of level 4 is plain Python.
+
         held = {variable: rest for variable, *rest in whosmat(io.BytesIO(content))}
-        if name is None and len(held) == 1:
-            (name,) = held
-        if name not in held:
-            cause = "needs a `name`" if name is None else f"has no variable {quoted(name)}"
-            raise InputError(f"{label} {cause}. It holds {listed(list(held)[:20])}.")
-        dimensions, kind = held[name]
-        if kind in ("cell", "struct", "object", "char", "function", "opaque"):
-            raise InputError(f"{quoted(name)} in {label} is a MATLAB {kind}. Save the matrix on its own.")
-        _require_matrix(dimensions, label)
+        name = chosen(list(held), name, label)
+        _require_matrix(held[name][0], label)
         array = loadmat(io.BytesIO(content), variable_names=[name])[name]
-        if hasattr(array, "toarray"):
-            array = array.tocsc()
-            array.check_format()
-            return array.toarray()
-        return array
+        return array.toarray() if hasattr(array, "toarray") else array
 
 
 @contextmanager
@@ -147,17 +127,17 @@ def _decoding(label: str, advice: str) -> Iterator[None]:
             yield
     except InputError:
         raise
-    except Exception:  # For a damaged file, NumPy and SciPy raise errors of a dozen kinds.
+    except Exception:  # For a damaged file, the readers raise errors of a dozen kinds.
         raise InputError(f"{label} is damaged, or in another format. {advice}") from None
 
 
-def _require_matrix(dimensions: tuple[int, ...], label: str) -> None:
+def _require_matrix(dimensions: tuple[int, ...], label: str, most: int = limits.VALUES) -> None:
     if len(dimensions) > 2 or 0 in dimensions:
         found = "×".join(map(str, dimensions))
         raise InputError(f"{label} holds an array of shape {found}, and a vector or a matrix is needed.")
-    _require_small(math.prod(dimensions), label)
+    _require_small(math.prod(dimensions), label, most)
 
 
-def _require_small(count: int, label: str) -> None:
-    if count > limits.VALUES:
-        raise InputError(f"{label} has more than the limit of {limits.VALUES:,} values.")
+def _require_small(count: int, label: str, most: int = limits.VALUES) -> None:
+    if count > most:
+        raise InputError(f"{label} has more than the limit of {most:,} values.")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +17,13 @@ from shsbc.spec.document import Document, json_safe, read_document
 from shsbc.spec.files import inline_files, refuse_files
 from shsbc.spec.mistakes import KeyPath
 from shsbc.spec.network_files import inline_network_files, refuse_network_files
-from shsbc.spec.numbers import IRRATIONAL_DIGITS
+from shsbc.spec.numbers import CONSTANTS, IRRATIONAL_DIGITS
 from shsbc.spec.overrides import apply_override
 from shsbc.spec.packing import with_packed_lists
 from shsbc.spec.reader import Reader
+from shsbc.spec.readings import one_reading
 from shsbc.spec.schema import SCHEMA_KEY, SpecSection
+from shsbc.spec.source import Remarks
 from shsbc.spec.stored import stored_spec, texts_in
 from shsbc.spec.structure import respelt, validated
 from shsbc.spec.wording import did_you_mean, fold, kind_of, listed, quoted
@@ -36,11 +39,13 @@ class Spec:
     Attributes:
         document: Strict JSON in the spec's own keys, with the overrides applied and `name` filled in.
         notes: What was read otherwise than it was written.
+        hidden: Those of `pi` and `e` that it declares as parameters, vectors or labels.
     """
 
     problem: Problem
     document: dict[str, Any]
     notes: tuple[str, ...] = ()
+    hidden: frozenset[str] = frozenset()
 
     def changed(self, *overrides: str) -> Spec:
         """The spec with `PATH=VALUE` applied. As in an artifact, text once read keeps its reading."""
@@ -64,6 +69,10 @@ def load_spec(source: str | Path | Mapping[str, Any] | Document, overrides: Sequ
     in_artifact = "format" in document.data and "spec" in document.data
     if in_artifact:
         document = stored_spec(document)
+    return one_reading(partial(_load, document, in_artifact), overrides, document.mistakes())
+
+
+def _load(document: Document, in_artifact: bool, overrides: Sequence[str], remarks: Remarks) -> Spec:
     mistakes = document.mistakes()
     mistakes.in_artifact = in_artifact
     data = json_safe(with_packed_lists(document.data), document.label, as_written=True)
@@ -76,9 +85,8 @@ def load_spec(source: str | Path | Mapping[str, Any] | Document, overrides: Sequ
         refuse_files(data, mistakes)
         refuse_network_files(data, mistakes)
     changed = [apply_override(data, override, mistakes) for override in overrides]
-    skipped = inline_files(data, document.folder, mistakes)
-    origins, headings = inline_network_files(data, document.folder, mistakes)
-    skipped += headings
+    inline_files(data, document.folder, mistakes, remarks)
+    origins = inline_network_files(data, document.folder, mistakes, remarks)
     data = {"name": json_safe(document.name, document.label)} | data
     spec = validated(deepcopy(data), mistakes)
     reader = Reader(spec, mistakes, settled)
@@ -90,8 +98,14 @@ def load_spec(source: str | Path | Mapping[str, Any] | Document, overrides: Sequ
     if reader.scope.rounded:
         constants = listed(sorted(reader.scope.rounded)[:CONSTANTS_NAMED])
         reader.notes.append(f"{constants}: taken as the nearest decimal of {IRRATIONAL_DIGITS} digits.")
+    hidden = frozenset(c for c in CONSTANTS if reader.scope.declares(c) and c not in reader.scope.indices)
     # The files' numbers count towards the limits, or else the artifact could not be read again.
-    return Spec(problem, json_safe(data, document.label), (*skipped, *reader.notes, *reader.scope.doubts))
+    return Spec(
+        problem,
+        json_safe(data, document.label),
+        (*remarks.notes, *reader.notes, *reader.scope.doubts),
+        hidden,
+    )
 
 
 def _check_new_parameters(changed: list[KeyPath], declared: list[str], reader: Reader) -> None:

@@ -18,6 +18,7 @@ from shsbc.spec.network_files import Origin
 from shsbc.spec.packing import unpacked
 from shsbc.spec.reader import Reader
 from shsbc.spec.schema import NetworkSection
+from shsbc.spec.source import choice
 from shsbc.spec.structure import canonical
 from shsbc.spec.wording import did_you_mean, kind_of, listed, quoted, shortened
 
@@ -60,6 +61,10 @@ def read_network(
         graph = _graph(section.graph, cells, origins.get(_GRAPH), reader)
         if reader.mistakes.within(*_GRAPH):
             return None
+        origin = origins.get(_GRAPH)
+        if origin and origin.first is None and parameters and not graph.degree(cells - 1):
+            cause = f"{origin.label} has neither a cell 0 nor a cell {cells}, and is taken to count from 1"
+            reader.notes.append(f"network.graph: {cause}. If it counts from 0, add `first: 0` beside `file`.")
         if means := [variables.names[i] for i, each in couplings.items() if each.mean]:
             lonely = next((cell for cell in graph.representatives if not graph.degree(cell)), None)
             if lonely is not None:
@@ -72,14 +77,21 @@ def read_network(
 def _graph(data: Any, cells: int, origin: Origin | None, reader: Reader) -> Graph:
     if isinstance(data, str) and canonical(data) in NAMED:
         return NAMED[canonical(data)](cells)
-    key = next(iter(data)) if isinstance(data, dict) and len(data) == 1 else ""
+    keys = list(data) if isinstance(data, dict) else []
+    adds = sorted(map(canonical, keys)) == ["edges", "parallel"]
+    key, *others = sorted(keys, key=canonical) if adds or len(keys) == 1 else [""]
     if canonical(key) not in ("grid", "edges"):
         advice = did_you_mean(data, NAMED) if isinstance(data, str) else ""
         raise InputError(f"expected {_FORMS}; found {kind_of(data)}. {advice}".strip())
-    if key != canonical(key) and reader.mistakes.stored(_GRAPH):
-        raise InputError(f"an artifact spells this key `{canonical(key)}`.")
+    for each in keys:
+        if each != canonical(each) and reader.mistakes.stored(_GRAPH):
+            raise InputError(f"an artifact spells this key `{canonical(each)}`.")
+    if adds:
+        choice("parallel", data[others[0]])
+    if origin and origin.cells not in (None, cells):
+        raise InputError(f"{origin.label} is the matrix of {origin.cells:,} cells, and `cells` is {cells:,}.")
     if canonical(key) == "edges":
-        return Listed(cells, _Entries((*_GRAPH, key), origin, reader).edges(data[key], cells))
+        return Listed(cells, _Entries((*_GRAPH, key), origin, reader).edges(data[key], cells, adds))
     if not isinstance(data[key], list) or len(data[key]) != 2:
         raise InputError("a grid is written {grid: [rows, columns]}.")
     rows, columns = (
@@ -95,6 +107,7 @@ class _Entries:
 
     def __init__(self, path: KeyPath, origin: Origin | None, reader: Reader):
         self._path, self._origin, self._reader = path, origin, reader
+        self._first = 0 if origin and origin.first == 0 else 1  # Messages count cells as the file does.
 
     def values(self, data: Any, cells: int) -> tuple[Rational, ...]:
         items = [",".join(row) for row in unpacked(data)] if isinstance(data, str) else data
@@ -111,29 +124,36 @@ class _Entries:
             self._blame(len(found), error)
         return tuple(found)
 
-    def edges(self, data: Any, cells: int) -> tuple[Edge, ...]:
+    def edges(self, data: Any, cells: int, adds: bool) -> tuple[Edge, ...]:
+        """With `adds`, the weights of parallel edges add up."""
         rows = unpacked(data) if isinstance(data, str) else data
         if not isinstance(rows, list):
             raise InputError(f"`edges` takes a list, such as [[1, 2], [2, 3, 0.5]]; found {kind_of(data)}.")
         found: dict[tuple[int, int], Rational] = {}
-        try:
-            for row in rows:
+        for entry, row in enumerate(rows):
+            try:
                 i, j, weight = self._edge(row, cells)
-                if (i, j) in found:
-                    first = self._place(list(found).index((i, j)))
-                    cause = f"the edge between {i + 1} and {j + 1} is repeated from {first}"
-                    raise InputError(f"{cause}. Edges go both ways, so list each once.")
-                found[i, j] = weight
-        except InputError as error:
-            self._blame(len(found), error)
+                if (i, j) in found and not adds:
+                    raise self._repeated(i, j, list(found).index((i, j)))
+            except InputError as error:
+                self._blame(entry, error)
+                break
+            found[i, j] = found[i, j] + weight if (i, j) in found else weight
         return tuple((*pair, found[pair]) for pair in sorted(found))
+
+    def _repeated(self, i: int, j: int, earlier: int) -> InputError:
+        ends = f"{i + self._first} and {j + self._first}"
+        cause = f"the edge between {ends} is repeated from {self._place(earlier)}"
+        beside = "file" if self._origin else "edges"
+        advice = f"If these are parallel edges whose weights add up, add `parallel: add` beside `{beside}`."
+        return InputError(f"{cause}. {advice} If they are one edge, which goes both ways, list it once.")
 
     def _edge(self, row: Any, cells: int) -> Edge:
         if not isinstance(row, list) or len(row) not in (2, 3):
             raise InputError("an edge is two cells and perhaps a weight, as in [1, 2] or [1, 2, 0.5].")
         i, j = self._cell(row[0], cells), self._cell(row[1], cells)
         if i == j:
-            raise InputError(f"this edge joins cell {i + 1} to itself. Remove it.")
+            raise InputError(f"this edge joins cell {i + self._first} to itself. Remove it.")
         weight = self._number(row[2]) if len(row) == 3 else ONE
         if weight <= 0:
             raise InputError(f"a weight must be positive, and this is {shortened(to_text(weight))}.")
@@ -145,7 +165,8 @@ class _Entries:
             return int(text) - 1
         value = self._number(item)
         if value.q != 1 or not 1 <= value <= cells:
-            raise InputError(f"there is no cell {shortened(to_text(value))}. Cells count from 1 to {cells}.")
+            written, last = shortened(to_text(value + self._first - 1)), cells + self._first - 1
+            raise InputError(f"there is no cell {written}. Cells count from {self._first} to {last}.")
         return int(value.p) - 1
 
     def _number(self, item: Any) -> Rational:

@@ -8,20 +8,29 @@ from typing import Any, NamedTuple
 
 from shsbc.errors import InputError
 from shsbc.spec import limits
-from shsbc.spec.files import is_reference, read_numbers
-from shsbc.spec.mistakes import KeyPath, Mistakes, dotted
+from shsbc.spec.edge_list import counted_from_one, first_cell, one_way, read_edges
+from shsbc.spec.files import read_file, read_numbers
+from shsbc.spec.market import Market
+from shsbc.spec.mistakes import KeyPath, Mistakes
 from shsbc.spec.packing import packed
-from shsbc.spec.wording import printable
+from shsbc.spec.source import Remarks, Source, is_reference
 
 # An edge has two cells and a weight.
 MOST_NUMBERS = 3 * limits.EDGES
 
 
 class Origin(NamedTuple):
-    """The file that a list came from, and the line of each entry if it has lines."""
+    """The file that a list came from, and the line of each entry if it has lines.
+
+    Attributes:
+        first: The number by which the file calls cell 1, if something tells it.
+        cells: How many cells the file says that there are.
+    """
 
     label: str
     lines: list[int]
+    first: int | None = None
+    cells: int | None = None
 
 
 def _references(data: dict[str, Any]) -> Iterator[tuple[KeyPath, dict[str, Any]]]:
@@ -44,24 +53,39 @@ def refuse_network_files(data: dict[str, Any], mistakes: Mistakes) -> None:
 
 
 def inline_network_files(
-    data: dict[str, Any], folder: Path, mistakes: Mistakes
-) -> tuple[dict[KeyPath, Origin], list[str]]:
-    """Put each file's numbers into `data`. Returns where they came from, and notes on what was skipped."""
-    origins, notes = {}, []
+    data: dict[str, Any], folder: Path, mistakes: Mistakes, remarks: Remarks
+) -> dict[KeyPath, Origin]:
+    """Put each file's numbers into `data`, and return where they came from."""
+    origins = {}
     for path, holder in _references(data):
         with mistakes.at(*path):
             key = str(path[-1])
-            (rows, lines, skipped), label = read_numbers(holder[key], folder, MOST_NUMBERS)
-            if path == ("network", "graph"):
-                holder[key] = {"edges": packed(rows)}
-            elif len(rows) == 1:
-                holder[key], lines = packed(rows[0]), lines * len(rows[0])
-            elif all(len(row) == 1 for row in rows):
-                holder[key] = packed([row[0] for row in rows])
-            else:
-                advice = "Keep one value for each cell, with a point for decimals."
-                raise InputError(f"{label} must have one column, or one row, of numbers. {advice}")
-            origins[path] = Origin(label, lines)
-            if skipped:
-                notes.append(f"{printable(dotted(path))}: skipped as headings: {', '.join(skipped[:5])}.")
-    return origins, notes
+            read = _graph if path == ("network", "graph") else _cell_values
+            holder[key], origins[path] = read(Source(holder[key], path, folder, remarks))
+    return origins
+
+
+def _graph(source: Source) -> tuple[dict[str, Any], Origin]:
+    found, directions = read_file(source, MOST_NUMBERS), source.keys.get("directions")
+    first: int | None
+    if isinstance(found, Market):
+        source.refuse(("first",), "an edge list")
+        table, first, directions = found.edges(source.label), 1, directions or "both"
+    else:
+        table = read_edges(found, source, MOST_NUMBERS) if isinstance(found, str) else found
+        first = first_cell(table, source)
+    rows, lines = one_way(table, source, directions)
+    graph = {"edges": packed(counted_from_one(rows) if first == 0 else rows)}
+    if "parallel" in source.keys:
+        graph["parallel"] = source.keys["parallel"]
+    return graph, Origin(source.label, lines, first, found.height if isinstance(found, Market) else None)
+
+
+def _cell_values(source: Source) -> tuple[Any, Origin]:
+    rows, lines = read_numbers(source, MOST_NUMBERS)
+    if len(rows) == 1:
+        return packed(rows[0]), Origin(source.label, lines * len(rows[0]))
+    if len(rows[0]) > 1:
+        advice = "Keep one value for each cell, or pick a column with `columns` beside `file`."
+        raise InputError(f"{source.label} must have one column, or one row, of numbers. {advice}")
+    return packed([row[0] for row in rows]), Origin(source.label, lines)

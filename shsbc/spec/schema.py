@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
@@ -17,14 +18,32 @@ FOREVER = "forever"
 # Other YAML readers take names such as `on` and `true` for booleans.
 _NUMBER_OR_TEXT = {"type": ["number", "string", "boolean"]}
 
+
+def any_case(word: str) -> str:
+    return re.sub("[a-z]", lambda letter: f"[{letter[0]}{letter[0].upper()}]", word)
+
+
 Scalar = Annotated[str, BeforeValidator(scalar_text), WithJsonSchema(_NUMBER_OR_TEXT)]
 _COLUMN = {"type": "array", "items": _NUMBER_OR_TEXT, "minItems": 1}
 _VALUE = [_NUMBER_OR_TEXT, _COLUMN, {"type": "array", "items": _COLUMN, "minItems": 1}]
+_FLAG = {"type": ["boolean", "string"]}
+_FILE_KEYS: dict[str, dict[str, Any]] = {
+    "file": {"type": "string"},
+    "name": {"description": "A variable of a .mat file, or a field such as sys.A.", "type": "string"},
+    "columns": {
+        "description": "The columns to read, by name or from 1. For edges: two cells, and perhaps a weight.",
+        "type": ["array", "string", "integer"],
+        "items": {"type": ["string", "integer"]},
+    },
+    "header": {"description": "Whether the first row names the columns."} | _FLAG,
+    "index": {"description": "Whether the first column only numbers the rows."} | _FLAG,
+    "decimal": {"description": "The decimal mark.", "enum": ["point", "comma"]},
+}
 _FILE = {
-    "description": "A .csv, .npy or .mat file beside the spec. `name` picks a variable of a .mat file.",
+    "description": "A .csv, .mtx, .npy or .mat file beside the spec.",
     "type": "object",
-    "properties": {"file": {"type": "string"}, "name": {"type": "string"}},
-    "patternProperties": {"^([fF][iI][lL][eE]|[nN][aA][mM][eE])$": {"type": "string"}},
+    "properties": _FILE_KEYS,
+    "patternProperties": {f"^{any_case(key)}$": kind for key, kind in _FILE_KEYS.items()},
     "minProperties": 1,
     "additionalProperties": False,
 }
@@ -49,11 +68,18 @@ Names = Annotated[Any, WithJsonSchema({"oneOf": _NAMES})]
 Vector = dict[str, Value]
 _LABELS = {"type": "object", "additionalProperties": _NUMBER_OR_TEXT, "minProperties": 1}
 ModeValues = Annotated[Any, WithJsonSchema({"oneOf": [_COLUMN, _LABELS]})]
-Flag = Annotated[Any, WithJsonSchema({"type": ["boolean", "string"]})]
+Flag = Annotated[Any, WithJsonSchema(_FLAG)]
 _EDGES = {"type": ["array", "string"], "items": _COLUMN | {"minItems": 2, "maxItems": 3}}
 _GRAPH = {
     "type": "object",
-    "properties": {"grid": _INTERVAL, "edges": _EDGES, "file": {"type": "string"}},
+    "properties": {
+        "grid": _INTERVAL,
+        "edges": _EDGES,
+        **_FILE_KEYS,
+        "first": {"description": "The number of the file's first cell.", "enum": [0, 1]},
+        "directions": {"description": "Whether the file lists each edge both ways.", "enum": ["one", "both"]},
+        "parallel": {"description": "The weights of parallel edges add up.", "enum": ["add"]},
+    },
     "minProperties": 1,
 }
 GraphData = Annotated[Any, WithJsonSchema({"anyOf": [{"enum": list(NAMED)}, {"type": "string"}, _GRAPH]})]

@@ -14,6 +14,7 @@ import yaml
 
 from shsbc.errors import InputError
 from shsbc.spec import limits
+from shsbc.spec.decoding import hidden_line_end, with_plain_line_ends
 from shsbc.spec.lookalikes import comma_advice
 from shsbc.spec.mistakes import KeyPath, Mistake
 from shsbc.spec.numbers import scalar_text, yaml_scalar
@@ -39,7 +40,10 @@ class YamlReader:
     """`data` is the one document in the text. `mistakes` are those that did not stop the reading."""
 
     def __init__(self, text: str):
-        text = text.translate(_SPACES).replace("\r\n", "\n").replace("\r", "\n")
+        text = text.translate(_SPACES)
+        if hidden := hidden_line_end(text):
+            raise Unreadable(*hidden)
+        text = with_plain_line_ends(text)
         self._text = "\n".join(line.rstrip() for line in text.split("\n"))
         self._text = re.sub(r"(?m)^[ \t]+(?=#)", lambda blank: blank[0].replace("\t", " "), self._text)
         self.lines: dict[KeyPath, int] = {}
