@@ -41,7 +41,7 @@ class Sum(Node):
 
 @dataclass(frozen=True, slots=True)
 class Factor:
-    """`operator` is `*`, `/`, `.*` or `./`, or empty for the first. `end` counts in the product's text."""
+    """`operator` is `*`, `/` or the like, or empty for the first. `end` counts in the product's text."""
 
     operator: str
     operand: Tree

@@ -14,6 +14,7 @@ from shsbc.model.polynomial import constant_term
 from shsbc.model.rational import ONE, ZERO, Rational
 from shsbc.spec import limits
 from shsbc.spec.algebra import Sized
+from shsbc.spec.functions import ARITY, CALLABLE, OF_NUMBERS
 from shsbc.spec.matrices import (
     Matrix,
     MatrixAlgebra,
@@ -26,8 +27,8 @@ from shsbc.spec.matrices import (
     transposed,
 )
 from shsbc.spec.numbers import CONSTANTS, FUNCTIONS, literal, nearest_decimal
-from shsbc.spec.parser import ARITY, CALLABLE, OF_NUMBERS
 from shsbc.spec.scope import CONSTANT, Role, Scope
+from shsbc.spec.tokens import BACKSLASH_ADVICE
 from shsbc.spec.wording import fold, quoted
 
 # An irrational power costs about as much as this many products of terms.
@@ -108,6 +109,9 @@ class Evaluator:
     def _product(self, tree: Product) -> Value:
         value, end = self.value(tree.factors[0].operand), tree.factors[0].end
         for factor in tree.factors[1:]:
+            if factor.operator == "\\":
+                value, end = self._solved(value, factor.operand, tree.text), factor.end
+                continue
             right, operator = self.value(factor.operand), factor.operator
             if isinstance(value, Matrix) and isinstance(right, Matrix) and tree.text[end - 1] == ".":
                 raise InputError(
@@ -121,9 +125,19 @@ class Evaluator:
             value = multiply(value, right, tree.text)
         return value
 
+    def _solved(self, matrix: Value, operand: Tree, text: str) -> Value:
+        if not isinstance(matrix, Matrix):
+            raise InputError(f"{quoted(text)} has no matrix before its `\\`. {BACKSLASH_ADVICE}")
+        inverse, right = self._matrices.inverse(matrix, text), self.value(operand)
+        if shape(right)[0] != shape(matrix)[0]:
+            cause = f"{quoted(text)} solves with {described(matrix)} for {described(right)}"
+            raise InputError(f"{cause}. The two need equally many rows.")
+        return self._matrices.product(inverse, right, text)
+
     def _inverse(self, divisor: Value, operator: str, text: str) -> Value:
         if operator == "/" and isinstance(divisor, Matrix):
-            raise InputError(f"{quoted(text)} divides by {described(divisor)}. By entries that is `./`.")
+            advice = "By entries that is `./`, and the inverse of a matrix is `inv(M)`."
+            raise InputError(f"{quoted(text)} divides by {described(divisor)}. {advice}")
         return self._matrices.each(lambda entry: self._reciprocal(entry, text), divisor)
 
     def _reciprocal(self, value: Sized, text: str) -> Sized:
@@ -162,7 +176,8 @@ class Evaluator:
         height, width = shape(base)
         if height != width or exponent.q != 1 or not 1 <= exponent <= limits.DEGREE:
             rule = f"`^` takes a square matrix to a whole power from 1 to {limits.DEGREE}"
-            raise InputError(f"{quoted(text)} raises {described(base)}, and {rule}. By entries it is `.^`.")
+            advice = "By entries it is `.^`" + (", and the inverse is `inv(M)`." if exponent < 0 else ".")
+            raise InputError(f"{quoted(text)} raises {described(base)}, and {rule}. {advice}")
         value: Value = base
         for _ in range(int(exponent.p) - 1):
             value = self._matrices.product(value, base, text)
@@ -247,6 +262,8 @@ class Evaluator:
         if tree.function in ARITY:
             return self._limited(tree)
         name, text, argument = tree.function, tree.text, self.value(tree.arguments[0])
+        if name == "inv":
+            return self._matrices.inverse(argument, text)
         if name in ("eye", "ones"):
             size = self._size(argument, text)
             ones = [self._algebra.constant(ONE)] * size

@@ -112,6 +112,8 @@ def _branch(value: Any, depth: int) -> tuple[str, int]:
         return f"{_text(parts[0], ATOM, depth)}^{_text(parts[1], ATOM, depth)}", POWER
     if kind == "Transpose":
         return f"{_text(parts[0], ATOM, depth)}'", POWER
+    if kind == "Inverse":
+        return f"inv({_text(parts[0], SUM, depth)})", ATOM
     if kind == "Identity":
         return f"eye({_text(parts[0], SUM, depth)})", ATOM
     if kind == "MatrixElement" and parts[0].shape == (1, 1) and not parts[0].is_symbol:

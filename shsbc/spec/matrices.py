@@ -76,6 +76,10 @@ def paired(left: Any, right: Any, text: str, verb: str) -> list[list[tuple[Any, 
     return [list(zip(*rows, strict=True)) for rows in zip(left.rows, right.rows, strict=True)]
 
 
+def _rationals(matrix: Value) -> fmpq_mat:
+    return fmpq_mat([[entry.polynomial.leading_coefficient() for entry in row] for row in rows_of(matrix)])
+
+
 class MatrixAlgebra:
     """`text` names the expression in a message."""
 
@@ -142,16 +146,32 @@ class MatrixAlgebra:
     def _constant_product(self, left: Matrix[Sized], right: Matrix[Sized]) -> Value:
         count = shape(left)[0] * shape(left)[1] * shape(right)[1]
         self._algebra.spend(count * (1 + (self._bits(left) + self._bits(right)) // BITS_PER_WORK))
-        first, second = (
-            fmpq_mat([[entry.polynomial.leading_coefficient() for entry in row] for row in matrix.rows])
-            for matrix in (left, right)
-        )
-        return of_rows([list(map(self._algebra.constant, row)) for row in (first * second).tolist()])
+        return self._of_rationals(_rationals(left) * _rationals(right))
 
-    def _bits(self, matrix: Matrix[Sized]) -> int:
+    def inverse(self, matrix: Value, text: str) -> Value:
+        size, width = shape(matrix)
+        if size != width:
+            raise InputError(
+                f"{quoted(text)} inverts {described(matrix)}, and only a square matrix has an inverse."
+            )
+        if not all(entry.polynomial.is_constant() for row in rows_of(matrix) for entry in row):
+            cause = f"{quoted(text)} inverts what depends on a variable or on an uncertain parameter"
+            raise InputError(f"{cause}, and only a constant matrix can be. Write the inverse out with `/`.")
+        self.charge(size**2)
+        # An entry of the inverse is a ratio of determinants, each up to `size` times as long as an entry.
+        self._algebra.spend(size**3 * (1 + size * self._bits(matrix) // BITS_PER_WORK))
+        try:
+            return self._of_rationals(_rationals(matrix).inv())
+        except ZeroDivisionError:
+            raise InputError(f"{quoted(text)} inverts a singular matrix, which has no inverse.") from None
+
+    def _of_rationals(self, matrix: fmpq_mat) -> Value:
+        return of_rows([list(map(self._algebra.constant, row)) for row in matrix.tolist()])
+
+    def _bits(self, matrix: Value) -> int:
         """The length of the entries over their common denominator."""
         denominator, magnitude = fmpz(1), 0
-        for row in matrix.rows:
+        for row in rows_of(matrix):
             for entry in row:
                 denominator, magnitude = denominator.lcm(entry.denominator), max(magnitude, entry.magnitude)
             self._algebra.spend(len(row) * (1 + denominator.bit_length() // BITS_PER_WORK))

@@ -2,7 +2,7 @@
 
 chain    = sum (("<=" | ">=" | "=") sum)+
 sum      = product (("+" | "-") product)*
-product  = signed (("*" | "@" | "/" | ".*" | "./" | nothing) signed)*
+product  = signed (("*" | "@" | "/" | "\\" | ".*" | "./" | nothing) signed)*
 signed   = ("+" | "-")* atom ["'"] [("^" | ".^") signed]
 atom     = number | name | function "(" sum ("," sum)* ")" | "(" sum ")" | "√" atom
 
@@ -30,19 +30,16 @@ from shsbc.model.expression import (
 )
 from shsbc.spec import limits
 from shsbc.spec.algebra import Exhausted
+from shsbc.spec.functions import ARITY, CALLABLE, no_function
 from shsbc.spec.lookalikes import DECIMAL_COMMA, comma_advice, lookalikes
-from shsbc.spec.numbers import CONSTANTS, FUNCTIONS
+from shsbc.spec.numbers import CONSTANTS
 from shsbc.spec.scope import CONSTANT, Role, Scope
-from shsbc.spec.tokens import Token, tokenize
+from shsbc.spec.tokens import BACKSLASH_ADVICE, Token, tokenize
 from shsbc.spec.typeset import plain, require_one_meaning, small_letter
-from shsbc.spec.wording import did_you_mean, either, fold, quoted
+from shsbc.spec.wording import either, fold, quoted
 
 RELATIONS = ("<=", ">=", "=")
-PRODUCTS = ("*", "/", ".*", "./")
-OF_NUMBERS = (*FUNCTIONS, "sqrt", "abs")
-# The functions of more than one argument, with how many they take.
-ARITY = {"min": 2, "max": 2, "clip": 3}
-CALLABLE = (*OF_NUMBERS, *ARITY, "eye", "ones", "diag", "sum")
+PRODUCTS = ("*", "/", "\\", ".*", "./")
 _HALF = Number("0.5", "0.5")
 
 
@@ -79,6 +76,9 @@ class Parser:
             raise InputError("the value is empty. Give a number or an expression.")
         require_one_meaning(text)
         self._written = text
+        for escape in (escape for escape in "\v\f" if escape in text):  # What double quotes make of `M\v`.
+            letter = "v" if escape == "\v" else "f"
+            scope.doubt(text, text, text.replace(escape, " "), text.replace(escape, f" \\ {letter}"))
         self._reach: _Reach | None = None
         for readings in lookalikes(self._text, self._rivals_exponent):
             scope.doubt(text, *readings)
@@ -126,6 +126,8 @@ class Parser:
             return InputError(comma_advice(self._text))
         if token.kind == "end":
             return InputError(f"{text} ends too early: {wanted} is missing.")
+        if token.kind == "\\":
+            return InputError(f"{text} has no matrix before its `\\`. {BACKSLASH_ADVICE}")
         if token.kind == ")" and self._text.count(")") > self._text.count("("):
             return InputError(f"{text} has a `)` that closes nothing.")
         return InputError(f"{text} has {quoted(token.text)} where {wanted} should be.")
@@ -148,6 +150,9 @@ class Parser:
             reach = self._reach if self._reach and self._reach.end == self._at else None
             following = self._next
             operator = self._take().kind if self._next.kind in PRODUCTS else self._implied(operator)
+            if operator == "\\" and factors[1:]:
+                cause = f"in {quoted(self._text)} it is unclear what the `\\` inverts"
+                raise InputError(f"{cause}. Write `a*(M\\v)` or `(a*M)\\v`.")
             factors.append(Factor(operator, self._signed(), self._next.start - first.start))
             if reach and following.kind in ("(", "name"):
                 self._doubt_reach(reach, following)
@@ -243,7 +248,8 @@ class Parser:
             tree = self._sum()
             self._expect(")")
             return tree
-        called = token.text in CALLABLE or not (self._scope.declares(token.text) or token.text in CONSTANTS)
+        known = self._scope.declares(token.text) or token.text in CONSTANTS
+        called = not known or (token.text in CALLABLE and token.text != "inv")  # An inventory is no inverse.
         return self._call(token) if called and self._next.kind == "(" else self._name(token)
 
     def _require_plain_name(self, name: str) -> None:
@@ -266,8 +272,7 @@ class Parser:
     def _call(self, token: Token) -> Tree:
         name = token.text
         if name not in CALLABLE:
-            otherwise = f"The functions are {', '.join((*OF_NUMBERS, *ARITY))}."
-            raise InputError(f"{quoted(name)} is no function here. {did_you_mean(name, CALLABLE, otherwise)}")
+            raise InputError(no_function(name))
         arguments = self._arguments(name) if name in ARITY else [self._atom()]
         return Call(self._since(token), name, tuple(arguments))
 

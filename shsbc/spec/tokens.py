@@ -12,12 +12,19 @@ from shsbc.spec.typeset import plain
 from shsbc.spec.wording import fold, quoted
 
 _NAME = r"[^\W\d][\w\u0300-\u036f]*"
+# A backslash before one of these may be LaTeX, as in `B\tau`, and no division.
+_LATEX = (
+    r"(?:var)?(?i:alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau"
+    r"|upsilon|phi|chi|psi|omega)|[dt]?frac|cdot|times|left|right|[lg]eq?|sqrt|sin|cos|tanh?|exp|log|ln|math[a-z]+"
+)
 _TOKEN = re.compile(
     rf"(?P<number>{LITERAL})|(?P<name>(?:other\.(?=[^\W\d]))?{_NAME}|\.(?i:inf|nan)\b)"
-    r"|(?P<operator>\*\*|<=|>=|=<|=>|==|\.[*/^']|[-+*/^(),<>=√@'’′])|(?P<other>\S)"
+    r"|(?P<operator>\*\*|<=|>=|=<|=>|==|\.[*/^']|[-+*/^(),<>=√@'’′]"
+    rf"|\\(?!(?:{_LATEX})(?![A-Za-z])))|(?P<other>\S)"
 )
 _OPERATORS = {"**": "^", "<": "<=", "=<": "<=", ">": ">=", "=>": ">=", "==": "=", "@": "*"}
 _OPERATORS |= dict.fromkeys((".'", "’", "′"), "'")
+BACKSLASH_ADVICE = "Write plain text, such as a*x^2/2, and no LaTeX. For a matrix M, `M \\ v` is `inv(M)*v`."
 _ADVICE = {
     "|": "For |x| <= 1 write -1 <= x <= 1; for a union write {any: [set, set]}.",
     "&": "List the inequalities: [a <= b, c <= d].",
@@ -26,7 +33,7 @@ _ADVICE = {
     "[": "Group with ( and ). The entries of a vector x are x1, x2, ...; a matrix goes in `parameters`.",
     "{": "Group with ( and ).",
     "!": "Sets are closed, so they take <=, >= and = only.",
-    "\\": "Write plain text, such as a*x^2/2, and no LaTeX.",
+    "\\": BACKSLASH_ADVICE,
 }
 
 
