@@ -15,6 +15,7 @@ from shsbc.proof.obligation import Form, Obligation, Values
 from shsbc.proof.premises import design_obligations
 from shsbc.proof.putinar import Witness
 from shsbc.sos.chart import Frame
+from shsbc.sos.elimination import independent
 from shsbc.sos.operators import Space
 from shsbc.sos.rounding import Answer
 from shsbc.sos.task import Task
@@ -58,12 +59,19 @@ class Plan:
             name: Space(own.variables, self.degree if own.variables else 0, nonnegative=own.nonnegative)
             for name, own in rule.unknowns(automaton).items()
         }
+        spaces |= self.spaces
+        if (reach := self.design.reach) is not None and reach.equalities:
+            # Nothing is asked off the equalities, so terms that vanish on them would be left undetermined.
+            spaces = {
+                name: replace(own, variables=independent(own.variables, reach, self.frame))
+                for name, own in spaces.items()
+            }
         minor = frozenset(range(len(variables.names))) - {*automaton.states, *automaton.held}
         obligations = [*rule.obligations(automaton), *self.shared]
         return Task(
             variables.ring,
             obligations,
-            {**spaces, **self.spaces},
+            spaces,
             self.frame,
             self.objective,
             self.fixed,

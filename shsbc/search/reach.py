@@ -25,6 +25,7 @@ from shsbc.proof.reach import (
     invariant_claims,
     is_tangent,
     landings,
+    open_edges,
     reach_obligations,
     reachable_failures,
     side_claims,
@@ -36,6 +37,7 @@ from shsbc.search.enclosures import UndefinedTerm
 from shsbc.search.faces import guesses
 from shsbc.search.following import closely, followed
 from shsbc.sos.chart import Frame
+from shsbc.sos.elimination import by_equalities
 from shsbc.sos.engine import Engine
 from shsbc.sos.task import Task
 
@@ -68,13 +70,15 @@ def narrowed(
 ) -> Narrowed:
     """The design with the invariants that hold on its region, and with `reach` a reach set.
 
+    Paths that keep to an equality always get a reach set, as a barrier is undetermined off it.
     With a `tolerance` it gets its enclosures too, and its region may shrink to where all terms are defined.
     """
     prover = _Prover(engine, tolerance)
     design = _confirmed(problem, design, prover)
     if tolerance is not None and not design.invariants:
         design = with_input_cells(problem, followed(problem, design, tolerance))
-    design = replace(design, reach=_reach_set(problem, design)) if reach else design
+    if reach or any(cell.equalities for cell in design.running):
+        design = replace(design, reach=_reach_set(problem, design))
     found = {each.label: prover.witness(each) for each in reach_obligations(problem, design)}
     failures = [
         failure
@@ -127,8 +131,8 @@ def _confirmed(problem: Problem, design: Design, prover: _Prover) -> Design:
             passed = [_is_kept(problem, assumed, own[0], prover) for own in options]
         except UndefinedTerm:
             passed = [False] * len(options)
-        if all(passed):
-            return assumed
+        if all(passed):  # They may close a way out that stood in for the edge of a strict goal.
+            return design if open_edges(problem, assumed, assumed.running) else assumed
         options = [rest for own, ok in zip(options, passed, strict=True) if (rest := own if ok else own[1:])]
     return design
 
@@ -152,10 +156,17 @@ def _is_kept(problem: Problem, design: Design, invariant: Invariant, prover: _Pr
 def _assuming(problem: Problem, design: Design, assumed: list[Invariant]) -> Design:
     """The design with S cut down to where the invariants hold, and with a U if it had none."""
     kept = closure(problem.variables.ring, assumed)
-    running = tuple(own for cell in design.running if not (own := cell & kept).evidently_empty)
+    running = tuple(_filled(own) for cell in design.running if not (own := cell & kept).evidently_empty)
     laws = design.controller.flow
     held = {i: design.held.get(i) or _values(laws[i], running) for i in problem.held_inputs}
     return with_input_cells(problem, replace(design, running=running, held=held, invariants=tuple(assumed)))
+
+
+def _filled(cell: Cell) -> Cell:
+    """Without its curved equalities. The solver needs an interior, and can solve only affine ones away."""
+    curved = [h for h in cell.equalities if degree(h) > 1]
+    cuts = (g for g in cell.cuts if g not in curved and -g not in curved)
+    return Cell.of(cell.ring, cuts, cell.hull) if curved else cell
 
 
 def _values(law: Law, cells: Iterable[Cell]) -> Interval:
@@ -206,6 +217,8 @@ class _Prover:
 
     def _solved(self, obligation: Obligation) -> Witness | None:
         cell, polynomial = obligation.cell, obligation.polynomial({})
+        if (witness := by_equalities(polynomial, cell)) is not None:
+            return witness
         variables = used(polynomial, *cell.cuts)
         small = 1 < len(variables) <= MOST_VARIABLES and degree(polynomial) <= MOST_DEGREE
         if self.engine is None or not small or _fails_somewhere(polynomial, cell):

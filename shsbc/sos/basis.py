@@ -33,9 +33,10 @@ def _affine_powers(offset: float, slope: float, degree: int) -> Array:
 
 @dataclass(frozen=True)
 class Span:
-    """The monomials in `count` variables from the degree `lowest` up to `degree`.
+    """The monomials in `count` variables up to `degree`.
 
-    Their degree in the `minor` variables together is at most `minor_degree`.
+    Their degree in the `minor` variables together is at most `minor_degree`, and in the others at least
+    `lowest`.
     """
 
     count: int
@@ -47,10 +48,13 @@ class Span:
     def __len__(self) -> int:
         return self._up_to(self.degree) - self._up_to(self.lowest - 1)
 
-    def _up_to(self, degree: int) -> int:
+    def _up_to(self, major_degree: int) -> int:
         minors, majors = len(self.minor), self.count - len(self.minor)
-        orders = range(min(self.minor_degree if minors else 0, degree) + 1)
-        return sum((comb(minors + j - 1, j) if j else 1) * comb(majors + degree - j, majors) for j in orders)
+        orders = range(min(self.minor_degree if minors else 0, self.degree) + 1 if major_degree >= 0 else 0)
+        return sum(
+            (comb(minors + j - 1, j) if j else 1) * comb(majors + min(major_degree, self.degree - j), majors)
+            for j in orders
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +137,8 @@ def basis(span: Span, slacks: int = 0) -> Basis:
     """The span, and then each slack variable by itself."""
     listed = monomials(span.count, span.degree)
     rows = np.array(listed, dtype=np.int64).reshape(len(listed), span.count)
-    rows = rows[(rows.sum(axis=1) >= span.lowest) & (rows[:, span.minor].sum(axis=1) <= span.minor_degree)]
+    in_minor = rows[:, span.minor].sum(axis=1)
+    rows = rows[(rows.sum(axis=1) - in_minor >= span.lowest) & (in_minor <= span.minor_degree)]
     own = np.eye(slacks, span.count + slacks, span.count, dtype=np.int64)
     return Basis(np.vstack([np.pad(rows, ((0, 0), (0, slacks))), own]), slacks)
 

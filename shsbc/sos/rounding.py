@@ -45,26 +45,30 @@ def values_of(task: Task, program: Program, solution: Solution) -> dict[str, Pol
 
 
 def rounded(task: Task, program: Program, solution: Solution) -> Answer:
-    witnesses = {obligation.label: EVIDENT for obligation in task.obligations}
+    obligations, values = {each.label: each for each in task.obligations}, values_of(task, program, solution)
+    witnesses = dict.fromkeys(obligations, EVIDENT)
     for row, constraint, grams, margin in zip(
         task.rows, program.constraints, solution.grams, solution.margins, strict=True
     ):
         if row.label in witnesses:
             allowance = ROUNDING_SHARE * margin[0] * constraint.unit / len(grams)
+            blocks = zip(constraint.cone.blocks, grams, strict=True)
             squares = tuple(
-                squares_of(
-                    block.factors,
-                    block.half.monomials(row.chart.variables),
-                    gram * constraint.unit,
-                    allowance,
-                )
-                for block, gram in zip(
-                    constraint.cone.blocks, map(_plain, constraint.cone.blocks, grams), strict=True
-                )
+                _squares(row, b, _plain(b, gram) * constraint.unit, allowance) for b, gram in blocks
             )
             part = solution.unknowns[program.slices.get(multiples_name(row), slice(0))]
-            witnesses[row.label] = Witness(row.chart, squares, _multiples(task, row, constraint, part))
-    return Answer(values_of(task, program, solution), witnesses)
+            witness = Witness(row.twin, squares, _multiples(task, row, constraint, part))
+            if row.elimination.values:
+                witness = row.elimination.restored(obligations[row.label].polynomial(values), witness)
+            witnesses[row.label] = witness
+    return Answer(values, witnesses)
+
+
+def _squares(row: Row, block: Block, gram: Array, allowance: float) -> Squares:
+    ratio = float(prod(row.elimination.ratio(row.twin, row.twin.inequalities[k]) for k in block.factors))
+    return squares_of(
+        block.factors, block.half.monomials(row.chart.variables), gram * ratio, allowance * ratio
+    )
 
 
 def _polynomial(task: Task, name: str, coefficients: Array) -> Polynomial:
@@ -92,7 +96,11 @@ def _multiples(task: Task, row: Row, constraint: Constraint, found: Array) -> tu
     spread = np.zeros(sum(map(len, bases)))
     spread[constraint.cone.ideal[1]] = found
     numbers = (_decimal(value, rational(constraint.unit)) for value in spread.tolist())
-    return tuple(from_terms(task.ring, {monomial: next(numbers) for monomial in own}) for own in bases)
+    return tuple(
+        from_terms(task.ring, {monomial: next(numbers) for monomial in own})
+        * row.elimination.ratio(row.twin, h)
+        for own, h in zip(bases, row.twin.equalities, strict=True)
+    )
 
 
 def _plain(block: Block, gram: Array) -> Array:

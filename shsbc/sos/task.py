@@ -8,29 +8,37 @@ from functools import cached_property
 
 from flint import fmpq_mpoly_ctx
 
+from shsbc.model.dynamics import Flow
 from shsbc.model.polynomial import Polynomial, degree_in, terms, used
 from shsbc.model.rational import ONE, Rational
 from shsbc.model.sets import Cell
-from shsbc.proof.obligation import Form, Obligation, Square, Term, Values
+from shsbc.proof.obligation import Form, Obligation, Operator, Square, Term, Values
 from shsbc.proof.putinar import Chart
 from shsbc.sos import operators
 from shsbc.sos.basis import Span
-from shsbc.sos.chart import Frame, chart_of
+from shsbc.sos.chart import Frame
 from shsbc.sos.cone import Layout, layout
+from shsbc.sos.elimination import Elimination, eliminating
 from shsbc.sos.operators import Space
 
 OBJECTIVE = "objective"
+NO_ELIMINATION = Elimination()
 
 
 @dataclass(frozen=True)
 class Row:
-    """An obligation with its fixed unknowns summed into the constants of its forms."""
+    """An obligation with its fixed unknowns summed into the constants of its forms.
+
+    The forms and the chart lack the variables of the `elimination`. The witness is written on `twin`.
+    """
 
     label: str
     chart: Chart
     layout: Layout
     form: Form
-    squares: tuple[Square, ...] = ()
+    squares: tuple[Square, ...]
+    elimination: Elimination
+    twin: Chart
 
     @property
     def unknowns(self) -> list[str]:
@@ -48,7 +56,7 @@ class Task:
         unit: The size of the unknowns' values.
         minor: Variables, such as disturbances, in which the obligations are of a low degree.
         vanishing: The labels of obligations that are 0 to the second order at the frame's centre, whatever
-            the unknowns are. Their multipliers and margins vanish there too.
+            the unknowns and the minor variables are. Their multipliers and margins vanish there too.
     """
 
     ring: fmpq_mpoly_ctx
@@ -65,7 +73,7 @@ class Task:
     def free(self) -> dict[str, Space]:
         """The unknowns to be found, the objective last."""
         forms = (form for each in self.obligations for form in (each.form, *(y for _, y in each.squares)))
-        needed = {term.unknown for form in forms for term in form.terms} - set(self.fixed)
+        needed = {term.unknown for form in (*forms, *self.objective) for term in form.terms} - set(self.fixed)
         return {name: space for name, space in self.spaces.items() if name in needed} | {OBJECTIVE: Space()}
 
     @cached_property
@@ -84,7 +92,9 @@ class _Planner:
 
     def __init__(self, task: Task):
         self.task, self.zero = task, task.ring.constant(0)
-        self.charts: dict[tuple[Cell, frozenset[int]], Chart] = {}
+        self.eliminations: dict[tuple[Cell, tuple[int, ...]], Elimination] = {}
+        self.reduced: dict[tuple[Elimination, int], Operator] = {}
+        self.charts: dict[tuple[Cell, Elimination, frozenset[int]], tuple[Chart, Chart]] = {}
         self.layouts: dict[tuple[Chart, Span, int], Layout] = {}
         self.images: dict[tuple[int, Space], tuple[set[int], int, int]] = {}
 
@@ -96,21 +106,51 @@ class _Planner:
         squares = tuple(square for square in squares if square[1].terms)
         if cell.evidently_empty or (not (form.terms or squares) and cell.implies(self.zero + form.constant)):
             return None
+        gone = self._elimination(cell, [form, *(root for _, root in squares)])
+        form, squares = self._without(gone, form), tuple((c, self._without(gone, y)) for c, y in squares)
         sizes = [self._size(form), *(self._size(root, power=2) for _, root in squares)]
         variables = set().union(*(size[0] for size in sizes))
         if not form.terms:
-            variables |= used(*(g for g in cell.cuts if used(g) & variables))
-        if (key := (cell, frozenset(variables))) not in self.charts:
-            self.charts[key] = chart_of(cell, self.task.frame, variables)
-        chart = self.charts[key]
+            variables |= used(*(g for g in map(gone.reduced, cell.cuts) if used(g) & variables))
+        if (key := (cell, gone, frozenset(variables))) not in self.charts:
+            self.charts[key] = gone.charts(cell, self.task.frame, variables)
+        chart, twin = self.charts[key]
         minor = tuple(k for k, i in enumerate(chart.variables) if i in self.task.minor)
         total, in_minor = max(2 * bool(squares), *(size[1] for size in sizes)), max(size[2] for size in sizes)
         span = Span(len(chart.variables), total, minor, in_minor, 0 if squares else self._lowest(form, chart))
-        if obligation.label in self.task.vanishing and chart.centre.items() <= self.task.frame.centre.items():
+        major = {(i, at) for i, at in chart.centre.items() if i not in self.task.minor}
+        if obligation.label in self.task.vanishing and major <= self.task.frame.centre.items():
             span = replace(span, lowest=2)
         if (chart, span, len(squares)) not in self.layouts:
             self.layouts[chart, span, len(squares)] = layout(chart, span, len(squares))
-        return Row(obligation.label, chart, self.layouts[chart, span, len(squares)], form, squares)
+        return Row(
+            obligation.label, chart, self.layouts[chart, span, len(squares)], form, squares, gone, twin
+        )
+
+    def _elimination(self, cell: Cell, forms: Sequence[Form]) -> Elimination:
+        """Variables that no unknown holds go first. Those of an unknown that a flow acts on must stay."""
+        if not cell.equalities:
+            return NO_ELIMINATION
+        spaces = [(t.operator, self.task.free[t.unknown].variables) for form in forms for t in form.terms]
+        loose = used(*cell.equalities).difference(*(own for by, own in spaces if isinstance(by, Flow)))
+        order = tuple(sorted(loose, key=lambda i: (any(i in own for _, own in spaces), i)))
+        if (key := (cell, order)) not in self.eliminations:
+            self.eliminations[key] = eliminating(cell, order)
+        return self.eliminations[key]
+
+    def _without(self, gone: Elimination, form: Form) -> Form:
+        if not gone.values:
+            return form
+        found = []
+        for term in form.terms:
+            if (key := (gone, id(term.operator))) not in self.reduced:
+                self.reduced[key] = gone.operator(term.operator)
+            weight = gone.reduced(term.weight) if isinstance(term.weight, Polynomial) else term.weight
+            plain = term.operator is None and gone.values.keys().isdisjoint(
+                self.task.free[term.unknown].variables
+            )
+            found.append(Term(weight, term.unknown, None if plain else self.reduced[key]))
+        return Form(tuple(found), gone.reduced(self.zero + form.constant))
 
     def _settled(self, form: Form) -> Form:
         fixed = self.task.fixed
@@ -143,6 +183,8 @@ class _Planner:
     def _lowest(self, form: Form, chart: Chart) -> int:
         """The order to which the form is sure to vanish at the centre, where it then has no margin."""
         if chart.inequalities or chart.equalities or any(term.operator for term in form.terms):
+            return 0
+        if not self.task.minor.isdisjoint(chart.variables):
             return 0
         lowest = min((self.task.free[term.unknown].lowest for term in form.terms), default=0)
         known = terms(chart.local(self.zero + form.constant)) if lowest else []
