@@ -7,10 +7,12 @@ and a short file cannot ask for a long computation.
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from math import comb, prod
 
+from shsbc.artifact.written import TooMany, Written
 from shsbc.errors import InputError
 from shsbc.model.controller import Controller, Laws
 from shsbc.model.polynomial import Monomial, Polynomial, degree, degree_in, sparse_terms, used
@@ -91,7 +93,8 @@ def function_size(
     inputs = reached.intersection(problem.variables.input_indices)
     count = len(reached - noises - inputs)
     read = noises.difference(jump.noise if jump else ())
-    sizes = [(order, comb(count + order, order))]
+    own_terms = comb(len(states) + len(inputs) * held + order, order)
+    sizes = [(order, own_terms)]
     if flow is not None:
         # V keeps a held input as a variable, until the law is substituted into V itself.
         closed = partial(_closed_degree, weights=weights({} if held else controller.flow))
@@ -100,15 +103,27 @@ def function_size(
         rate = closed([event.rate for event in flow.poisson])
         highest = max(order - 1 + closed(flow.drift), order - 2 + 2 * spread, order * max(reset, 1) + rate)
         started = order * max((closed([law.polynomial]) for law in laws if held), default=1)
-        sizes += [(highest, comb(count + len(inputs) * held + highest, highest))]
-        sizes += [(started, comb(count + len(read) + started, started))]
+        terms = comb(count + len(inputs) * held + highest, highest)
+        if problem.calls and not flow.poisson:
+            with suppress(TooMany):
+                written = Written(problem, enclosures or {}, {} if held else controller.flow)
+                factors = written.count(flow.drift) + sum(written.count(g) ** 2 for g in flow.diffusion)
+                terms = min(terms, own_terms * (1 + factors))
+        sizes += [(highest, terms)]
+        sampled = {*states, *_read(problem, [law.polynomial for law in laws if held])}
+        sizes += [(started, comb(len(sampled) + started, started))]
     if jump is not None:
         landed = max(order, 1) * max(_closed_degree(jump.map, weights(controller.jump)), 1)
         # The noise is substituted before it is averaged out. It enters through a few monomials at most.
         kinds = {tuple(filter(noises.__contains__, m)) for entry in jump.map for m in sparse_terms(entry)}
         sparse = comb(count + landed, count) * comb(len(kinds - {()}) + order, order)
         dense = comb(count + len(noises) + landed, landed)
-        sizes += [(landed, dense if noises and (read or problem.calls) else min(sparse, dense))]
+        terms = dense if noises and (read or problem.calls) else min(sparse, dense)
+        if problem.calls:
+            with suppress(TooMany):
+                factors = Written(problem, enclosures or {}, controller.jump).count(jump.map)
+                terms = min(terms, comb(factors + order, order) + own_terms)
+        sizes += [(landed, terms)]
     return Size(*map(max, zip(*sizes, strict=True)))
 
 
@@ -180,11 +195,15 @@ def _reach_sizes(problem: Problem, design: Design) -> Iterator[Size]:
 def _call_sizes(problem: Problem, design: Design) -> Iterator[Size]:
     """Each call and each law is written out, whichever barriers it reaches."""
     for laws in (design.controller.flow, design.controller.jump) if problem.calls else ():
+        written = Written(problem, design.enclosures, laws)
         for i, order in _weights(problem, design.enclosures, laws).items():
             own = problem.reached(problem.variables.variable(i))
             own |= _read(problem, [law.polynomial for j, law in laws.items() if j in own])
             own |= _read(problem, [problem.variables.variable(i)]) if problem.sensors else set()
-            yield Size(order, comb(len(own) + order, order))
+            terms = comb(len(own) + order, order)
+            with suppress(TooMany):
+                terms = min(terms, written.count([problem.variables.variable(i)]))
+            yield Size(order, terms)
 
 
 def _read(problem: Problem, laws: Sequence[Polynomial]) -> set[int]:

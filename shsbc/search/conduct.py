@@ -24,7 +24,8 @@ def conducted(problem: Problem, options: Options | None, run: Callable[[Context]
         return Outcome(None, None, context.controller, context.degree, ended)
     plain = range(problem.variables.mode_indices.start)
     orders = (degree_in(value, plain) for part in proof.parts for value in part.values.values())
-    return Outcome(proof, context.risk, proof.design.controller, max(orders, default=0), ended)
+    earlier = tuple(own for own in reversed(context.kept) if own is not proof)
+    return Outcome(proof, context.risk, proof.design.controller, max(orders, default=0), ended, earlier)
 
 
 def _ending(context: Context, run: Callable[[Context], None]) -> Ending:

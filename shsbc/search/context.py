@@ -33,6 +33,7 @@ class Context:
     Attributes:
         memory: The bytes that the programs being solved may take together.
         certificate: The best one that has passed the exact check. `risk` is its risk, or 1.
+        kept: Each that was the best in its turn.
         controller: The most promising one so far, for the diagnosis if nothing is proven.
         degree: The highest barrier degree that was tried.
         rejected: Whether a promising answer of the solver has failed the exact check.
@@ -51,6 +52,7 @@ class Context:
         self.memory = available_memory()
         self.certificate: Certificate | None = None
         self.risk: Rational = ONE
+        self.kept: tuple[Certificate, ...] = ()
         self.controller: Controller | None = None
         self.degree = problem.degrees.barrier
         self.rejected = self.too_large = False
@@ -72,7 +74,7 @@ class Context:
         nominal seconds."""
         other = copy(self)
         other.problem, other.certificate, other.risk, other.work = problem, None, ONE, work
-        other.spent, other.allowance = 0.0, allowance
+        other.spent, other.allowance, other.kept = 0.0, allowance, ()
         other.options = replace(self.options, target=target, report=lambda progress: None)
         return other
 
@@ -94,5 +96,5 @@ class Context:
         """Keep a certificate that the caller has checked, if it is the best so far. Says whether it is."""
         if risk >= self.risk:
             return False
-        self.certificate, self.risk = certificate, risk
+        self.certificate, self.risk, self.kept = certificate, risk, (*self.kept, certificate)
         return True

@@ -58,6 +58,7 @@ class Outcome:
     Attributes:
         controller: That certificate's, or else the most promising one that was tried.
         degree: The certificate's barrier degree, or else the highest one that was tried.
+        earlier: The certificates that it improved on, the best first.
     """
 
     certificate: Certificate | None
@@ -65,3 +66,4 @@ class Outcome:
     controller: Controller | None
     degree: int
     ended: Ending = Ending.FINISHED
+    earlier: tuple[Certificate, ...] = ()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NoReturn
@@ -16,6 +16,9 @@ from shsbc.model.rational import ONE, rational, round_up
 from shsbc.proof.certificate import Certificate
 from shsbc.search.options import DEFAULT_SOLVER, DEFAULT_TIME_LIMIT, Ending, Options, Outcome, Progress
 from shsbc.spec import Spec
+from shsbc.spec.decoding import too_large
+from shsbc.spec.document import parse_document
+from shsbc.spec.limits import ARTIFACT_BYTES
 from shsbc.stages.bounding import bound
 from shsbc.stages.checking import section_for
 from shsbc.stages.diagnosis import DIGITS, Diagnosis, diagnose
@@ -73,12 +76,30 @@ def synthesize(
         _fail(problem, options, outcome, deadline)
     try:
         report(Progress("checking the proof exactly", None if outcome.risk is None else float(outcome.risk)))
-        result, risk = _checked(artifact, proof)
+        result, risk = _best_readable(artifact, [proof, *outcome.earlier])
     except (KeyboardInterrupt, OutOfTime) as stop:
         # Either asks for the best proof so far, and there is none without the check. A second Ctrl-C ends it.
         outcome = replace(outcome, ended=Ending.TIME if isinstance(stop, OutOfTime) else Ending.INTERRUPTED)
-        result, risk = _checked(artifact, proof)
+        result, risk = _best_readable(artifact, [proof, *outcome.earlier])
     return result.noting(*_remarks(problem, options, replace(outcome, risk=rational(risk)), deadline))
+
+
+def _best_readable(artifact: Artifact, proofs: Sequence[Certificate]) -> tuple[Artifact, float]:
+    """The first proof that the next stage can read. The reader itself is asked, so no limit is missed."""
+    notes: list[str] = []
+    for proof in proofs:
+        result, risk = _checked(artifact, proof)
+        try:
+            if len(text := result.to_json()) > ARTIFACT_BYTES:
+                raise too_large("artifact")
+            load(parse_document(text, "artifact"))
+        except InputError as error:
+            notes = notes or [
+                f"A proof of a risk of {risk:g} is left out, as no stage would read it. {error}"
+            ]
+        else:
+            return result.noting(*notes), risk
+    raise NoCertificate(f"no risk below 1 was proven. {notes[0]} Try a lower `degrees.barrier`.")
 
 
 def _checked(artifact: Artifact, proof: Certificate) -> tuple[Artifact, float]:
