@@ -38,6 +38,7 @@ def limits(problem: Problem, inputs: tuple[int, ...]) -> dict[int, Interval]:
     best = max(
         boxes,
         key=lambda box: np.prod([min(np.diff(float_ends(box.get(i, LINE)))[0], WIDEST) for i in inputs]),
+        default={},
     )
     return {i: best.get(i, LINE) for i in inputs}
 

@@ -11,11 +11,12 @@ from shsbc.model.box import Interval
 from shsbc.model.controller import Controller
 from shsbc.model.numeric import Array, float_ends
 from shsbc.model.polynomial import used
-from shsbc.model.problem import Problem
+from shsbc.model.problem import Leaving, Problem
 from shsbc.model.rational import Rational, rational
 from shsbc.model.sets import Cell, Set
 from shsbc.proof.certificate import Design
-from shsbc.search.cells import held_values, running_cells
+from shsbc.proof.cover import stopping_cells, without
+from shsbc.search.cells import held_values
 from shsbc.search.decimals import shortest
 from shsbc.search.enclosures import Quality, UndefinedTerm, enclosed
 
@@ -89,12 +90,14 @@ def _short_of(problem: Problem, design: Design, error: UndefinedTerm) -> Cell | 
 
 
 def require_defined(problem: Problem, controller: Controller, box: Array) -> None:
-    """Say so if a term is undefined at a point of the box that is not unsafe."""
+    """Say so if a term is undefined at a point of the box where a path still runs."""
     complete = {*problem.flow_inputs} <= {*controller.flow} and {*problem.jump_inputs} <= {*controller.jump}
     if problem.calls and complete:
         sides = {i: Interval(*map(rational, side)) for i, side in enumerate(box.T.tolist())}
         region = Set.from_box(problem.variables.ring, sides)
-        running = running_cells(problem, region)
+        if problem.leaving is not Leaving.ALLOWED:
+            region = Set(tuple(cell & region.cells[0] for cell in problem.sets.state.cells))
+        running = tuple(without(region.cells, *stopping_cells(problem)))
         held = {i: held_values(controller.flow[i], running) for i in problem.held_inputs}
         with suppress(NoCertificate):  # It is defined, though no fit follows it so far out.
             enclosed(problem, Design(controller, region, running, held), Quality(degree=1))

@@ -83,7 +83,7 @@ class Landscape:
 
     def confine(self, box: Array) -> Array:
         """The nearest box that holds the initial set with room to spare, and that the region may be."""
-        room = INITIAL_ROOM * (box[1] - box[0])
+        room = INITIAL_ROOM * np.abs(box[1] - box[0])
         low = np.maximum(np.minimum(box[0], self.initial[0] - room), self.limit[0])
         high = np.minimum(np.maximum(box[1], self.initial[1] + room), self.limit[1])
         return np.where(self.movable, [low, high], self.safe)

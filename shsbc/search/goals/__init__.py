@@ -15,6 +15,7 @@ from shsbc.model.problem import Family, Problem
 from shsbc.proof.premises import design_faults
 from shsbc.search.actuators import require_allowed_inputs
 from shsbc.search.context import Context
+from shsbc.search.following import require_defined
 from shsbc.search.goals import derived
 from shsbc.search.goals.attempt import Attempt
 from shsbc.search.goals.ladder import sure_plans
@@ -55,6 +56,8 @@ def prove(context: Context, plain: Plain) -> None:
             take_turns(context, attempts, FIRST_WORK)
     if context.options.target or float(context.risk) > PLAIN_RISK:
         take_turns(context, attempts, inf if context.options.target else UNASKED_WORK)
+    if context.certificate is None:
+        require_defined(problem, context.controller or problem.controller, landscape.safe)
 
 
 def surely(context: Context, landscape: Landscape, plain: Callable[[], None]) -> None:

@@ -7,11 +7,13 @@ from fractions import Fraction
 
 import numpy as np
 
+from shsbc.model.box import LINE, Interval
 from shsbc.model.numeric import Evaluator
-from shsbc.model.polynomial import Polynomial, evaluate, substitute
+from shsbc.model.polynomial import Polynomial, substitute
 from shsbc.model.rational import ZERO, Rational
 from shsbc.model.sets import Cell
 from shsbc.proof.automaton import Automaton
+from shsbc.proof.univariate import some_value
 from shsbc.search.landscape import Landscape
 
 # A root that is found in doubles is taken for a fraction with at most this denominator.
@@ -24,11 +26,22 @@ def equilibrium(automaton: Automaton, landscape: Landscape) -> Point | None:
     """The first that is found, if it is rational."""
     moves = list(_moves(automaton))
     for point in _guesses(automaton, landscape, moves):
-        values = {i: automaton.inputs.ring.constant(value) for i, value in point.items()}
-        met = [entries for cell, entries in moves if point in cell]
-        if met and not any(substitute(entry, values) for entries in met for entry in entries):
+        met = [entries for cell, entries in moves if meets(cell, point)]
+        if met and all(vanishes(entry, point) for entries in met for entry in entries):
             return point
     return None
+
+
+def meets(cell: Cell, point: Point) -> bool:
+    """Whether the cell may hold the point, with some value of each other variable."""
+    return not (
+        cell & Cell.of(cell.ring, box={i: Interval(at, at) for i, at in point.items()})
+    ).evidently_empty
+
+
+def vanishes(polynomial: Polynomial, point: Point) -> bool:
+    """Whether it is 0 at the point, with every value of each other variable."""
+    return not substitute(polynomial, {i: polynomial.context().constant(at) for i, at in point.items()})
 
 
 def _moves(automaton: Automaton) -> Iterator[tuple[Cell, list[Polynomial]]]:
@@ -45,14 +58,14 @@ def _guesses(
     automaton: Automaton, landscape: Landscape, moves: list[tuple[Cell, list[Polynomial]]]
 ) -> Iterator[Point]:
     states, count = automaton.states, automaton.inputs.ring.nvars()
-    for _, entries in moves:
+    for cell, entries in moves:
         values = Evaluator(entries)
+        others = np.array([float(some_value(cell.hull.get(i, LINE))) for i in range(count)])
 
-        def residual(x: np.ndarray, values: Evaluator = values) -> np.ndarray:
-            return np.nan_to_num(values(np.pad(x, (0, count - len(x)))[:, None])[:, 0])
+        def residual(x: np.ndarray, values: Evaluator = values, others: np.ndarray = others) -> np.ndarray:
+            return np.nan_to_num(values(np.concatenate([x, others[len(x) :]])[:, None])[:, 0])
 
-        if not any(evaluate(entry, {}) for entry in entries):
-            yield dict.fromkeys(states, ZERO)
+        yield dict.fromkeys(states, ZERO)
         with np.errstate(all="ignore"):
             from scipy.optimize import least_squares  # Slow to load, and seldom needed.
 

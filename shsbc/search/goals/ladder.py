@@ -20,6 +20,7 @@ from shsbc.proof.putinar import EVIDENT
 from shsbc.proof.risk import own_risk
 from shsbc.proof.rules.exponential import ExponentialBarrier
 from shsbc.search.context import Context
+from shsbc.search.goals.equilibria import meets
 from shsbc.search.goals.noise import is_bounded, never_dies
 from shsbc.search.goals.plans import Duty
 from shsbc.search.plan import Plan
@@ -153,10 +154,11 @@ def _with_rest(plan: Plan, duty: Duty) -> Task:
     flat = {name for name in task.spaces if task.spaces[name].lowest or name in task.fixed}
     if not (duty.setting.rests and plan.fixed):
         return task
+    rest = {i: at for i, at in task.frame.centre.items() if i not in task.minor}
     labels = frozenset(
         each.label
         for each in task.obligations
-        if task.frame.centre in each.cell
+        if meets(each.cell, rest)
         and each.form.constant == 0
         and all(term.unknown in flat for term in each.form.terms)
     )

@@ -8,7 +8,6 @@ from functools import cached_property
 
 from shsbc.errors import InputError, NoCertificate
 from shsbc.model.controller import Controller
-from shsbc.model.polynomial import evaluate, used
 from shsbc.model.problem import Problem
 from shsbc.proof.automaton import Automaton, Failure
 from shsbc.proof.certificate import Certificate, Design, Part
@@ -23,7 +22,7 @@ from shsbc.proof.schedule import Phases
 from shsbc.search.cells import held_values
 from shsbc.search.context import Context
 from shsbc.search.goals.attempt import FAILS, NEGLIGIBLE_RISK, Attempt
-from shsbc.search.goals.equilibria import Point, equilibrium
+from shsbc.search.goals.equilibria import Point, equilibrium, vanishes
 from shsbc.search.goals.ladder import Ladder, Plans
 from shsbc.search.goals.plans import CLOCK, Duty
 from shsbc.search.goals.setting import Setting, frame_of, regions
@@ -167,5 +166,5 @@ def _rest(setting: _Setting, landscape: Landscape) -> Point | None:
     point = equilibrium(setting.automata[0], landscape)
     if point is None or any(equilibrium(own, landscape) != point for own in setting.automata[1:]):
         return None
-    kept = all(used(value) <= point.keys() and evaluate(value, point) == point[i] for i, value in resets)
+    kept = all(vanishes(value - point[i], point) for i, value in resets)
     return point if kept else None

@@ -10,8 +10,10 @@ from shsbc.errors import InputError, NoCertificate
 from shsbc.model import features
 from shsbc.model.controller import Controller
 from shsbc.model.problem import Family
+from shsbc.proof.certificate import Design
 from shsbc.search import goals
 from shsbc.search.context import Context
+from shsbc.search.following import require_defined
 from shsbc.search.goals import derived
 from shsbc.search.goals.ladder import all_plans, sure_plans
 from shsbc.search.goals.noise import is_bounded
@@ -27,10 +29,17 @@ def prove(context: Context) -> None:
             "`family: exponential` does not take a spec with `modes` or `switches`. Leave it out."
         )
     context.report("surveying the sets")
-    system, searches = System.of(problem), derived.searches(problem)
-    if features.used(problem, goals.KEYS):
-        _to_the_end(context, system)
-        return
+    system = System.of(problem)
+    (_to_the_end if features.used(problem, goals.KEYS) else _avoiding)(context, system)
+    if context.certificate is None and problem.calls:
+        box = derived.with_room(system.nominal(system.typical(system.places))).safe
+        design = Design(context.controller or problem.controller, problem.sets.state, ())
+        for place in system.places:
+            require_defined(place.problem, place.design(design).controller, box)
+
+
+def _avoiding(context: Context, system: System) -> None:
+    problem, searches = context.problem, derived.searches(context.problem)
     if not searches:
         _try_for_zero(context, system, problem.controller)
     if context.risk > 0:

@@ -46,13 +46,14 @@ class System:
             s for s, end in zip(all_sets, ends, strict=True) if not s.state.evidently_within(end)
         ] or all_sets
         inputs = [sets.input.cells[0] for sets in live if sets.input and len(sets.input.cells) == 1]
+        shared = reduce(and_, inputs) if len(inputs) == len(live) else None
         sets = replace(
             place.problem.sets,
             state=_union(sets.state for sets in all_sets),
             initial=_union(sets.initial for sets in all_sets),
             unsafe=_common([sets.unsafe for sets in live]),
             goal=self.problem.sets.goal and _common([sets.goal for sets in live if sets.goal]),
-            input=Set((reduce(and_, inputs),)) if len(inputs) == len(live) else place.problem.sets.input,
+            input=Set((shared,)) if shared and not shared.evidently_empty else place.problem.sets.input,
         )
         return replace(place.problem, sets=sets, firings=())
 
