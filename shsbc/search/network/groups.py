@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,6 +20,7 @@ from shsbc.proof.network.certificate import Group, NetworkCertificate, Terms
 from shsbc.proof.network.check import chosen, part_risks
 from shsbc.search import strategy, transport
 from shsbc.search.context import Context
+from shsbc.search.enclosures import UndefinedTerm
 from shsbc.search.network.picture import pictured
 from shsbc.search.options import Ending, Options, Outcome
 from shsbc.search.strategy.sums import LEAST_MARGIN
@@ -78,7 +79,7 @@ def searched(job: Job, options: Options | None = None) -> tuple[Outcome, Rationa
     if outcome.certificate is None or not (verdict := check(job.cell, outcome.certificate)).passed:
         return outcome, ONE
     constants = chosen(job.cell, outcome.certificate, verdict)
-    return outcome, min(sum(part_risks(job.cell, constants, borrows=False), ZERO), ONE)
+    return replace(outcome, earlier=()), min(sum(part_risks(job.cell, constants, borrows=False), ZERO), ONE)
 
 
 @dataclass(frozen=True)
@@ -106,18 +107,30 @@ class Grouping:
     def run(self, runs: Sequence[Run]) -> None:
         context, whole = self.context, Entry(runs, hull(self.problem, runs))
         context.report("proving one cell, with its neighbours at their worst")
-        own = replace(context.options, report=lambda progress: context.report(progress.activity))
-        outcome, each = searched(self._job(whole), own)
-        entries = [self._with(whole, outcome, each)]
+        entries = self._first(whole, MOST_GROUPS)
         self._offer(entries)
-        if outcome.controller is not None:
-            context.controller = context.controller or outcome.controller
-            self.problem = replace(self.problem, controller=outcome.controller)
         while places := self._worth_splitting(entries):
             entries = [own for k, own in enumerate(entries) if k not in places] + self._split(
                 [entries[k] for k in places], whole.group
             )
             self._offer(entries)
+
+    def _first(self, entry: Entry, room: int) -> list[Entry]:
+        """One group, unless a term is undefined between its cells' parameters. It sets the controller."""
+        context = self.context
+        own = replace(context.options, report=lambda progress: context.report(progress.activity))
+        try:
+            outcome, each = searched(self._job(entry), own)
+        except UndefinedTerm as error:
+            if room < 2 or not (sides := _apart(entry, error.point)):
+                raise
+            low, high = (Entry(runs, hull(self.problem, runs), entry.depth + 1) for runs in sides)
+            found = self._first(low, room - 1)
+            return found + self._first(high, room - len(found))
+        if outcome.controller is not None:
+            context.controller = context.controller or outcome.controller
+            self.problem = replace(self.problem, controller=outcome.controller)
+        return [self._with(entry, outcome, each)]
 
     def _job(self, entry: Entry) -> Job:
         context, target = self.context, self.context.options.target
@@ -201,6 +214,15 @@ def _halves(entry: Entry, whole: Group) -> list[list[Run]]:
     for run in entry.runs:
         found[(run.weight if key is None else run.parameters[key]) > spans[key].centre].append(run)
     return found
+
+
+def _apart(entry: Entry, point: Mapping[int, Rational]) -> list[list[Run]]:
+    """The cells on each side of the point, in one of its parameters. Empty if they differ in none."""
+    for i, side in entry.group.parameters.items():
+        if i in point and side.radius:
+            at = point[i] if side.ends[0] < point[i] < side.ends[1] else side.centre
+            return [[run for run in entry.runs if (run.parameters[i] > at) == up] for up in (False, True)]
+    return []
 
 
 def _kept(parent: Entry, halves: Sequence[Entry]) -> list[Entry]:
