@@ -40,7 +40,7 @@ TRAPS = {
     "final": (DIES_OUT + "sets: {initial: {n: 1}, final: [n @ 0]}", 1 - 0.5**10),
     "state": (DIES_OUT + "leaving: unsafe\nsets: {state: [n @ 0], initial: {n: 1}, unsafe: [n >= 2]}", 0.999),
     "goal": (
-        RESTS + "sets: {state: {any: [{x: [-1, 0.5]}, {x: [1, 2]}]}, initial: {x: 0}, goal: [x @ 1]}",
+        RESTS + "sets: {state: {x: [1, 3]}, initial: {x: 1}, goal: [x @ 1]}",
         1,
     ),
     "seam": (
