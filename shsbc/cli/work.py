@@ -118,9 +118,10 @@ def simulate_and_send(
 ) -> Artifact:
     """The end of `run`. The proof is out first, and is delivered however the simulation ends."""
     result = proven.noting("Interrupted. What was proven is kept, without a simulation.")
+    if interrupts.terminated:
+        delivery.send(result)
+        raise KeyboardInterrupt
     try:
-        if interrupts.terminated:
-            raise KeyboardInterrupt
         delivery.advance(proven)
         result = simulated(proven, settings, clock, image, rare)
     except SolverFailure as failure:

@@ -79,7 +79,7 @@ def test_a_signal_in_a_search_writes_the_best_proof_and_leaves_no_process(comman
         for send in senders:
             send(process.pid, number)
         said = process.stderr.read()
-    assert process.returncode == code and "interrupted" in said.lower() and "Traceback" not in said
+    assert process.returncode == code and "interrupted" in said and "Traceback" not in said
     assert stages.bound("best.json").bound.status == "proven"
     assert not json.loads(Path("best.json").read_text()).get("simulation")
     with pytest.raises(ProcessLookupError):
