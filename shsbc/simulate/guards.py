@@ -11,10 +11,10 @@ from shsbc.model.numeric import Array, Membership
 from shsbc.model.sets import Set
 from shsbc.simulate.field import Field
 from shsbc.simulate.methods import Driven
-from shsbc.simulate.target import Approach, Indices, Mask, Motion, Piece, Target, edge, widened
+from shsbc.simulate.target import Approach, Indices, Mask, Motion, Piece, Target, closed, edge
 
 # A guard holds points this share of an `edge` outside it, so that one with no inside can be met.
-# A path is put the same share of that inside its face.
+# A path is put the same share of that inside its face. A strict face first moves in by twice the slack.
 SLACK = 1 / 16
 # A smooth crossing is narrowed to one of so many parts, so many times: to 2^−32 of the step.
 PARTS, ROUNDS = 16, 8
@@ -34,7 +34,8 @@ class Guard:
 
     @staticmethod
     def of(region: Set, states: int, grain: float) -> Guard:
-        return Guard(Target(region, states), Membership(widened(region, SLACK * edge(grain))))
+        region = closed(region, narrower=2 * SLACK * edge(grain))
+        return Guard(Target(region, states), Membership(closed(region, SLACK * edge(grain))))
 
     def approaches(self, motion: Motion, reach: Array) -> list[Approach]:
         return self.target.approaches(

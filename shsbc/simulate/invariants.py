@@ -32,11 +32,13 @@ class Invariants:
             self._flow_laws = self._jump_laws = {}  # A law is then no function of the state alone.
         self._initial = [cell for cell in sets.initial.cells if not cell.evidently_empty]
         at_start = [_equalities(cell) for cell in self._initial]
+        faces = [g for c in (*self._initial, *sets.state.cells, *sets.unsafe.cells) for g in c.inequalities]
+        others = (sets.goal, sets.final, *(switch.when for switch in problem.switches))
+        faces += [s for region in others if region for cell in region.cells for s in cell.strict]
         kept: list[Polynomial] = []
-        for cell in (*self._initial, *sets.state.cells, *sets.unsafe.cells):
-            for g in cell.inequalities:
-                if g not in kept and -g not in kept and all(_remainder(g, zeros) == 0 for zeros in at_start):
-                    kept.append(g)
+        for g in {repr(g): g for g in faces}.values():  # The cells of many modes share their faces.
+            if -g not in kept and all(_remainder(g, zeros) == 0 for zeros in at_start):
+                kept.append(g)
         while broken := [g for g in kept if not self._stays_zero(g, kept)]:
             kept = [g for g in kept if g not in broken]
         self.equalities = kept
@@ -46,16 +48,19 @@ class Invariants:
         cells = []
         for cell in region.cells:
             sides = [(g, self._holds(g)) for g in cell.inequalities]
-            if all(holds is not False for _, holds in sides):
-                cells.append(Cell.of(cell.ring, [g for g, holds in sides if holds is None]))
+            # s > 0 is the opposite of −s ≥ 0.
+            strict = [(s, self._holds(-s)) for s in cell.strict]
+            if all(holds is not False for _, holds in sides) and not any(fails for _, fails in strict):
+                unknown = [s for s, fails in strict if fails is None]
+                faces = [g for g, holds in sides if holds is None]
+                cells.append(Cell.of(cell.ring, faces + unknown).strictly(unknown))
         return Set(tuple(cells))
 
     def _holds(self, g: Polynomial) -> bool | None:
         """Whether g ≥ 0 always or never, or None."""
         if (rest := _remainder(g, self.equalities)).is_constant():
             return rest == 0 or bool(rest.leading_coefficient() > 0)
-        lows = (lower_bound(-g, cell.hull) for cell in self._initial)
-        never = all(low is not None and low > 0 for low in lows)
+        never = all(-g in cell.strict or cell.implies_positive(-g) for cell in self._initial)
         if (never or all(cell.implies(g) for cell in self._initial)) and self._keeps_sign(g):
             return not never
         return None

@@ -143,7 +143,8 @@ class _Change:
         return Set(tuple(cells))
 
     def _cell(self, box: Mapping[int, Interval], cell: Cell, cut: Callable[[Polynomial], Polynomial]) -> Cell:
-        return Cell.of(self.variables.ring, map(cut, cell.cuts), {self.place[i]: s for i, s in box.items()})
+        found = Cell.of(self.variables.ring, map(cut, cell.cuts), {self.place[i]: s for i, s in box.items()})
+        return found.strictly(map(self, cell.strict))
 
 
 def _around(side: Interval, mode: Mode) -> Interval | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from itertools import compress
 
 import numpy as np
@@ -23,11 +24,11 @@ from shsbc.simulate.control import Control
 from shsbc.simulate.coupling import Couplings
 from shsbc.simulate.field import Field, acting_events
 from shsbc.simulate.functions import Functions, Plant
-from shsbc.simulate.guards import Guard
+from shsbc.simulate.guards import SLACK, Guard
 from shsbc.simulate.invariants import Invariants, Projection
 from shsbc.simulate.plain import plain
 from shsbc.simulate.switches import Switches
-from shsbc.simulate.target import Approach, Motion, Target, edge, widened
+from shsbc.simulate.target import Approach, Motion, Target, closed, edge
 from shsbc.simulate.units import Units
 
 # A step takes Poisson events in bulk only if it holds this many of each kind, on average.
@@ -124,11 +125,13 @@ class System:
         inside, unsafe = prepared(problem.sets.state), prepared(problem.sets.unsafe)
         self.inside = Target(inside, states)
         self.outside = Target(inside, states, outside=True, grain=min(units.grain))
-        self.unsafe = self.unsafe_in_flow = Target(unsafe, states)
+        self._aim(*(region and prepared(region) for region in (problem.sets.goal, problem.sets.final)))
+        # A flow that ends on a guard's face lands just past it, which is not yet past a strict face there.
+        margin = SLACK / 2 * edge(min(units.grain)) if self.field and self.guards else 0
+        self.unsafe = self.unsafe_in_flow = Target(closed(unsafe, narrower=margin), states)
         if problem.leaving is Leaving.STOP:  # A continuous path is stopped before it reaches the others.
             met = (c for c in unsafe.cells if not all((c & d).evidently_empty for d in self.state_set.cells))
-            self.unsafe_in_flow = Target(Set(tuple(met)), states)
-        self._aim(*(region and prepared(region) for region in (problem.sets.goal, problem.sets.final)))
+            self.unsafe_in_flow = Target(closed(Set(tuple(met)), narrower=margin), states)
         # Whether nothing but the sets that fail or stop a path can happen to it within a step.
         self.simple = not (self.guards or problem.switches or problem.modes or self.couplings)
 
@@ -142,7 +145,7 @@ class System:
             self.guards.append(self.goal)
         elif final is not None:
             self.final, self._missed = Target(final, states), Target(final, states, outside=True)
-            self.stopped_well = Membership(widened(final, STOPPED_WITHIN * edge(grain)))
+            self.stopped_well = Membership(closed(final, STOPPED_WITHIN * edge(grain)))
             if self.problem.leaving is Leaving.STOP:
                 self.guards.append(Guard(self.outside, self.outside.contains))
 
@@ -173,11 +176,14 @@ class System:
             (jump and jump.noise) or self._sensor_noise or self.switches.drawn
         )
 
-    @property
+    @cached_property
+    def initial(self) -> Set:
+        return self.units.set(self.problem.sets.initial)
+
+    @cached_property
     def middle(self) -> Array:
         """The middle of the box around the initial set, as a column. A side with no end does not count."""
-        initial = self.units.set(self.problem.sets.initial)
-        sides = (float_ends(initial.hull(i)) for i in self.problem.variables.state_indices)
+        sides = (float_ends(self.initial.hull(i)) for i in self.problem.variables.state_indices)
         return np.array([[np.mean([end for end in side if np.isfinite(end)] or [0.0])] for side in sides])
 
     def held(self, states: Array, unknowns: Array | None = None) -> Array:

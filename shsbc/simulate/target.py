@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shsbc.model.numeric import Array, Evaluator, Membership, float_ends
-from shsbc.model.polynomial import Polynomial, degree, terms
+from shsbc.model.polynomial import Polynomial, constant_term, degree, terms
 from shsbc.model.rational import Rational
 from shsbc.model.sets import Cell, Set
 from shsbc.simulate.affine import coefficients
@@ -20,6 +20,8 @@ Indices = NDArray[np.intp]
 # A path has left a closed set once it is this many grains out. Rounding moves it less, as the grain
 # counts as no smaller than this.
 EDGE, LEAST_GRAIN = 1e-9, 2.0**-16
+# A strict face moves in by this share of its constant term, which outlasts rounding, and by next to nothing.
+ROUNDED, LEAST_MARGIN = Rational(1, 2**43), Rational(1, 2**960)
 # The outside of a union has a piece for each choice of one face a cell. Past this many, the rest are
 # tested at the ends of the steps only.
 MOST_PIECES = 64
@@ -161,8 +163,7 @@ class Target:
     """A set, or everything outside a set."""
 
     def __init__(self, region: Set, states: int, outside: bool = False, grain: float = 1):
-        if outside:
-            region = widened(region, edge(grain))
+        region = closed(region, edge(grain) if outside else 0)
         self._member, self._outside = Membership(region), outside
         self._pieces = [Piece(cell, states) for cell in (_complement(region) if outside else region.cells)]
         # For each cell, rows of a gradient and a constant. With too many pieces, one has none.
@@ -218,9 +219,19 @@ def edge(grain: float) -> float:
     return EDGE * max(min(grain, 1), LEAST_GRAIN)
 
 
-def widened(region: Set, by: float) -> Set:
-    margin = Rational(*by.as_integer_ratio())
-    return Set(tuple(Cell.of(c.ring, [g + margin * _size(g) for g in c.inequalities]) for c in region.cells))
+def closed(region: Set, wider: float = 0, narrower: float = 0) -> Set:
+    """The set with ≥ alone, which floating point can test. The edge of a strict face stays outside.
+
+    Strict faces move in, by `narrower` at least, and the others move out by `wider`.
+    """
+    out, back = (Rational(*float(by).as_integer_ratio()) for by in (wider, narrower))
+    cells = []
+    for cell in region.cells:
+        strict = [_scaled(s) for s in cell.strict]
+        faces = [g + out * _size(g) for g in cell.inequalities if _scaled(g) not in strict]
+        faces += [s - back - ROUNDED * abs(constant_term(s)) - LEAST_MARGIN for s in strict]
+        cells.append(Cell.of(cell.ring, faces) if out or strict else cell)
+    return Set(tuple(cells))
 
 
 def _gradients(polynomials: tuple[Polynomial, ...], states: int) -> Matrix:
@@ -230,6 +241,10 @@ def _gradients(polynomials: tuple[Polynomial, ...], states: int) -> Matrix:
 def _size(polynomial: Polynomial) -> Rational:
     sizes = (abs(value) for exponents, value in terms(polynomial) if any(exponents))
     return max(sizes, default=Rational(0))
+
+
+def _scaled(polynomial: Polynomial) -> Polynomial:
+    return polynomial / (_size(polynomial) or 1)
 
 
 def _complement(region: Set) -> list[Cell]:

@@ -48,7 +48,10 @@ class Units:
         return self.polynomial(polynomial) / self.scale[state]
 
     def set(self, region: Set) -> Set:
-        cells = (Cell.of(cell.ring, map(self.polynomial, cell.inequalities)) for cell in region.cells)
+        moved = self.polynomial
+        cells = (
+            Cell.of(c.ring, map(moved, c.inequalities)).strictly(map(moved, c.strict)) for c in region.cells
+        )
         return Set(tuple(cell for cell in cells if not cell.evidently_empty))
 
     @cached_property
