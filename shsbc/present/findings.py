@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from shsbc.artifact import Artifact, Bound, Simulation, Status
 from shsbc.model.problem import Problem
 from shsbc.present.words import interval_text, listed, point_text
@@ -14,8 +16,8 @@ _TACTICS = {
     "never": "never firing",
     "eager": "firing whenever they may",
 }
-# So many of the cells that failed are named.
-MOST_CELLS = 5
+# So many of the cells that failed are named, and the starts of so many cells are shown.
+MOST_CELLS, MOST_STARTS = 5, 2
 # An unknown's worst value is found only roughly.
 UNKNOWN_DIGITS = 6
 
@@ -29,18 +31,30 @@ def recorded_splitting(artifact: Artifact) -> Simulation | None:
     return artifact.simulation if artifact.simulation and is_split(artifact.simulation) else None
 
 
+def count_text(estimate: Estimate) -> str:
+    """Paths with no verdict are named in the same breath, so that none passes for a safe one."""
+    undecided = f" and {estimate.uncertain:,} are undecided" if estimate.uncertain else ""
+    return f"{estimate.failures:,} of {estimate.runs:,} paths fail{undecided}"
+
+
 def rare_text(estimate: Estimate) -> str:
     interval = f"{interval_text(estimate.interval)} at {estimate.confidence:.0%} confidence"
     if estimate.estimate is None:
-        return f"{estimate.method} reached no failure, so it gives no estimate: risk {interval}"
-    return (
-        f"risk about {estimate.estimate:.3g} ({interval}), by {estimate.repeats} repeats of {estimate.method}"
-    )
+        return f"{no_estimate_text(estimate)}: risk {interval}"
+    found = f"{estimate.estimate:.3g} ({interval}), by {estimate.repeats} repeats of {estimate.method}"
+    if estimate.undecided:
+        return f"risk at least about {found}; a share of {estimate.undecided:.2g} of the paths is undecided"
+    return f"risk about {found}"
+
+
+def no_estimate_text(estimate: Estimate) -> str:
+    cause = "" if estimate.interval[0] else " reached no failure, so it"
+    return f"{estimate.method}{cause} gives no estimate"
 
 
 def ratio_text(estimate: Estimate, bound: Bound | None) -> str | None:
     """How far a proven bound lies from an estimate of the risk."""
-    if bound is None or bound.status is not Status.PROVEN or not estimate.estimate:
+    if bound is None or bound.status is not Status.PROVEN or not estimate.estimate or estimate.undecided:
         return None
     ratio = float(f"{bound.risk / estimate.estimate:.2g}")
     return f"the proven bound is {ratio:,g} times the estimate"
@@ -50,8 +64,18 @@ def start_text(problem: Problem, estimate: Estimate) -> str:
     """A mode goes by its label."""
     names = problem.variables.names
     labels = {(names[i], float(v)): mode.name(v) for i, mode in problem.modes.items() for v in mode.values}
-    point = point_text({name: labels.get((name, x), x) for name, x in estimate.start.items()})
-    return f"{point} in every cell" if problem.network else point
+
+    def text(point: Iterable[tuple[str, float]]) -> str:
+        return point_text({name: labels.get((name, x), x) for name, x in point})
+
+    if not (each := estimate.cell_starts):
+        return text(estimate.start.items()) + " in every cell" * bool(problem.network)
+    points = list(zip(*each.values(), strict=False))
+    shown = [
+        f"{text(zip(each, point, strict=True))} in cell {k + 1}"
+        for k, point in enumerate(points[:MOST_STARTS])
+    ]
+    return "; ".join(shown + ["and so on, as `cell_starts` lists"] * (len(points) > MOST_STARTS))
 
 
 def unknowns_text(estimate: Estimate) -> str:

@@ -149,7 +149,7 @@ def _augmented_rows(augmented: Augmented, bound: Bound | None) -> Rows:
 
 
 def _simulation_rows(artifact: Artifact, simulation: Simulation) -> Rows:
-    counted = f"{simulation.failures:,} of {simulation.runs:,} paths fail"
+    counted = findings.count_text(simulation)
     if findings.is_split(simulation):
         yield "simulation", findings.rare_text(simulation)
     elif simulation.runs:

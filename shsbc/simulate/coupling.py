@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from itertools import product
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shsbc.model.network import Complete, Coupling, Graph, Network
 from shsbc.model.numeric import Array, CallRows, Evaluator, Points
@@ -45,6 +46,16 @@ class Wiring:
             self.partner = np.arange(cells)
             self.partner[self._own] = self._other
         self.totals = self.summed(np.ones((1, cells)))
+
+    def sides(self) -> NDArray[np.bool_]:
+        """Two sides, with neighbours on different ones wherever the graph has no odd cycle."""
+        from scipy.sparse.csgraph import connected_components, dijkstra
+
+        if self._matrix is None:
+            return np.arange(self._cells) % 2 == 1
+        links = abs(self._matrix)
+        roots = np.unique(connected_components(links)[1], return_index=True)[1]
+        return np.asarray(dijkstra(links, indices=roots, unweighted=True, min_only=True) % 2 == 1)
 
     def summed(self, values: Array) -> Array:
         """Σ weight · value over each cell's neighbours."""
@@ -154,6 +165,7 @@ class Couplings:
 
     def __init__(self, problem: Problem, network: Network, centre: Array, scale: Array):
         variables, wiring, self.cells = problem.variables, Wiring(network.graph), network.cells
+        self.wiring = wiring
         self._centre, self._scale = (part[: len(variables.states)] for part in (centre, scale))
         self.names = variables.couplings
         self._terms = [Term(problem, network.couplings[i], wiring) for i in variables.coupling_indices]

@@ -13,6 +13,7 @@ from shsbc.simulate.mover import Mover
 from shsbc.simulate.pace import Pace
 from shsbc.simulate.paths import Fates, Paths
 from shsbc.simulate.schedules import Counts
+from shsbc.simulate.starts import of_cells
 from shsbc.simulate.system import JumpMap, System
 from shsbc.simulate.target import Indices
 
@@ -27,7 +28,10 @@ class NetworkBatch(Batch):
     def run(
         self, starts: Array, schedule: Counts, pace: Pace | None = None, steps: int | None = None
     ) -> Fates:
-        """All cells of a run have its start, schedule and stance. The fates are those of the runs."""
+        """All cells of a run have its schedule and stance. The fates are those of the runs.
+
+        Above a stance, a start may have the states of each cell, one cell below the other.
+        """
         return of_runs(super().run(*self._spread(starts, schedule), pace, steps), self._system.cells)
 
     def _spread(self, starts: Array, schedule: Counts) -> tuple[Array, Counts]:
@@ -35,9 +39,11 @@ class NetworkBatch(Batch):
         system, couplings = self._system, self._system.couplings
         assert couplings is not None
         self._couplings, self._twinned, cells = couplings, False, couplings.cells
-        if len(starts) == len(system.units.scale):
+        if len(starts) == (states := len(system.units.scale)):
             starts = np.vstack([starts, np.tile(system.plant.middle, len(schedule))])
-        starts = np.repeat(starts, cells, axis=1)
+        points, stance = np.split(starts, [len(starts) - len(system.plant.middle)])
+        points = of_cells(system, points).reshape(cells, states, -1).transpose(1, 2, 0).reshape(states, -1)
+        starts = np.vstack([points, np.repeat(stance, cells, axis=1)])
         starts[len(starts) - len(couplings.parameters) :] = np.tile(couplings.parameters, len(schedule))
         return starts, np.repeat(schedule, cells)
 

@@ -60,7 +60,7 @@ class Path:
         jumped: The points that a jump reached.
         modes: One row a mode, in the order of `Variables.modes`: its value at each point.
         arrived: Whether it entered the goal.
-        cut_off: Whether it was still running when the simulation of `horizon: forever` ended.
+        cut_off: Whether it was given up, or still running when the simulation of `horizon: forever` ended.
         cells: The cells of a network. Its path has a bounded number of points, and one for each time.
     """
 
@@ -103,6 +103,8 @@ def sample_paths(
         points = np.vstack(
             [points, random.permutation(stances, axis=1)[:, np.arange(count) % stances.shape[1]]]
         )
+    elif system.couplings:
+        points = np.vstack([points, np.tile(system.plant.middle, count)])
     fates = batch.run(points, schedules, steps=ENDLESS_STEPS if system.endless else None)
     return [recorder.path(k, fates) for k in range(count)]
 
@@ -125,7 +127,7 @@ def _path(system: System, times: Array, rows: Array, fates: Fates, number: int) 
     states, inputs = np.split(rows[1:], [len(system.units.scale)])
     states, modes = np.split(system.units.to_user(states), [system.moving])
     failed, overflowed = bool(np.isfinite(fates.failed_at[number])), bool(fates.overflowed[number])
-    cut_off = bool(fates.cut_off[number])
+    cut_off = bool(fates.cut_off[number] or fates.given_up[number])
     return Path(
         times, states, inputs, rows[0] > 0, failed, overflowed, modes, bool(fates.arrived[number]), cut_off
     )

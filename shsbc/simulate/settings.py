@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
@@ -12,6 +12,10 @@ from shsbc.errors import InputError
 CONFIDENCE = 0.99
 # The error falls with the square of this, so a finer step shows nothing that any number of runs could see.
 MOST_REFINED = 1000
+HURRIED = "The search for the worst start and schedule was cut short by the time limit."
+
+Start = Mapping[str, float | Sequence[float]]
+"""State name → value. In a network, a value may be a sequence with one for each cell."""
 
 
 class Schedule(StrEnum):
@@ -46,7 +50,7 @@ class Settings:
 
     Attributes:
         runs: The paths behind the estimate for a start and schedule. None picks it from the problem's size.
-        start: State name → value, a point of the initial set.
+        start: A point of the initial set, or in a network one for each cell.
         refine: Divides every time step, to see whether the answer depends on them.
         report: Hears the paths done and the paths to do.
         time_limit: Seconds. When they run out, the estimate rests on fewer runs, or on none.
@@ -57,7 +61,7 @@ class Settings:
     runs: int | None = None
     seed: int = 0
     schedule: str | None = None
-    start: Mapping[str, float] | None = None
+    start: Start | None = None
     refine: float = 1
     report: Callable[[int, int], None] = lambda done, total: None
     time_limit: float | None = None
@@ -131,6 +135,10 @@ class Estimate:
         repeats: The independent repeats of the splitting.
         cut_off: The `uncertain` paths that were still running when the simulation of `forever` ended.
         worst_cells: The cells of a network that failed most often, the worst first.
+        undecided: The probability of the paths that the splitting could not follow to their end, unless it is
+            small beside `estimate`. The risk may be that much higher.
+        cell_starts: State name → its start in each cell, if the cells of a network start apart.
+            `start` is then the first cell's.
     """
 
     runs: int
@@ -153,10 +161,20 @@ class Estimate:
     repeats: int = 0
     cut_off: int = 0
     worst_cells: tuple[CellFailures, ...] = ()
+    undecided: float = 0.0
+    cell_starts: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+
+    @property
+    def whole_start(self) -> Start:
+        """The start to give in `Settings`, to repeat these runs."""
+        return self.cell_starts or self.start
 
     @property
     def risk(self) -> float:
-        """The estimate, or else the share of the paths that failed. With no path, nothing rules out 1."""
+        """The estimate, or else the share of the paths that failed. With no path, nothing rules out 1.
+
+        Paths with no verdict are not in it. Only `interval` allows for them.
+        """
         if self.estimate is not None:
             return self.estimate
         return self.failures / self.runs if self.runs else 1.0

@@ -21,10 +21,10 @@ from shsbc.simulate.mover import Mover
 from shsbc.simulate.network import batch_type
 from shsbc.simulate.pace import Deadline, Pace
 from shsbc.simulate.schedules import RANDOM, SCHEDULES, SHORTEST, Counts
-from shsbc.simulate.settings import Estimate, Schedule, Settings
+from shsbc.simulate.settings import HURRIED, Estimate, Schedule, Settings
 from shsbc.simulate.system import System
 from shsbc.simulate.tally import Tally
-from shsbc.simulate.target import Mask
+from shsbc.simulate.target import Mask, closed
 from shsbc.simulate.usage import Usage
 
 # Paths × states in a batch: enough to hide NumPy's overhead, and few enough to stay in the cache.
@@ -36,6 +36,8 @@ SCREENED, LEAST_PILOT = 32, 16
 SCOUT_SHARE, LEAST_SCOUTS, SCOUTS_KEPT = 0.1, 512, 3
 # The lead in failures with which such a point wins, in standard deviations.
 SCOUT_LEAD = 2
+# Cells that start apart win with that lead too, or with so many times the exposure if the others never fail.
+NEARER = 2
 # The second compares this many of the worst pairs, and the worst start of each schedule.
 FINALISTS = 3
 # The unknowns' stances are compared from so many starts. If a path fails, so many are compared again.
@@ -49,7 +51,7 @@ DOUBTED, FINER, RETRIES = 0.01, 3, 2
 # That is affordable after at most so many steps of a batch, and of all paths together.
 RETRY_STEPS, RETRY_WORK = 20_000, 5_000_000
 # Independent random streams of one seed.
-POOL, SCREENING, FINAL, FRESH, PICTURE, PROBE, STANCES = range(7)
+POOL, SCREENING, FINAL, FRESH, PICTURE, PROBE, STANCES, APART = range(8)
 
 
 @dataclass(frozen=True)
@@ -95,8 +97,9 @@ class Experiment:
         self._stance = (
             system.plant.middle if settings.unknowns is None else self._adversary.given(settings.unknowns)
         )
+        probed = self._inner[: len(system.units.scale), :1]
         self._runs = settings.runs or default_runs(
-            system, self._mover, self._inner[:, :1], stream(0, PROBE), self._deadline.share(PILOT_TIME)
+            system, self._mover, probed, stream(0, PROBE), self._deadline.share(PILOT_TIME)
         )
 
     def estimate(self, horizons: Array | None = None) -> tuple[Estimate, Tally]:
@@ -124,18 +127,23 @@ class Experiment:
         if self._adversary.has_choice and self._settings.unknowns is None:
             self._stance = self._worst_stance()
         worst, candidates = self._worst()
+        if self._settings.start is None:
+            worst, more = self._worst_apart(worst)
+            candidates += more
         # Going through the user's units makes the reported start give this same result again.
-        start = self.system.units.to_user(worst.starts)
+        start, cell_starts = starts.to_user(self.system, worst.starts)
+        points = starts.from_user(self.system, cell_starts or start)
         usage = Usage(self.system)
-        affordable = self._sample(Pairs(self.system.units.from_user(start), worst.schedules), tally, usage)
+        affordable = self._sample(Pairs(points, worst.schedules), tally, usage)
         notes = tally.notes(runs, "time" if self.system.field else "step")
         if self._hurried and tally.runs:
-            notes.append("The search for the worst start and schedule was cut short by the time limit.")
+            notes.append(HURRIED)
         result = Estimate(
             runs=tally.runs,
             failures=int(tally.failures[-1]),
             interval=tally.interval(),
-            start=dict(zip(problem.variables.states, start[:, 0].tolist(), strict=True)),
+            start=start,
+            cell_starts=cell_starts,
             schedule=SCHEDULES[worst.schedules[0]].value if problem.gaps else None,
             left_state_set=tally.left,
             seed=self._settings.seed,
@@ -172,9 +180,7 @@ class Experiment:
         return batch.steps <= RETRY_STEPS and batch.steps * min(runs // copies, self._batch) <= RETRY_WORK
 
     def _with_stance(self, points: Array) -> Array:
-        """Starts that have no stance of their own get the worst."""
-        if len(points) > len(self._inner):
-            return points
+        """These starts, with the worst stance below them."""
         return np.vstack([points, np.tile(self._stance, points.shape[1])])
 
     def _worst_stance(self) -> Array:
@@ -186,20 +192,23 @@ class Experiment:
             3, -1
         )
         pairs = Pairs(np.vstack([points[:, point], stances[:, stance]]), schedules[schedule])
-        order, failures = self._pilot(pairs, np.full(len(pairs), self._portion(PILOT_SHARE, pairs)), STANCES)
+        each = np.full(len(pairs), self._portion(PILOT_SHARE, pairs))
+        order, failures, _ = self._pilot(pairs, each, STANCES, own_stance=True)
         _, firsts = np.unique(stance[order], return_index=True)
         leaders = pairs[order[np.sort(firsts)[:STANCE_FINALISTS]]]
         if failures.any():
             each = np.full(len(leaders), self._portion(1, leaders))
-            leaders = leaders[self._pilot(leaders, each, FINAL)[0]]
+            leaders = leaders[self._pilot(leaders, each, FINAL, own_stance=True)[0]]
         return leaders.starts[len(points) :, :1]
 
     def _repeats(self, pairs: Pairs) -> Mask:
         """The pairs whose paths are all the same, so that one stands for all."""
         return (pairs.schedules != RANDOM) & (not self.system.noisy)
 
-    def _pilot(self, pairs: Pairs, each: Counts, purpose: int) -> tuple[Counts, Array]:
-        """The order from worst to best, by failures and then by nearness to one; and the failures.
+    def _pilot(
+        self, pairs: Pairs, each: Counts, purpose: int, own_stance: bool = False
+    ) -> tuple[Counts, Array, Array]:
+        """The order from worst to best, by failures and then by exposure; the failures; and the exposure.
 
         Pair k has `each[k]` paths. If time runs out, they are ranked by what has happened so far.
         """
@@ -209,13 +218,13 @@ class Experiment:
         )
         deadline, followed = self._deadline.share(PILOT_TIME), np.where(self._repeats(pairs), 1, each)
         ends, tried = np.cumsum(followed), np.zeros(len(pairs))
-        steps = None if self._settings.runs else pilot_steps(self.system, int(ends[-1]) * len(pairs.starts))
+        points = pairs.starts if own_stance else self._with_stance(pairs.starts)
+        rows = len(self.system.units.scale) + len(self._stance) * own_stance
+        steps = None if self._settings.runs else pilot_steps(self.system, int(ends[-1]) * rows)
         for first in range(0, int(ends[-1]), self._batch):
             owners = ends.searchsorted(np.arange(first, min(first + self._batch, ends[-1])), side="right")
             pace = Pace(deadline, lambda _: self._settings.report(0, self._runs))
-            fates = batch.run(
-                self._with_stance(pairs.starts).take(owners, axis=1), pairs.schedules[owners], pace, steps
-            )
+            fates = batch.run(points.take(owners, axis=1), pairs.schedules[owners], pace, steps)
             failures += np.bincount(owners, np.isfinite(fates.failed_at), len(pairs))
             exposure += np.bincount(owners, fates.exposure, len(pairs))
             tried += np.bincount(owners, minlength=len(pairs))
@@ -223,7 +232,7 @@ class Experiment:
                 self._hurried = True
                 break
         failures, exposure = each / np.maximum(tried, 1) * (failures, exposure)
-        return np.lexsort((-exposure, -failures)), failures
+        return np.lexsort((-exposure, -failures)), failures, exposure
 
     def _portion(self, share: float, pairs: Pairs) -> int:
         """The paths for each of the pairs, which divide a share of the runs."""
@@ -242,7 +251,7 @@ class Experiment:
         schedules, edge = choices(self.system.problem, self._settings), self._edge
         screened = edge[:, self._random.permutation(edge.shape[1])[:SCREENED]]
         with np.errstate(all="ignore"):
-            nearest = edge[:, [self.system.danger(edge).argmin()]]
+            nearest = edge[:, [self.system.danger(edge[: len(self.system.units.scale)]).argmin()]]
         points = np.unique(np.hstack([self._inner, screened, nearest]), axis=1)
         pairs = Pairs(np.repeat(points, len(schedules), axis=1), np.tile(schedules, points.shape[1]))
         scouts = self._scouting(schedules)
@@ -250,7 +259,7 @@ class Experiment:
         if compared + len(scouts) > FINALISTS:
             everyone = pairs + scouts
             each = np.repeat([self._portion(PILOT_SHARE, pairs), 1], [compared, len(scouts)])
-            order, failures = self._pilot(everyone, each, SCREENING)
+            order, failures, _ = self._pilot(everyone, each, SCREENING)
             ranked, scouts = (
                 everyone[order[order < compared]],
                 everyone[order[order >= compared][:SCOUTS_KEPT]],
@@ -268,10 +277,30 @@ class Experiment:
         everyone = pairs + scouts
         if len(everyone) == 1:
             return everyone
-        order, failures = self._pilot(everyone, np.full(len(everyone), self._portion(share, pairs)), FINAL)
+        order, failures, _ = self._pilot(everyone, np.full(len(everyone), self._portion(share, pairs)), FINAL)
         first, usual = order[:1], order[order < len(pairs)][:1]
-        clear = failures[first] - failures[usual] > SCOUT_LEAD * np.sqrt(failures[first] + failures[usual])
-        return everyone[first if clear.item() else usual]
+        return everyone[first if _leads(failures[first].item(), failures[usual].item()) else usual]
+
+    def _worst_apart(self, alike: Pairs) -> tuple[Pairs, int]:
+        """A start at which a network's cells differ, if one is clearly worse; and how many were compared."""
+        points = starts.apart(self.system, alike.starts, self._edge, self._random)
+        if not (count := points.shape[1]):
+            return alike, 0
+        pairs = Pairs(points, np.repeat(alike.schedules, count))
+        rival = pairs[self._pilot(pairs, np.full(count, self._portion(PILOT_SHARE, pairs)), APART)[0][:1]]
+        both = Pairs(starts.of_cells(self.system, alike.starts), alike.schedules) + rival
+        order, failures, exposure = self._pilot(both, np.full(2, self._portion(1, both)), FINAL)
+        if self._repeats(both).all():
+            worse = order[0] == 1
+        else:
+            worse = _leads(failures[1], failures[0]) or (
+                not failures[0] and exposure[1] > NEARER * exposure[0]
+            )
+        return rival if worse else alike, count
+
+
+def _leads(failures: float, others: float) -> bool:
+    return bool(failures - others > SCOUT_LEAD * np.sqrt(failures + others))
 
 
 def choices(problem: Problem, settings: Settings) -> Counts:
@@ -288,5 +317,5 @@ def _extrapolated(system: System, ranked: Pairs, edge: Array) -> Array:
     centred = ranked.starts - ranked.starts.mean(axis=1, keepdims=True)
     slope = np.linalg.lstsq(centred.T, -np.arange(len(ranked), dtype=float), rcond=None)[0]
     corner = np.where(slope > 0, edge.max(axis=1), edge.min(axis=1))[:, None]
-    initial = Membership(system.units.set(system.problem.sets.initial))
+    initial = Membership(closed(system.initial))
     return corner if initial(corner).item() else edge[:, [(slope @ edge).argmax()]]

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 from shsbc.errors import InputError, SolverFailure
-from shsbc.host.parallel import OutOfTime
+from shsbc.host.parallel import Deadline, OutOfTime, before_deadline
 from shsbc.model.problem import Horizon, Leaving, Problem, Shape
 from shsbc.model.rational import rational, round_down, round_up
 from shsbc.search.options import Ending, Options, Outcome
 from shsbc.simulate import Estimate, Settings
+from shsbc.simulate.settings import HURRIED
 
 # Without a target, a risk above this is worth a word on the system, and not only on the proof.
 TOLERABLE_RISK = 0.1
@@ -22,6 +25,8 @@ LEAST_DEGREE = 2
 DIGITS = 3
 # Where no risk holds for ever, one is proven for one unit of time, or one step, and then for this many.
 LONG_HORIZON = 1000
+# Work that has not ended by itself so many seconds after its time is up is stopped, wherever it is.
+GRACE = 0.5
 
 
 @dataclass(frozen=True)
@@ -37,38 +42,56 @@ def diagnose(problem: Problem, options: Options, outcome: Outcome, seconds: floa
     from shsbc.search.goals.noise import never_dies
     from shsbc.simulate import estimate
 
+    deadline = Deadline.after(seconds + GRACE)
     if outcome.certificate is None and never_dies(problem):
-        return Diagnosis(True, _for_a_while(problem, options, seconds))
+        return Diagnosis(True, _for_a_while(problem, options, seconds, deadline))
+
+    def simulated() -> Estimate | str:
+        """Or why there is no estimate."""
+        try:
+            return estimate(problem, outcome.controller or problem.controller, Settings(time_limit=seconds))
+        except InputError:
+            no_controller = outcome.controller is None and _searches_controller(problem)
+            return (
+                "There is no controller to simulate."
+                if no_controller
+                else "The system could not be simulated."
+            )
+
     gap = "There was no time to simulate."
-    try:
-        found = estimate(problem, outcome.controller or problem.controller, Settings(time_limit=seconds))
-        if found.runs:
+    with suppress(OutOfTime, SolverFailure):
+        if isinstance(found := before_deadline(simulated, deadline), str):
+            gap = found
+        elif found.runs:
             return interpret(problem, options, outcome, found)
-    except InputError:
-        no_controller = outcome.controller is None and _searches_controller(problem)
-        gap = "There is no controller to simulate." if no_controller else "The system could not be simulated."
-    except (OutOfTime, SolverFailure):
-        pass
     return Diagnosis(False, f"{gap} {_try(_for_the_proof(problem, options, outcome))}")
 
 
-def _for_a_while(problem: Problem, options: Options, seconds: float) -> str:
+def _for_a_while(problem: Problem, options: Options, seconds: float, deadline: Deadline) -> str:
     """The risks that can be proven in place of one for all time."""
     from shsbc.search import network, strategy
 
     search = (strategy if problem.network is None else network).search
+    own = replace(options, target=None, time_limit=seconds / 2, report=lambda progress: None, scheduler=None)
+
+    def proven(horizon: Horizon) -> float | None:
+        risk = search(replace(problem, horizon=horizon), own).risk
+        return None if risk is None else float(round_up(risk, DIGITS))
+
     said = [
         "The noise never dies and nothing stops a path, so `horizon: forever` cannot hold unless paths "
         "drift away for good: the true risk is usually 1."
     ]
     for length in (1, LONG_HORIZON):
         horizon = Horizon(time=rational(length)) if problem.flow else Horizon(steps=length)
-        own = replace(options, target=None, time_limit=seconds / 2, report=lambda progress: None)
-        if (risk := search(replace(problem, horizon=horizon), own).risk) is None:
+        risk = None
+        with suppress(OutOfTime):
+            risk = before_deadline(partial(proven, horizon), deadline)
+        if risk is None:
             break
         unit = "unit{} of time" if problem.flow else "step{}"
         span = f"one {unit.format('')}" if length == 1 else f"{length:,} {unit.format('s')}"
-        said.append(f"For {span} the risk is at most {float(round_up(risk, DIGITS)):g}.")
+        said.append(f"For {span} the risk is at most {risk:g}.")
     end = f"--set 'horizon={{{'time' if problem.flow else 'steps'}: {LONG_HORIZON}}}'"
     return " ".join([*said, _try([f"a horizon with an end, as in {end}", "a `sets.goal`, where paths stop"])])
 
@@ -89,15 +112,30 @@ def interpret(problem: Problem, options: Options, outcome: Outcome, found: Estim
     if found.overflowed > sought * found.runs:
         return Diagnosis(True, _escaping(problem, found))
     lacking = f"no {'sharper ' if outcome.certificate else ''}proof was found at degree {outcome.degree}"
-    likely = found.risk <= sought and found.interval[1] <= max(sought, TOLERABLE_RISK)
+    few = found.failures + found.uncertain <= sought * found.runs
+    untried = _untried(problem, found)
+    likely = few and found.interval[1] <= max(sought, TOLERABLE_RISK) and not untried
     verdict = "may well be safe enough" if likely else "may or may not be safe enough"
-    said = f"{_subject(problem)} {verdict}, but {lacking}: {_evidence(found)}."
+    said = f"{_subject(problem)} {verdict}, but {lacking}: {_evidence(found)}.{untried}"
+    if found.candidates > 1 and not untried:
+        said += " A start that was not tried can be worse."
     changes = _for_the_proof(problem, options, outcome)
     often_left = found.left_state_set > TOLERABLE_RISK * found.runs
     if problem.leaving is Leaving.ALLOWED and often_left and _proven(outcome) > TOLERABLE_RISK:
         said += f" {found.left_state_set:,} leave the state set, and a proof must follow them outside it."
         changes = [*_for_leaving(problem, found), *changes]
     return Diagnosis(False, f"{said} {_try(changes)}")
+
+
+def _untried(problem: Problem, found: Estimate) -> str:
+    """Why the worst case may be far from any that was simulated."""
+    if HURRIED in found.notes:
+        return f" {HURRIED}"
+    if problem.network and found.unknowns:
+        return " All cells had the same unknowns, and cells that differ can be worse."
+    if problem.network and found.candidates > 1:
+        return " Only a few of the ways to start the cells were tried."
+    return ""
 
 
 def _too_risky(problem: Problem, options: Options, outcome: Outcome, found: Estimate) -> str:
@@ -139,10 +177,14 @@ def _evidence(found: Estimate) -> str:
     ends = f"{float(round_down(low, DIGITS)):g} to {float(round_up(high, DIGITS)):g}"
     failures = found.failures - found.overflowed
     more = f" and {found.overflowed:,} overflow" if found.overflowed else ""
-    return (
-        f"{failures:,} of {found.runs:,} simulated paths fail{more}, an estimated risk of "
-        f"{failures / found.runs:.3g} ({found.confidence:.0%} interval {ends})"
-    )
+    counted = f"{failures:,} of {found.runs:,} simulated paths fail{more}"
+    interval = f"{found.confidence:.0%} interval {ends}"
+    if found.uncertain:
+        how = "were cut off before they ended" if found.cut_off == found.uncertain else "are undecided"
+        return f"{counted}, but {found.uncertain:,} {how} and may fail too ({interval})"
+    if found.overflowed:
+        return f"{counted} ({interval})"
+    return f"{counted}, an estimated risk of {failures / found.runs:.3g} ({interval})"
 
 
 def _searches_controller(problem: Problem) -> bool:

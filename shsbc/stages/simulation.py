@@ -10,6 +10,7 @@ from shsbc.artifact import Artifact, Simulation, Source, Status
 from shsbc.model.barrier import Barrier
 from shsbc.model.rational import rational, round_up
 from shsbc.simulate import Settings
+from shsbc.simulate.settings import Start
 from shsbc.stages.bounding import bound, checked
 
 CONTRADICTION = "THE SIMULATION CONTRADICTS THE PROOF"
@@ -21,7 +22,7 @@ def simulate(
     runs: int | None = None,
     seed: int = 0,
     schedule: str | None = None,
-    start: Mapping[str, float] | None = None,
+    start: Start | None = None,
     refine: float = 1,
     report: Callable[[int, int], None] = lambda done, total: None,
     time_limit: float | None = None,
@@ -34,6 +35,7 @@ def simulate(
         runs: Paths for each start and schedule. By default this follows from the problem's size.
         schedule: `shortest`, `longest`, `random`, `greedy` or `planned`. By default the worst is sought.
         start: State name → value, in the initial set. By default the worst is searched for.
+            In a network, a value may be a list with one for each cell.
         refine: Divides every time step.
         report: Hears the paths done and the paths to do.
         time_limit: Seconds. When they run out, the estimate rests on fewer runs, or on none.

@@ -111,6 +111,7 @@ def test_the_summary_gives_the_use_of_inputs_the_unknowns_and_the_paths_cut_off(
     assert "with a = 0.5; gust pushing towards a failure" in text
     assert "5 paths were cut off" in text
     assert "2 paths are uncertain" in text
+    assert "paths fail and 7 are undecided" in text
 
 
 def test_a_rare_estimate_stands_beside_the_bound(stored):
@@ -126,6 +127,8 @@ def test_a_rare_estimate_stands_beside_the_bound(stored):
     unreached = told(replace(artifact, simulation=replace(found, estimate=None, interval=(0.0, 0.05))))
     assert "reached no failure" in unreached
     assert "times the estimate" not in unreached
+    partly = told(replace(artifact, simulation=replace(found, undecided=0.5)))
+    assert "risk at least about" in partly and "times the estimate" not in partly
 
 
 def test_cells_are_ranked_by_all_of_their_parts():

@@ -10,6 +10,7 @@ from scipy.stats import norm
 
 from shsbc import stages
 from shsbc.artifact import load
+from shsbc.errors import InputError
 from shsbc.simulate import Settings, sample_paths
 
 EDGES = [[1, 2, 1], [1, 3, 0.5], [3, 4, 2]]
@@ -159,3 +160,21 @@ def test_cells_have_sensors_disturbances_and_free_switches(system, simulate):
     found = simulate(problem, runs=10)
     assert found.risk == 1 and len(found.unknowns) == 3
     assert simulate(problem, runs=10, unknowns=found.unknowns | {"free switches": "never"}).risk == 0
+
+
+@pytest.mark.parametrize(
+    ("cells", "graph", "gain"), [(2, "line", 2), (40, "ring", 0.85), (6, "complete", 0.6)]
+)
+def test_cells_that_repel_each_other_start_apart(system, simulate, cells, graph, gain):
+    """Alike, they decay. Neighbours at ±0.01 part at the rate gain·λ − 1, which is above log(100)/2."""
+    sets, flow = {"initial": {"x": [-0.01, 0.01]}}, {"drift": {"x": f"-x - {gain}*c"}}
+    problem = system(sets, network=network(cells, graph), flow=flow, horizon={"time": 2})
+    found = simulate(problem, 100)
+    assert found.failures == 100 and set(found.cell_starts["x"]) == {-0.01, 0.01}
+    assert simulate(problem, 100, start=found.cell_starts).failures == 100
+    assert simulate(problem, 100, start=found.start).failures == 0
+    assert sample_paths(problem, problem.controller, Settings(start=found.cell_starts), 1)[0].failed
+    with pytest.raises(InputError, match="x = 0.5 is outside"):
+        simulate(problem, start={"x": [0] * (cells - 1) + [0.5]})
+    with pytest.raises(InputError, match=f"one for each of the {cells} cells"):
+        simulate(problem, start={"x": [0] * (cells + 1)})

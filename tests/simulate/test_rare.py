@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 from scipy.stats import norm, poisson
 
 from benchmarks.rare import NORMAL, flow, passage
@@ -227,3 +228,27 @@ def test_coupled_cells_against_their_gaussian_law(system):
     ring = {"cells": 5, "graph": "ring", "coupling": {"c": {"mean": "other.x"}}}
     found = rare(system(network=ring, jump=leap("c + w/7"), horizon={"steps": 2}))
     holds(found, 5 * (norm.sf(7 / math.sqrt(1.5)) + norm.sf(7)))
+
+
+def test_a_count_with_many_events_in_a_long_horizon(system, monkeypatch):
+    """Births and deaths, against the exponential of their Markov chain's generator."""
+    counts = np.arange(33)
+    up, down = (0.5 * counts + 2) * (counts < 32), counts * (counts < 32)
+    generator = np.diag(up[:-1], 1) + np.diag(down[1:], -1) - np.diag(up + down)
+    births, deaths = {"rate": "0.5*x + 2", "reset": {"x": 1}}, {"rate": "x", "reset": {"x": -1}}
+    sets = {"state": {"x": [0, 40]}, "initial": {"x": 4}, "unsafe": ["x >= 32"]}
+    problem = system(sets, flow={"drift": {"x": 0}, "poisson": [births, deaths]}, horizon={"time": 70})
+    holds(rare(problem), expm(70 * generator)[4, -1])
+
+
+def test_cells_that_fail_only_if_they_start_apart(system):
+    cells = {"cells": 2, "graph": "line", "coupling": {"c": {"sum": "other.x - x"}}}
+    problem = system({"initial": {"x": [-0.1, 0.1]}}, network=cells, jump=leap("2*c + 0.1*w"))
+    found = rare(problem)
+    holds(found, norm.sf(6))
+    assert sorted(found.cell_starts["x"]) == [-0.1, 0.1]
+
+
+def test_paths_that_are_cut_off_give_no_estimate_of_zero(system):
+    found = rare(system(jump={"map": {"x": "x + 1e-6"}}, horizon="forever"), time_limit=60)
+    assert found.cut_off == found.runs and found.estimate is None and found.interval[1] == 1

@@ -1,5 +1,7 @@
 """A diagnosis says what the simulated paths show, and no more."""
 
+import sys
+import threading
 from dataclasses import replace
 
 import pytest
@@ -118,3 +120,36 @@ def test_the_diagnosis_keeps_within_the_time_limit(monkeypatch, short_of_the_tar
     monkeypatch.setattr(shsbc.simulate, "estimate", estimate)
     assert "no time to simulate" in short_of_the_target(time_limit=3).notes[-1]
     assert 0 < limits[0] < 3
+
+
+def test_paths_that_are_cut_off_are_not_called_safe():
+    # The true risk is 1, after a million steps.
+    creeping = STEP | {"jump": {"map": {"x": "x + 5e-7"}}, "horizon": "forever"}
+    text = diagnose(load(creeping).problem, Options(), NOTHING, 1e9).text
+    assert "were cut off" in text and "estimated risk" not in text and "may well" not in text
+
+
+def test_cells_that_repel_each_other_are_not_called_safe():
+    cells = {
+        "states": ["x"],
+        "network": {"cells": 2, "graph": "line", "coupling": {"c": {"sum": "other.x - x"}}},
+        "flow": {"drift": {"x": "-x - 2*c"}},
+        "sets": {"initial": {"x": [-0.01, 0.01]}, "safe": {"x": [-1, 1]}},
+        "horizon": {"time": 2},
+    }
+    assert "really is unsafe" in diagnose(load(cells).problem, Options(), NOTHING, 1e9).text
+    text = diagnose(load(cells, ["horizon.time=0.1"]).problem, Options(), NOTHING, 1e9).text
+    assert "may or may not" in text and "Only a few of the ways to start" in text
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+@pytest.mark.parametrize(
+    ("module", "name", "horizon", "words"),
+    [
+        (shsbc.simulate, "estimate", {"steps": 1}, "no time to simulate"),
+        (strategy, "search", "forever", "never dies"),
+    ],
+)
+def test_a_diagnosis_that_never_looks_at_the_clock_is_stopped(monkeypatch, module, name, horizon, words):
+    monkeypatch.setattr(module, name, lambda *_: threading.Event().wait())
+    assert words in diagnose(load(STEP | {"horizon": horizon}).problem, Options(), NOTHING, 0).text

@@ -46,6 +46,7 @@ def draw(figure: SubFigure, scene: Scene) -> None:
     stepped = problem.flow is None or problem.horizon.steps is not None
     risks = np.where((np.array(curve.risks) > 0) & (estimate.runs > 0), curve.risks, np.nan)
     label = "simulated risk" if estimate.failures else "simulated risk: no run failed"
+    label = "share of runs seen to fail" if estimate.uncertain else label
     label = label if estimate.runs else "simulation: no run finished in time"
     label += f" ({estimate.overflowed:,} overflowed)" if estimate.overflowed else ""
     uncertain = estimate.uncertain - estimate.cut_off
@@ -80,10 +81,11 @@ def _rare(axes: Axes, scene: Scene) -> list[float]:
     end, (low, high) = scene.simulated.horizons[-1], rare.interval
     marks: dict = {"color": style.INK, "clip_on": False, "zorder": 4}
     if not rare.estimate:
-        axes.plot([], [], " ", label="recorded rare-event run: it reached no failure")
+        axes.plot([], [], " ", label=f"recorded rare-event run: {findings.no_estimate_text(rare)}")
         return []
     axes.vlines(end, low, high, linewidth=1.2, color=style.INK, zorder=4)
-    label = f"recorded rare-event estimate, {rare.estimate:.3g}, and its interval"
+    least = "at least " if rare.undecided else ""
+    label = f"recorded rare-event estimate, {least}{rare.estimate:.3g}, and its interval"
     axes.plot(end, rare.estimate, "D", markersize=4, label=label, **marks)
     if ratio := findings.ratio_text(rare, scene.artifact.bound):
         axes.set_title(ratio, loc="right", fontsize=8, color=style.FAINT)

@@ -46,7 +46,7 @@ class Scene:
         """Under the recorded simulation's schedule, and from its start if it had no other to try."""
         settings, recorded = self._settings, self.artifact.simulation
         if self.options.settings is None and recorded is not None and recorded.candidates > len(Schedule):
-            settings = replace(settings, start=None)
+            settings = replace(settings, start=recorded.cell_starts or None)
         return sample_paths(self.drawn, self.artifact.controller, settings, self.options.paths)
 
     @cached_property
@@ -60,7 +60,7 @@ class Scene:
         if self.options.settings is not None or recorded is None:
             return self.options.settings or Settings(time_limit=SECONDS)
         runs = min(recorded.runs, MOST_RUNS) or FEW_RUNS
-        start, unknowns = recorded.start or None, recorded.unknowns or None
+        start, unknowns = recorded.whole_start or None, recorded.unknowns or None
         return Settings(runs, recorded.seed, recorded.schedule, start, time_limit=SECONDS, unknowns=unknowns)
 
     @cached_property

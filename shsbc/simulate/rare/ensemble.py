@@ -7,10 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shsbc.model.noise import Discrete
 from shsbc.model.numeric import Array
 from shsbc.simulate.pace import Deadline
 from shsbc.simulate.paths import Fates
 from shsbc.simulate.rare.guides import Guide, outlook
+from shsbc.simulate.rare.steady import Steady
 from shsbc.simulate.rare.steps import TailMover
 from shsbc.simulate.rare.swarm import LEVELS, Swarm, resampled
 from shsbc.simulate.rare.walker import NetworkWalker, Walker
@@ -19,6 +21,8 @@ from shsbc.simulate.system import System
 
 # Levels are thinned below this weight, or below this share of what has failed in an average stage.
 LIGHTEST, NEGLIGIBLE = 1e-40, 1e-3
+# A count fills few levels, and cannot climb with a path or two in each. So they share the paths of this many.
+COUNTED = 24
 # A path is given up if it needs so many steps to catch up with the others.
 PATIENCE = 2_000
 # Work is counted in steps of one path with one state. A step of the batch costs this many more,
@@ -52,6 +56,7 @@ class Ensemble:
     ):
         self._system, self._random, self._guides = system, random, guides
         self._walker = (NetworkWalker if system.couplings else Walker)(system, mover, random)
+        self._full = COUNTED if _counts(system) else 1
 
     def split(
         self, starts: Array, schedule: Counts, each: float, deadline: Deadline, most: float = np.inf
@@ -59,6 +64,7 @@ class Ensemble:
         """One repeat for each start, which has its stance below it. It ends early after `most` work."""
         self._found = found = Outcome(np.zeros(size := len(schedule)), np.zeros(size), np.zeros(size))
         self._deadline, self._each, self._stride, self._stages = deadline, each, 0.0, 0
+        self._steady = Steady(self._system)
         with np.errstate(all="ignore"):
             swarm = self._counted(*self._walker.begun(starts, schedule))
             while len(swarm) and deadline.left and found.work < most:
@@ -69,8 +75,10 @@ class Ensemble:
 
     def _resampled(self, swarm: Swarm) -> Swarm:
         floor = LIGHTEST + NEGLIGIBLE * self._found.failed / self._stages
-        each = self._each * (1 if self._found.work else LEVELS)  # The start is a single level.
-        swarm = resampled(swarm, self._scores(swarm), self._modes(swarm), each, floor, self._random)
+        each = self._each * (1 if self._found.work else LEVELS / self._full)  # The start is a single level.
+        swarm = resampled(
+            swarm, self._scores(swarm), self._modes(swarm), each, self._full, floor, self._random
+        )
         self._found.entries = max(self._found.entries, swarm.paths.states.size)
         return swarm
 
@@ -95,6 +103,8 @@ class Ensemble:
         """One step for the usual path. Those ahead of it wait, and those behind it catch up."""
         progress = self._walker.progress(swarm)
         self._found.reached = begun = float(np.median(progress))
+        if self._steady(swarm, begun, self._stages):
+            return self._stepped(swarm)
         ready: list[Swarm] = []
         behind, size = progress <= begun + self._stride / 2, len(swarm)
         for taken in range(PATIENCE):
@@ -131,3 +141,10 @@ class Ensemble:
         for total, chosen in ((found.failed, failed), (found.lost, lost), (found.cut_off, fates.cut_off)):
             np.add.at(total, swarm.repeat[chosen], swarm.weight[chosen])
         return swarm[np.flatnonzero(~ended)]
+
+
+def _counts(system: System) -> bool:
+    """Whether chance may move a state by a few fixed amounts."""
+    noises = system.problem.jump.noise.values() if system.problem.jump else ()
+    drawn = any(rule.resets for rule in system.switches.drawn)
+    return bool(system.field and system.field.resets) or drawn or any(isinstance(w, Discrete) for w in noises)

@@ -40,6 +40,8 @@ FIRST_PATHS, CUT = 8_000, 2
 LEAST_PATHS, LARGEST = 800, 2_500_000
 # The rounds aim for this margin in the logarithm. There are at most so many.
 AIM, ROUNDS = 0.12, 5
+# If the last gives no estimate though some paths fail, one more has up to so many times its paths.
+RESCUE = 4
 # The work of all rounds together, which is about half a minute, and of one pilot or the least round.
 WORK, PILOT_WORK = 3e7, 2e6
 # The splitting ends after so many seconds of work whatever it has done.
@@ -50,6 +52,8 @@ MARGIN = 0.6
 PILOT_REPEATS, FINALISTS = 64, 3
 # The starts that are compared: so many of the edge nearest to a failure, others of it, and inner ones.
 NEAREST, OTHERS, INNER = 4, 8, 3
+# So many more give the cells of a network different starts.
+APART = 3
 # Random streams of the seed, apart from those of plain runs.
 POOL, PATHS = 100, 101
 
@@ -68,7 +72,8 @@ def estimate_rare(
     found, system = plain(settings), System(problem, controller)
     certain = not system.noisy and found.schedule != SCHEDULES[RANDOM]
     if certain or found.failures - found.overflowed >= ENOUGH_FAILURES:
-        return replace(found, estimate=found.risk if found.runs else None)
+        decided = found.runs and found.uncertain <= AIM * found.failures
+        return replace(found, estimate=found.risk if decided else None)
     if LEAST_PATHS * (width := system.cells * system.moving) > LARGEST:
         note = f"With {width:,} states in all, the system is too large for `--rare`. These are plain runs."
         return replace(found, notes=(*found.notes, note))
@@ -98,16 +103,16 @@ class Splitting:
         self._excess = max(paths * system.moving / (2 * MOST_ENTRIES), paths * steps / WORK)
 
     def case(self, found: Estimate) -> Pairs:
-        start = self._system.units.from_user(np.array([*found.start.values()])[:, None])
+        start = starts.of_cells(self._system, starts.from_user(self._system, found.whole_start))
         schedule = SHORTEST if found.schedule is None else [*map(str, SCHEDULES)].index(found.schedule)
         return Pairs(np.vstack([start, self._adversary.given(found.unknowns)]), np.array([schedule]))
 
     def settings_for(self, case: Pairs) -> Settings:
-        start, stance = np.split(case.starts, [self._states])
-        values = self._system.units.to_user(start)[:, 0].tolist()
+        start, stance = np.split(case.starts, [len(case.starts) - len(self._system.plant.middle)])
+        first, each = starts.to_user(self._system, start)
         return replace(
             self._settings,
-            start=dict(zip(self._system.problem.variables.states, values, strict=True)),
+            start=each or first,
             schedule=SCHEDULES[case.schedules[0]].value,
             unknowns=self._adversary.described(stance),
         )
@@ -116,23 +121,23 @@ class Splitting:
         """Plain runs that never fail rank poorly. So the unknowns, timing and start are each tried again."""
         if self._crowded:
             return case
-        random = stream(self._settings.seed, POOL)
+        random, states = stream(self._settings.seed, POOL), len(case.starts) - len(self._system.plant.middle)
         if self._settings.unknowns is None and self._adversary.has_choice:
-            case = self._winner(
-                case, _varied(case, slice(self._states, None), self._adversary.stances(random))
-            )
+            case = self._winner(case, _varied(case, slice(states, None), self._adversary.stances(random)))
         schedules = choices(self._system.problem, self._settings)
         case = self._winner(case, Pairs(np.tile(case.starts, len(schedules)), schedules))
         if self._settings.start is None:
-            case = self._winner(case, _varied(case, slice(self._states), self._starts(random)))
+            case = self._winner(case, _varied(case, slice(states), self._starts(case, random)))
         return case
 
-    def _starts(self, random: np.random.Generator) -> Array:
+    def _starts(self, case: Pairs, random: np.random.Generator) -> Array:
         inner, edge, _ = starts.pool(self._system, random)
         with np.errstate(all="ignore"):
             order = np.argsort(self._system.danger(edge), kind="stable")
         chosen = np.append(order[:NEAREST], random.permutation(order[NEAREST:])[:OTHERS])
-        return np.unique(np.hstack([edge[:, chosen], random.permutation(inner, axis=1)[:, :INNER]]), axis=1)
+        alike = np.unique(np.hstack([edge[:, chosen], random.permutation(inner, axis=1)[:, :INNER]]), axis=1)
+        apart = starts.apart(self._system, case.starts[: self._states], edge, random)
+        return np.hstack([np.tile(alike, (self._system.cells, 1)), apart[:, :APART]])
 
     def _winner(self, case: Pairs, rivals: Pairs) -> Pairs:
         """The case itself, unless a rival's risk is higher by a standard error."""
@@ -163,9 +168,10 @@ class Splitting:
         deadline, each, last = self._deadline, FIRST / float(np.clip(self._excess / CUT, 1, CUT**2)), False
         cases, work = case[np.zeros(REPEATS // (CUT if self._excess > 1 else 1), np.int64)], WORK
         left, found = deadline.left, self._run(cases, each, deadline)
+        seconds = left - deadline.left
         for _ in range(ROUNDS - 1):
             work -= found.work
-            hurry = MARGIN * deadline.left / max(left - deadline.left, 1e-9)
+            hurry = MARGIN * deadline.left / max(seconds, 1e-9)
             affordable = min(
                 (work - found.overhead) / max(found.work - found.overhead, 1),
                 hurry,
@@ -180,7 +186,12 @@ class Splitting:
             left, larger = deadline.left, self._run(cases, each, deadline)
             if larger.reached < 1:
                 break
-            found = larger
+            found, seconds = larger, left - deadline.left
+        # Repeats that disagree give no estimate, so they are worth more than the usual work.
+        more = min(RESCUE, MARGIN * deadline.left / max(seconds, 1e-9), MOST_ENTRIES / found.entries)
+        if found.reached == 1 and found.failed.any() and repeats.margin(found.failed) == inf and more >= 2:
+            larger = self._run(cases, each * more, deadline)
+            found = larger if larger.reached == 1 else found
         return found
 
     def _run(self, cases: Pairs, each: float, deadline: Deadline, most: float = inf) -> Outcome:
@@ -214,7 +225,8 @@ def _reported(plain: Estimate, found: Outcome, error: float) -> Estimate:
         for weight, what in others
         if weight > AIM * risk
     )
-    return replace(result, estimate=risk, interval=(low, high), notes=notes)
+    undecided = float(sum(weight for weight, _ in others)) if notes else 0.0
+    return replace(result, estimate=risk, interval=(low, high), notes=notes, undecided=undecided)
 
 
 def _doubt(found: Outcome, refuted: bool) -> str | None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from shsbc.model.numeric import Array
 from shsbc.simulate.accuracy import RESOLVED, jacobian_at_start, resolving_steps
+from shsbc.simulate.batch import nominal_steps
 from shsbc.simulate.field import Field
 from shsbc.simulate.lockstep import MARGIN, Lockstep
 from shsbc.simulate.mover import Mover
@@ -37,6 +38,8 @@ class TailMover(Mover):
         self._exact.longest, self._glide = self.longest, None
         self.error = ERROR / (refine * finer) ** 2
         self.steps = max(system.duration / self.longest, resolving * refine * finer * (slow == np.inf))
+        if field.resets and system.bulk is None:  # Each event ends a step.
+            self.steps = max(self.steps, nominal_steps(system, self))
         self.knowledge = Knowledge(field)
         if system.couplings is not None:
             self.lockstep = _Together(system, field, refine * finer, LEAST_STEPS, system.couplings)

@@ -63,20 +63,26 @@ class Swarm:
 
 
 def resampled(
-    swarm: Swarm, scores: Array, modes: Counts, each: float, floor: Array, random: np.random.Generator
+    swarm: Swarm,
+    scores: Array,
+    modes: Counts,
+    each: float,
+    full: int,
+    floor: Array,
+    random: np.random.Generator,
 ) -> Swarm:
     """About `each` paths for a level. Each path keeps its weight on average, and each repeat exactly.
 
     `scores` has a row for each guide, and is low near a failure. The guides share the paths equally, so
     a bad one wastes only its share. A level that holds less than its repeat's `floor` is thinned out.
-    Each value of `modes` has levels of its own.
+    Each value of `modes` has levels of its own. If fewer than `full` of them hold a path, those share the
+    paths of so many.
     """
     weight, repeat = swarm.weight, swarm.repeat
     count = int(modes.max()) + 1
     group, each = repeat * count + modes, each * min(FULL_MODES / count, 1)
     cells = [group * (LEVELS + BEHIND) + _levels(score, weight, group) for score in scores]
-    least = floor[repeat]
-    density = each * np.mean([1 / (np.bincount(cell, weight)[cell] + least) for cell in cells], axis=0)
+    density = each * np.mean([_density(cell, weight, group, full, floor[repeat]) for cell in cells], axis=0)
     # Only paths that deserve the same density, within a factor of two, are merged.
     kind = repeat * EXPONENTS + np.frexp(density)[1]
     span = count * (LEVELS + BEHIND)
@@ -91,6 +97,13 @@ def resampled(
     picked = np.cumsum(weight / mass[kind]).searchsorted(marks)
     picked = order[np.clip(picked, firsts[owner], np.append(firsts[1:], len(weight))[owner] - 1)]
     return replace(swarm[picked], weight=(mass / wanted)[owner])
+
+
+def _density(cell: Counts, weight: Array, group: Counts, full: int, least: Array) -> Array:
+    """The paths for a unit of weight that give each level its share."""
+    masses = np.bincount(cell, weight)
+    held = np.bincount(np.flatnonzero(masses) // (LEVELS + BEHIND))[group]
+    return np.asarray(np.fmax(full / held, 1) / (masses[cell] + least))
 
 
 def _levels(score: Array, weight: Array, group: Counts) -> Counts:
