@@ -115,9 +115,10 @@ class _Planner:
         if (key := (cell, gone, frozenset(variables))) not in self.charts:
             self.charts[key] = gone.charts(cell, self.task.frame, variables)
         chart, twin = self.charts[key]
-        minor = tuple(k for k, i in enumerate(chart.variables) if i in self.task.minor)
+        lowest = 0 if squares else self._lowest(form, chart)  # It counts all variables, so none is minor.
+        minor = tuple(k for k, i in enumerate(chart.variables) if i in self.task.minor and not lowest)
         total, in_minor = max(2 * bool(squares), *(size[1] for size in sizes)), max(size[2] for size in sizes)
-        span = Span(len(chart.variables), total, minor, in_minor, 0 if squares else self._lowest(form, chart))
+        span = Span(len(chart.variables), total, minor, in_minor, lowest)
         major = {(i, at) for i, at in chart.centre.items() if i not in self.task.minor}
         if obligation.label in self.task.vanishing and major <= self.task.frame.centre.items():
             span = replace(span, lowest=2)
@@ -183,8 +184,6 @@ class _Planner:
     def _lowest(self, form: Form, chart: Chart) -> int:
         """The order to which the form is sure to vanish at the centre, where it then has no margin."""
         if chart.inequalities or chart.equalities or any(term.operator for term in form.terms):
-            return 0
-        if not self.task.minor.isdisjoint(chart.variables):
             return 0
         lowest = min((self.task.free[term.unknown].lowest for term in form.terms), default=0)
         known = terms(chart.local(self.zero + form.constant)) if lowest else []
