@@ -11,6 +11,7 @@ from shsbc.model.problem import Problem
 from shsbc.model.rational import ZERO
 from shsbc.model.sets import Set
 from shsbc.proof.certificate import Design
+from shsbc.proof.curve import KINKED
 from shsbc.proof.reach import support
 from shsbc.proof.univariate import some_value
 
@@ -24,12 +25,15 @@ def sifted(problem: Problem, design: Design, faces: list[Polynomial]) -> list[Po
     slanted = [g for g in faces if not degree(g) == len(used(g)) == 1]
     bounds = [g for g in faces if degree(g) == len(used(g)) == 1 and not any(_fails(g, b, {}) for b in boxes)]
     tied = used(*slanted, *(g for cell in design.running for g in cell.cuts))
+    # A call's variable has no bounds here. A kink is spelt out in the proof, so that must decide.
+    tied |= {i for i, call in problem.calls.items() if call.function in KINKED}
     tests = [
         [own for own in _tests(problem, design, g) if tied.isdisjoint(used(own[0]) - {*own[2]})]
         for g in bounds
     ]
     outer = {i: Set(design.running).hull(i) for i in problem.variables.state_indices}
     outer |= {i: support(noise) for i, noise in (problem.jump.noise.items() if problem.jump else ())}
+    outer |= {i: each.interval for i, each in problem.disturbances.items()}
     left = {k: implied_box(g, {}) for k, g in enumerate(bounds)}
     while True:
         box = dict(outer)

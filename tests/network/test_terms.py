@@ -1,12 +1,14 @@
 """Couplings with functions, and terms that are undefined between the cells' parameters or states."""
 
+import json
 from math import e, log, sqrt
 
 import pytest
 from scipy.stats import norm
 
-from shsbc import InputError, load
+from shsbc import InputError, Status, load, stages
 from shsbc.model.box import Interval
+from shsbc.model.polynomial import evaluate
 from shsbc.model.rational import rational
 from shsbc.proof.network.cell import cell_problem
 from shsbc.proof.network.certificate import Group, Terms
@@ -66,6 +68,42 @@ def second_coupling(term):
 def test_a_coupling_of_its_own_has_an_interval_that_holds_it(term, low, high):
     found, slack = second_coupling(term), (high - low) / 2 + 1e-9
     assert low - slack <= found[0] <= low and high <= found[1] <= high + slack
+
+
+def kinked(limit):
+    """The middle cell has z = 1 if its neighbours drew opposite signs, which has a chance of 0.02."""
+    draw = {"discrete": {"values": [-1, 0, 1], "probabilities": [0.1, 0.8, 0.1]}}
+    couplings = {"a": {"mean": "other.x"}, "b": {"mean": "abs(other.x)"}}
+    return {
+        "states": ["x", "z"],
+        "network": LINE["network"] | {"coupling": couplings},
+        "jump": {"map": {"x": "w", "z": "b - abs(a)"}, "noise": {"w": draw}},
+        "sets": {"initial": {"x": 0, "z": 0}, "safe": {"x": [-1.1, 1.1], "z": [-2, limit]}},
+        "horizon": {"steps": 2},
+    }
+
+
+def test_a_cell_that_is_safe_by_the_tie_between_two_couplings_is_proven(proved):
+    assert 0.02 < proved(kinked(0.9), 0.9).bound.risk <= 0.9
+
+
+def test_a_proof_for_a_kink_does_not_serve_where_neighbours_differ_too_much(proved):
+    twin = proved(kinked(1.5))
+    assert twin.bound.risk == 0
+    trap = load(json.loads(twin.to_json()), ["sets.safe.z=[-2, 0.9]"])
+    assert stages.verify(trap).verification.status is Status.REFUTED
+
+
+@pytest.mark.parametrize("neighbours", [(-0.5, 1.1), (-0.5, -0.5), (0, 0), (0, 1.1), (-0.25, 0.25)])
+def test_the_chord_of_a_kink_allows_for_any_neighbours(neighbours):
+    """Across the fence [−0.5, 1.1], the chord of |y| has a slope of 0.375, and is 0.6875 at 0."""
+    problem = load(kinked(0.9), ["jump.map.z=b", "jump.map.x=a"]).problem
+    cell = cell_problem(problem, Terms({0: Interval(rational(-0.5), rational(1.1))}), Group())
+    b, y = problem.variables.names.index("b"), problem.variables.other_indices[0]
+    mean = rational(sum(neighbours) / 2)
+    low, high = (evaluate(cell.jump.map[1], {y: mean, b: end}) for end in cell.disturbances[b].interval.ends)
+    assert low <= rational(sum(map(abs, neighbours)) / 2) <= high
+    assert float(high) < 0.375 * float(mean) + 0.75
 
 
 def test_a_coupling_that_is_undefined_on_the_fence_is_refused():

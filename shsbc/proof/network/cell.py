@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import pairwise
 
 from shsbc.errors import InputError
 from shsbc.model import features
@@ -26,6 +27,8 @@ COVERED = (features.NETWORK, features.FINAL, features.FOREVER, features.MODES, f
 UNCOVERED = tuple(key for key in features.ALL if key not in COVERED)
 # The ends of a call's values are rounded outwards to this many digits, so that FLINT's last ones do not show.
 CALL_DIGITS = 4
+# A term less its chord is bounded on this many slices of the fence, as interval arithmetic cancels nothing.
+SLICES = 64
 
 
 def network_of(problem: Problem) -> Network:
@@ -47,15 +50,19 @@ def cell_problem(problem: Problem, terms: Terms, group: Group) -> Problem:
     box = {variables.other_indices[i]: side for i, side in terms.fence.items()}
     box |= {i: group.parameters.get(i, LINE) for i in network.parameters}
     values: dict[int, Polynomial] = {}
-    shared = moving(problem) if terms.loan else _with_one_neighbour(problem)
+    shared = moving(problem) if terms.loan else _with_one_neighbour(problem)[0]
+    fenced, sloped = {**terms.fence, **box}, following(problem)
     weight = weight_of(problem, group, shared)
     box |= dict.fromkeys(used(weight), group.weight)
     for i in moving(problem):
         coupling = network.couplings[i]
         if i in shared:
             values[i] = coupling.term * (1 if coupling.mean else weight)
+        elif i in sloped and (side := fenced.get(sloped[i], LINE)).bounded and side.radius > 0:
+            line, box[i] = _chord(problem, i, sloped[i], fenced)
+            values[i] = line + variables.variable(i)
         else:
-            box[i] = _values(problem, i, terms.fence, group)
+            box[i] = _values(problem, i, fenced, group)
     known = {
         i: variables.constant(side.centre) for i, side in box.items() if side.bounded and not side.radius
     }
@@ -102,10 +109,11 @@ def weight_of(problem: Problem, group: Group, couplings: list[int]) -> Polynomia
     return problem.variables.variable(sums[0]) if sums else problem.variables.constant(1)
 
 
-def _with_one_neighbour(problem: Problem) -> list[int]:
+def _with_one_neighbour(problem: Problem) -> tuple[list[int], set[int]]:
     """Couplings whose means are all, at once, their terms' values at one point of the fence.
 
     Affine terms take their means at the mean state. Any other needs states of the neighbour to itself.
+    The second result is the states in which that point is the mean.
     """
     couplings, others = network_of(problem).couplings, set(problem.variables.other_indices)
     found, averaged, taken = [], set[int](), set[int]()
@@ -119,13 +127,46 @@ def _with_one_neighbour(problem: Problem) -> list[int]:
         if not read & (taken if affine else taken | averaged) and all(j < k for j in calls for k in outer):
             found.append(i)
             (averaged if affine else taken).update(read)
+    return found, averaged
+
+
+def following(problem: Problem) -> dict[int, int]:
+    """Each mean with a kink and no neighbour of its own → the one state that it reads, if y is its mean."""
+    couplings, others = network_of(problem).couplings, set(problem.variables.other_indices)
+    shared, averaged = _with_one_neighbour(problem)
+    found = {}
+    for i in (i for i in moving(problem) if i not in shared and couplings[i].mean):
+        calls = (problem.calls[k] for k in used(couplings[i].term) & problem.calls.keys())
+        read = problem.reached(couplings[i].term) & others
+        if len(read) == 1 and read <= averaged and any(call.function in KINKED for call in calls):
+            found[i] = min(read)
     return found
 
 
-def _values(problem: Problem, index: int, fence: Box, group: Group) -> Interval:
-    """An interval that holds a coupling, while the cell and its neighbours are within the fence."""
-    coupling, variables = network_of(problem).couplings[index], problem.variables
-    box = {**fence, **{variables.other_indices[i]: side for i, side in fence.items()}, index: group.weight}
+def _chord(problem: Problem, index: int, other: int, box: Box) -> tuple[Polynomial, Interval]:
+    """s·y, and an interval that holds φ − s·y. The mean of s·y is s times the mean state, whatever s is."""
+    side = box[other]
+    term, step = network_of(problem).couplings[index].term, 2 * side.radius / SLICES
+    ends = [side.ends[0] + k * step for k in range(SLICES + 1)]
+    slices = [_with_calls(problem, index, {**box, other: Interval(*pair)}) for pair in pairwise(ends)]
+    sides = [enclosure(term, own) for own in slices]
+    if not all(own.bounded for own in sides):
+        return problem.variables.constant(0), LINE
+    line = (sides[-1].centre - sides[0].centre) / (2 * side.radius - step) * problem.variables.variable(other)
+    rests = [end for own in slices for end in enclosure(term - line, own).ends]
+    return line, Interval(min(rests), max(rests))
+
+
+def _values(problem: Problem, index: int, box: Box, group: Group) -> Interval:
+    """An interval that holds a coupling."""
+    coupling, own = network_of(problem).couplings[index], problem.variables.variable(index)
+    box = {**_with_calls(problem, index, box), index: group.weight}
+    return enclosure(coupling.term * (1 if coupling.mean else own), box)
+
+
+def _with_calls(problem: Problem, index: int, sides: Box) -> Box:
+    """The box of a cell and a neighbour, with an interval for each call in a coupling."""
+    coupling, variables, box = network_of(problem).couplings[index], problem.variables, dict(sides)
     for i in sorted(problem.reached(coupling.term) & problem.calls.keys()):
         try:
             box[i] = _call_values(problem.calls, i, box)
@@ -134,7 +175,7 @@ def _values(problem: Problem, index: int, fence: Box, group: Group) -> Interval:
                 f"the coupling `{variables.names[index]}` has {variables.names[i]}, which is not shown to be "
                 "defined and bounded where a cell and its neighbours can be. Keep them from there in `sets`."
             ) from None
-    return enclosure(coupling.term * (1 if coupling.mean else variables.variable(index)), box)
+    return box
 
 
 def _call_values(calls: Calls, index: int, box: Box) -> Interval:

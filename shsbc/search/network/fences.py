@@ -9,7 +9,7 @@ from shsbc.model.box import Box, Interval
 from shsbc.model.problem import Horizon, Problem
 from shsbc.model.rational import Rational, rational
 from shsbc.proof.modes.plain import switches
-from shsbc.proof.network.cell import alive, moving, network_of, substituted
+from shsbc.proof.network.cell import alive, following, moving, network_of, substituted
 from shsbc.proof.network.certificate import Group
 from shsbc.search.decimals import shortest
 from shsbc.search.landscape import survey
@@ -44,6 +44,10 @@ def fences(problem: Problem, group: Group) -> list[Box]:
     for share, inner in (*((share, False) for share in OPEN_SHARES), (INNER_SHARE, True)):
         box = {i: Interval(end(i, 0, share, inner), end(i, 1, share, inner)) for i in read}
         found += [] if box in found else [box]
+    # A chord tells something of a kink only where the fence is lopsided.
+    for i in sorted({variables.other_indices.index(other) for other in following(problem).values()}):
+        whole, (low, high) = found[0][i], (end(i, side, min(OPEN_SHARES), True) for side in (0, 1))
+        found[1:1] = [{**found[0], i: whole & side} for side in (Interval(low=low), Interval(high=high))]
     return found
 
 
