@@ -225,13 +225,14 @@ def closed(region: Set, wider: float = 0, narrower: float = 0) -> Set:
     Strict faces move in, by `narrower` at least, and the others move out by `wider`.
     """
     out, back = (Rational(*float(by).as_integer_ratio()) for by in (wider, narrower))
-    cells = []
-    for cell in region.cells:
+
+    def moved(cell: Cell) -> Cell:
         strict = [_scaled(s) for s in cell.strict]
-        faces = [g + out * _size(g) for g in cell.inequalities if _scaled(g) not in strict]
+        faces = [g + out * _size(g) for g in cell.inequalities if not strict or _scaled(g) not in strict]
         faces += [s - back - ROUNDED * abs(constant_term(s)) - LEAST_MARGIN for s in strict]
-        cells.append(Cell.of(cell.ring, faces) if out or strict else cell)
-    return Set(tuple(cells))
+        return Cell.of(cell.ring, faces)
+
+    return Set(tuple(moved(cell) if out or cell.strict else cell for cell in region.cells))
 
 
 def _gradients(polynomials: tuple[Polynomial, ...], states: int) -> Matrix:

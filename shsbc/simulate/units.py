@@ -48,11 +48,15 @@ class Units:
         return self.polynomial(polynomial) / self.scale[state]
 
     def set(self, region: Set) -> Set:
-        moved = self.polynomial
-        cells = (
-            Cell.of(c.ring, map(moved, c.inequalities)).strictly(map(moved, c.strict)) for c in region.cells
-        )
-        return Set(tuple(cell for cell in cells if not cell.evidently_empty))
+        return Set(tuple(cell for cell in map(self._cell, region.cells) if not cell.evidently_empty))
+
+    def _cell(self, cell: Cell) -> Cell:
+        def end(i: int, value: Rational | None) -> Rational | None:
+            return None if value is None else (value - self.centre[i]) / self.scale[i]
+
+        box = {i: Interval(end(i, side.low), end(i, side.high)) for i, side in cell.box.items()}
+        found = Cell.of(cell.ring, map(self.polynomial, cell.cuts), box)
+        return found.strictly(map(self.polynomial, cell.strict))
 
     @cached_property
     def columns(self) -> tuple[Array, Array]:
