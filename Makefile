@@ -6,14 +6,18 @@ BIN := $(VENV)/bin
 SHELL := bash
 .SHELLFLAGS := -eu -o pipefail -c
 
-.PHONY: run test lint lowest paper bench soundness
+.PHONY: run test test-long lint lowest paper bench soundness
 
 # The four stages on the paper's first case.
 run: $(VENV)/.base
 	$(BIN)/shsbc synthesize specs/case-1.yaml | $(BIN)/shsbc augment | $(BIN)/shsbc bound | $(BIN)/shsbc simulate
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -q -n 2
+	$(BIN)/python -m pytest -q -n 2 -m "not long"
+
+# The long searches and simulations.
+test-long: $(VENV)/.dev
+	$(BIN)/python -m pytest -q -n 2 -m long
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
