@@ -12,7 +12,7 @@ from shsbc.errors import InputError
 from shsbc.model.numeric import Array, Evaluator, Policy
 from shsbc.model.problem import Problem
 from shsbc.model.rational import Rational
-from shsbc.simulate.units import Units
+from shsbc.simulate.system.units import Units
 
 if TYPE_CHECKING:
     from shsbc.artifact.document import Artifact

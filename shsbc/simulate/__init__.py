@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 from shsbc.simulate.settings import CONFIDENCE, Estimate, InputUse, Schedule, Settings
 
 if TYPE_CHECKING:
-    from shsbc.simulate.recording import Path, sample_paths
-    from shsbc.simulate.worst import estimate
+    from shsbc.simulate.estimation.recording import Path, sample_paths
+    from shsbc.simulate.estimation.worst import estimate
 
 __all__ = ["CONFIDENCE", "Estimate", "InputUse", "Path", "Schedule", "Settings", "estimate", "sample_paths"]
 
@@ -22,4 +22,4 @@ _LAZY = {"estimate": "worst", "sample_paths": "recording", "Path": "recording"}
 def __getattr__(name: str) -> Any:
     if name not in _LAZY:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_LAZY[name]}"), name)
+    return getattr(import_module(f"{__name__}.estimation.{_LAZY[name]}"), name)

@@ -1,7 +1,7 @@
 import pytest
 
 from shsbc.simulate import Settings, estimate
-from shsbc.spec import load_spec
+from shsbc.spec.load import load_spec
 
 
 @pytest.fixture

@@ -6,7 +6,8 @@ from scipy.integrate import quad
 from scipy.linalg import solve_continuous_lyapunov
 from scipy.special import erfc
 
-from shsbc.simulate import pace, sample_paths
+from shsbc.simulate import sample_paths
+from shsbc.simulate.estimation import deadline as pace
 
 
 def test_rare_crossings_between_long_steps_are_seen(system, simulate):

@@ -6,7 +6,7 @@ import pytest
 
 from shsbc import stages
 from shsbc.simulate import Settings, sample_paths
-from shsbc.simulate.curve import risk_curve
+from shsbc.simulate.estimation.curve import risk_curve
 
 BOX = {"x": [-2, 2], "y": [-2, 2]}
 CIRCLE = "x^2 + y^2 = 1"

@@ -7,7 +7,7 @@ from scipy.stats import norm
 
 from shsbc.errors import InputError
 from shsbc.simulate import sample_paths
-from shsbc.simulate.system import System
+from shsbc.simulate.system.system import System
 
 
 def holds(found, risk):

@@ -12,10 +12,11 @@ from benchmarks.soundness import grid
 from shsbc import stages
 from shsbc.model.barrier import Barrier
 from shsbc.simulate import Settings
-from shsbc.simulate.pace import Deadline
-from shsbc.simulate.rare import estimate_rare, experiment, repeats
+from shsbc.simulate.estimation.deadline import Deadline
+from shsbc.simulate.rare import estimate_rare, repeats
+from shsbc.simulate.rare import splitting as experiment
 from shsbc.simulate.rare.ensemble import Ensemble
-from shsbc.simulate.system import System
+from shsbc.simulate.system.system import System
 
 
 @pytest.fixture(autouse=True)

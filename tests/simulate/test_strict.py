@@ -5,7 +5,8 @@ from scipy.stats import norm
 
 from shsbc.errors import InputError
 from shsbc.simulate import Settings
-from shsbc.simulate.rare import estimate_rare, experiment
+from shsbc.simulate.rare import estimate_rare
+from shsbc.simulate.rare import splitting as experiment
 
 COIN = {"w": {"discrete": {"values": [0, 1], "probabilities": [0.5, 0.5]}}}
 FAR = ["x >= 9"]

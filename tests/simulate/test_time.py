@@ -8,9 +8,11 @@ import pytest
 from scipy.stats import poisson
 
 from shsbc.errors import InputError
-from shsbc.simulate import Settings, pace, sample_paths, worst
-from shsbc.simulate.batch import Batch
-from shsbc.simulate.curve import risk_curve
+from shsbc.simulate import Settings, sample_paths
+from shsbc.simulate.estimation import deadline as pace
+from shsbc.simulate.estimation import worst
+from shsbc.simulate.estimation.curve import risk_curve
+from shsbc.simulate.step.batch import Batch
 
 # Half of the paths fail in the first step, and the others never do.
 SPLIT = {

@@ -10,8 +10,8 @@ from scipy.stats import binomtest
 
 from shsbc.errors import InputError
 from shsbc.simulate import Settings, sample_paths
-from shsbc.simulate.curve import risk_curve
-from shsbc.simulate.interval import clopper_pearson
+from shsbc.simulate.estimation.curve import risk_curve
+from shsbc.simulate.estimation.interval import clopper_pearson
 
 COIN = {"map": {"x": "w"}, "noise": {"w": {"uniform": {"low": -8, "high": 2}}}}
 STILL = {"drift": {"x": 0}}
@@ -220,7 +220,8 @@ def test_a_missing_controller_is_named(system, simulate):
 
 def test_it_shares_nothing_with_the_proof_and_is_cheap_to_import():
     script = (
-        "import sys, shsbc.simulate; assert 'numpy' not in sys.modules; import shsbc.simulate.curve;"
+        "import sys, shsbc.simulate; assert 'numpy' not in sys.modules;"
+        "import shsbc.simulate.estimation.curve;"
         "assert not [m for m in sys.modules if m.startswith(('shsbc.proof', 'shsbc.search', 'scipy'))]"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

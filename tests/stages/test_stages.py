@@ -7,7 +7,7 @@ import pytest
 from shsbc import InputError, NoCertificate, SolverFailure, Status, load, stages
 from shsbc.search import strategy
 from shsbc.search.options import Ending, Outcome
-from shsbc.simulate import worst
+from shsbc.simulate.estimation import worst
 
 OWN = "tests/fixtures/own.json"
 

@@ -14,7 +14,7 @@ from shsbc.present.parts import ranked_states
 from shsbc.present.plots.options import PlotOptions
 from shsbc.present.plots.span import shortened
 from shsbc.simulate import Path, Schedule, Settings, sample_paths
-from shsbc.simulate.curve import RiskCurve, risk_curve
+from shsbc.simulate.estimation.curve import RiskCurve, risk_curve
 
 # A window reaches this share of its width past what it must show.
 MARGIN = 0.06

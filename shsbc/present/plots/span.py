@@ -11,7 +11,7 @@ from shsbc.model import modes
 from shsbc.model.numeric import Array, CallRows, Evaluator
 from shsbc.model.problem import Horizon, Problem
 from shsbc.model.rational import Rational, round_down
-from shsbc.simulate.recording import ENDLESS_STEPS
+from shsbc.simulate.estimation.recording import ENDLESS_STEPS
 
 # The most moves that are drawn, times the states.
 MOST_WORK = 20_000

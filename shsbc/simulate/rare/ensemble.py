@@ -9,15 +9,15 @@ import numpy as np
 
 from shsbc.model.noise import Discrete
 from shsbc.model.numeric import Array
-from shsbc.simulate.pace import Deadline
-from shsbc.simulate.paths import Fates
+from shsbc.simulate.adversary.schedules import Counts
+from shsbc.simulate.estimation.deadline import Deadline
 from shsbc.simulate.rare.guides import Guide, outlook
+from shsbc.simulate.rare.resolution import TailMover
 from shsbc.simulate.rare.steady import Steady
-from shsbc.simulate.rare.steps import TailMover
 from shsbc.simulate.rare.swarm import LEVELS, Swarm, resampled
-from shsbc.simulate.rare.walker import NetworkWalker, Walker
-from shsbc.simulate.schedules import Counts
-from shsbc.simulate.system import System
+from shsbc.simulate.rare.weights import NetworkWalker, Walker
+from shsbc.simulate.step.paths import Fates
+from shsbc.simulate.system.system import System
 
 # Levels are thinned below this weight, or below this share of what has failed in an average stage.
 LIGHTEST, NEGLIGIBLE = 1e-40, 1e-3

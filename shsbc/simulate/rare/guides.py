@@ -10,9 +10,9 @@ from shsbc.model.barrier import Barrier
 from shsbc.model.numeric import Array, Evaluator
 from shsbc.model.polynomial import used
 from shsbc.model.problem import Leaving
-from shsbc.simulate.field import radius
-from shsbc.simulate.paths import Paths
-from shsbc.simulate.system import System
+from shsbc.simulate.step.paths import Paths
+from shsbc.simulate.system.field import radius
+from shsbc.simulate.system.system import System
 
 Guide = Callable[[Array], Array]
 """States in working coordinates → one or more rows of scores."""

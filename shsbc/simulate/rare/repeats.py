@@ -7,7 +7,7 @@ from math import exp, inf, log, sqrt
 from scipy.special import stdtrit
 
 from shsbc.model.numeric import Array
-from shsbc.simulate.interval import TAIL
+from shsbc.simulate.estimation.interval import TAIL
 
 # Estimates are skewed to the right, so that a low mean comes with a low spread. The upper end has this
 # many times the usual margin.

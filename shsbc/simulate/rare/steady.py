@@ -10,7 +10,7 @@ import numpy as np
 
 from shsbc.model.numeric import Array
 from shsbc.simulate.rare.swarm import Swarm
-from shsbc.simulate.system import System
+from shsbc.simulate.system.system import System
 
 # The law is taken at this share of the horizon, and then whenever the time has doubled.
 EARLIEST = 1 / 128

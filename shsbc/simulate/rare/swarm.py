@@ -8,9 +8,9 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from shsbc.model.numeric import Array
-from shsbc.simulate.paths import Paths
-from shsbc.simulate.schedules import Counts
-from shsbc.simulate.target import Indices
+from shsbc.simulate.adversary.schedules import Counts
+from shsbc.simulate.step.paths import Paths
+from shsbc.simulate.system.target import Indices
 
 # A guide has so many levels from its leading path to the mean, and so many more behind the mean.
 LEVELS, BEHIND = 48, 8

@@ -13,7 +13,7 @@ from scipy.special import log_ndtr, ndtr, ndtri
 
 from shsbc.model.noise import Discrete, Noise, Normal, Uniform
 from shsbc.model.numeric import Array
-from shsbc.simulate.target import Indices, Mask
+from shsbc.simulate.system.target import Indices, Mask
 
 # The tails of a step's noises together hold this much, and an event is in a tail if it is less likely.
 TAIL_MASS, SELDOM = 0.02, 0.25

@@ -1,0 +1,110 @@
+"""The switches on arrays of paths, in working coordinates. Modes are states here."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from shsbc.errors import InputError
+from shsbc.model.dynamics import Poisson
+from shsbc.model.numeric import Array, Evaluator
+from shsbc.model.polynomial import used
+from shsbc.model.problem import Problem
+from shsbc.model.sets import Set
+from shsbc.model.switches import Switch, Trigger
+from shsbc.simulate.system.field import Gated
+from shsbc.simulate.system.functions import Functions, Plant
+from shsbc.simulate.system.guards import SLACK, Guard
+from shsbc.simulate.system.target import Mask, Target, edge
+
+
+class Rule:
+    """One switch. `number` counts from 0 in the spec's list, and `resets` says that it may move a state."""
+
+    def __init__(self, number: int, switch: Switch, when: Set, plant: Plant, values: Mapping[int, Array]):
+        units = plant.units
+        self.number, self.trigger, self.probability = number, switch.trigger, float(switch.probability or 0)
+        self.images = {i: units.increment(i, new - units.centre[i]) for i, new in switch.assigns.items()}
+        self._plant, self._values = plant, values
+        self._images = Evaluator([*self.images.values()])
+        self._functions = Functions(plant, [*self.images.values()])
+        self._least = SLACK * edge(min(units.grain))
+        self.resets = not self.images.keys() <= values.keys()
+        self.guard = Guard.of(when, len(units.scale), min(units.grain))
+        if not self.resets:
+            self.guard = replace(self.guard, armed=self._changes)
+
+    def __call__(self, states: Array, unknowns: Array | None = None, real: bool = False) -> Array:
+        """The states after it. For `real` paths, a term that is undefined is an error."""
+        rows = self._functions(self._plant.rows(states, None, unknowns))
+        if real:
+            self._functions.require(rows)
+        after = states.copy()
+        for i, new in zip(self.images, self._images(rows), strict=True):
+            after[i] = _nearest(new, self._values[i]) if i in self._values else new
+        return after
+
+    def enabled(self, states: Array, unknowns: Array) -> Mask:
+        """The paths for which `when` holds and it would change something."""
+        found = self.guard.contains(states)
+        if (inside := np.flatnonzero(found)).size:
+            found[inside] = self._changes(states[:, inside], unknowns[:, inside])
+        return found
+
+    def _changes(self, states: Array, unknowns: Array | None = None) -> Mask:
+        rows = [*self.images]
+        return np.asarray(~(np.abs(self(states, unknowns)[rows] - states[rows]) <= self._least).all(axis=0))
+
+
+class Switches:
+    """`values` is state → the values of that mode. `events` are the switches that have a rate.
+
+    `edges` are the sets across which such a rate begins or ends while a path flows.
+    """
+
+    def __init__(self, problem: Problem, plant: Plant, prepared: Callable[[Set], Set]):
+        units, variables = plant.units, problem.variables
+        self._plant, states = plant, len(variables.states)
+        self.values = {
+            i: np.array([float(value / units.scale[i]) for value in mode.values])
+            for i, mode in problem.modes.items()
+        }
+        rules: list[Rule] = []
+        self.events: list[Gated] = []
+        self.edges: list[Target] = []
+        for number, switch in enumerate(problem.switches):
+            when = prepared(switch.when)
+            rules.append(rule := Rule(number, switch, when, plant, self.values))
+            if switch.rate is None:
+                continue
+            old = map(variables.variable, range(states))
+            change = tuple(rule.images.get(i, own) - own for i, own in enumerate(old))
+            self.events.append(Gated(Poisson(units.polynomial(switch.rate), change), rule.guard.contains))
+            if used(*(g for cell in when.cells for g in cell.inequalities)) - self.values.keys():
+                self.edges += [rule.guard.target, Target(when, states, outside=True)]
+        self.forced, self.drawn, self.free = (
+            [rule for rule in rules if rule.trigger is trigger]
+            for trigger in (Trigger.FORCED, Trigger.PROBABILITY, Trigger.FREE)
+        )
+
+    def snapped(self, states: Array) -> Array:
+        """The states with each mode at its nearest value, which undoes rounding."""
+        if self.values:
+            states = states.copy()
+        for i, values in self.values.items():
+            states[i] = _nearest(states[i], values)
+        return states
+
+    def chatter(self, rule: Rule, state: Array) -> InputError:
+        point = self._plant.units.to_user(state[:, None])[:, 0]
+        place = ", ".join(f"{n} = {v:.6g}" for n, v in zip(self._plant.variables.states, point, strict=True))
+        return InputError(
+            f"The forced switch `switches[{rule.number}]` fires without end in no time, at {place}. "
+            "Set the guards apart, as a thermostat does, or add a mode in which the system rests."
+        )
+
+
+def _nearest(found: Array, values: Array) -> Array:
+    return np.asarray(values[((values[1:] + values[:-1]) / 2).searchsorted(found)])
