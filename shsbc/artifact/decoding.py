@@ -42,8 +42,8 @@ from shsbc.proof.rules import RULES
 from shsbc.proof.rules.rule import Rule, phase_name
 from shsbc.proof.schedule import Phases
 from shsbc.spec import parse_law, parse_set
-from shsbc.spec.expression import Expression
-from shsbc.spec.scope import Scope
+from shsbc.spec.expressions.expression import Expression
+from shsbc.spec.expressions.scope import Scope
 from shsbc.spec.wording import listed, printable, quoted, shortened
 
 Item = TypeVar("Item")

@@ -18,8 +18,8 @@ from shsbc.artifact.shown import require_as_shown
 from shsbc.artifact.writing import FORMAT
 from shsbc.errors import InputError
 from shsbc.spec import Document, Spec, load_spec, read_document
-from shsbc.spec.stored import texts_in
-from shsbc.spec.tokens import names_in
+from shsbc.spec.text.document import texts_in
+from shsbc.spec.text.tokens import names_in
 from shsbc.spec.wording import quoted, shortened
 
 Source = str | Path | Mapping[str, Any] | Document | Spec | Artifact

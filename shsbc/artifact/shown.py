@@ -10,8 +10,8 @@ from pydantic import BaseModel
 
 from shsbc.errors import InputError
 from shsbc.spec.mistakes import KeyPath, dotted
-from shsbc.spec.numbers import LongNumber
 from shsbc.spec.stored import require_own_spelling
+from shsbc.spec.text.numbers import LongNumber
 from shsbc.spec.wording import kind_of
 
 

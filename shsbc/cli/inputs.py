@@ -12,8 +12,7 @@ from typing import Any
 from shsbc.errors import InputError
 from shsbc.spec import Document
 from shsbc.spec.overrides import parse_value
-from shsbc.spec.structure import canonical
-from shsbc.spec.wording import printable
+from shsbc.spec.wording import canonical, printable
 
 
 def is_artifact(document: Document) -> bool:

@@ -14,7 +14,7 @@ from shsbc.host.parallel import available_cores
 from shsbc.present.progress import ProgressLine
 from shsbc.search.options import Options
 from shsbc.spec import Document, Spec, load_spec
-from shsbc.spec.decoding import read_bytes
+from shsbc.spec.text.decoding import read_bytes
 from shsbc.sweep import pools
 from shsbc.sweep.grid import Axis, Point, points
 from shsbc.sweep.job import Job, Result

@@ -19,7 +19,7 @@ from shsbc.model.problem import Claim, Problem
 from shsbc.model.rational import Rational, to_text
 from shsbc.model.switches import Mode, Switch, Trigger
 from shsbc.spec import set_document
-from shsbc.spec.packing import packed
+from shsbc.spec.files.packing import packed
 
 _WITH_EXPONENT = re.compile(r"(?<![\w.])[0-9]+(?:\.[0-9]+)?e[-+]?[0-9]+")
 

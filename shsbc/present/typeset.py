@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import deque
 
 from shsbc.present.notation import Notation
-from shsbc.spec.tokens import Token, tokenize
-from shsbc.spec.typeset import plain
+from shsbc.spec.text.tokens import Token, tokenize
+from shsbc.spec.text.typeset import plain
 
 _SIGNS = {"<=": "≤", ">=": "≥", "-": "−", "*": "·"}
 # A line may break before these.

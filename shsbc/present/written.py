@@ -14,7 +14,7 @@ from shsbc.model.rational import Rational, to_text
 from shsbc.model.sets import Cell, Set
 from shsbc.proof.invariant import Sign
 from shsbc.spec import Spec
-from shsbc.spec.tokens import names_in
+from shsbc.spec.text.tokens import names_in
 from shsbc.spec.wording import fold
 
 _INFINITE = re.compile(r"[-+−]?\s*(\.?inf(inity)?|∞)", re.IGNORECASE)

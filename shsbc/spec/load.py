@@ -1,31 +1,31 @@
-"""A file, a dict or a Document → a checked Spec."""
+"""Loads a spec from a file, a dict or a Document, and checks it."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from shsbc.errors import InputError
 from shsbc.model.problem import Problem
-from shsbc.spec.build import build
-from shsbc.spec.declarations import in_order
-from shsbc.spec.document import Document, json_safe, read_document
-from shsbc.spec.files import inline_files, refuse_files
-from shsbc.spec.mistakes import KeyPath
-from shsbc.spec.network_files import inline_network_files, refuse_network_files
-from shsbc.spec.numbers import CONSTANTS, IRRATIONAL_DIGITS
+from shsbc.spec.files.network import inline_network_files, refuse_network_files
+from shsbc.spec.files.packing import with_packed_lists
+from shsbc.spec.files.parameters import inline_files, refuse_files
+from shsbc.spec.files.source import Doubt, Remarks
+from shsbc.spec.mistakes import KeyPath, Mistakes, dotted
 from shsbc.spec.overrides import apply_override
-from shsbc.spec.packing import with_packed_lists
-from shsbc.spec.reader import Reader
-from shsbc.spec.readings import one_reading
-from shsbc.spec.schema import SCHEMA_KEY, SpecSection
-from shsbc.spec.source import Remarks
-from shsbc.spec.stored import stored_spec, texts_in
-from shsbc.spec.structure import respelt, validated
+from shsbc.spec.sections.build import build
+from shsbc.spec.sections.declarations import in_order
+from shsbc.spec.sections.reader import Reader
+from shsbc.spec.sections.schema import SCHEMA_KEY, SpecSection
+from shsbc.spec.sections.validation import respelt, validated
+from shsbc.spec.stored import stored_spec
+from shsbc.spec.text.document import Document, json_safe, read_document, texts_in
+from shsbc.spec.text.numbers import CONSTANTS, IRRATIONAL_DIGITS
 from shsbc.spec.wording import did_you_mean, fold, kind_of, listed, quoted
 
 # A note names this many rounded constants at most.
@@ -52,6 +52,9 @@ class Spec:
         return load_spec({"format": "", "spec": self.document}, overrides)
 
 
+Load = Callable[[Sequence[str], Remarks], Spec]
+
+
 def load_spec(source: str | Path | Mapping[str, Any] | Document, overrides: Sequence[str] = ()) -> Spec:
     """Read a spec from a path (`-` is standard input) or a dict. Each override is `PATH=VALUE`.
 
@@ -69,7 +72,7 @@ def load_spec(source: str | Path | Mapping[str, Any] | Document, overrides: Sequ
     in_artifact = "format" in document.data and "spec" in document.data
     if in_artifact:
         document = stored_spec(document)
-    return one_reading(partial(_load, document, in_artifact), overrides, document.mistakes())
+    return _one_reading(partial(_load, document, in_artifact), overrides, document.mistakes())
 
 
 def _load(document: Document, in_artifact: bool, overrides: Sequence[str], remarks: Remarks) -> Spec:
@@ -115,3 +118,46 @@ def _check_new_parameters(changed: list[KeyPath], declared: list[str], reader: R
         if name not in declared and fold(name) not in reader.scope.consulted:
             advice = did_you_mean(name, declared, f"The parameters are: {listed(declared[:20])}.")
             reader.mistakes.add(path, f"the spec has no parameter {quoted(name)}. {advice}")
+
+
+def _one_reading(load: Load, overrides: Sequence[str], mistakes: Mistakes) -> Spec:
+    """A file that can be read in two ways is read in the one that fits the spec, and refused if both do.
+
+    `load` reads the spec with some overrides, by which a file's other reading is tried.
+    """
+    remarks = Remarks()
+    try:
+        spec = load(overrides, remarks)
+    except InputError as error:
+        fitting = _fitting(load, overrides, remarks.doubts)
+        if len(fitting) == 1 and all(doubt.likely for doubt in fitting[0][0]):
+            taken = fitting[0][0]
+            spec = _one_reading(load, [*overrides, *(doubt.override for doubt in taken)], mistakes)
+            notes = (
+                f"{dotted(d.path)}: {d.cause}. It is read so, since only that fits the spec." for d in taken
+            )
+            return replace(spec, notes=(*notes, *spec.notes))
+        doubts = dict.fromkeys(doubt for group, _ in fitting for doubt in group)
+        if not doubts:
+            raise
+        raise InputError(
+            "\n".join([str(error), *(f"{dotted(d.path)}: {d.question}" for d in doubts)])
+        ) from None
+    for group, other in _fitting(load, overrides, [doubt for doubt in remarks.doubts if doubt.rival]):
+        for doubt in group if other.problem != spec.problem else ():
+            mistakes.add(doubt.path, doubt.question)
+    mistakes.raise_any()
+    return spec
+
+
+def _fitting(
+    load: Load, overrides: Sequence[str], doubts: list[Doubt]
+) -> list[tuple[tuple[Doubt, ...], Spec]]:
+    """The other readings with which the spec loads. Files that one script wrote share their habits."""
+    alike = [tuple(other for other in doubts if other.key == doubt.key) for doubt in doubts]
+    likely = tuple(doubt for doubt in doubts if doubt.likely)
+    found = []
+    for group in filter(None, dict.fromkeys([*((doubt,) for doubt in doubts), *alike, likely])):
+        with suppress(InputError):
+            found.append((group, load([*overrides, *(doubt.override for doubt in group)], Remarks())))
+    return found

@@ -7,14 +7,20 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from shsbc.errors import InputError
-from shsbc.spec.algebra import Exhausted
-from shsbc.spec.scope import AlreadyReported
 from shsbc.spec.wording import shortened
 
 KeyPath = tuple[str | int, ...]
 
 # After this many, the file is no spec at all, and more messages would only hide the first.
 MOST_MISTAKES = 50
+
+
+class Exhausted(InputError):
+    """The allowance is spent, so nothing more can be read."""
+
+
+class AlreadyReported(Exception):
+    """The value depends on one whose mistake has its own message."""
 
 
 class Mistake(NamedTuple):

@@ -6,18 +6,18 @@ import re
 from typing import Any
 
 from shsbc.errors import InputError
-from shsbc.spec.document import json_safe
 from shsbc.spec.mistakes import KeyPath, Mistakes, dotted
-from shsbc.spec.schema import FOREVER, SpecSection
-from shsbc.spec.structure import canonical, fields_of, inner_kind, respelt, unknown_key
-from shsbc.spec.wording import fold, kind_of, quoted, shortened
+from shsbc.spec.sections.schema import FOREVER, SpecSection
+from shsbc.spec.sections.validation import fields_of, inner_kind, respelt, unknown_key
+from shsbc.spec.text.document import json_safe
+from shsbc.spec.wording import canonical, fold, kind_of, quoted, shortened
 
 _INDEX = re.compile(r"\[([0-9]+)\]")
 
 
 def parse_value(text: str, label: str) -> Any:
     """The value of an option, written as it would be in a spec."""
-    from shsbc.spec.yaml_reader import Unreadable, YamlReader
+    from shsbc.spec.text.yaml_reader import Unreadable, YamlReader
 
     try:
         reader = YamlReader(text)

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
 from shsbc.errors import InputError
-from shsbc.spec.document import Document, json_safe
 from shsbc.spec.mistakes import KeyPath, Mistakes, dotted
-from shsbc.spec.numbers import EXACT_INTEGERS, LongNumber, scalar_text
-from shsbc.spec.schema import SpecSection
-from shsbc.spec.structure import canonical
-from shsbc.spec.wording import kind_of, quoted
+from shsbc.spec.sections.schema import SpecSection
+from shsbc.spec.text.document import Document, json_safe
+from shsbc.spec.text.numbers import EXACT_INTEGERS, LongNumber, scalar_text
+from shsbc.spec.wording import canonical, kind_of, quoted
 
 SECTIONS = ("format", "spec", "certificate", "augmented", "bound", "simulation", "verification")
 
@@ -61,11 +60,3 @@ def _doubles(value: Any, path: KeyPath, mistakes: Mistakes) -> Any:
             path, f"JSON tools read {quoted(text)} as `{double!r}`. Write that, or put it in quotes."
         )
     return float(value) if isinstance(value, float) else value
-
-
-def texts_in(value: Any) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, Mapping | list):
-        for item in value.values() if isinstance(value, Mapping) else value:
-            yield from texts_in(item)

@@ -15,12 +15,12 @@ from shsbc.model.polynomial import Polynomial, Variables
 from shsbc.model.rational import Rational
 from shsbc.model.sets import Set
 from shsbc.spec import limits
-from shsbc.spec.calls import NoRoom
-from shsbc.spec.document import json_safe
-from shsbc.spec.expression import Expression, text_of
+from shsbc.spec.expressions.calls import NoRoom
+from shsbc.spec.expressions.expression import Expression, text_of
+from shsbc.spec.expressions.scope import Role, Scope
 from shsbc.spec.mistakes import Mistakes
-from shsbc.spec.scope import Role, Scope
-from shsbc.spec.sets import SetReader
+from shsbc.spec.sections.set_forms import SetReader
+from shsbc.spec.text.document import json_safe
 from shsbc.spec.wording import listed, quoted
 
 

@@ -6,11 +6,23 @@ from difflib import get_close_matches
 
 # Enough to recognise an expression, and little enough for one line.
 QUOTED_LENGTH = 70
+# A message names this many states at most.
+MOST_NAMED = 20
+
+SYMBOLS = {"τ": "tau", "α": "alpha", "η": "eta", "κ": "kappa", "γ": "gamma", "_": ""}
+# The keys that keep their underscore.
+TWO_WORDS = {"setpoint": "set_point", "maxgain": "max_gain"}
 
 
 def fold(name: str) -> str:
     """One spelling for characters that only look different: `x₁` is `x1`, and the micro sign is mu."""
     return unicodedata.normalize("NFKC", name)
+
+
+def canonical(key: str) -> str:
+    """The schema's spelling of a key: `τ` and `Tau` are `tau`, and `q₁` and `q_1` are `q1`."""
+    bare = "".join(SYMBOLS.get(letter, letter) for letter in fold(key).strip().lower())
+    return TWO_WORDS.get(bare, bare)
 
 
 def printable(text: str) -> str:

@@ -15,10 +15,9 @@ from shsbc.model.problem import Problem
 from shsbc.model.rational import ONE, rational, round_up
 from shsbc.proof.certificate import Certificate
 from shsbc.search.options import DEFAULT_SOLVER, DEFAULT_TIME_LIMIT, Ending, Options, Outcome, Progress
-from shsbc.spec import Spec
-from shsbc.spec.decoding import too_large
-from shsbc.spec.document import parse_document
+from shsbc.spec import Spec, parse_document
 from shsbc.spec.limits import ARTIFACT_BYTES
+from shsbc.spec.text.decoding import too_large
 from shsbc.stages.bounding import bound
 from shsbc.stages.checking import section_for
 from shsbc.stages.diagnosis import DIGITS, Diagnosis, diagnose

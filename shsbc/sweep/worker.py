@@ -6,7 +6,7 @@ from shsbc import stages
 from shsbc.artifact import Status, load
 from shsbc.errors import InputError, ShsbcError
 from shsbc.spec import Spec, load_spec, parse_document
-from shsbc.spec.decoding import decode
+from shsbc.spec.text.decoding import decode
 from shsbc.sweep.job import Job, Result
 
 

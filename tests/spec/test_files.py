@@ -16,8 +16,8 @@ import yaml
 from shsbc.errors import InputError
 from shsbc.present.show import show
 from shsbc.spec import json_schema, load_spec, parse_document
-from shsbc.spec.files import read_numbers
-from shsbc.spec.source import Remarks, Source
+from shsbc.spec.files.parameters import read_numbers
+from shsbc.spec.files.source import Remarks, Source
 
 SPEC = """\
 states: {x: 2}

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from shsbc.errors import InputError
 from shsbc.model.polynomial import Variables
 from shsbc.spec import load_spec, parse_set
-from shsbc.spec.geometry import common_point, point_outside
+from shsbc.spec.checks.geometry import common_point, point_outside
 
 UNITS = pytest.mark.parametrize("units", ["{}", "({}/1000 - 7)", "(1000*{} + 300)"])
 BALL = ["x^2 + y^2 <= 1"]

@@ -20,7 +20,7 @@ from shsbc.present.export.input_sets import Reading, by_reading, common, hidden_
 from shsbc.present.export.statements import double, inner_ends
 from shsbc.present.guarantee import Guarantee
 from shsbc.present.words import listed
-from shsbc.spec.geometry import common_point
+from shsbc.spec.checks.geometry import common_point
 
 # A status's number is its place here. Where several apply, the last is returned.
 STATUSES = {

@@ -1,0 +1,111 @@
+"""Reads the parts that may hold calls: the dynamics, the switches, the couplings and the given laws."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from shsbc.errors import InputError
+from shsbc.model.calls import Calls, reached
+from shsbc.model.controller import Law
+from shsbc.model.dynamics import Flow, Jump
+from shsbc.model.network import Coupling
+from shsbc.model.switches import Switch
+from shsbc.spec import limits
+from shsbc.spec.expressions.calls import SPARE, Arrangement, NoRoom
+from shsbc.spec.expressions.expression import Expression
+from shsbc.spec.sections.dynamics import read_flow, read_jump
+from shsbc.spec.sections.modes import read_switches, with_guards
+from shsbc.spec.sections.network import read_couplings
+from shsbc.spec.sections.reader import Reader
+from shsbc.spec.sections.schema import SpecSection
+from shsbc.spec.sections.set_forms import key_indices
+from shsbc.spec.wording import MOST_NAMED, listed, quoted
+
+# A ring cannot grow, so the reading starts again with more spare variables. Each makes arithmetic slower.
+ROOMS = (0, 16, 128)
+
+
+class Plant(NamedTuple):
+    """`laws` has those of the `flow` and of the `jump`, not yet clipped to the inputs' box."""
+
+    flow: Flow | None
+    jump: Jump | None
+    laws: dict[str, dict[int, Law]]
+    calls: Calls
+    switches: tuple[Switch, ...]
+    couplings: dict[int, Coupling]
+
+
+def read_plant(spec: SpecSection, measured: Collection[int], reader: Reader) -> Plant:
+    """Afterwards the reader's variables are the problem's."""
+    flow, jump, laws, found, switches, couplings = _read_with_room(spec, measured, reader)
+    polynomials = [p for dynamics in (flow, jump, *switches) if dynamics for p in dynamics.polynomials]
+    polynomials += [law.polynomial for given in laws.values() for law in given.values()]
+    polynomials += [coupling.term for coupling in couplings.values()]
+    kept = reached(found, *polynomials).intersection(found) if found else set()
+    final = Arrangement(reader.variables, reader.scope.calls, kept)
+    reader.declare(final.variables)
+    laws = {
+        part: {i: replace(law, polynomial=final.moved(law.polynomial)) for i, law in given.items()}
+        for part, given in laws.items()
+    }
+    switches = with_guards(tuple(switch.mapped(final.moved) for switch in switches), spec, reader)
+    flow, jump = flow and flow.mapped(final.moved), jump and jump.mapped(final.moved)
+    couplings = {i: replace(each, term=final.moved(each.term)) for i, each in couplings.items()}
+    return Plant(flow, jump, laws, final.calls, switches, couplings)
+
+
+def _read_with_room(spec: SpecSection, measured: Collection[int], reader: Reader) -> Plant:
+    notes, symbols = len(reader.notes), reader.scope.symbols_left
+    for room in ROOMS:
+        try:
+            return _read(spec, measured, reader, room)
+        except NoRoom:
+            del reader.notes[notes:]
+            reader.scope.symbols_left = symbols
+    return _read(spec, measured, reader, limits.CALLS)
+
+
+def _read(spec: SpecSection, measured: Collection[int], reader: Reader, room: int) -> Plant:
+    reader.declare(replace(reader.variables, calls=(SPARE,) * room))
+    reader.read_derived(spec.parameters)
+    flow = read_flow(spec.flow, reader) if spec.flow else None
+    jump = read_jump(spec.jump, reader) if spec.jump else None
+    laws = {
+        part: _read_laws(part, getattr(spec.controller, part, {}), dynamics, measured, reader)
+        for part, dynamics in (("flow", flow), ("jump", jump))
+    }
+    return Plant(
+        flow,
+        jump,
+        laws,
+        reader.scope.calls.found,
+        read_switches(spec, reader),
+        read_couplings(spec.network, reader),
+    )
+
+
+def _read_laws(
+    part: str,
+    texts: Mapping[str, Any],
+    dynamics: Flow | Jump | None,
+    measured: Collection[int],
+    reader: Reader,
+) -> dict[int, Law]:
+    scope, names = reader.scope, reader.variables.names
+    laws: dict[int, Law] = {}
+    for name, text in texts.items():
+        with reader.mistakes.at("controller", part, name):
+            indices = key_indices(name, scope, scope.inputs, laws)
+            given = Expression(text, scope, scope.law).laws(len(indices))
+            laws |= zip(indices, given, strict=True)
+            seen = reached(scope.calls.found, *(law.polynomial for law in given))
+            if hidden := [names[i] for i in sorted(scope.hybrid.allowed) if i in seen and i not in measured]:
+                advice = "Add it to `sensors`, or leave it out of the law."
+                raise InputError(f"no sensor measures {listed(hidden[:MOST_NAMED])}. {advice}")
+    needed = reached(scope.calls.found, *dynamics.polynomials) if dynamics and laws else ()
+    for name in (names[i] for i in laws if i not in needed):
+        reader.notes.append(f"controller.{part}.{name} is ignored: no {part} depends on {quoted(name)}.")
+    return {i: laws[i] for i in sorted(laws) if i in needed}

@@ -1,0 +1,204 @@
+"""Reads a spec's values in terms of its declared names. A wrong value is reported, and reads as None."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from graphlib import CycleError, TopologicalSorter
+from itertools import compress
+from typing import Any
+
+from shsbc.errors import InputError
+from shsbc.model.modes import choices
+from shsbc.model.polynomial import Polynomial, Variables, constant_term, used
+from shsbc.model.rational import Rational, to_text
+from shsbc.model.sets import Cell, Set
+from shsbc.spec import limits
+from shsbc.spec.checks.elimination import provably_empty
+from shsbc.spec.expressions.expression import Expression
+from shsbc.spec.expressions.matrices import shape_text
+from shsbc.spec.expressions.scope import Role, Scope
+from shsbc.spec.mistakes import KeyPath, Mistakes, dotted
+from shsbc.spec.sections.declarations import Declaration, declarations, expanded
+from shsbc.spec.sections.schema import SpecSection
+from shsbc.spec.sections.set_forms import SetReader, key_indices
+from shsbc.spec.text.document import texts_in
+from shsbc.spec.text.tokens import names_in
+from shsbc.spec.wording import MOST_NAMED, fold, listed, quoted, shortened
+
+
+class Reader:
+    """`covariances` has the matrix of each correlated noise, which also gives its size."""
+
+    def __init__(self, spec: SpecSection, mistakes: Mistakes, settled: frozenset[str]):
+        self.mistakes = mistakes
+        self.notes: list[str] = []
+        self.covariances: dict[str, list[list[Rational]]] = {}
+        declared = declarations(spec, mistakes)
+        # Sizes may depend on parameters, so those are read while each vector is still one name.
+        self.scope = Scope(expanded(declared, {}, mistakes)[0], limits.IN_SPEC)
+        self.scope.settled = settled
+        self.scope.spellings.update(spec.parameters)
+        self.scope.declare(self.scope.variables, {})
+        self.scope.uncertain = {fold(each.name) for each in declared if each.uncertain}
+        self._derived: list[str] = []
+        self._read_parameters(spec.parameters)
+        variables, self._vectors = expanded(declared, self._sizes(spec, declared), mistakes)
+        self.declare(variables)
+
+    def declare(self, variables: Variables) -> None:
+        self.variables = variables
+        self.scope.declare(variables, self._vectors)
+
+    def read_derived(self, definitions: Mapping[str, Any]) -> None:
+        """The parameters that are built from uncertain ones. They hold until the next `declare`."""
+        scope = self.scope
+        role = Role({scope.indices[key] for key in scope.uncertain}, "in terms of parameters", calls=True)
+        for name in self._derived:
+            scope.defining, scope.derived[fold(name)] = fold(name), None
+            with self.mistakes.at("parameters", name):
+                scope.derived[fold(name)] = Expression(definitions[name], scope, role).value()
+        scope.defining = ""
+
+    def _read_parameters(self, definitions: Mapping[str, Any]) -> None:
+        names = {fold(name): name for name in definitions if fold(name) not in self.scope.indices}
+        self.scope.parameters = dict.fromkeys(names)
+        mentioned = {
+            key: set().union(*map(names_in, texts_in(definitions[name]))) for key, name in names.items()
+        }
+        needs = {key: sorted(others.intersection(names)) for key, others in mentioned.items()}
+        for key in self._in_order(needs, names):
+            if any(other in self.scope.uncertain or other in self.scope.derived for other in mentioned[key]):
+                self.scope.derived[key] = None
+                self._derived.append(names[key])
+                continue
+            self.scope.defining = key
+            with self.mistakes.at("parameters", names[key]):
+                self.scope.parameters[key] = Expression(definitions[names[key]], self.scope).parameter()
+        self.scope.defining = ""
+
+    def _sizes(self, spec: SpecSection, declared: list[Declaration]) -> dict[str, int]:
+        sizes: dict[str, int | None] = {}
+        for path, name, size, _ in declared:
+            noise = spec.jump.noise[name] if spec.jump and path[0] == "jump" else None
+            if size is not None:
+                sizes[name] = self.whole((*path, "size") if noise else path, size, 1, limits.VARIABLES)
+            if noise and noise.normal and noise.normal.covariance is not None:
+                stated, sizes[name] = sizes.get(name), None
+                with self.mistakes.at(*path, "normal", "covariance"):
+                    self.covariances[name] = self._covariance(noise.normal.covariance, stated)
+                    sizes[name] = len(self.covariances[name])
+        if None in sizes.values():
+            self.mistakes.raise_any()  # No expression can be judged without the names.
+        return {name: size for name, size in sizes.items() if size}
+
+    def _covariance(self, data: Any, size: int | None) -> list[list[Rational]]:
+        rows = Expression(data, self.scope).matrix()
+        size = size or len(rows)
+        if (len(rows), len(rows[0])) != (size, size):
+            found = shape_text(len(rows), len(rows[0]))
+            raise InputError(f"this is {found}, and a square matrix of size {size} is needed.")
+        return [[entry.leading_coefficient() for entry in row] for row in rows]
+
+    def _in_order(self, needs: dict[str, list[str]], names: dict[str, str]) -> list[str]:
+        while True:
+            try:
+                return [key for key in TopologicalSorter(needs).static_order() if key in needs]
+            except CycleError as error:
+                circle = error.args[1][::-1]
+                chain = shortened(" → ".join(names[key] for key in circle))
+                cause = f"the definitions go in a circle: {chain}. Give one of them a number."
+                self.mistakes.discard(("parameters", names[circle[0]]), cause)
+                needs = {key: others for key, others in needs.items() if key not in circle}
+
+    def number(self, path: KeyPath, text: Any, sign: str = "") -> Rational | None:
+        """A constant. `sign` is `positive`, `nonnegative` or empty."""
+        return None if text is None else next(iter(self.numbers(path, text, 1, sign)), None)
+
+    def numbers(self, path: KeyPath, data: Any, size: int, sign: str = "") -> list[Rational]:
+        """A column of constants, or none if it is wrong."""
+        with self.mistakes.at(*path):
+            values = Expression(data, self.scope).numbers(size)
+            least = min(values)
+            if sign == "positive" and least <= 0:
+                raise InputError(f"must be positive, and is {shortened(to_text(least))}.")
+            if sign == "nonnegative" and least < 0:
+                raise InputError(f"must not be negative, and is {shortened(to_text(least))}.")
+            return values
+        return []
+
+    def whole(self, path: KeyPath, text: Any, least: int, most: int) -> int | None:
+        value = self.number(path, text)
+        if value is None:
+            return None
+        shown = shortened(to_text(value))
+        if value.q != 1 or value < least:
+            self.mistakes.discard(path, f"must be a whole number, at least {least}, and is {shown}.")
+        elif value > most:
+            self.mistakes.discard(path, f"{shown} is above the limit of {most:,}.")
+        else:
+            return int(value.p)
+        return None
+
+    def polynomial(self, path: KeyPath, text: Any, role: Role) -> Polynomial:
+        """The polynomial, or 0 if it is wrong."""
+        with self.mistakes.at(*path):
+            return Expression(text, self.scope, role).polynomial()
+        return self.variables.constant(0)
+
+    def rate(self, path: KeyPath, text: str, role: Role) -> Polynomial:
+        rate = self.polynomial(path, text, role)
+        if rate.is_constant() and (value := constant_term(rate)) < 0:
+            self.mistakes.discard(path, f"must not be negative, and is {shortened(to_text(value))}.")
+        return rate
+
+    def vector(
+        self, path: KeyPath, entries: Mapping[str, Any], role: Role, if_missing: str = ""
+    ) -> tuple[Polynomial, ...]:
+        """One polynomial a state. A state left out gets 0, or is a mistake with the advice `if_missing`."""
+        found: dict[int, Polynomial] = {}
+        zero = self.variables.constant(0)
+        for name, data in entries.items():
+            with self.mistakes.at(*path, name):
+                indices = key_indices(name, self.scope, self.scope.states, found)
+                found |= dict.fromkeys(indices, zero)
+                found |= zip(
+                    indices, Expression(data, self.scope, role).polynomials(len(indices)), strict=True
+                )
+        missing = [name for i, name in enumerate(self.variables.states) if i not in found]
+        if missing and if_missing:
+            cause = f"there is no entry for the state {listed(missing[:MOST_NAMED])}. {if_missing}"
+            self.mistakes.add(path, cause.replace("STATE", shortened(missing[0])))
+        return tuple(found.get(i, zero) for i in self.variables.state_indices)
+
+    def set(self, path: KeyPath, data: Any, role: Role, inside: bool = False) -> Set | None:
+        """The set, if it is right and has no part that is seen to be empty."""
+        reader = SetReader(self.scope, role, self.mistakes, inside)
+        found = reader.read(data, path)
+        if self.mistakes.within(*path):
+            return None
+        empty = [provably_empty(cell) or self._in_no_mode(cell) for cell in found.cells]
+        if all(empty):
+            advice = "Inequalities in a list must all hold; a union is {any: [set, set]}."
+            self.mistakes.discard(path, f"the set is empty. {advice}")
+            return None
+        for place, part in [*compress(reader.parts, empty), *reader.hollow]:
+            if self.mistakes.stored(path) and self.mistakes.stored(("parameters",)):
+                self.notes.append(f"{dotted(place)} is empty, and adds nothing to its union.")
+            else:
+                self.mistakes.discard(place, _empty_part(part))
+        cells = tuple(cell for cell, dropped in zip(found.cells, empty, strict=True) if not dropped)
+        return None if self.mistakes.within(*path) else Set(cells)
+
+    def _in_no_mode(self, cell: Cell) -> bool:
+        if not self.scope.modes:
+            return False
+        own = {i: self.scope.modes[i] for i in {*cell.box, *used(*cell.cuts)} if i in self.scope.modes}
+        return next(choices(cell, own), None) is None
+
+
+def _empty_part(part: Any) -> str:
+    if isinstance(part, list) and len(part) > 1:
+        union = quoted("{any: [" + ", ".join(f"[{item}]" for item in part) + "]}")
+        cause = "this part of the union is empty, since the inequalities of a list must all hold."
+        return f"{cause} If one is enough, write {union}; or else remove the part."
+    return "this part of the union is empty. Correct it, or remove it."

@@ -1,0 +1,64 @@
+"""Reads the section `sets`. What lies outside `safe` is added to `unsafe`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from shsbc.errors import InputError
+from shsbc.model.problem import Sets
+from shsbc.model.sets import Set
+from shsbc.spec.checks.elimination import enclosed
+from shsbc.spec.checks.initial import check_initial
+from shsbc.spec.expressions.scope import Role
+from shsbc.spec.mistakes import KeyPath
+from shsbc.spec.sections.reader import Reader
+from shsbc.spec.sections.schema import SetsSection
+from shsbc.spec.sections.set_forms import complement
+
+
+def read_set(path: KeyPath, data: Any, role: Role, reader: Reader) -> Set | None:
+    found = None if data is None else reader.set(path, data, role)
+    if found is None or path[-1] in ("unsafe", "goal", "final"):
+        return found
+    continuous = [i for i in sorted(role.allowed) if i not in reader.scope.modes]
+    return Set(tuple(enclosed(cell, continuous) for cell in found.cells))
+
+
+def read_sets(sets: SetsSection, reader: Reader) -> Sets:
+    def read(key: str, role: Role = reader.scope.hybrid) -> Set | None:
+        return read_set(("sets", key), getattr(sets, key), role, reader)
+
+    state = Set.from_box(reader.variables.ring, {}) if sets.state is None else read("state")
+    initial = read("initial")
+    if sets.initial is None:  # It is read all the same, for the message.
+        reader.set(("sets", "initial"), None, reader.scope.hybrid)
+    unsafe, outside = read("unsafe"), _read_outside(sets, reader)
+    inputs = read("input", reader.scope.input_set)
+    if inputs and inputs != inputs.closed:
+        reader.notes.append(
+            "sets.input is closed, so an input may take a limit that is written with `<` or `>`."
+        )
+        inputs = inputs.closed
+    if initial:
+        with reader.mistakes.at("sets", "initial"):
+            check_initial(
+                initial, (state, unsafe, outside), reader.variables, reader.scope.modes, reader.mistakes
+            )
+    nothing = Set(())
+    failing = Set((unsafe or nothing).cells + (outside or nothing).cells)
+    return Sets(state or nothing, initial or nothing, failing, inputs, read("goal"), read("final"))
+
+
+def _read_outside(sets: SetsSection, reader: Reader) -> Set | None:
+    """What `sets.safe` makes unsafe."""
+    if all(each is None for each in (sets.safe, sets.unsafe, sets.goal, sets.final)):
+        advice = "Give what a path must never reach, or as `safe` what it must stay inside."
+        reader.mistakes.add(("sets", "unsafe"), f"this key is missing. {advice}")
+    path = ("sets", "safe")
+    if sets.safe is not None and (safe := reader.set(path, sets.safe, reader.scope.hybrid, inside=True)):
+        with reader.mistakes.at(*path):
+            outside = complement(safe, reader.scope.modes)
+            if not outside.cells:
+                raise InputError("every state is in this set, so it rules nothing out. Bound some state.")
+            return outside
+    return None
