@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any
 
 from shsbc.errors import InputError
@@ -19,6 +21,8 @@ from shsbc.model.switches import Mode, Switch, Trigger
 
 Valuation = tuple[Rational, ...]
 """A value for each mode, in the order of `Variables.modes`. With no modes there is one, `()`."""
+Ranks = tuple[int, ...]
+"""Where each mode's value is in its list. Ranks sort as valuations do, and are far quicker to hash."""
 
 # Each valuation needs a barrier of its own, so more could not be solved.
 MOST_VALUATIONS = 4096
@@ -119,13 +123,19 @@ def initial(problem: Problem) -> tuple[Valuation, ...]:
 
 def allowed(region: Set, modes: Mapping[int, Mode]) -> tuple[Valuation, ...]:
     """Every valuation at which the set may hold a point, in rising order."""
-    found: set[Valuation] = set()
+    ranks = _ranks(modes)
+    found: dict[Ranks, Valuation] = {}
     for cell in region.cells:
         for valuation in choices(cell, modes):
-            found.add(valuation)
+            found[ranks(valuation)] = valuation
             if len(found) > MOST_VALUATIONS:
                 raise TooManyValuations
-    return tuple(sorted(found))
+    return tuple(found[rank] for rank in sorted(found))
+
+
+def _ranks(modes: Mapping[int, Mode]) -> Callable[[Valuation], Ranks]:
+    values = [modes[i].values for i in sorted(modes)]
+    return lambda valuation: tuple(map(bisect_left, values, valuation))
 
 
 def firings(problem: Problem, valuation: Valuation) -> tuple[Firing, ...]:
@@ -134,23 +144,29 @@ def firings(problem: Problem, valuation: Valuation) -> tuple[Firing, ...]:
     Where a forced switch leaves the valuation from every state, no time passes in it. Then the forced ones
     after it, the free ones and those with a rate are left out.
     """
+    return _firings(problem, valuation, lambda index: _firing(problem, valuation, index))
+
+
+def _firings(
+    problem: Problem, valuation: Valuation, firing_of: Callable[[int], Firing | None]
+) -> tuple[Firing, ...]:
     found: list[Firing] = []
     left = False
     for index, switch in enumerate(problem.switches):
         if left and switch.trigger is not Trigger.PROBABILITY:
             continue
-        if firing := _firing(problem, valuation, index, switch):
+        if firing := firing_of(index):
             found.append(firing)
-            everywhere = any(cell.holds_all for cell in firing.guard.cells)
-            left |= firing.trigger is Trigger.FORCED and everywhere and firing.target != valuation
+            if firing.trigger is Trigger.FORCED and firing.target != valuation:
+                left |= any(cell.holds_all for cell in firing.guard.cells)
     kept = [each for each in found if not (left and each.trigger in (Trigger.RATE, Trigger.FREE))]
     for firing in kept:
         _require_known(problem, valuation, firing)
     return tuple(kept)
 
 
-def _firing(problem: Problem, valuation: Valuation, index: int, switch: Switch) -> Firing | None:
-    values = point(problem, valuation)
+def _firing(problem: Problem, valuation: Valuation, index: int) -> Firing | None:
+    switch, values = problem.switches[index], point(problem, valuation)
     guard = section(switch.when, values)
     rate = None if switch.rate is None else fixed(switch.rate, values)
     if not guard.cells or switch.probability == 0:
@@ -167,7 +183,7 @@ def _firing(problem: Problem, valuation: Valuation, index: int, switch: Switch) 
 
 def _require_known(problem: Problem, valuation: Valuation, firing: Firing) -> None:
     for i, old, new in zip(problem.variables.mode_indices, valuation, firing.target, strict=True):
-        if new != old and new not in problem.modes[i].values:
+        if new is not old and new not in problem.modes[i].values:
             mode = problem.variables.names[i]
             cause = (
                 f"from {name(problem, valuation)} this gives {to_text(new)}, which is no value of `{mode}`"
@@ -177,16 +193,54 @@ def _require_known(problem: Problem, valuation: Valuation, firing: Firing) -> No
 
 def reachable(problem: Problem) -> tuple[Valuation, ...]:
     """Every valuation that a path can have, and perhaps more, in rising order. No firing leads out of it."""
-    pending = list(initial(problem))
-    found = set(pending)
+    return tuple(valuation for valuation, _ in reachable_firings(problem))
+
+
+def reachable_firings(problem: Problem) -> list[tuple[Valuation, tuple[Firing, ...]]]:
+    """The `reachable` valuations, each with its `firings`.
+
+    A switch is worked out once for each value of the modes that it names, since it leaves the others alone.
+    """
+    indices, ranks = problem.variables.mode_indices, _ranks(problem.modes)
+    named = [[indices.index(i) for i in _variables(switch) if i in indices] for switch in problem.switches]
+    known: dict[tuple[int, ...], Firing | None] = {}
+
+    def firing_of(valuation: Valuation, rank: Ranks, index: int) -> Firing | None:
+        key = (index, *[rank[k] for k in named[index]])
+        if key not in known:
+            known[key] = _firing(problem, valuation, index)
+        if (like := known[key]) is None:
+            return None
+        target = list(valuation)
+        for k in named[index]:
+            target[k] = like.target[k]
+        return Firing(
+            index, like.trigger, like.guard, tuple(target), like.resets, like.rate, like.probability
+        )
+
+    pending = [(ranks(valuation), valuation) for valuation in initial(problem)]
+    seen, explored = {rank for rank, _ in pending}, {}
     while pending:
-        for firing in firings(problem, pending.pop()):
-            if firing.target not in found:
-                found.add(firing.target)
-                pending.append(firing.target)
-        if len(found) > MOST_VALUATIONS:
+        rank, valuation = pending.pop()
+        fired = _firings(problem, valuation, partial(firing_of, valuation, rank))
+        explored[rank] = valuation, fired
+        for firing in fired:
+            if (target := ranks(firing.target)) not in seen:
+                seen.add(target)
+                pending.append((target, firing.target))
+        if len(seen) > MOST_VALUATIONS:
             raise TooManyValuations
-    return tuple(sorted(found))
+    return [explored[rank] for rank in sorted(explored)]
+
+
+def _variables(switch: Switch) -> set[int]:
+    """Those that the switch reads or sets."""
+    return {*switch.assigns, *used(*switch.polynomials), *mentioned(switch.when)}
+
+
+def mentioned(region: Set) -> set[int]:
+    """The variables on which a `section` of the set depends."""
+    return {i for cell in region.cells for i in (*cell.box, *used(*cell.cuts, *cell.strict))}
 
 
 def in_mode(problem: Problem, valuation: Valuation) -> Problem:

@@ -62,7 +62,7 @@ class Variables:
     def disturbance_indices(self) -> range:
         return range(self.noise_indices.stop, self.noise_indices.stop + len(self.disturbances))
 
-    @property
+    @cached_property
     def mode_indices(self) -> range:
         return range(self.disturbance_indices.stop, self.disturbance_indices.stop + len(self.modes))
 

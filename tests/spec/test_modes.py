@@ -81,6 +81,30 @@ def test_firings_leave_out_what_cannot_fire_or_changes_nothing():
     assert list(modes.reachable(problem)) == list(product([1, 2, 3], [0, 2], [0]))
 
 
+def test_a_switch_acts_alike_whatever_the_modes_that_it_does_not_name():
+    """`a` counts up while `b` is on, `b` goes off for good, and `c` copies `a` once that is 2."""
+    text = """
+    states: [x]
+    modes: {a: [0, 1, 2, 3], b: [0, 1], c: [0, 1, 2, 3], idle: [-1, 0.5]}
+    jump: {map: {x: x/2}}
+    switches:
+      - {when: [a <= 2], probability: 0.5, set: {a: a + b}}
+      - {probability: 0.5, set: {b: 0}}
+      - {when: {a: 2}, probability: 0.5, set: {c: a}}
+    sets: {initial: {x: 0, a: 0, b: 1, c: 0}, safe: {x: [-1, 1]}}
+    horizon: {steps: 5}
+    """
+    problem = load(text=text).problem
+    unchanged = product([0, 1, 2, 3], [0, 1], [0], [-1, fmpq(1, 2)])
+    copied = product([2, 3], [0, 1], [2], [-1, fmpq(1, 2)])
+    expected = [(each, modes.firings(problem, each)) for each in sorted(map(exact, [*unchanged, *copied]))]
+    assert modes.reachable_firings(problem) == expected
+
+
+def exact(values):
+    return tuple(map(fmpq, values))
+
+
 def test_a_valuation_is_put_in_everywhere():
     problem = load().problem
     x = problem.variables.variable(0)

@@ -22,9 +22,13 @@ def check_initial(
 ) -> None:
     """`others` are the state set, the unsafe set, and the outside of the safe set. `known` has the modes."""
     names, before = variables.names, len(mistakes)
-    checked = set()
+    relevant = known.keys() & {i for each in (initial, *others) if each for i in modes.mentioned(each)}
+    seen, checked = set(), set()
     for valuation in modes.allowed(initial, known):
         values = dict(zip(sorted(known), valuation, strict=True))
+        if (key := tuple(values[i] for i in relevant)) in seen:
+            continue
+        seen.add(key)
         start = modes.section(initial, values) if values else initial
         state, unsafe, outside = (modes.section(each, values) if each and values else each for each in others)
         if (start, state, unsafe, outside) not in checked and len(mistakes) == before:

@@ -22,6 +22,8 @@ MOST_FIRINGS = 20_000
 # A point whose numbers grow longer than this, in bits, is followed no further.
 MOST_BITS = 2000
 
+Reachable = Sequence[tuple[Valuation, Sequence[Firing]]]
+
 
 class SwitchLoop(NamedTuple):
     """From this valuation and state, these switches fire again and again."""
@@ -31,21 +33,21 @@ class SwitchLoop(NamedTuple):
     switches: list[int]
 
 
-def find_loop(problem: Problem, valuations: Sequence[Valuation]) -> SwitchLoop | None:
+def find_loop(problem: Problem, reachable: Reachable) -> SwitchLoop | None:
     if not any(switch.trigger is Trigger.FORCED for switch in problem.switches):
         return None
-    return _LoopSearch(problem, valuations).loop()
+    return _LoopSearch(problem, reachable).loop()
 
 
 class _LoopSearch:
-    def __init__(self, problem: Problem, valuations: Sequence[Valuation]):
+    def __init__(self, problem: Problem, reachable: Reachable):
         self._problem, self._states = problem, problem.variables.state_indices
         self._forced = {
-            each: [firing for firing in modes.firings(problem, each) if firing.trigger is Trigger.FORCED]
-            for each in valuations
+            each: [firing for firing in firings if firing.trigger is Trigger.FORCED]
+            for each, firings in reachable
         }
         self._left = MOST_FIRINGS
-        self._longest = len(valuations) + len(self._states) + len(problem.switches) + 2
+        self._longest = len(reachable) + len(self._states) + len(problem.switches) + 2
 
     def loop(self) -> SwitchLoop | None:
         for valuation, cell in islice(self._cells(), MOST_CELLS):

@@ -13,16 +13,16 @@ from shsbc.spec.wording import shortened
 def check_switching(problem: Problem, mistakes: Mistakes) -> None:
     """The problem must have no other mistake."""
     try:
-        valuations = modes.reachable(problem)
+        reachable = modes.reachable_firings(problem)
     except modes.TooManyValuations as error:
         return mistakes.add(("modes",), str(error))
     except modes.StrayValue as error:
         return mistakes.add(("switches", error.index, "set", error.mode), str(error))
-    for valuation in valuations if (inputs := problem.sets.input) else ():
+    for valuation, _ in reachable if (inputs := problem.sets.input) else ():
         if inputs and not modes.section(inputs, modes.point(problem, valuation)).cells:
             cause = f"no input is allowed with {shortened(modes.name(problem, valuation))}."
             return mistakes.add(("sets", "input"), f"{cause} Add a part for it, with `any`.")
-    if loop := find_loop(problem, valuations):
+    if loop := find_loop(problem, reachable):
         place = ", ".join(
             filter(
                 None,
