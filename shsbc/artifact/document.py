@@ -75,19 +75,19 @@ class Artifact:
         """The flow controller, saturation included: shape (…, states) → (…, inputs)."""
         from shsbc.artifact.arrays import inputs
 
-        return inputs(self, "flow", states)
+        return inputs(self.problem, self.controller, "flow", states)
 
     def jump_input(self, states: ArrayLike) -> Array:
         """The jump controller, saturation included: shape (…, states) → (…, inputs)."""
         from shsbc.artifact.arrays import inputs
 
-        return inputs(self, "jump", states)
+        return inputs(self.problem, self.controller, "jump", states)
 
     def barrier(self, states: ArrayLike, at: int = 0) -> Array:
         """The barrier: shape (…, states) → (…). For a varying one, `at` is the counter or else the step."""
         from shsbc.artifact.arrays import barrier
 
-        return barrier(self, states, at)
+        return barrier(self.problem, self.exact_barrier(at), states)
 
     def symbolic_barrier(self, at: int = 0) -> Expr:
         """The barrier as an exact SymPy expression in plain symbols that bear the states' names."""

@@ -19,7 +19,7 @@ from shsbc.present.notation import MathML
 from shsbc.present.parts import needs_no_barrier, shares
 from shsbc.present.plots import PlotOptions, figure
 from shsbc.present.plots.scene import Scene
-from shsbc.present.report.setting import Setting
+from shsbc.present.report.setting import SurroundingsTypesetter
 from shsbc.present.terms import has_aim
 from shsbc.present.words import horizon_text, interval_text, point_text, risk_text, safety_text
 from shsbc.spec.wording import printable
@@ -81,7 +81,7 @@ def page(artifact: Artifact, source: str | None) -> str:
         riskless=needs_no_barrier(guarantee.artifact),
         most_terms=MOST_TERMS,
         problem=artifact.problem,
-        setting=Setting(artifact.spec, MathML()),
+        setting=SurroundingsTypesetter(artifact.spec, MathML()),
         findings=findings,
         estimate=estimate,
         rare=rare,

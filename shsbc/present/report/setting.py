@@ -14,7 +14,7 @@ from shsbc.present.written import written_guards
 from shsbc.spec import Spec
 
 
-class Setting(Typesetter):
+class SurroundingsTypesetter(Typesetter):
     def __init__(self, spec: Spec, notation: Notation):
         super().__init__(spec.problem, notation)
         self._spec = spec
