@@ -7,22 +7,14 @@ import signal
 import sys
 import time
 
-from shsbc.cli.signals import interrupts
+from shsbc.cli import startup
+from shsbc.cli.signals import INTERRUPTED, TERMINATED, interrupts
 from shsbc.errors import InputError, ShsbcError, SolverFailure
-
-# What a shell reports for a process that SIGINT, SIGPIPE or SIGTERM ended.
-INTERRUPTED = 130
-PIPE_CLOSED = 141
-TERMINATED = 143
-
-# When the command began, which is where its time limit counts from.
-started = time.monotonic()
 
 
 def main() -> None:
     """The `shsbc` command."""
-    global started
-    started = time.monotonic()
+    startup.began = time.monotonic()
     if sys.platform != "win32":  # If it is inherited as ignored, nothing tells why a worker died.
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     try:
@@ -35,17 +27,14 @@ def main() -> None:
 
 
 def _run() -> None:
-    # Modules are no garbage. Searching them for it, now and at exit, is a sixth of a quick command's time.
-    gc.disable()
     # Pydantic would otherwise read the metadata of every installed package, in search of plugins.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
-    from shsbc.cli.app import app
+    with startup.importing():
+        from shsbc.cli.app import application
 
-    gc.freeze()
-    gc.enable()
-    atexit.register(gc.freeze)
+    atexit.register(gc.freeze)  # Nor need the collector search at exit.
     try:
-        app(prog_name="shsbc")
+        application(*sys.argv[1:2])(prog_name="shsbc")
     except ShsbcError as error:
         _fail(error)
     except MemoryError:

@@ -2,19 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from shsbc.cli import pipeline, reference, results, sweeping
-
-# Plain help spares the import of Rich, and has no markup to collide with the brackets in a spec.
-app = typer.Typer(
-    no_args_is_help=True,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
 
 
 def _show_version(asked: bool) -> None:
@@ -25,7 +18,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _shsbc(
     version: Annotated[
         bool,
@@ -44,7 +36,7 @@ def _shsbc(
     """
 
 
-for _command in (
+COMMANDS: tuple[Callable[..., None], ...] = (
     pipeline.run,
     pipeline.synthesize,
     pipeline.augment,
@@ -58,5 +50,19 @@ for _command in (
     reference.show,
     reference.examples,
     reference.schema,
-):
-    app.command()(_command)
+)
+
+
+def application(first_argument: str = "") -> typer.Typer:
+    """Typer is slow to build a command, so if the argument names one, the others are left out."""
+    # Plain help spares the import of Rich, and has no markup to collide with the brackets in a spec.
+    app = typer.Typer(
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_shsbc)
+    for command in [each for each in COMMANDS if each.__name__ == first_argument] or COMMANDS:
+        app.command()(command)
+    return app

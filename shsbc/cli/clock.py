@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from threading import TIMEOUT_MAX, Timer
 from typing import NoReturn
 
-from shsbc import cli
+from shsbc.cli import startup
 from shsbc.cli.signals import on_signal
 from shsbc.errors import SolverFailure
 from shsbc.host.parallel import OutOfTime
@@ -31,7 +31,7 @@ class Clock:
     """It runs from the start of the command."""
 
     def __init__(self, limit: float):
-        self._limit, self._end = limit, cli.started + limit
+        self._limit, self._end = limit, startup.began + limit
 
     def left(self, share: float = 1.0) -> float:
         return max(share * (self._end - time.monotonic()), INSTANT)

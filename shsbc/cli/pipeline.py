@@ -9,6 +9,7 @@ from typing import Annotated
 from typer import Option
 
 from shsbc.cli import options as o
+from shsbc.cli.startup import importing
 from shsbc.errors import InputError, ShsbcError
 from shsbc.search.options import DEFAULT_SOLVER
 
@@ -58,8 +59,9 @@ def augment(
     Example:
       shsbc synthesize plant.yaml | shsbc augment | shsbc bound
     """
-    from shsbc import stages
-    from shsbc.cli import session
+    with importing():
+        from shsbc import stages
+        from shsbc.cli import session
 
     delivery = session.Delivery(output, as_json)
     artifact = session.opened(session.read(file, overrides, replacing=delivery.file), overrides)
@@ -89,8 +91,9 @@ def bound(
       shsbc bound plant.json --require 0.999
       shsbc bound --alpha 0.13 --eta 4.4 --kappa 0.99 --gamma 0.0012 --steps 100
     """
-    from shsbc import stages
-    from shsbc.cli import session, streams
+    with importing():
+        from shsbc import stages
+        from shsbc.cli import session, streams
 
     safety, delivery = o.required_safety(require), session.Delivery(output, as_json)
     numbers = {"--alpha": alpha, "--eta": eta, "--kappa": kappa, "--gamma": gamma, "--steps": steps}

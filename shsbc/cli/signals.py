@@ -13,6 +13,11 @@ from functools import partial
 # one more to its group.
 ECHO_SECONDS = 0.5
 
+# What a shell reports for a process that SIGINT, SIGPIPE or SIGTERM ended.
+INTERRUPTED = 130
+PIPE_CLOSED = 141
+TERMINATED = 143
+
 
 @contextmanager
 def on_signal(number: int, action: Callable[[], None]) -> Iterator[None]:

@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
-from shsbc.cli import PIPE_CLOSED
+from shsbc.cli.signals import PIPE_CLOSED
 from shsbc.errors import InputError
 from shsbc.spec.wording import printable
 

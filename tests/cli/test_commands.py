@@ -11,9 +11,9 @@ import pytest
 import yaml
 
 from shsbc import stages
-from shsbc.cli.app import app
+from shsbc.cli.app import application
 
-COMMANDS = [command.callback.__name__ for command in app.registered_commands]
+COMMANDS = [command.callback.__name__ for command in application().registered_commands]
 NUMBERS = ["--alpha", "0.120384", "--eta", "4.6023", "--kappa", "0.99", "--gamma", "0.003", "--steps", "100"]
 
 
@@ -166,3 +166,4 @@ def test_the_quick_commands_import_nothing_slow(proven, command):
     imported = {line.rpartition("|")[2].strip() for line in ran.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numpy", "scipy", "sympy", "picos", "cvxopt", "matplotlib", "rich", "yaml"}
+    assert not imported & {"shsbc.stages.synthesis", "shsbc.stages.simulation", "shsbc.stages.verification"}

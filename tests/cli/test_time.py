@@ -51,7 +51,7 @@ def test_the_stages_of_a_run_share_one_limit(shsbc, monkeypatch, proven):
 
 
 def test_the_wait_for_an_earlier_stage_does_not_count(monkeypatch):
-    monkeypatch.setattr("shsbc.cli.started", time.monotonic())
+    monkeypatch.setattr("shsbc.cli.startup.began", time.monotonic())
     piped, named = clock.Clock(1000), clock.Clock(1000)
     with piped.reading("-"), named.reading("a.json"):
         monkeypatch.setattr(time, "monotonic", lambda now=time.monotonic: now() + 900)
