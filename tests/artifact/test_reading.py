@@ -1,7 +1,7 @@
 import json
 import shutil
 import subprocess
-from contextlib import suppress
+from collections import Counter
 from copy import deepcopy
 from pathlib import Path
 
@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from shsbc import InputError, ShsbcError, Status, artifact, load, stages
+from shsbc import Artifact, InputError, NoCertificate, Status, artifact, load, stages
 from shsbc.model.rational import double_down, double_up, rational
 from shsbc.spec import load_spec, parse_document
 
@@ -153,19 +153,36 @@ values = st.sampled_from(ODD) | st.text(max_size=6) | st.sampled_from([[], {}, [
 targets = st.sampled_from(PLACES) | st.sampled_from([p for p in PLACES if "witnesses" not in p[1]])
 
 
-@settings(derandomize=True, deadline=None, max_examples=400)
-@given(targets, values)
-def test_any_edit_gives_a_result_or_a_clear_error(target, value):
-    name, path = target
-    holder = data = deepcopy(HONEST[name])
-    for key in path[:-1]:
-        holder = holder[key]
-    holder[path[-1]] = value
-    with suppress(ShsbcError):
-        result = stages.bound(stages.verify(parse_document(json.dumps(data))))
-        assert json.loads(result.to_json())["format"] == "shsbc/2"
-        if path[0] != "spec" and "values" not in path:
-            assert result.bound.risk >= HONEST[name]["bound"]["risk"] * (1 - 1e-9)
+def ending_of(work):
+    """The result, or else the kind of error, which must blame the input or say that nothing is proven."""
+    try:
+        return work()
+    except (InputError, NoCertificate) as error:
+        assert len(str(error).split()) >= 3 and "Traceback" not in str(error)
+        return type(error)
+
+
+def test_any_edit_gives_a_result_or_a_clear_error():
+    endings = Counter()
+
+    @settings(derandomize=True, deadline=None, max_examples=400)
+    @given(targets, values)
+    def edit(target, value):
+        name, path = target
+        holder = data = deepcopy(HONEST[name])
+        for key in path[:-1]:
+            holder = holder[key]
+        holder[path[-1]] = value
+        result = ending_of(lambda: stages.bound(stages.verify(parse_document(json.dumps(data)))))
+        endings[result if isinstance(result, type) else Artifact] += 1
+        if isinstance(result, Artifact):
+            assert json.loads(result.to_json())["format"] == "shsbc/2"
+            if path[0] != "spec" and "values" not in path:
+                assert result.bound.risk >= HONEST[name]["bound"]["risk"] * (1 - 1e-9)
+
+    edit()
+    # A reader that refused every file, or none, would pass the above.
+    assert endings[Artifact] >= 20 and endings[InputError] >= 100, endings
 
 
 @settings(derandomize=True, deadline=None, max_examples=100)
@@ -174,8 +191,8 @@ def test_any_cut_or_splice_gives_a_result_or_a_clear_error(data):
     text = Path("tests/fixtures/own.json").read_text()
     start = data.draw(st.integers(0, len(text)))
     text = text[:start] + data.draw(st.text(max_size=3)) + text[start + data.draw(st.integers(0, 9000)) :]
-    with suppress(ShsbcError):
-        assert load(parse_document(text)).problem.variables.states
+    result = ending_of(lambda: load(parse_document(text)))
+    assert isinstance(result, type) or result.problem.variables.states
 
 
 def test_one_override_needs_no_list():

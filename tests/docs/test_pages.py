@@ -18,6 +18,8 @@ BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # These need a checkout, and are run by CI's other jobs.
 IN_CHECKOUT = ("make ", "pip ", "set ", "python -m benchmarks", ".venv/")
 ON_TERMINAL = "import os, pty, sys; sys.exit(os.waitstatus_to_exitcode(pty.spawn(sys.argv[1:])))"
+ESCAPE = r"\x1b\[[\d;?]*[a-zA-Z]"
+RISK = re.compile(r"\(risk at most ([-+.e\d]+)\)")
 pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 
 
@@ -30,7 +32,28 @@ def commands(language, text):
 
 def words(text):
     """Without numbers, whose last digits depend on the processor."""
-    return re.sub(r"\x1b\[[\d;?]*[a-zA-Z]|[-\d.,]*\d(e[-+]?\d+)?", "", text)
+    return re.sub(rf"{ESCAPE}|[-\d.,]*\d(e[-+]?\d+)?", "", text)
+
+
+def differences(shown, printed):
+    """The lines that a page shows and the command did not print, in that order. `...` stands for any.
+
+    Numbers are left out, but the risk may be at most ten times the page's.
+    """
+    lines = (words(line).split() for line in printed.splitlines())
+    wanted = [line for line in shown.splitlines() if line.strip() not in ("", "...")]
+    missing = [line for line in wanted if words(line).split() not in lines]
+    promised, proven = RISK.search(shown), RISK.search(re.sub(ESCAPE, "", printed))
+    if promised and proven and float(proven[1]) > 10 * float(promised[1]):
+        missing.append(promised[0])
+    return missing
+
+
+def test_a_page_that_misquotes_the_output_is_caught():
+    shown = "a: safe (risk at most 1e-9)\n  ...\n  input   u = 2*x\n"
+    assert differences(shown, "note\r\na: safe (risk at most 2e-9)\r\n  region\r\n  input  u = 3*x\r\n") == []
+    assert differences(shown, "a: safe (risk at most 1e-9)\n  input   u = 2*y\n") == ["  input   u = 2*x"]
+    assert differences(shown, "a: safe (risk at most 0.1)\n  input   u = 2*x\n") == ["(risk at most 1e-9)"]
 
 
 def run(command, folder, terminal=False):
@@ -46,6 +69,7 @@ def run(command, folder, terminal=False):
     )
 
 
+@pytest.mark.long
 @pytest.mark.skipif(not all(map(shutil.which, ("bash", "jq", "cc"))), reason="needs bash, jq and cc")
 @pages
 def test_the_examples_run(page, tmp_path):
@@ -57,7 +81,7 @@ def test_the_examples_run(page, tmp_path):
             if not command.startswith(IN_CHECKOUT):
                 ran = run(command, tmp_path, terminal=language == "console")
                 assert ran.returncode == int(command.endswith("exit 1")), (command, ran.stderr)
-                assert words(shown.partition("\n")[0]) in words(ran.stderr + ran.stdout), command
+                assert differences(shown, ran.stderr + ran.stdout) == [], (command, ran.stdout)
     if code := [text for language, _, text in blocks if language == "python"]:
         (tmp_path / "page.py").write_text("\n".join(code))
         ran = run("python page.py", tmp_path)

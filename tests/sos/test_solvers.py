@@ -101,13 +101,25 @@ def test_a_wrong_argument_to_cvxopt_is_no_breakdown(mixed, goal, monkeypatch):
 
 
 def test_equalities_without_full_rank_are_a_breakdown(peaks, goal):
+    """The second unknown is in no constraint, so a pivot is exactly 0. Without it, the optimum is 1."""
+    program, margins, _ = peaks([1, 0, -1], [1, 0, -1])
+    first, second, total = program.constraints
+    second = replace(second, matrix=np.zeros((3, 1)), constant=np.array([1.0, 0, 1]))
+    total = replace(total, matrix=total.matrix * (total.columns != 1))
+    assert solver.solve(replace(program, constraints=(first, second, total)), margins, goal()) is None
+    assert solver.solve(*peaks([1, 0, -1])[:2], goal()).value == pytest.approx(1, abs=1e-3)
+
+
+def test_unknowns_that_only_occur_as_a_sum_give_no_wrong_optimum(peaks, goal):
     program, margins, _ = peaks([1, 0, -1], [1, 0, -1])
     first, second, total = program.constraints
     second = replace(second, matrix=np.eye(3, 1) * [1, 1], columns=np.arange(2))
     program = replace(program, constraints=(replace(second, constant=first.constant), second, total))
-    for solve in (solver.solve, partial(picos_solver.solve, name="cvxopt")):
-        found = solve(program, margins, goal())
-        assert found is None or found.value == pytest.approx(1, abs=1e-3)
+    found = picos_solver.solve(program, margins, goal(), name="cvxopt")
+    assert found.feasible and found.value == pytest.approx(1, abs=1e-3)
+    # Whether the block solver's pivot is exactly 0 here depends on rounding.
+    found = solver.solve(program, margins, goal())
+    assert found is None or found.value == pytest.approx(1, abs=1e-3)
 
 
 def test_a_late_breakdown_leaves_the_best_point_so_far(mixed, goal, monkeypatch):
