@@ -1,5 +1,6 @@
 """Monte Carlo of the closed loop: a second opinion that shares nothing with the proof or the search.
 
+Each folder imports only from those before it: `system/`, `adversary/`, `step/`, `estimation/`, `rare/`.
 NumPy is imported only when something is simulated, so that reading an `Estimate` stays cheap.
 """
 

@@ -1,7 +1,16 @@
 import pytest
+import scipy.linalg  # noqa: F401
+from threadpoolctl import threadpool_limits
 
 from shsbc.simulate import Settings, estimate
-from shsbc.spec.load import load_spec
+from shsbc.spec import load_spec
+
+
+@pytest.fixture(scope="module", autouse=True)
+def one_thread():
+    """The matrices are small, so further threads only spin. SciPy's library must be loaded by now."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """The interval must hold risks that are known in closed form, or from a partial differential equation."""
 
+from functools import cache
 from math import exp, log, pi, sqrt
 
 import numpy as np
@@ -25,6 +26,11 @@ def passage(level, drift=0.0, sigma=1.0, time=1.0):
     return norm.sf((level - drift * time) / spread) + reflected
 
 
+def cubic(x):
+    return -(x**3)
+
+
+@cache
 def backward_equation(drift, sigma, low, high, start, time):
     """The chance of reaching `high`, by finite differences. Paths are stopped at `low`."""
     x = np.linspace(low, high, 401)
@@ -37,6 +43,7 @@ def backward_equation(drift, sigma, low, high, start, time):
     return np.interp(start, x, expm(time * generator)[:, -1])
 
 
+@pytest.mark.long
 def test_drifting_walk(system, simulate):
     problem = system(flow={"drift": {"x": -0.5}, "diffusion": [{"x": 1}]}, sets={"unsafe": ["x >= 3"]})
     assert passage(3, -0.5) == pytest.approx(5.418e-4, rel=1e-3)
@@ -66,7 +73,7 @@ def test_units_and_origin_do_not_matter(system, simulate, scale, origin):
         flow={"drift": {"x": "-(x - c)^3/s^2"}, "diffusion": [{"x": "s"}]},
         sets={"state": {"x": ["c - 9*s", "c + 9*s"]}, "initial": {"x": ["c", "c"]}, "unsafe": ["x >= c + s"]},
     )
-    assert holds(simulate(problem), backward_equation(lambda x: -(x**3), np.ones_like, -3, 1, 0, 1))
+    assert holds(simulate(problem), backward_equation(cubic, np.ones_like, -3, 1, 0, 1))
 
 
 def test_noise_that_grows_with_the_state(system, simulate):
@@ -75,7 +82,10 @@ def test_noise_that_grows_with_the_state(system, simulate):
     assert holds(simulate(problem, 50_000), passage(log(3), 0.1 - 1.5**2 / 2, 1.5))
 
 
-@pytest.mark.parametrize(("law", "slope"), [("x", 1), ("clip(x, -100, 100)", 1), ("clip(100*x, -1, 1)", 0)])
+@pytest.mark.parametrize(
+    ("law", "slope"),
+    [("x", 1), ("clip(x, -100, 100)", 1), pytest.param("clip(100*x, -1, 1)", 0, marks=pytest.mark.long)],
+)
 def test_noise_that_multiplies_a_continuous_input(system, simulate, law, slope):
     problem = system(
         inputs=["u"],
@@ -145,6 +155,7 @@ def test_each_kind_of_jump_noise(system, simulate):
         assert holds(simulate(problem), 1 - (1 - risk) ** 3)
 
 
+@pytest.mark.long
 def test_a_steep_cubic_drift(system, simulate):
     flow = {"drift": {"x": "-1000*x^3"}, "diffusion": [{"x": 1}]}
     risk = backward_equation(lambda x: -1000 * x**3, np.ones_like, -0.5, 0.3, 0, 1)
@@ -152,13 +163,16 @@ def test_a_steep_cubic_drift(system, simulate):
     assert simulate(system(flow=flow, sets={"unsafe": ["x^2 >= 25"]}), 2000).failures == 0
 
 
+@pytest.mark.long
 def test_a_fast_noisy_mode_next_to_the_unsafe_set(system, simulate):
     problem = system(flow={"drift": {"x": "-500*x"}, "diffusion": [{"x": 8}]})
     risk = backward_equation(lambda x: -500 * x, lambda x: 8 + 0 * x, -1.6, 1, 0, 1)
     assert holds(simulate(problem, 4000), risk)
 
 
-@pytest.mark.parametrize("fast", ["1e6*(x - y)", "1e6*(x - y)*(1 + y^2)"])
+@pytest.mark.parametrize(
+    "fast", [pytest.param("1e6*(x - y)", marks=pytest.mark.long), "1e6*(x - y)*(1 + y^2)"]
+)
 def test_a_slow_walk_beside_a_stiff_mode(system, simulate, fast):
     flow = {"drift": {"x": 0, "y": fast}, "diffusion": [{"x": 1}]}
     sets = {"state": SQUARE, "initial": ORIGIN}

@@ -12,7 +12,7 @@ from scipy.linalg import expm
 from shsbc.simulate import Settings, sample_paths
 from shsbc.simulate.step.methods import Driven, Rosenbrock, runge_kutta
 from shsbc.simulate.system.system import System
-from shsbc.spec.load import load_spec
+from shsbc.spec import load_spec
 
 SPECS = Path(__file__).parents[2] / "specs"
 TWO = {"state": {"x": [-9, 9], "y": [-9, 9]}, "initial": {"x": [1, 1], "y": [0, 0]}}

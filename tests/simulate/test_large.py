@@ -7,9 +7,10 @@ from scipy.linalg import solve_continuous_lyapunov
 from scipy.special import erfc
 
 from shsbc.simulate import sample_paths
-from shsbc.simulate.estimation import deadline as pace
+from shsbc.simulate.estimation import deadline
 
 
+@pytest.mark.long
 def test_rare_crossings_between_long_steps_are_seen(system, simulate):
     """An Ornstein-Uhlenbeck path first reaches a high level after an exponential time of known mean."""
     flow = {"drift": {"x": "-x"}, "diffusion": [{"x": 0.35}]}
@@ -39,7 +40,7 @@ def test_long_steps_have_the_stationary_covariance(system):
 
 def test_a_default_simulation_ends_and_says_how_far_it_got(system, simulate, monkeypatch):
     ticks = iter(np.arange(0, 100, 0.01))
-    monkeypatch.setattr(pace, "thread_time", lambda: next(ticks))
+    monkeypatch.setattr(deadline, "thread_time", lambda: next(ticks))
     flow = {"drift": {"x": "-x - x^3"}, "diffusion": [{"x": 0.1}]}
     found = simulate(system(flow=flow, horizon={"time": 86400}), None)
     assert next(ticks) < 21 and found.uncertain == found.runs > 0 and found.interval == (0, 1)

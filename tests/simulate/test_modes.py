@@ -28,6 +28,7 @@ def switch_times(path):
     return path.times[1:][np.diff(path.modes[0]) != 0]
 
 
+@pytest.mark.long
 def test_the_heated_tank():
     found = stages.simulate(
         Path(__file__).parents[2] / "specs/modes/heated-tank.yaml", runs=10_000

@@ -58,7 +58,7 @@ def test_the_flow_is_that_of_the_whole_system(system, graph, kind, text, term):
     )
 
 
-@pytest.mark.parametrize("events", [0, 2])
+@pytest.mark.parametrize("events", [0, pytest.param(2, marks=pytest.mark.long)])
 def test_a_star_fails_as_often_as_when_it_is_written_flat(system, simulate, events):
     names, pulls = ["a", "b", "d"], ["b + d - 2*a", "a - b", "a - d"]
     flat = system(

@@ -33,6 +33,7 @@ def verdict(found):
     return "unknown"
 
 
+@pytest.mark.long
 def test_an_oscillator_keeps_its_energy_over_a_long_horizon(plane, simulate):
     problem = plane(["x^2 + y^2 <= 0.99"], flow={"drift": SPIN}, horizon={"time": 1000})
     assert verdict(simulate(problem)) == "safe"
@@ -42,6 +43,7 @@ def test_an_oscillator_keeps_its_energy_over_a_long_horizon(plane, simulate):
     ("growth", "unsafe", "expected"),
     [("-1e-6", "<= 0.9997", "safe"), ("1e-6", ">= 1.0001", "fails"), ("-1e-6", "<= 0.9999", "fails")],
 )
+@pytest.mark.long
 def test_a_slow_change_of_energy_is_not_lost_in_the_error(plane, simulate, growth, unsafe, expected):
     """x² + y² is exp(2·growth·t), which ends at 1 ± 0.00012."""
     drift = {"x": f"y + {growth}*x", "y": f"-x + {growth}*y"}
@@ -55,6 +57,7 @@ def test_a_nonlinear_oscillator_keeps_its_energy(plane, simulate):
     assert verdict(simulate(plane(["x^2 + y^2 <= 0.499"], flow=flow, horizon={"time": 60}))) == "safe"
 
 
+@pytest.mark.long
 def test_faint_noise_does_not_excuse_the_error(plane, simulate):
     flow = {"drift": SPIN, "diffusion": [{"y": 1e-7}]}
     assert verdict(simulate(plane(["x^2 + y^2 <= 0.9999"], flow=flow, horizon={"time": 30}), 50)) == "safe"
@@ -69,7 +72,7 @@ def test_faint_noise_does_not_excuse_the_error(plane, simulate):
     ],
     ids=["flow", "noise", "events"],
 )
-@pytest.mark.parametrize("leaving", ["unsafe", "stop"])
+@pytest.mark.parametrize("leaving", ["unsafe", pytest.param("stop", marks=pytest.mark.long)])
 def test_paths_stay_on_a_circle(plane, simulate, dynamics, leaving):
     problem = plane(["y <= 0"], [CIRCLE], [CIRCLE, "y >= 0.8"], leaving=leaving, **dynamics)
     found = simulate(problem, 100)

@@ -20,7 +20,7 @@ def holds(found, risk):
         ("exp(-x)", 0, np.log(2)),
         ("-sin(x)", 0.5, 2 * np.arctan(np.tan(0.25) / np.e)),
         ("-sqrt(x)", 0.16, 0),
-        ("-1000*tanh(x - 0.5)", 0, 0.5),
+        pytest.param("-1000*tanh(x - 0.5)", 0, 0.5, marks=pytest.mark.long),
         ("min(0.5, 1/(1 + x))", 0, 0.5),
     ],
 )

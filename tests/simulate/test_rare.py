@@ -13,17 +13,16 @@ from shsbc import stages
 from shsbc.model.barrier import Barrier
 from shsbc.simulate import Settings
 from shsbc.simulate.estimation.deadline import Deadline
-from shsbc.simulate.rare import estimate_rare, repeats
-from shsbc.simulate.rare import splitting as experiment
+from shsbc.simulate.rare import estimate_rare, repeats, splitting
 from shsbc.simulate.rare.ensemble import Ensemble
 from shsbc.simulate.system.system import System
 
 
 @pytest.fixture(autouse=True)
 def brief(monkeypatch):
-    monkeypatch.setattr(experiment, "AIM", 0.35)
-    monkeypatch.setattr(experiment, "WORK", 4e6)
-    monkeypatch.setattr(experiment, "PILOT_WORK", 5e5)
+    monkeypatch.setattr(splitting, "AIM", 0.35)
+    monkeypatch.setattr(splitting, "WORK", 4e6)
+    monkeypatch.setattr(splitting, "PILOT_WORK", 5e5)
 
 
 def rare(problem, barrier=None, **settings):
@@ -44,6 +43,7 @@ def events(rate, size):
     return {"drift": {"x": 0}, "poisson": [{"rate": rate, "reset": {"x": size}}]}
 
 
+@pytest.mark.long
 def test_a_walk_from_its_worst_start(system):
     found = rare(system({"initial": {"x": [-0.5, 0]}}, **flow(-0.5, 0.25)))
     holds(found, passage(1, -0.5, 0.25, 1))
@@ -106,6 +106,7 @@ def test_noise_that_reaches_the_set_through_another_state(system):
     holds(found, norm.sf(30 / math.sqrt(1 + 4 + 9 + 16)))  # An earlier step adds a millionth of that.
 
 
+@pytest.mark.long
 def test_a_misleading_barrier_changes_nothing(system):
     problem = system(**flow(0, 0.2))
     away = Barrier(problem.variables.constant(0), (-20 * problem.variables.variable(0),))
@@ -157,7 +158,7 @@ def test_the_stage_repeats_with_its_seed():
     assert first == again and first.estimate != other.estimate
 
 
-@pytest.mark.parametrize("horizon", [{"time": 3}, {"steps": 30}])
+@pytest.mark.parametrize("horizon", [pytest.param({"time": 3}, marks=pytest.mark.long), {"steps": 30}])
 def test_planned_timing_nears_the_worst_there_is(system, simulate, horizon):
     problem = system(
         **flow(0.5, 0.25), jump=leap("0.1*w"), timing={"tau": 0.1, "q1": 1, "q2": 8}, horizon=horizon
@@ -179,6 +180,7 @@ def test_two_kinds_of_rare_draw_both_count(system):
     holds(rare(system(jump=leap("w/6 + v", noise), horizon={"steps": 10})), 10 * (norm.sf(6) + 1e-9), ratio=3)
 
 
+@pytest.mark.long
 def test_a_final_set_that_is_seldom_missed(system):
     holds(
         rare(system({"unsafe": ["x >= 9"], "final": {"x": [-1, 1]}}, **flow(0, 0.2))), 2 * norm.sf(5), ratio=3
@@ -231,6 +233,7 @@ def test_coupled_cells_against_their_gaussian_law(system):
     holds(found, 5 * (norm.sf(7 / math.sqrt(1.5)) + norm.sf(7)))
 
 
+@pytest.mark.long
 def test_a_count_with_many_events_in_a_long_horizon(system, monkeypatch):
     """Births and deaths, against the exponential of their Markov chain's generator."""
     counts = np.arange(33)
@@ -250,6 +253,7 @@ def test_cells_that_fail_only_if_they_start_apart(system):
     assert sorted(found.cell_starts["x"]) == [-0.1, 0.1]
 
 
+@pytest.mark.long
 def test_paths_that_are_cut_off_give_no_estimate_of_zero(system):
     found = rare(system(jump={"map": {"x": "x + 1e-6"}}, horizon="forever"), time_limit=60)
     assert found.cut_off == found.runs and found.estimate is None and found.interval[1] == 1

@@ -5,8 +5,7 @@ from scipy.stats import norm
 
 from shsbc.errors import InputError
 from shsbc.simulate import Settings
-from shsbc.simulate.rare import estimate_rare
-from shsbc.simulate.rare import splitting as experiment
+from shsbc.simulate.rare import estimate_rare, splitting
 
 COIN = {"w": {"discrete": {"values": [0, 1], "probabilities": [0.5, 0.5]}}}
 FAR = ["x >= 9"]
@@ -119,8 +118,8 @@ def test_the_edge_of_a_strict_initial_set_is_no_start(system, simulate):
 
 
 def test_splitting_keeps_off_the_edge(system, monkeypatch):
-    monkeypatch.setattr(experiment, "PILOT_WORK", 1e5)
-    monkeypatch.setattr(experiment, "AIM", 0.35)
+    monkeypatch.setattr(splitting, "PILOT_WORK", 1e5)
+    monkeypatch.setattr(splitting, "AIM", 0.35)
     jump = {"map": {"x": "x + w"}, "noise": COIN}
     problem = system({"state": {"x": [-1, 30]}, "unsafe": ["x > 19"]}, jump=jump, horizon={"steps": 20})
     low, high = estimate_rare(problem, problem.controller, Settings(runs=100)).interval

@@ -9,8 +9,7 @@ from scipy.stats import poisson
 
 from shsbc.errors import InputError
 from shsbc.simulate import Settings, sample_paths
-from shsbc.simulate.estimation import deadline as pace
-from shsbc.simulate.estimation import worst
+from shsbc.simulate.estimation import deadline, worst
 from shsbc.simulate.estimation.curve import risk_curve
 from shsbc.simulate.step.batch import Batch
 
@@ -33,7 +32,7 @@ def clock(monkeypatch):
         land(self, moved, *rest)
 
     monkeypatch.setattr(Batch, "_land", slow_land)
-    monkeypatch.setattr(pace, "monotonic", lambda: now[0])
+    monkeypatch.setattr(deadline, "monotonic", lambda: now[0])
     return now
 
 
@@ -57,7 +56,7 @@ def test_with_no_time_nothing_is_claimed(system, simulate, clock, limit):
 def test_pilots_keep_to_the_limit_and_report_progress(system, simulate, monkeypatch):
     ticks, heard = count(), []
     monkeypatch.setattr(worst, "DEFAULT_SECONDS", np.inf)
-    monkeypatch.setattr(pace, "monotonic", lambda: next(ticks))
+    monkeypatch.setattr(deadline, "monotonic", lambda: next(ticks))
     flow = {"drift": {"x": "-x - x^3"}, "diffusion": [{"x": 0.1}]}
     problem = system(flow=flow, sets={"initial": {"x": [-0.3, 0.3]}}, horizon={"time": 86400})
     found = simulate(problem, None, time_limit=500, report=lambda done, total: heard.append(done))

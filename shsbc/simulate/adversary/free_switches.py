@@ -9,10 +9,10 @@ import numpy as np
 from shsbc.model.numeric import Array
 from shsbc.simulate.adversary.schedules import LOOK_AHEAD
 from shsbc.simulate.settings import Play
+from shsbc.simulate.system.arrays import Mask
 from shsbc.simulate.system.field import radius
-from shsbc.simulate.system.switches import Rule
+from shsbc.simulate.system.switches import SwitchMap
 from shsbc.simulate.system.system import System
-from shsbc.simulate.system.target import Mask
 
 PLAYS = tuple(Play)
 NEVER, EAGER, PUSH, SWING = range(len(PLAYS))
@@ -28,15 +28,15 @@ class Next(Enum):
     FLOW, JUMP, END = range(3)
 
 
-def fires(system: System, rule: Rule, plays: Array, states: Array, unknowns: Array, then: Next) -> Mask:
+def fires(system: System, rule: SwitchMap, plays: Array, states: Array, unknowns: Array, then: Next) -> Mask:
     """Whether each path takes the switch now. `plays` index PLAYS. None sees the noise to come."""
-    found = (plays != NEVER) & rule.enabled(states, unknowns)
+    taken = (plays != NEVER) & rule.enabled(states, unknowns)
     for play in (PUSH, SWING):
-        if (some := np.flatnonzero(found & (plays == play))).size:
+        if (some := np.flatnonzero(taken & (plays == play))).size:
             now, known = states[:, some], unknowns[:, some]
             kept, switched = (_outlook(system, at, known, play, then) for at in (now, rule(now, known)))
-            found[some] = switched < kept
-    return found
+            taken[some] = switched < kept
+    return taken
 
 
 def _outlook(system: System, states: Array, unknowns: Array, play: int, then: Next) -> Array:

@@ -9,11 +9,11 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from shsbc.model.numeric import Array
-from shsbc.simulate.system.system import System
-from shsbc.simulate.system.target import Mask
+from shsbc.simulate.system.arrays import Counts, Mask
+from shsbc.simulate.system.differences import linearised
+from shsbc.simulate.system.system import System, draw
 
 # The line has so many nodes, and reaches this many times the distance to a failure each way.
 NODES, REACH = 256, 2.5
@@ -25,8 +25,8 @@ SUBSTEPS, DRAWS = 8, 128
 AHEAD, GAPS_AHEAD = 256, 3
 # It has at most so many pairs of a period and a counter.
 MOST_ENTRIES = 100_000
-# Slopes are measured over this distance, in working units.
-NUDGE = 1e-4
+# With no failure in sight, the distance to one counts as so many times the line's reach.
+OUT_OF_SIGHT = 1e4
 
 
 class Planner:
@@ -38,7 +38,7 @@ class Planner:
         self._ahead = min(problem.periods or problem.steps, max(AHEAD, GAPS_AHEAD * self._most))
         self.possible = self._ahead * self._most <= MOST_ENTRIES
 
-    def __call__(self, states: Array, counter: NDArray[np.int64], left: NDArray[np.int64]) -> Mask:
+    def __call__(self, states: Array, counter: Counts, left: Counts) -> Mask:
         """Whether to jump, with so many periods or steps left."""
         direction, nodes = self._line
         along = np.nan_to_num(direction @ (states - self._system.middle))
@@ -49,9 +49,8 @@ class Planner:
     def _line(self) -> tuple[Array, Array]:
         """A unit vector, and the nodes as distances along it from the middle of the initial set."""
         system, size = self._system, len(self._system.middle)
-        *nudged, distance = system.danger(system.middle + NUDGE * np.eye(size, size + 1))
-        slope = np.nan_to_num(distance - np.array(nudged), posinf=0, neginf=0)
-        direction = slope / np.linalg.norm(slope) if slope.any() else np.eye(size)[0]
+        (distance,), gradient = linearised(system.danger, system.middle)
+        direction = -gradient / np.linalg.norm(gradient) if gradient.any() else np.eye(size)[0]
         return direction, REACH * (distance if 0 < distance < np.inf else 1) * np.linspace(-1, 1, NODES)
 
     @cached_property
@@ -59,7 +58,7 @@ class Planner:
         """By what is left, the counter and the node. In a horizon of time, a jump uses none of it up."""
         system, (direction, nodes) = self._system, self._line
         points = system.middle + direction[:, None] * nodes
-        gaps = np.nan_to_num(system.danger(points), posinf=nodes[-1] / NUDGE)
+        gaps = np.nan_to_num(system.danger(points), posinf=OUT_OF_SIGHT * nodes[-1])
         mean, variance = self._period(points)
         flow, jump = self._kernel(mean, variance), self._kernel(*self._jump(points))
         touched = np.exp(-2 * np.outer(gaps, gaps) / np.fmax(variance, np.finfo(float).tiny)[:, None])
@@ -107,6 +106,6 @@ class Planner:
     def _jump(self, points: Array) -> tuple[Array, Array]:
         jump = self._system.jump
         assert jump is not None
-        noise = [np.tile(row, NODES) for row in jump.draw(np.random.default_rng(0), DRAWS)]
+        noise = [np.tile(row, NODES) for row in draw(jump.laws, np.random.default_rng(0), DRAWS)]
         ends = self._line[0] @ (jump(np.repeat(points, DRAWS, axis=1), noise)[0] - self._system.middle)
         return ends.reshape(NODES, DRAWS).mean(axis=1), ends.reshape(NODES, DRAWS).var(axis=1)

@@ -1,18 +1,15 @@
-"""The adversary: whether each path jumps now or flows for another period."""
+"""The timing of the jumps: whether each path jumps now or flows for another period."""
 
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from shsbc.model.numeric import Array
 from shsbc.simulate.adversary.planner import Planner
 from shsbc.simulate.settings import Schedule
+from shsbc.simulate.system.arrays import Counts, Mask
 from shsbc.simulate.system.field import radius
 from shsbc.simulate.system.system import System
-from shsbc.simulate.system.target import Mask
-
-Counts = NDArray[np.int64]
 
 SCHEDULES = tuple(Schedule)
 SHORTEST, LONGEST, RANDOM, GREEDY, PLANNED = range(len(SCHEDULES))

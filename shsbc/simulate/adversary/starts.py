@@ -37,10 +37,10 @@ def pool(system: System, random: np.random.Generator) -> tuple[Array, Array, Arr
     cells = system.initial.cells
     if system.problem.modes and len(cells) > MOST_CELLS:
         cells = tuple(cells[k] for k in random.permutation(len(cells))[:MOST_CELLS])
-    found = [points for cell in cells if (points := _cell_points(system, _inside(cell), random)) is not None]
-    if not found:
+    pools = [points for cell in cells if (points := _cell_points(system, _inside(cell), random)) is not None]
+    if not pools:
         raise InputError("The simulator found no point of the initial set. Give one with --start.")
-    many, edge = zip(*found, strict=True)
+    many, edge = zip(*pools, strict=True)
     few = [points[:, :INNER] for points in many]
     inner, edges, scouts = (np.unique(np.hstack(part), axis=1) for part in (few, edge, many))
     return inner, edges, scouts
@@ -56,11 +56,11 @@ def apart(system: System, point: Array, edge: Array, random: np.random.Generator
         return np.zeros((cells * len(point), 0))
     wiring, numbers = system.couplings.wiring, np.arange(cells)
     splits = (wiring.sides(), numbers >= cells // 2, numbers == np.abs(wiring.totals).argmax())
-    found = [edge[:, random.integers(edge.shape[1], size=cells)] for _ in range(SCATTERED)]
+    starts = [edge[:, random.integers(edge.shape[1], size=cells)] for _ in range(SCATTERED)]
     for one in reversed(np.hstack([point, random.permutation(edge, axis=1)[:, :OPPOSED]]).T[:, :, None]):
         other = edge[:, [((edge - one) ** 2).sum(axis=0).argmax()]]
-        found = [np.where(split, a, b) for a, b in ((other, one), (one, other)) for split in splits] + found
-    differing = {each.tobytes(): each.T.ravel() for each in found if np.ptp(each, axis=1).any()}
+        starts = [np.where(split, a, b) for a, b in ((other, one), (one, other)) for split in splits] + starts
+    differing = {each.tobytes(): each.T.ravel() for each in starts if np.ptp(each, axis=1).any()}
     return np.array([*differing.values()]).reshape(-1, cells * len(point)).T
 
 

@@ -15,7 +15,6 @@ from shsbc.errors import InputError
 from shsbc.model.numeric import Array
 from shsbc.simulate.adversary.free_switches import PLAYS
 from shsbc.simulate.settings import Play, Tactic
-from shsbc.simulate.step.time_scales import jacobian_at_start
 from shsbc.simulate.system.flatten import FREE
 from shsbc.simulate.system.system import System
 
@@ -27,7 +26,7 @@ INNER = 6
 # The tactics look ahead by so many time constants of the fastest mode. The second is a quarter of a swing.
 GLANCE, QUARTER = 0.05, 1.5
 # The options are compared by this share of their effect, so that all are judged by the same face.
-NUDGE = 1e-3
+SHARE = 1e-3
 # Noise counts as a move of so many standard deviations towards the failure.
 DEVIATIONS = 2.0
 
@@ -46,7 +45,7 @@ class Adversary:
         if system.field is not None and self._varies.any():
             from scipy.linalg import expm
 
-            slope = jacobian_at_start(system, system.field)
+            slope = system.jacobian_at_start(system.field)
             rate = max(float(np.abs(np.linalg.eigvals(slope)).max()), QUARTER / (system.duration or 1))
             self._times, size = np.array([GLANCE, QUARTER]) / rate, len(slope)
             block = np.block([[slope, np.eye(size)], [np.zeros((size, 2 * size))]])
@@ -56,14 +55,14 @@ class Adversary:
     def stances(self, random: np.random.Generator) -> Array:
         """Those worth comparing, one a column."""
         plant, count = self._plant, len(self._plant.low)
-        own = np.arange(count) < len(self._names)
+        named = np.arange(count) < len(self._names)
         inner = plant.low + (plant.high - plant.low) * random.random((count, INNER))
-        found = [self._corners(own, CORNERS, random), plant.middle, inner]
+        candidates = [self._corners(named, CORNERS, random), plant.middle, inner]
         if self._varies.any():
-            corners = self._corners(own & ~self._varies, FOLLOWED_CORNERS, random)
+            corners = self._corners(named & ~self._varies, FOLLOWED_CORNERS, random)
             tactics = list(Tactic) if self._system.field else [Tactic.PUSH]
-            found += [np.where(self._varies[:, None], CODES[tactic], corners) for tactic in tactics]
-        stances = np.unique(np.where(own[:, None], np.hstack(found), plant.middle), axis=1)
+            candidates += [np.where(self._varies[:, None], CODES[tactic], corners) for tactic in tactics]
+        stances = np.unique(np.where(named[:, None], np.hstack(candidates), plant.middle), axis=1)
         if self._free:
             stances = np.repeat(stances, len(PLAYS), axis=1)
             stances[len(self._names)] = np.arange(stances.shape[1]) % len(PLAYS)
@@ -81,8 +80,8 @@ class Adversary:
 
     def described(self, stance: Array) -> dict[str, float | str]:
         words = {code: tactic.value for tactic, code in CODES.items()}
-        found = {name: words.get(v, v) for name, v in zip(self._names, stance[:, 0].tolist(), strict=False)}
-        return found | ({FREE: PLAYS[int(stance[len(self._names), 0])].value} if self._free else {})
+        values = {name: words.get(v, v) for name, v in zip(self._names, stance[:, 0].tolist(), strict=False)}
+        return values | ({FREE: PLAYS[int(stance[len(self._names), 0])].value} if self._free else {})
 
     def given(self, unknowns: Mapping[str, float | str]) -> Array:
         names = (*self._names, *[FREE] * self._free)
@@ -125,11 +124,11 @@ class Adversary:
             usual = np.tile(move[:, :count], copies)
             ahead = at + usual * swinging
             ahead = np.where(system.danger(ahead) > 0, ahead, at) if swinging.any() else at
-            found = system.danger(ahead + NUDGE * (move - usual))
+            distances = system.danger(ahead + SHARE * (move - usual))
             if field.noise.constant:
-                return found
+                return distances
             spread = np.sqrt((field.noise(point) ** 2).sum(axis=(0, 1)) * self._times[0])
-            return np.asarray(found - NUDGE * DEVIATIONS * spread)
+            return np.asarray(distances - SHARE * DEVIATIONS * spread)
 
         return self._chosen(stance, danger)
 
@@ -146,7 +145,7 @@ class Adversary:
                 system.danger(jump(at, jump.typical(side, count), unknowns)[0])
                 for side in (-DEVIATIONS, DEVIATIONS, 0)
             )
-            return np.asarray(np.fmin(low, high) + NUDGE * mean)
+            return np.asarray(np.fmin(low, high) + SHARE * mean)
 
         return self._chosen(stance, danger)
 
@@ -157,8 +156,8 @@ class Adversary:
         options = np.repeat(values[:, None], 1 + 2 * rows.size, axis=1)
         for k, row in enumerate(rows):
             options[row, 1 + 2 * k], options[row, 2 + 2 * k] = plant.low[row], plant.high[row]
-        found = danger(options.reshape(len(values), -1)).reshape(-1, values.shape[1])
-        low, high = found[1::2], found[2::2]
+        distances = danger(options.reshape(len(values), -1)).reshape(-1, values.shape[1])
+        low, high = distances[1::2], distances[2::2]
         ends = np.where(low < high, plant.low[rows], plant.high[rows])
-        values[rows] = np.where(fixed[rows] | (found[0] < np.fmin(low, high)), values[rows], ends)
+        values[rows] = np.where(fixed[rows] | (distances[0] < np.fmin(low, high)), values[rows], ends)
         return values

@@ -1,4 +1,4 @@
-"""How many runs are affordable by default. It follows from a count of steps, and never from a clock."""
+"""How many runs and steps are affordable by default. It follows from a count of steps, and not a clock."""
 
 from __future__ import annotations
 
@@ -8,13 +8,12 @@ import numpy as np
 
 from shsbc.model.numeric import Array
 from shsbc.simulate.adversary.schedules import LONGEST
-from shsbc.simulate.estimation.deadline import Deadline, Pace
-from shsbc.simulate.step.batch import nominal_steps
-from shsbc.simulate.step.coupling import batch_type
-from shsbc.simulate.step.integrator import Mover
+from shsbc.simulate.estimation.deadline import Deadline, Throttle
+from shsbc.simulate.estimation.runs import plain_batch, run
+from shsbc.simulate.step.integrator import Integrator, nominal_steps
 from shsbc.simulate.step.paths import Paths, clock
+from shsbc.simulate.system.arrays import Indices
 from shsbc.simulate.system.system import System
-from shsbc.simulate.system.target import Indices
 
 # The default is the largest of these with runs × states × steps within WORK, about a third of a second.
 DEFAULT_RUNS, WORK = (10_000, 5_000, 2_000), 1_000_000
@@ -37,9 +36,15 @@ class _Measured(Exception):
 
 
 def default_runs(
-    system: System, mover: Mover | None, start: Array, random: np.random.Generator, deadline: Deadline
+    system: System,
+    integrator: Integrator | None,
+    start: Array,
+    random: np.random.Generator,
+    deadline: Deadline,
 ) -> int:
-    steps = max(nominal_steps(system, mover), _probed_steps(system, mover, start, random, deadline), 1)
+    steps = max(
+        nominal_steps(system, integrator), _probed_steps(system, integrator, start, random, deadline), 1
+    )
     steps = min(steps, ENDLESS_STEPS) if system.endless else steps
     allowed = [(runs, WORK) for runs in DEFAULT_RUNS] + [(runs, HEAVY_WORK) for runs in FEWER_RUNS]
     allowed += [(runs, HEAVY_WORK) for runs in NETWORK_RUNS if system.couplings]
@@ -54,7 +59,11 @@ def pilot_steps(system: System, entries: int) -> int:
 
 
 def _probed_steps(
-    system: System, mover: Mover | None, start: Array, random: np.random.Generator, deadline: Deadline
+    system: System,
+    integrator: Integrator | None,
+    start: Array,
+    random: np.random.Generator,
+    deadline: Deadline,
 ) -> float:
     """The steps that the horizon takes at the pace of a few paths; 0 if most of them end sooner."""
     times: list[float] = []
@@ -66,10 +75,13 @@ def _probed_steps(
                 raise _Measured
             times.append(float(clock(paths, chosen, float(system.problem.period)).mean()))
 
-    if mover is not None:
+    if integrator is not None:
         with suppress(_Measured):
-            batch_type(system)(system, mover, random, watch=watch).run(
-                np.tile(start, probes), np.full(probes, LONGEST), Pace(deadline)
+            run(
+                plain_batch(system, integrator, random, watch=watch),
+                np.tile(start, probes),
+                np.full(probes, LONGEST),
+                Throttle(deadline),
             )
     if len(times) <= MEASURED or times[MEASURED] <= times[SETTLED]:
         return 0.0

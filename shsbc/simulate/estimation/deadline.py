@@ -1,4 +1,4 @@
-"""The clock: reports of progress, and how many paths of a batch can be finished in time."""
+"""Time limits: how long is left, and how many runs of a batch can be finished by then."""
 
 from __future__ import annotations
 
@@ -37,8 +37,8 @@ class Deadline:
         return Deadline(share * (self._end - monotonic()), share * self.left if self.on_work else inf)
 
 
-class Pace:
-    """Watches one batch. `report` hears how many paths' worth of work is done."""
+class Throttle:
+    """Halves a batch that would end too late. `report` hears how many paths' worth of work is done."""
 
     def __init__(self, deadline: Deadline, report: Callable[[float], None] = lambda done: None):
         self.deadline, self._report = deadline, report

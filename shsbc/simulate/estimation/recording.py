@@ -12,14 +12,15 @@ from shsbc.model.numeric import Array
 from shsbc.model.problem import Problem
 from shsbc.simulate.adversary import starts
 from shsbc.simulate.adversary.unknowns import Adversary
+from shsbc.simulate.estimation.runs import plain_batch, run
 from shsbc.simulate.estimation.worst import PICTURE, choices, stream
 from shsbc.simulate.settings import Settings
 from shsbc.simulate.step.batch import Batch
-from shsbc.simulate.step.coupling import batch_type
-from shsbc.simulate.step.integrator import Mover
+from shsbc.simulate.step.integrator import integrator_of
 from shsbc.simulate.step.paths import Fates, Paths, clock
+from shsbc.simulate.step.sizes import Resolution
+from shsbc.simulate.system.arrays import Indices, Mask
 from shsbc.simulate.system.system import System
-from shsbc.simulate.system.target import Indices, Mask
 
 # A path has at least this many steps, so that its noise looks like noise.
 PICTURE_STEPS = 600
@@ -37,7 +38,7 @@ class Cells:
         numbers: The cells that were recorded, counted from 1: all, or an even sample of a large network.
         states: Indexed by state, recorded cell and time.
         low, high: The least and the largest value in all cells, indexed by state and time.
-        shown: The recorded cell that ends nearest to a failure. The path's own arrays are this cell's.
+        shown: The recorded cell that ends nearest to a failure. The path's points arrays are this cell's.
         failed: The cell that failed, recorded or not.
     """
 
@@ -94,9 +95,9 @@ def sample_paths(
         points = np.hstack([random.permutation(edge, axis=1)[:, : max(count - 2, 1)], inner])
     points = points[:, np.arange(count) % points.shape[1]]
     refine = settings.refine * (ENDLESS_FINER if system.endless else 1)
-    mover = Mover(system, system.field, refine, PICTURE_STEPS) if system.field else None
-    recorder = _Film(system) if system.couplings else _Recorder(system, points)
-    recorder.batch = batch = batch_type(system)(system, mover, random, watch=recorder)
+    integrator = integrator_of(system, Resolution(refine, PICTURE_STEPS))
+    recorder = _NetworkRecorder(system) if system.couplings else _Recorder(system, points)
+    recorder.batch = batch = plain_batch(system, integrator, random, watch=recorder)
     schedules = np.resize(choices(system.problem, settings), count)
     if (adversary := Adversary(system)).has_choice:
         stances = adversary.given(settings.unknowns) if settings.unknowns else adversary.stances(random)
@@ -105,7 +106,7 @@ def sample_paths(
         )
     elif system.couplings:
         points = np.vstack([points, np.tile(system.plant.middle, count)])
-    fates = batch.run(points, schedules, steps=ENDLESS_STEPS if system.endless else None)
+    fates = run(batch, points, schedules, steps=ENDLESS_STEPS if system.endless else None).fates
     return [recorder.path(k, fates) for k in range(count)]
 
 
@@ -143,6 +144,8 @@ class _Recorder:
         self._columns = [np.vstack([np.arange(count), np.zeros((2, count)), points, system.policy(points)])]
 
     def __call__(self, event: str, paths: Paths, chosen: Indices) -> None:
+        if event == "frame":
+            return
         inputs = self.batch.jump_inputs if event == "jump" else _inputs(self._system, paths, chosen)
         times, jumped = _times(self._system, paths, chosen), np.full(chosen.size, event == "jump")
         self._columns.append(
@@ -151,11 +154,11 @@ class _Recorder:
 
     def path(self, number: int, fates: Fates) -> Path:
         self._columns = [np.hstack(self._columns)]
-        own = self._columns[0][:, self._columns[0][0] == number]
-        return _path(self._system, own[1], own[2:], fates, number)
+        points = self._columns[0][:, self._columns[0][0] == number]
+        return _path(self._system, points[1], points[2:], fates, number)
 
 
-class _Film:
+class _NetworkRecorder:
     """Keeps frames of each network: the time, some cells' (jumped, states…, inputs…), and the envelope."""
 
     batch: Batch

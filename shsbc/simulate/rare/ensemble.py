@@ -9,14 +9,17 @@ import numpy as np
 
 from shsbc.model.noise import Discrete
 from shsbc.model.numeric import Array
-from shsbc.simulate.adversary.schedules import Counts
 from shsbc.simulate.estimation.deadline import Deadline
 from shsbc.simulate.rare.guides import Guide, outlook
-from shsbc.simulate.rare.resolution import TailMover
-from shsbc.simulate.rare.steady import Steady
+from shsbc.simulate.rare.steady import SteadyState
 from shsbc.simulate.rare.swarm import LEVELS, Swarm, resampled
-from shsbc.simulate.rare.weights import NetworkWalker, Walker
-from shsbc.simulate.step.paths import Fates
+from shsbc.simulate.rare.tails import TiltedNoise
+from shsbc.simulate.rare.weights import TailWeights
+from shsbc.simulate.step.batch import Batch
+from shsbc.simulate.step.coupling import coupler_of
+from shsbc.simulate.step.integrator import Integrator
+from shsbc.simulate.step.paths import progress
+from shsbc.simulate.system.arrays import Counts
 from shsbc.simulate.system.system import System
 
 # Levels are thinned below this weight, or below this share of what has failed in an average stage.
@@ -52,34 +55,42 @@ class Ensemble:
     """Its paths are those of plain runs. Between steps they are split and merged."""
 
     def __init__(
-        self, system: System, mover: TailMover | None, random: np.random.Generator, guides: Sequence[Guide]
+        self,
+        system: System,
+        integrator: Integrator | None,
+        random: np.random.Generator,
+        guides: Sequence[Guide],
     ):
         self._system, self._random, self._guides = system, random, guides
-        self._walker = (NetworkWalker if system.couplings else Walker)(system, mover, random)
+        noise = TiltedNoise(random, system.cells)
+        weights = TailWeights(system, noise, integrator.longest if integrator else 0.0)
+        # Splitting finds points at which a term is undefined however unlikely they are, so they are no error.
+        self._batch = Batch(system, integrator, noise, coupler_of(system, integrator), weights, lenient=True)
         self._full = COUNTED if _counts(system) else 1
 
     def split(
         self, starts: Array, schedule: Counts, each: float, deadline: Deadline, most: float = np.inf
     ) -> Outcome:
         """One repeat for each start, which has its stance below it. It ends early after `most` work."""
-        self._found = found = Outcome(np.zeros(size := len(schedule)), np.zeros(size), np.zeros(size))
+        self._outcome = outcome = Outcome(np.zeros(size := len(schedule)), np.zeros(size), np.zeros(size))
         self._deadline, self._each, self._stride, self._stages = deadline, each, 0.0, 0
-        self._steady = Steady(self._system)
+        self._settled = SteadyState(self._system)
         with np.errstate(all="ignore"):
-            swarm = self._counted(*self._walker.begun(starts, schedule))
-            while len(swarm) and deadline.left and found.work < most:
+            self._batch.begin(starts, schedule)
+            swarm = self._survivors()
+            while len(swarm) and deadline.left and outcome.work < most:
                 self._stages += 1
                 swarm = self._stage(self._resampled(swarm))
-        found.reached = min(found.reached, float(np.nextafter(1, 0))) if len(swarm) else 1.0
-        return found
+        outcome.reached = min(outcome.reached, float(np.nextafter(1, 0))) if len(swarm) else 1.0
+        return outcome
 
     def _resampled(self, swarm: Swarm) -> Swarm:
-        floor = LIGHTEST + NEGLIGIBLE * self._found.failed / self._stages
-        each = self._each * (1 if self._found.work else LEVELS / self._full)  # The start is a single level.
+        floor = LIGHTEST + NEGLIGIBLE * self._outcome.failed / self._stages
+        each = self._each * (1 if self._outcome.work else LEVELS / self._full)  # The start is a single level.
         swarm = resampled(
             swarm, self._scores(swarm), self._modes(swarm), each, self._full, floor, self._random
         )
-        self._found.entries = max(self._found.entries, swarm.paths.states.size)
+        self._outcome.entries = max(self._outcome.entries, swarm.paths.states.size)
         return swarm
 
     def _scores(self, swarm: Swarm) -> Array:
@@ -92,21 +103,23 @@ class Ensemble:
 
         An event that is known to be near counts as a mode, since nothing else would set its path apart.
         """
-        found = np.asarray(np.isinf(swarm.known).any(axis=0).reshape(len(swarm), -1).any(axis=1), np.int64)
+        number = np.asarray(
+            np.isinf(swarm.paths.known).any(axis=0).reshape(len(swarm), -1).any(axis=1), np.int64
+        )
         for i, values in self._system.switches.values.items():
             places = values.searchsorted(swarm.paths.states[i]).reshape(len(swarm), -1)
-            code = (found * (len(values) + 1) + places.min(axis=1)) * (len(values) + 1) + places.max(axis=1)
-            found = np.unique(code, return_inverse=True)[1]
-        return found
+            code = (number * (len(values) + 1) + places.min(axis=1)) * (len(values) + 1) + places.max(axis=1)
+            number = np.unique(code, return_inverse=True)[1]
+        return number
 
     def _stage(self, swarm: Swarm) -> Swarm:
         """One step for the usual path. Those ahead of it wait, and those behind it catch up."""
-        progress = self._walker.progress(swarm)
-        self._found.reached = begun = float(np.median(progress))
-        if self._steady(swarm, begun, self._stages):
+        shares = self._progress(swarm)
+        self._outcome.reached = begun = float(np.median(shares))
+        if self._settled(swarm, begun, self._stages):
             return self._stepped(swarm)
         ready: list[Swarm] = []
-        behind, size = progress <= begun + self._stride / 2, len(swarm)
+        behind, size = shares <= begun + self._stride / 2, len(swarm)
         for taken in range(PATIENCE):
             if not behind.all():
                 ready.append(swarm[np.flatnonzero(~behind)])
@@ -115,30 +128,46 @@ class Ensemble:
             swarm = self._stepped(self._resampled(swarm) if taken and 2 * len(swarm) > size else swarm)
             if not len(swarm) or not self._deadline.left:
                 break
-            progress = self._walker.progress(swarm)
-            self._stride = self._stride if taken else max(float(np.median(progress)) - begun, 0)
-            if not (behind := progress < begun + self._stride / 2).any():
+            shares = self._progress(swarm)
+            self._stride = self._stride if taken else max(float(np.median(shares)) - begun, 0)
+            if not (behind := shares < begun + self._stride / 2).any():
                 break
         else:
-            np.add.at(self._found.lost, swarm.repeat[behind], swarm.weight[behind])
+            np.add.at(self._outcome.lost, swarm.repeat[behind], swarm.weight[behind])
             swarm = swarm[np.flatnonzero(~behind)]
         return Swarm.joined([*ready, swarm])
 
     def _stepped(self, swarm: Swarm) -> Swarm:
-        swarm, fates = self._walker.decided(swarm)
-        self._found.overhead += OVERHEAD
-        self._found.work += OVERHEAD + len(swarm) * swarm.cells * (1 + PER_STATE * (self._system.moving - 1))
-        swarm = self._counted(swarm, fates)
-        return self._counted(*self._walker.flowed(swarm)) if self._system.field and len(swarm) else swarm
+        batch = self._batch
+        batch.resume(swarm.paths)
+        batch.decide()
+        self._outcome.overhead += OVERHEAD
+        self._outcome.work += OVERHEAD + batch.paths.number.size * (1 + PER_STATE * (self._system.moving - 1))
+        swarm = self._survivors()
+        if self._system.field is None or not len(swarm):
+            return swarm
+        batch.resume(swarm.paths)
+        batch.flow()
+        return self._survivors()
 
-    def _counted(self, swarm: Swarm, fates: Fates) -> Swarm:
-        """Add up the paths that have ended, and drop them."""
-        found, ended = self._found, swarm.paths.done[:: swarm.cells] | (swarm.weight == 0)
+    def _progress(self, swarm: Swarm) -> Array:
+        return progress(swarm.paths, self._system.problem)[:: swarm.cells]
+
+    def _survivors(self) -> Swarm:
+        """Add up the runs that the batch's last move has ended, and return the others."""
+        self._batch.settle()
+        swarm = Swarm(self._batch.paths, self._system.cells)
+        outcome, ended = self._outcome, swarm.paths.done[:: swarm.cells] | (swarm.weight == 0)
         if not ended.any():
             return swarm
+        fates = self._batch.fates
         lost = fates.overflowed | fates.given_up
         failed = np.isfinite(fates.failed_at) & ~lost
-        for total, chosen in ((found.failed, failed), (found.lost, lost), (found.cut_off, fates.cut_off)):
+        for total, chosen in (
+            (outcome.failed, failed),
+            (outcome.lost, lost),
+            (outcome.cut_off, fates.cut_off),
+        ):
             np.add.at(total, swarm.repeat[chosen], swarm.weight[chosen])
         return swarm[np.flatnonzero(~ended)]
 

@@ -11,6 +11,7 @@ from shsbc.model.numeric import Array, Evaluator
 from shsbc.model.polynomial import used
 from shsbc.model.problem import Leaving
 from shsbc.simulate.step.paths import Paths
+from shsbc.simulate.system.differences import linearised
 from shsbc.simulate.system.field import radius
 from shsbc.simulate.system.system import System
 
@@ -21,21 +22,19 @@ Guide = Callable[[Array], Array]
 FEW_STATES = 2
 # The forecast looks ahead by these numbers of the slowest time constant, and by so many jumps.
 AHEAD, JUMPS_AHEAD = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1, 1.5, 2, 3), (1, 2, 3, 4, 6, 8, 12, 16)
-# Slopes are measured over this distance, in working units.
-NUDGE = 1e-4
 
 
 def guides(system: System, barrier: Barrier | None = None) -> list[Guide]:
     states = system.moving
-    found: list[Guide] = [system.danger] if states > 1 or system.couplings else []
+    scores: list[Guide] = [system.danger] if states > 1 or system.couplings else []
     if states <= FEW_STATES and not system.couplings:
         signs = np.vstack([-np.eye(states), np.eye(states)])[_sides(system)]
-        found.append(lambda at: signs @ at[:states])
+        scores.append(lambda at: signs @ at[:states])
     if states > 1 and (forecast := _forecast(system)):
-        found += [forecast] * (2 if states <= FEW_STATES else 1)
+        scores += [forecast] * (2 if states <= FEW_STATES else 1)
     if barrier is not None and used(barrier.polynomial, *barrier.exponents) <= set(range(states)):
-        found.append(_downhill(system, barrier))
-    return found
+        scores.append(_downhill(system, barrier))
+    return scores
 
 
 def outlook(system: System, paths: Paths) -> list[Array]:
@@ -129,16 +128,15 @@ def _jumped(system: System) -> list[tuple[Array, Array]]:
 
 def _affine(system: System, function: Callable[[Array], Array]) -> Array:
     """The function to first order about the start, as a square matrix on (states, 1) whose last row is 0."""
-    middle, size = system.middle, len(system.middle)
-    values = np.nan_to_num(function(middle + NUDGE * np.eye(size, size + 1)), posinf=0, neginf=0)
-    slope = (values[:, :-1] - values[:, -1:]) / NUDGE
-    return np.vstack([np.hstack([slope, values[:, -1:] - slope @ middle]), np.zeros(size + 1)])
+    value, jacobian = linearised(function, system.middle)
+    offset = np.nan_to_num(value, posinf=0, neginf=0) - jacobian @ system.middle
+    return np.vstack([np.hstack([jacobian, offset]), np.zeros(len(jacobian) + 1)])
 
 
 def _repeated(step: Array, added: Array, counts: list[int]) -> list[tuple[Array, Array]]:
-    mean, covariance, found = np.eye(len(step)), np.zeros_like(added), []
+    mean, covariance, moments = np.eye(len(step)), np.zeros_like(added), []
     for count in range(1, counts[-1] + 1):
         mean, covariance = step @ mean, step[:-1, :-1] @ covariance @ step[:-1, :-1].T + added
         if count in counts:
-            found.append((mean, covariance))
-    return found
+            moments.append((mean, covariance))
+    return moments

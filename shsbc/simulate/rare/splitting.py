@@ -16,11 +16,11 @@ from shsbc.simulate.adversary import starts
 from shsbc.simulate.adversary.schedules import RANDOM, SCHEDULES, SHORTEST
 from shsbc.simulate.adversary.unknowns import Adversary
 from shsbc.simulate.estimation.deadline import Deadline
-from shsbc.simulate.estimation.worst import Pairs, choices, estimate, stream
+from shsbc.simulate.estimation.worst import Cases, choices, estimate, stream
 from shsbc.simulate.rare import repeats
 from shsbc.simulate.rare.ensemble import Ensemble, Outcome
 from shsbc.simulate.rare.guides import guides
-from shsbc.simulate.rare.resolution import TailMover
+from shsbc.simulate.rare.resolution import tail_steps
 from shsbc.simulate.settings import Estimate, Settings
 from shsbc.simulate.system.system import System
 
@@ -69,24 +69,24 @@ def estimate_rare(
         seconds = None if settings.time_limit is None else PLAIN_TIME * limit.left
         return estimate(problem, controller, replace(chosen, time_limit=seconds))
 
-    found, system = plain(settings), System(problem, controller)
-    certain = not system.noisy and found.schedule != SCHEDULES[RANDOM]
-    if certain or found.failures - found.overflowed >= ENOUGH_FAILURES:
-        decided = found.runs and found.uncertain <= AIM * found.failures
-        return replace(found, estimate=found.risk if decided else None)
+    result, system = plain(settings), System(problem, controller)
+    certain = not system.noisy and result.schedule != SCHEDULES[RANDOM]
+    if certain or result.failures - result.overflowed >= ENOUGH_FAILURES:
+        decided = result.runs and result.uncertain <= AIM * result.failures
+        return replace(result, estimate=result.risk if decided else None)
     if LEAST_PATHS * (width := system.cells * system.moving) > LARGEST:
         note = f"With {width:,} states in all, the system is too large for `--rare`. These are plain runs."
-        return replace(found, notes=(*found.notes, note))
+        return replace(result, notes=(*result.notes, note))
     splitting = Splitting(system, settings, barrier, Deadline(limit.left, MOST_SECONDS))
     with threadpool_limits(1):
-        first = splitting.case(found)
+        first = splitting.case(result)
         worst = splitting.worst(first)
         if worst is not first:
             again = plain(splitting.settings_for(worst))
-            found, worst = (
-                (replace(again, candidates=found.candidates), worst) if again.runs else (found, first)
+            result, worst = (
+                (replace(again, candidates=result.candidates), worst) if again.runs else (result, first)
             )
-        return _reported(found, splitting.rounds(worst), splitting.error)
+        return _reported(result, splitting.rounds(worst), splitting.error)
 
 
 class Splitting:
@@ -94,20 +94,19 @@ class Splitting:
 
     def __init__(self, system: System, settings: Settings, barrier: Barrier | None, deadline: Deadline):
         self._system, self._settings, self._deadline = system, settings, deadline
-        mover = TailMover(system, system.field, settings.refine) if system.field else None
-        self.error = mover.error if mover else 0.0
-        self._ensemble = Ensemble(system, mover, stream(settings.seed, PATHS), guides(system, barrier))
+        integrator, self.error, steps = tail_steps(system, settings.refine)
+        self._ensemble = Ensemble(system, integrator, stream(settings.seed, PATHS), guides(system, barrier))
         self._adversary, self._states = Adversary(system), len(system.units.scale)
-        paths, steps = FIRST_PATHS * system.cells, mover.steps if mover else system.problem.steps
+        paths = FIRST_PATHS * system.cells
         self._crowded = paths * system.moving > 2 * MOST_ENTRIES
         self._excess = max(paths * system.moving / (2 * MOST_ENTRIES), paths * steps / WORK)
 
-    def case(self, found: Estimate) -> Pairs:
-        start = starts.of_cells(self._system, starts.from_user(self._system, found.whole_start))
-        schedule = SHORTEST if found.schedule is None else [*map(str, SCHEDULES)].index(found.schedule)
-        return Pairs(np.vstack([start, self._adversary.given(found.unknowns)]), np.array([schedule]))
+    def case(self, result: Estimate) -> Cases:
+        start = starts.of_cells(self._system, starts.from_user(self._system, result.whole_start))
+        schedule = SHORTEST if result.schedule is None else [*map(str, SCHEDULES)].index(result.schedule)
+        return Cases(np.vstack([start, self._adversary.given(result.unknowns)]), np.array([schedule]))
 
-    def settings_for(self, case: Pairs) -> Settings:
+    def settings_for(self, case: Cases) -> Settings:
         start, stance = np.split(case.starts, [len(case.starts) - len(self._system.plant.middle)])
         first, each = starts.to_user(self._system, start)
         return replace(
@@ -117,7 +116,7 @@ class Splitting:
             unknowns=self._adversary.described(stance),
         )
 
-    def worst(self, case: Pairs) -> Pairs:
+    def worst(self, case: Cases) -> Cases:
         """Plain runs that never fail rank poorly. So the unknowns, timing and start are each tried again."""
         if self._crowded:
             return case
@@ -125,12 +124,12 @@ class Splitting:
         if self._settings.unknowns is None and self._adversary.has_choice:
             case = self._winner(case, _varied(case, slice(states, None), self._adversary.stances(random)))
         schedules = choices(self._system.problem, self._settings)
-        case = self._winner(case, Pairs(np.tile(case.starts, len(schedules)), schedules))
+        case = self._winner(case, Cases(np.tile(case.starts, len(schedules)), schedules))
         if self._settings.start is None:
             case = self._winner(case, _varied(case, slice(states), self._starts(case, random)))
         return case
 
-    def _starts(self, case: Pairs, random: np.random.Generator) -> Array:
+    def _starts(self, case: Cases, random: np.random.Generator) -> Array:
         inner, edge, _ = starts.pool(self._system, random)
         with np.errstate(all="ignore"):
             order = np.argsort(self._system.danger(edge), kind="stable")
@@ -139,85 +138,92 @@ class Splitting:
         apart = starts.apart(self._system, case.starts[: self._states], edge, random)
         return np.hstack([np.tile(alike, (self._system.cells, 1)), apart[:, :APART]])
 
-    def _winner(self, case: Pairs, rivals: Pairs) -> Pairs:
+    def _winner(self, case: Cases, rivals: Cases) -> Cases:
         """The case itself, unless a rival's risk is higher by a standard error."""
         differs = ~np.isclose(rivals.starts, case.starts, 1e-12, 1e-12).all(axis=0)
-        field = case + rivals[np.flatnonzero(differs | (rivals.schedules != case.schedules))]
-        if len(field) > FINALISTS:
-            order = np.argsort(-self._pilot(field).mean(axis=1), kind="stable")
-            field = field[np.union1d(0, order[:FINALISTS])]
-        if len(field) == 1:
+        entrants = case + rivals[np.flatnonzero(differs | (rivals.schedules != case.schedules))]
+        if len(entrants) > FINALISTS:
+            order = np.argsort(-self._pilot(entrants).mean(axis=1), kind="stable")
+            entrants = entrants[np.union1d(0, order[:FINALISTS])]
+        if len(entrants) == 1:
             return case
-        risks = self._pilot(field)
+        risks = self._pilot(entrants)
         means, variances = risks.mean(axis=1), risks.var(axis=1) / risks.shape[1]
         best = means.argmax()
-        return field[np.array([best])] if means[best] - means[0] > variances[[0, best]].sum() ** 0.5 else case
+        return (
+            entrants[np.array([best])] if means[best] - means[0] > variances[[0, best]].sum() ** 0.5 else case
+        )
 
-    def _pilot(self, field: Pairs) -> Array:
+    def _pilot(self, entrants: Cases) -> Array:
         """A row of estimates for each case. A long horizon is cut short, and a cheap one gets more paths."""
-        each = field[np.repeat(np.arange(len(field)), max(PILOT_REPEATS // len(field), 2))]
+        each = entrants[np.repeat(np.arange(len(entrants)), max(PILOT_REPEATS // len(entrants), 2))]
         deadline = self._deadline.share(PILOT_TIME)
-        found = self._run(each, FIRST, deadline, PILOT_WORK)
-        if (room := min(PILOT_WORK / max(found.work, 1), MOST_ENTRIES / found.entries)) > GROWTH:
+        outcome = self._run(each, FIRST, deadline, PILOT_WORK)
+        if (room := min(PILOT_WORK / max(outcome.work, 1), MOST_ENTRIES / outcome.entries)) > GROWTH:
             larger = self._run(each, FIRST * room / 2, deadline, PILOT_WORK)
-            found = larger if larger.reached == 1 else found
-        return found.failed.reshape(len(field), -1)
+            outcome = larger if larger.reached == 1 else outcome
+        return outcome.failed.reshape(len(entrants), -1)
 
-    def rounds(self, case: Pairs) -> Outcome:
+    def rounds(self, case: Cases) -> Outcome:
         """Each round sizes the next. Whether a round is the last is settled before its result is seen."""
         deadline, each, last = self._deadline, FIRST / float(np.clip(self._excess / CUT, 1, CUT**2)), False
         cases, work = case[np.zeros(REPEATS // (CUT if self._excess > 1 else 1), np.int64)], WORK
-        left, found = deadline.left, self._run(cases, each, deadline)
+        left, outcome = deadline.left, self._run(cases, each, deadline)
         seconds = left - deadline.left
         for _ in range(ROUNDS - 1):
-            work -= found.work
+            work -= outcome.work
             hurry = MARGIN * deadline.left / max(seconds, 1e-9)
             affordable = min(
-                (work - found.overhead) / max(found.work - found.overhead, 1),
+                (work - outcome.overhead) / max(outcome.work - outcome.overhead, 1),
                 hurry,
-                MOST_ENTRIES / found.entries,
+                MOST_ENTRIES / outcome.entries,
             )
-            if last or found.reached < 1 or affordable < 1:
+            if last or outcome.reached < 1 or affordable < 1:
                 break
-            needed = max((repeats.margin(found.failed) / AIM) ** 2, PILOT_WORK / max(found.work, 1))
+            needed = max((repeats.margin(outcome.failed) / AIM) ** 2, PILOT_WORK / max(outcome.work, 1))
             # A round that would leave too little for a larger one takes all that there is.
             most = affordable if affordable < 3 * GROWTH else GROWTH
             each, last = each * float(np.clip(needed, 1, most)), needed <= most or most == affordable
             left, larger = deadline.left, self._run(cases, each, deadline)
             if larger.reached < 1:
                 break
-            found, seconds = larger, left - deadline.left
+            outcome, seconds = larger, left - deadline.left
         # Repeats that disagree give no estimate, so they are worth more than the usual work.
-        more = min(RESCUE, MARGIN * deadline.left / max(seconds, 1e-9), MOST_ENTRIES / found.entries)
-        if found.reached == 1 and found.failed.any() and repeats.margin(found.failed) == inf and more >= 2:
+        more = min(RESCUE, MARGIN * deadline.left / max(seconds, 1e-9), MOST_ENTRIES / outcome.entries)
+        if (
+            outcome.reached == 1
+            and outcome.failed.any()
+            and repeats.margin(outcome.failed) == inf
+            and more >= 2
+        ):
             larger = self._run(cases, each * more, deadline)
-            found = larger if larger.reached == 1 else found
-        return found
+            outcome = larger if larger.reached == 1 else outcome
+        return outcome
 
-    def _run(self, cases: Pairs, each: float, deadline: Deadline, most: float = inf) -> Outcome:
+    def _run(self, cases: Cases, each: float, deadline: Deadline, most: float = inf) -> Outcome:
         return self._ensemble.split(cases.starts, cases.schedules, each, deadline, most)
 
 
-def _varied(case: Pairs, rows: slice, values: Array) -> Pairs:
+def _varied(case: Cases, rows: slice, values: Array) -> Cases:
     varied = case[np.zeros(values.shape[1], np.int64)]
     varied.starts[rows] = values
     return varied
 
 
-def _reported(plain: Estimate, found: Outcome, error: float) -> Estimate:
+def _reported(plain: Estimate, outcome: Outcome, error: float) -> Estimate:
     """The plain runs' upper end stays wherever the splitting cannot vouch for a lower one."""
-    low = repeats.lower_end(found.failed, error)
-    high = repeats.upper_end(found.failed + found.lost + found.cut_off, error)
-    doubt = _doubt(found, high < plain.interval[0])
-    result = replace(plain, method="splitting", repeats=len(found.failed))
+    low = repeats.lower_end(outcome.failed, error)
+    high = repeats.upper_end(outcome.failed + outcome.lost + outcome.cut_off, error)
+    doubt = _doubt(outcome, high < plain.interval[0])
+    result = replace(plain, method="splitting", repeats=len(outcome.failed))
     if doubt:
         note = f"{doubt} There is no estimate, and the interval's upper end is that of the plain runs."
         interval = (min(max(low, plain.interval[0]), plain.interval[1]), plain.interval[1])
         return replace(result, interval=interval, notes=(*plain.notes, note))
-    risk = float(found.failed.mean())
+    risk = float(outcome.failed.mean())
     others = (
-        (found.lost.mean(), "overflowed, or met an undefined term"),
-        (found.cut_off.mean(), "were still running where the simulation of `forever` ends"),
+        (outcome.lost.mean(), "overflowed, or met an undefined term"),
+        (outcome.cut_off.mean(), "were still running where the simulation of `forever` ends"),
     )
     notes = tuple(
         f"Paths with a probability of about {weight:.2g} {what}. "
@@ -229,11 +235,14 @@ def _reported(plain: Estimate, found: Outcome, error: float) -> Estimate:
     return replace(result, estimate=risk, interval=(low, high), notes=notes, undecided=undecided)
 
 
-def _doubt(found: Outcome, refuted: bool) -> str | None:
-    if found.reached < 1:
-        return f"The splitting ran out of time after {100 * found.reached:.2g}% of the horizon."
-    if not found.failed.any():
+def _doubt(outcome: Outcome, refuted: bool) -> str | None:
+    if outcome.reached < 1:
+        return f"The splitting ran out of time after {100 * outcome.reached:.2g}% of the horizon."
+    if not outcome.failed.any():
         return "The splitting could not reach a failure, which does not show that the risk is small."
-    if inf in (repeats.margin(found.failed), repeats.margin(found.failed + found.lost + found.cut_off)):
+    if inf in (
+        repeats.margin(outcome.failed),
+        repeats.margin(outcome.failed + outcome.lost + outcome.cut_off),
+    ):
         return "The repeats of the splitting disagree too much for their spread to be trusted."
     return "The splitting found less risk than the plain runs show." if refuted else None

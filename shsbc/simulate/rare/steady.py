@@ -20,7 +20,7 @@ SHIFT = 0.2
 MANY_STAGES = 500
 
 
-class Steady:
+class SteadyState:
     def __init__(self, system: System):
         self._next = EARLIEST if system.field is not None and system.field.resets else np.inf
         self._moments: Array | None = None

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from shsbc.model.numeric import Array
-from shsbc.simulate.adversary.schedules import Counts
-from shsbc.simulate.step.paths import Paths
-from shsbc.simulate.system.target import Indices
+from shsbc.simulate.step.paths import Paths, columns
+from shsbc.simulate.system.arrays import Counts, Indices
 
 # A guide has so many levels from its leading path to the mean, and so many more behind the mean.
 LEVELS, BEHIND = 48, 8
@@ -24,42 +23,31 @@ EXPONENTS = 4096
 
 @dataclass(frozen=True)
 class Swarm:
-    """A path stands for the probability `weight`, in its own `repeat`. Repeats share no paths.
-
-    `known` is how much of each wait for an event is surely still to come. It is infinite if all is known.
-    In a network, a path is a run, and has a column for each of its `cells`.
-    """
+    """Paths seen as runs of so many `cells`. A run stands for the probability `weight`, in its `repeat`."""
 
     paths: Paths
-    weight: Array
-    repeat: Counts
-    known: Array
     cells: int
+
+    @property
+    def weight(self) -> Array:
+        return self.paths.weight[:: self.cells]
+
+    @property
+    def repeat(self) -> Counts:
+        return self.paths.origin[:: self.cells]
 
     def __len__(self) -> int:
         return len(self.weight)
 
     def __getitem__(self, chosen: Indices) -> Swarm:
-        own = self.columns(chosen)
-        return Swarm(
-            self.paths[own], self.weight[chosen], self.repeat[chosen], self.known[:, own], self.cells
-        )
-
-    def columns(self, chosen: Indices) -> Indices:
-        return chosen if self.cells == 1 else (self.cells * chosen[:, None] + np.arange(self.cells)).ravel()
+        return Swarm(self.paths[columns(chosen, self.cells)], self.cells)
 
     @staticmethod
     def joined(parts: Sequence[Swarm]) -> Swarm:
         if len(parts) == 1:
             return parts[0]
-        columns = ([getattr(part.paths, field.name) for part in parts] for field in fields(Paths))
-        return Swarm(
-            Paths(*(np.concatenate(column, axis=-1) for column in columns)),
-            np.concatenate([part.weight for part in parts]),
-            np.concatenate([part.repeat for part in parts]),
-            np.hstack([part.known for part in parts]),
-            parts[0].cells,
-        )
+        arrays = ([getattr(part.paths, field.name) for part in parts] for field in fields(Paths))
+        return Swarm(Paths(*(np.concatenate(each, axis=-1) for each in arrays)), parts[0].cells)
 
 
 def resampled(
@@ -96,7 +84,9 @@ def resampled(
     marks = owner + (rank + random.random(len(mass))[owner]) / wanted[owner]
     picked = np.cumsum(weight / mass[kind]).searchsorted(marks)
     picked = order[np.clip(picked, firsts[owner], np.append(firsts[1:], len(weight))[owner] - 1)]
-    return replace(swarm[picked], weight=(mass / wanted)[owner])
+    swarm = swarm[picked]
+    swarm.paths.weight = np.repeat((mass / wanted)[owner], swarm.cells)
+    return swarm
 
 
 def _density(cell: Counts, weight: Array, group: Counts, full: int, least: Array) -> Array:

@@ -13,7 +13,9 @@ from scipy.special import log_ndtr, ndtr, ndtri
 
 from shsbc.model.noise import Discrete, Noise, Normal, Uniform
 from shsbc.model.numeric import Array
-from shsbc.simulate.system.target import Indices, Mask
+from shsbc.simulate.step.paths import Paths
+from shsbc.simulate.system.arrays import Indices, Mask
+from shsbc.simulate.system.field import Field
 
 # The tails of a step's noises together hold this much, and an event is in a tail if it is less likely.
 TAIL_MASS, SELDOM = 0.02, 0.25
@@ -23,40 +25,57 @@ OVERSHOOT = 2.0
 MOST_SHARE = 0.9
 
 
-class Tails:
-    """The draws of one step. A column is a path, or one of the `cells` of a network.
+class TiltedNoise:
+    """A `NoiseSource` whose draws lean towards their tails. Call `tilt` before each move.
 
-    Args:
-        doubled: The runs that have two copies.
-        second: The second copies.
-        draws: About how many draws with a tail each run has.
+    A column is a path, or one of the `cells` of a network.
     """
 
-    def __init__(self, doubled: Mask, second: Mask, draws: Array, cells: int, random: np.random.Generator):
-        self._cells, self._random, self._second = cells, random, second
+    def __init__(self, random: np.random.Generator, cells: int):
+        self.random, self._cells = random, cells
+        self._field: Field | None = None
+        self._motions = np.zeros((0, 0))
+
+    def tilt(self, doubled: Mask, second: Mask, draws: Array) -> None:
+        """Begin the draws of one move.
+
+        Args:
+            doubled: The runs that have two copies.
+            second: The second copies.
+            draws: About how many draws with a tail each run has.
+        """
+        cells, self._second = self._cells, second
         self._core = np.repeat(doubled & ~second, cells)
         self._share = np.repeat(second * np.minimum(1 / np.maximum(draws, 1), MOST_SHARE), cells)
         self._factor, self._beyond = np.ones(len(self._core)), np.zeros(len(self._core), bool)
 
     @property
     def factors(self) -> Array:
-        """On each run's weight, once all is drawn."""
+        """The likelihood ratio of each run, once all is drawn."""
         counts = ~self._second | self._beyond.reshape(-1, self._cells).any(axis=1)
         return np.asarray(self._factor.reshape(-1, self._cells).prod(axis=1) * counts)
 
-    def noises(self, laws: Sequence[Noise | None], columns: Indices) -> list[Array]:
+    def values(self, laws: Sequence[Noise | None], columns: Indices) -> list[Array]:
         mass = TAIL_MASS / self._cells / max(sum(law is not None for law in laws), 1)
         return [_value(law, self._scores(mass, columns)) if law else np.zeros(columns.size) for law in laws]
 
-    def motions(self, count: int) -> Array:
-        columns = np.arange(len(self._core))
-        return np.array([self._scores(TAIL_MASS / count, columns) for _ in range(count)]).reshape(
-            -1, columns.size
+    def happens(self, chance: float, columns: Indices) -> Mask:
+        return ~self._occurs(1 - chance, columns) if chance > 1 / 2 else self._occurs(chance, columns)
+
+    def draw_motions(self, field: Field) -> None:
+        """Draw this field's motions for the next step now, so that their `factors` are known before it."""
+        columns, mass = np.arange(len(self._core)), TAIL_MASS / field.motions
+        self._field, self._motions = (
+            field,
+            np.array([self._scores(mass, columns) for _ in range(field.motions)]),
         )
+
+    def motions(self, field: Field, paths: Paths, length: Array) -> Array:
+        return self._motions[:, paths.number] if field is self._field else field.draw(self.random, length)
 
     def _scores(self, mass: float, columns: Indices) -> Array:
         """Standard normal once weighted."""
-        random, core, share = self._random, self._core[columns], self._share[columns]
+        random, core, share = self.random, self._core[columns], self._share[columns]
         edge, scores = -float(ndtri(mass / 2)), random.standard_normal(columns.size)
         while (again := np.flatnonzero(core & (np.abs(scores) >= edge))).size:
             scores[again] = random.standard_normal(again.size)
@@ -72,21 +91,21 @@ class Tails:
         self._beyond[columns] |= beyond
         return scores
 
-    def happens(self, chance: Array | float, columns: Indices) -> Mask:
+    def _occurs(self, chance: Array | float, columns: Indices) -> Mask:
         """Events with these probabilities once weighted. The unlikely ones are tails."""
         seldom = is_seldom(chance, self._cells)
         core, share = self._core[columns] & seldom, self._share[columns] * seldom
         drawn = np.where(core, 0, share + (1 - share) * chance)
-        found = self._random.random(columns.size) < drawn
-        self._factor[columns] *= np.where(found, chance, 1 - chance) / np.where(found, drawn, 1 - drawn)
-        self._beyond[columns] |= found & seldom
-        return np.asarray(found)
+        occurred = self.random.random(columns.size) < drawn
+        self._factor[columns] *= np.where(occurred, chance, 1 - chance) / np.where(occurred, drawn, 1 - drawn)
+        self._beyond[columns] |= occurred & seldom
+        return np.asarray(occurred)
 
     def waits(self, soon: Array) -> Array:
         """Standard exponential once weighted, for every column. The tail is below `soon`."""
         chance, size = -np.expm1(-soon), len(soon)
-        early, late = -np.log1p(-chance * self._random.random(size)), soon + self._random.exponential(1, size)
-        return np.where(self.happens(chance, np.arange(size)), early, late)
+        early, late = -np.log1p(-chance * self.random.random(size)), soon + self.random.exponential(1, size)
+        return np.where(self._occurs(chance, np.arange(size)), early, late)
 
 
 def is_seldom(chance: Array | float, cells: int) -> Mask:

@@ -1,134 +1,142 @@
-"""A batch of paths, followed to the horizon. Each keeps its own clock, so none waits for a slow one."""
+"""A batch of paths, and its two moves: the decisions between periods, and a step of the flow.
+
+Each path keeps its own clock, so none waits for a slow one. Plain runs, networks and splitting all use this
+one batch, and differ in its parts: a `NoiseSource`, a `Coupler` and `Weights`.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import fields
 from itertools import count
 
 import numpy as np
 
+from shsbc.errors import InputError
 from shsbc.model.numeric import Array
-from shsbc.simulate.adversary import free_switches as free
-from shsbc.simulate.adversary import schedules
+from shsbc.simulate.adversary import free_switches, schedules
 from shsbc.simulate.adversary.free_switches import Next
 from shsbc.simulate.adversary.planner import Planner
-from shsbc.simulate.adversary.schedules import Counts
 from shsbc.simulate.adversary.unknowns import Adversary
-from shsbc.simulate.estimation.deadline import Deadline, Pace
 from shsbc.simulate.step import twins
-from shsbc.simulate.step.adaptive import POLE, Step
-from shsbc.simulate.step.input_meters import Usage
-from shsbc.simulate.step.integrator import Mover
+from shsbc.simulate.step.adaptive import Step
+from shsbc.simulate.step.coupling import Coupler
+from shsbc.simulate.step.input_meters import InputMeters
+from shsbc.simulate.step.integrator import Integrator
 from shsbc.simulate.step.judge import Judge
+from shsbc.simulate.step.noise import NoiseSource
 from shsbc.simulate.step.paths import Fates, Paths, put
-from shsbc.simulate.step.time_scales import resolving_steps
-from shsbc.simulate.system.switches import Rule
+from shsbc.simulate.step.sizes import POLE
+from shsbc.simulate.step.weights import Unweighted, Weights
+from shsbc.simulate.system.arrays import Counts, Indices, Mask
+from shsbc.simulate.system.functions import Undefined
+from shsbc.simulate.system.switches import SwitchMap
 from shsbc.simulate.system.system import JumpMap, System
-from shsbc.simulate.system.target import Indices, Mask
 
-# A path is given up if it needs this many steps, and EFFORT more for each that a calm path takes.
-PATIENCE, EFFORT = 200_000, 200
-# It also gets twice the steps that follow all modes, if those are no more than this.
-RESOLVING = 1_000_000
-# One that is FAR scales away has overflowed after a twentieth of PATIENCE and EFFORT.
-FAR, FAR_SHARE = 1e4, 20
-# A period is over when no more than this share of it is left, which is rounding.
-PERIOD_END = 1e-12
 # Forced switches chatter if a path takes so many at one instant. That exceeds the modes' combinations.
 CASCADE = 5_000
 # They also do if they end so many of its steps in a row, each within this share of the longest step.
 BURST, INSTANT = 100, 1e-7
 
 Watcher = Callable[[str, Paths, Indices], None]
-"""Hears `sample`, `flow`, `reset`, `switch` or `jump`, and the paths concerned."""
+"""Hears `sample`, `flow`, `reset`, `switch` or `jump`, and the paths concerned.
+
+It also hears `frame` between moves, when all cells of each run are at one time.
+"""
 
 
 class Batch:
+    """Call `begin`, then `decide` and `flow` in turn. After each, `settle` and drop the paths that are done.
+
+    Args:
+        integrator: None if the system only jumps.
+        rank: Whether to measure each path's exposure.
+        twinned: Whether to measure the numerical error. A network's paths have no twins.
+        lenient: Whether a path that meets an undefined term is given up. Otherwise that is an error.
+    """
+
+    paths: Paths
+    judge: Judge
+
     def __init__(
         self,
         system: System,
-        mover: Mover | None,
-        random: np.random.Generator,
+        integrator: Integrator | None,
+        noise: NoiseSource,
+        coupler: Coupler,
+        weights: Weights | None = None,
+        *,
         rank: bool = False,
-        watch: Watcher | None = None,
         twinned: bool = False,
-        usage: Usage | None = None,
+        lenient: bool = False,
+        watch: Watcher | None = None,
+        meters: InputMeters | None = None,
     ):
-        """With `rank`, the exposure is measured. With `twinned`, the numerical error is."""
-        self._system, self._mover, self._random = system, mover, random
-        self._rank, self._watch, self._twinned = rank, watch, twinned
-        self._flow_meter, self._jump_meter = (usage.flow, usage.jump) if usage else (None, None)
+        self.system, self.integrator = system, integrator
+        self._noise, self._coupler, self._weights = noise, coupler, weights or Unweighted()
+        self.rank, self._twinned = rank, twinned and system.couplings is None
+        self._lenient, self._watch = lenient, watch
+        self._flow_meter, self._jump_meter = (meters.flow, meters.jump) if meters else (None, None)
         self._adversary, self._inputs = Adversary(system), len(system.problem.variables.inputs)
         self._planner = Planner(system)
         self.jump_inputs = np.zeros(0)  # Those of the last jump.
         self._period = float(system.problem.period)
         self._rates = system.field.event_rates if system.field else np.zeros(0)
         self._bursts = np.zeros(0, np.int64)  # By path, the steps in a row that a switch ended at once.
-        self._spent = 0.0  # The share of the steps after which paths are cut off.
-        self.steps = 0
-        self.reached = 0.0  # The share of the horizon behind every path of the last run.
 
-    def run(
-        self, starts: Array, schedule: Counts, pace: Pace | None = None, steps: int | None = None
-    ) -> Fates:
-        """If time is short, only the first paths are kept, whatever has become of them and of the others.
+    def begin(self, starts: Array, schedule: Counts) -> None:
+        """A run for each start, in the form that `Coupler.spread` takes."""
+        states, stance, schedule = self._coupler.spread(starts, schedule)
+        self.resume(self._fresh(states, stance, schedule))
+        self._land(self.paths.number, states, self.paths.twin)
 
-        Below its states, a start has a stance. Without one, the unknowns are mid-interval.
-        Paths that still run after `steps` steps are left unfinished, or cut off if there is no horizon.
-        """
-        size, pace = len(schedule), pace or Pace(Deadline())
-        self._judge, cells = Judge(self._system, size, self._rank), self._system.cells
-        self._bursts = np.zeros(size, np.int64)
-        starts, stance = np.split(starts, [len(self._system.units.scale)])
-        stance = stance if len(stance) else np.tile(self._system.plant.middle, size)
-        self._paths = paths = self._fresh(starts, stance, schedule)
-        patience = PATIENCE + EFFORT * nominal_steps(self._system, self._mover)
-        resolving = resolving_steps(self._system, self._system.field) if self._system.field else 0
-        most = patience + (2 * resolving if resolving <= RESOLVING else 0)
-        with np.errstate(all="ignore"):  # Infinities and NaNs are looked for where they matter.
-            self._land(np.arange(size), starts, paths.twin)
-            self._between()
-            for taken in count():
-                due = np.flatnonzero((paths.remaining <= PERIOD_END * self._period) & ~paths.done)
-                if due.size:
-                    self._decide(due)
-                if self._mover is not None and self._system.switches.free:
-                    self._play(np.flatnonzero(~paths.done), Next.FLOW)
-                if taken > patience / FAR_SHARE:
-                    lost = np.abs(paths.states).max(axis=0) > FAR
-                    self._judge.fail(paths, np.flatnonzero(lost & ~paths.done), overflowed=True)
-                if taken > most:
-                    self._judge.give_up(paths, np.flatnonzero(~paths.done))
-                if self._system.endless and steps:
-                    self._spent = taken / steps
-                    if taken == steps:
-                        self._judge.finish(paths, np.flatnonzero(~paths.done))
-                self._between()
-                kept = cells * pace.kept(size // cells, lambda: self._progress()[::cells], cells)
-                if kept < size and not self._rank:
-                    size = kept
-                    paths.done |= paths.number >= size
-                if paths.done.any():
-                    self._paths = paths = paths[np.flatnonzero(~paths.done)]
-                if not paths.number.size or not pace.deadline.left or taken == steps:
-                    break
-                if self._mover is not None:
-                    self._flow(self._mover)
-        self.steps += taken
-        self.reached = float(self._progress().min(initial=1))
-        self._judge.fates.unfinished[paths.number] = True
-        return self._judge.fates.first(size)
+    def resume(self, paths: Paths) -> None:
+        """Go on with these paths, which get new numbers and blank fates."""
+        size, self.paths = paths.number.size, paths
+        paths.number, self._bursts = np.arange(size), np.zeros(size, np.int64)
+        self.judge = Judge(self.system, size, self.rank)
 
-    def _between(self) -> None:
-        """Called between steps, before the paths that are done are dropped."""
+    def decide(self) -> None:
+        """All that is drawn or chosen before the next step of the flow."""
+        if (paths := self._weights.before_decisions(self.paths)) is not self.paths:
+            self.resume(paths)
+        if (due := np.flatnonzero(paths.due(self._period) & ~paths.done)).size:
+            self._between_periods(due)
+        if self.integrator is not None and self.system.switches.free:
+            self._play(np.flatnonzero(~paths.done), Next.FLOW)
+        self._weights.after_decisions(paths)
+
+    def flow(self) -> None:
+        """One step for each path, and the switches and Poisson events at its end."""
+        assert self.integrator is not None
+        if (paths := self._weights.before_flow(self.paths)) is not self.paths:
+            self.resume(paths)
+        self._coupler.couple(paths)
+        before = self._prepare()
+        step, behind, time = self._coupler.step(paths, self._noise)
+        self._take(step, self.integrator, before)
+        if behind.size:
+            self._catch_up(self.integrator, behind, time)
+
+    def settle(self) -> None:
+        """End the runs of which a path is done."""
+        self._coupler.end_together(self.paths)
+        self._tell("frame", np.arange(self.paths.number.size))
+
+    @property
+    def fates(self) -> Fates:
+        """Those of the runs, since the paths were last numbered."""
+        return self._coupler.gather(self.judge.fates)
 
     def _fresh(self, starts: Array, stance: Array, schedule: Counts) -> Paths:
         size, rows = len(schedule), slice(None if self._twinned else 0)
         held = np.vstack(
-            [np.zeros((self._inputs, size)), np.where(np.isfinite(stance), stance, self._system.plant.middle)]
+            [np.zeros((self._inputs, size)), np.where(np.isfinite(stance), stance, self.system.plant.middle)]
         )
         return Paths(
             number=np.arange(size),
+            origin=np.arange(size) // self.system.cells,
+            weight=np.ones(size),
             states=np.zeros_like(starts),
             held=held,
             stance=stance,
@@ -140,23 +148,18 @@ class Batch:
             periods=np.zeros(size, np.int64),
             moves=np.zeros(size, np.int64),
             remaining=np.zeros(size),
-            wait=self._random.standard_exponential((len(self._rates), size)) / self._rates[:, None],
-            stride=np.full(size, self._mover.longest if self._mover else 0.0),
+            wait=self._noise.random.standard_exponential((len(self._rates), size)) / self._rates[:, None],
+            known=np.zeros((len(self._rates), size)),
+            stride=np.full(size, self.integrator.longest if self.integrator else 0.0),
             inside=np.ones(size, bool),
             failed=np.zeros((2, size), bool)[rows],
             stopped=np.zeros((2, size), bool)[rows],
             done=np.zeros(size, bool),
         )
 
-    def _progress(self) -> Array:
-        paths, problem = self._paths, self._system.problem
-        begun, whole = (paths.periods, problem.periods) if problem.periods else (paths.moves, problem.steps)
-        share = (begun - paths.remaining / (self._period or 1)) / (whole or 1)
-        return np.where(paths.done, 1, np.maximum(share, self._spent))
-
-    def _decide(self, due: Indices) -> None:
-        """Between periods: jump or not, then stop at the horizon or read the inputs for the next period."""
-        paths, system, problem = self._paths, self._system, self._system.problem
+    def _between_periods(self, due: Indices) -> None:
+        """Jump or not, then stop at the horizon or read the inputs for the next period."""
+        paths, system, problem = self.paths, self.system, self.system.problem
         if system.field is not None and system.switches.drawn:
             self._draw(due[paths.periods[due] > 0])
             due = due[~paths.done[due]]
@@ -169,15 +172,15 @@ class Batch:
                 paths.states.take(due, axis=1),
                 paths.held[self._inputs :].take(due, axis=1),
                 left[due],
-                self._random,
+                self._noise.random,
                 self._planner,
             )
-            leaping = due[chosen & (paths.moves[due] < problem.steps)]
-            if (leaping := self._play(leaping, Next.JUMP)).size:
-                self._leap(system.jump, leaping)
-                self._draw(leaping)
+            jumping = due[chosen & (paths.moves[due] < problem.steps)]
+            if (jumping := self._play(jumping, Next.JUMP)).size:
+                self._jump(system.jump, jumping)
+                self._draw(jumping)
         if (over := due[self._over(due) & ~paths.done[due]]).size:
-            self._judge.finish(paths, self._play(over, Next.END))
+            self.judge.finish(paths, self._play(over, Next.END))
         if system.field is not None:
             due = due[~paths.done[due]]
             for counts in (paths.counter, paths.periods, paths.moves):
@@ -187,50 +190,42 @@ class Batch:
                 self._sample(due)
             self._tell("sample", due)
 
-    def _leap(self, jump: JumpMap, leaping: Indices) -> None:
-        paths = self._paths
-        paths.counter[leaping] = 0
-        paths.moves[leaping] += 1
-        states, twin = paths.states.take(leaping, axis=1), paths.twin.take(leaping, axis=1)
-        unknowns = self._adversary.at_jump(states, paths.stance.take(leaping, axis=1))
-        noise = self._jump_noise(jump, leaping)
-        states, self.jump_inputs = jump(states, noise, unknowns, real=True)
+    def _jump(self, jump: JumpMap, jumping: Indices) -> None:
+        paths = self.paths
+        self._coupler.couple(paths)  # Cells that jump together see each other's states from before.
+        paths.counter[jumping] = 0
+        paths.moves[jumping] += 1
+        states, twin = paths.states.take(jumping, axis=1), paths.twin.take(jumping, axis=1)
+        unknowns = self._adversary.at_jump(states, paths.stance.take(jumping, axis=1))
+        noise = self._noise.values(jump.laws, jumping)
+        states, self.jump_inputs = jump(states, noise, unknowns, self._undefined(jumping))
         if self._jump_meter:
-            self._jump_meter.add(self.jump_inputs, np.ones(leaping.size))
-        self._land(leaping, states, jump(twin, noise, unknowns)[0] if paths.twinned else twin, "jump")
-
-    def _jump_noise(self, jump: JumpMap, leaping: Indices) -> list[Array]:
-        return jump.draw(self._random, leaping.size)
-
-    def _sensor_noise(self, due: Indices) -> list[Array]:
-        return self._system.sensor_noise(self._random, due.size)
-
-    def _fires(self, rule: Rule, stepped: Indices) -> Mask:
-        return self._random.random(stepped.size) < rule.probability
+            self._jump_meter.add(self.jump_inputs, np.ones(jumping.size))
+        self._land(jumping, states, jump(twin, noise, unknowns)[0] if paths.twinned else twin, "jump")
 
     def _draw(self, stepped: Indices) -> None:
         """The switches that have a probability."""
-        paths = self._paths
-        for rule in self._system.switches.drawn:
-            some = stepped[~paths.done[stepped] & self._fires(rule, stepped)]
+        paths = self.paths
+        for rule in self.system.switches.drawn:
+            some = stepped[~paths.done[stepped] & self._noise.happens(rule.probability, stepped)]
             some = some[rule.enabled(*self._seen(some))]
             self._switch(rule, some)
             self._force(some)
 
     def _play(self, chosen: Indices, then: Next) -> Indices:
         """The free switches. Returns the paths that go on. An eager adversary takes one at a time."""
-        paths, system, willing = self._paths, self._system, chosen
+        paths, system, willing = self.paths, self.system, chosen
         for rule in system.switches.free:
             plays = paths.stance[system.unknowns, willing]
-            fired = free.fires(system, rule, plays, *self._seen(willing), then)
+            fired = free_switches.fires(system, rule, plays, *self._seen(willing), then)
             self._switch(rule, willing[fired])
             self._force(willing[fired])
-            willing = willing[~paths.done[willing] & ~(fired & (plays == free.EAGER))]
+            willing = willing[~paths.done[willing] & ~(fired & (plays == free_switches.EAGER))]
         return chosen[~paths.done[chosen]]
 
     def _force(self, moved: Indices) -> Indices:
         """The forced switches, until none is due. Returns the paths that took any."""
-        paths, switches, switched = self._paths, self._system.switches, moved[:0]
+        paths, switches, switched = self.paths, self.system.switches, moved[:0]
         for taken in count() if switches.forced else ():
             rest, fired = moved[~paths.done[moved]], list[Indices]()
             for rule in switches.forced:
@@ -246,7 +241,7 @@ class Batch:
 
     def _require_progress(self, start: Array) -> None:
         """Refuse forced switches that chatter, after a step from `start` and before it is judged."""
-        paths, switches = self._paths, self._system.switches
+        paths, switches = self.paths, self.system.switches
         stuck, sound = self._bursts[paths.number] >= BURST, np.isfinite(paths.states).all(axis=0)
         for rule in switches.forced:
             # A reset that becomes due inside its guard would be due again at every instant.
@@ -256,94 +251,113 @@ class Batch:
 
     def _force_after(self, instant: Mask) -> None:
         """The forced switches after a step of the flow, which may have taken just an instant."""
-        numbers, switched = self._paths.number, self._force(np.arange(instant.size))
+        numbers, switched = self.paths.number, self._force(np.arange(instant.size))
         self._bursts[numbers[~instant]] = 0
         self._bursts[numbers[switched[instant[switched]]]] += 1
 
-    def _switch(self, rule: Rule, chosen: Indices) -> None:
+    def _switch(self, rule: SwitchMap, chosen: Indices) -> None:
         if chosen.size:
-            (states, unknowns), twin = self._seen(chosen), self._paths.twin[:, chosen]
-            twin = rule(twin, unknowns) if self._paths.twinned else twin
-            self._put(chosen, rule(states, unknowns, real=True), twin, "switch")
+            (states, unknowns), twin = self._seen(chosen), self.paths.twin[:, chosen]
+            twin = rule(twin, unknowns) if self.paths.twinned else twin
+            self._put(chosen, rule(states, unknowns, self._undefined(chosen)), twin, "switch")
 
     def _seen(self, chosen: Indices) -> tuple[Array, Array]:
         """The states and the unknowns."""
-        return self._paths.states.take(chosen, axis=1), self._paths.held[self._inputs :].take(chosen, axis=1)
+        return self.paths.states.take(chosen, axis=1), self.paths.held[self._inputs :].take(chosen, axis=1)
 
     def _sample(self, due: Indices) -> None:
         """Read the sensors, and hold the inputs."""
-        paths, system = self._paths, self._system
+        paths, system = self.paths, self.system
         states = paths.states.take(due, axis=1)
         unknowns = self._adversary.in_flow(states, paths.stance.take(due, axis=1))
-        noise = self._sensor_noise(due)
-        put(paths.held, due, np.vstack([system.policy(states, unknowns, noise, real=True), unknowns]))
+        noise = self._noise.values(system.sensor_laws, due)
+        put(
+            paths.held,
+            due,
+            np.vstack([system.policy(states, unknowns, noise, self._undefined(due)), unknowns]),
+        )
         if paths.twinned:
             inputs = system.policy(paths.twin.take(due, axis=1), unknowns, noise)
             put(paths.twin_held, due, np.vstack([inputs, unknowns]))
 
     def _disturb(self) -> None:
         """Let the unknowns follow the state, where a sample has not just done so."""
-        paths, count = self._paths, self._inputs
+        paths, count = self.paths, self._inputs
         if np.isfinite(paths.stance).all():
             return
-        if self._system.problem.held_inputs and (paths.remaining == self._period).all():
+        if self.system.problem.held_inputs and (paths.remaining == self._period).all():
             return
         paths.held[count:] = self._adversary.in_flow(paths.states, paths.stance, paths.held[:count])
         if paths.twinned:
             paths.twin_held[count:] = paths.held[count:]
 
     def _over(self, due: Indices) -> Mask:
-        problem = self._system.problem
+        problem = self.system.problem
         if problem.periods is None:
-            return self._paths.moves[due] >= problem.steps
-        return self._paths.periods[due] >= problem.periods
+            return self.paths.moves[due] >= problem.steps
+        return self.paths.periods[due] >= problem.periods
 
-    def _flow(self, mover: Mover) -> None:
-        before = self._prepare()
-        self._take(mover(self._paths, self._random), mover, before)
+    def _catch_up(self, integrator: Integrator, alone: Indices, time: Array) -> None:
+        """These paths take steps of their own for so long, with what they read of others held."""
+        everyone, fates, behind = self.paths, self.judge.fates, alone
+        self.paths = paths = everyone[behind]
+        paths.remaining = time
+        while behind.size:
+            before = self._prepare()
+            self._take(integrator(paths, self._noise), integrator, before)
+            over = paths.done | paths.due(self._period)
+            for name in (field.name for field in fields(Paths) if field.name != "remaining"):
+                getattr(everyone, name)[..., behind[over]] = getattr(paths, name)[..., over]
+            behind, self.paths = behind[~over], (paths := paths[np.flatnonzero(~over)])
+        self.paths = everyone
+        failed = alone[np.isfinite(fates.failed_at[everyone.number[alone]])]
+        fates.failed_at[everyone.number[failed]] = self.judge.when(everyone, failed)
 
     def _prepare(self) -> list[Array] | None:
         """Set the unknowns for a step. Returns the field's point, if some function may be undefined."""
-        paths, field = self._paths, self._system.field
+        paths, field = self.paths, self.system.field
         assert field is not None
         self._disturb()
         if not field.functions.partial:
             return None
-        field.functions.require(before := field.point(paths.states, paths.held))
+        field.functions.require(before := field.point(paths.states, paths.held), self._undefined())
         return before
 
-    def _take(self, step: Step, mover: Mover, before: list[Array] | None) -> None:
-        paths, field, start = self._paths, self._system.field, self._paths.states
+    def _take(self, step: Step, integrator: Integrator, before: list[Array] | None) -> None:
+        paths, field, start = self.paths, self.system.field, self.paths.states
         assert field is not None
-        if self._flow_meter and self._system.problem.held_inputs:
+        if self._flow_meter and self.system.problem.held_inputs:
             self._flow_meter.add(paths.held[: self._inputs], step.length)
         elif self._flow_meter:
             for states in (paths.states, step.states):
-                self._flow_meter.add(self._system.policy(states, paths.held[self._inputs :]), step.length / 2)
+                self._flow_meter.add(self.system.policy(states, paths.held[self._inputs :]), step.length / 2)
         paths.stride = step.stride
         paths.states, paths.twin, paths.rough = self._settled(
             paths.states, step.states, step.twin, paths.rough
         )
-        if self._system.switches.forced:
+        if self.system.switches.forced:
             self._require_progress(start)
         everyone = np.arange(paths.number.size)
         self._tell("flow", everyone)
         met = list(zip(step.unsafe, step.outside, strict=True))
-        self._judge(paths, everyone, paths.states, met, step.length / mover.longest)
+        self.judge(paths, everyone, paths.states, met, step.length / integrator.longest)
         if field.functions.partial:
-            stalled = step.length == POLE * mover.longest
-            field.functions.require(field.point(paths.states, paths.held), before, ~paths.done, stalled)
-        if self._system.switches.forced:
-            self._force_after(step.length < INSTANT * mover.longest)
+            stalled = step.length == POLE * integrator.longest
+            field.functions.require(
+                field.point(paths.states, paths.held), self._undefined(), before, ~paths.done, stalled
+            )
+        if self.system.switches.forced:
+            self._force_after(step.length < INSTANT * integrator.longest)
         for kind, wait in enumerate(paths.wait):
             while (struck := np.flatnonzero((wait <= 0) & ~paths.done)).size:
                 self._reset(kind, struck)
 
     def _reset(self, kind: int, struck: Indices) -> None:
         """A Poisson event, at its exact time."""
-        paths, field = self._paths, self._system.field
+        paths, field = self.paths, self.system.field
         assert field is not None
-        paths.wait[kind, struck] += self._random.exponential(1 / self._rates[kind], struck.size)
+        paths.known[kind, struck] = 0
+        paths.wait[kind, struck] += self._noise.random.exponential(1 / self._rates[kind], struck.size)
         if kind in field.gates:  # Another event may have come first.
             struck = struck[
                 field.clocks(field.point(paths.states[:, struck], paths.held[:, struck]))[kind] > 0
@@ -360,7 +374,7 @@ class Batch:
 
     def _put(self, moved: Indices, states: Array, twin: Array, event: str | None) -> None:
         """Put paths somewhere at once. They pass through nothing on the way."""
-        paths, system = self._paths, self._system
+        paths, system = self.paths, self.system
         states, twin = system.project(states), system.project(twin) if paths.twinned else twin
         states = system.switches.snapped(states)
         before, rough = paths.states.take(moved, axis=1), paths.rough.take(moved, axis=1)
@@ -369,23 +383,23 @@ class Batch:
         put(paths.twin, moved, twin)
         put(paths.rough, moved, rough)
         met = [(system.unsafe.contains(at), system.outside.contains(at)) for at in (states, twin) if len(at)]
-        self._judge(paths, moved, states, met)
+        self.judge(paths, moved, states, met)
         if event is not None:
             self._tell(event, moved)
 
     def _settled(self, before: Array, states: Array, twin: Array, rough: Mask) -> tuple[Array, Array, Mask]:
         return twins.rounded(before, states, twin, rough) if self._twinned else (states, twin, rough)
 
+    def _undefined(self, among: Indices | slice = slice(None)) -> Undefined:
+        """What to do when a term is undefined for some of these paths."""
+
+        def hear(wrong: Mask, message: str) -> None:
+            if not self._lenient:
+                raise InputError(message)
+            self.judge.give_up(self.paths, np.arange(self.paths.number.size)[among][wrong])
+
+        return hear
+
     def _tell(self, event: str, concerned: Indices) -> None:
         if self._watch is not None:
-            self._watch(event, self._paths, concerned)
-
-
-def nominal_steps(system: System, mover: Mover | None) -> float:
-    """The steps of a path that nothing slows down."""
-    if mover is None or system.field is None or not system.duration:
-        return system.problem.steps
-    field, middle = system.field, system.middle
-    with np.errstate(all="ignore"):
-        clocks = np.nan_to_num(field.clocks(field.point(middle, system.held(middle)))[:, 0], posinf=0)
-    return system.duration * (1 / mover.longest + float(field.event_rates @ clocks))
+            self._watch(event, self.paths, concerned)

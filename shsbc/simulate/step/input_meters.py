@@ -33,7 +33,7 @@ class Meter:
         return min(float(np.sqrt(self._squares[row] / self._weight)), largest), largest, min(share, 1.0)
 
 
-class Usage:
+class InputMeters:
     """A meter for each part that has a controller."""
 
     def __init__(self, system: System):

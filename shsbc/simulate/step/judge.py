@@ -10,8 +10,8 @@ from shsbc.model.numeric import Array
 from shsbc.model.problem import Leaving
 from shsbc.simulate.step import twins
 from shsbc.simulate.step.paths import Fates, Paths, clock, put
+from shsbc.simulate.system.arrays import Indices, Mask
 from shsbc.simulate.system.system import System
-from shsbc.simulate.system.target import Indices, Mask
 
 # A path this many scales away has overflowed. Powers of it up to the tenth still fit in a double.
 OVERFLOW = 1e30

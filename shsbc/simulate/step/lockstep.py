@@ -5,14 +5,18 @@ from __future__ import annotations
 import numpy as np
 
 from shsbc.model.numeric import Array
-from shsbc.simulate.step.adaptive import POLE, REACH, Step, Stepper
+from shsbc.simulate.step.adaptive import Step
 from shsbc.simulate.step.methods import Driven, runge_kutta
+from shsbc.simulate.step.noise import NoiseSource
 from shsbc.simulate.step.paths import Paths
+from shsbc.simulate.step.sizes import POLE, REACH, StepSizes, motion_at
 from shsbc.simulate.step.time_scales import RESOLVED
-from shsbc.simulate.system.couplings import NUDGE, Couplings
-from shsbc.simulate.system.field import Field, radius
+from shsbc.simulate.system.arrays import Indices, Mask
+from shsbc.simulate.system.couplings import FINE_NUDGE, Couplings
+from shsbc.simulate.system.differences import slope
+from shsbc.simulate.system.field import radius
 from shsbc.simulate.system.system import System
-from shsbc.simulate.system.target import Indices, Mask, Motion
+from shsbc.simulate.system.target import Motion
 
 # If a larger share of the cells goes alone, the step resolves the coupling so many times more finely.
 MANY_ALONE, FINER = 0.1, 4
@@ -20,51 +24,49 @@ MANY_ALONE, FINER = 0.1, 4
 MARGIN = 1.5
 
 
-class Lockstep(Stepper):
-    def __init__(self, system: System, field: Field, refine: float, least_steps: int, couplings: Couplings):
-        super().__init__(system, field, refine, least_steps)
+class Lockstep:
+    def __init__(self, system: System, sizes: StepSizes, couplings: Couplings):
+        self._system, self._field, self._sizes = system, sizes.field, sizes
         self._couplings, self._slopes = couplings, np.zeros((0, 0, 0))
 
-    def step(self, paths: Paths, random: np.random.Generator) -> tuple[Step, Indices, Array]:
+    def __call__(self, paths: Paths, noise: NoiseSource) -> tuple[Step, Indices, Array]:
         """The step, the cells that it leaves where they are, and the time that those have to make up.
 
         They are the cells that may meet an event or a guard, and so need steps of their own.
         """
         field, system, states, held = self._field, self._system, paths.states, paths.held
-        point, motion = self._motion(states, held)
+        sizes, longest = self._sizes, self._sizes.longest
+        point, motion = motion_at(field, states, held)
         speed, spread = np.abs(motion.drift), np.sqrt((motion.noise**2).sum(axis=0))
         pull, clocks = self._pull(motion, held), field.clocks(point) if field.varying.any() else 1.0
-        rate = np.fmax(
-            radius(np.abs(motion.jacobian) + pull, self.longest), field.noise_rate(point, self.longest)
-        )
-        length = np.fmin(min(self.longest, self._lasting), RESOLVED / self._refine / rate)
-        length = np.fmax(self._explicit(point, motion, speed, spread, length), POLE * self.longest)
+        rate = np.fmax(radius(np.abs(motion.jacobian) + pull, longest), field.noise_rate(point, longest))
+        length = np.fmin(min(longest, sizes.lasting), RESOLVED / sizes.refine / rate)
+        length = np.fmax(sizes.explicit(point, motion, speed, spread, length), POLE * longest)
         length = self._shared(np.minimum(length, paths.remaining))
         reach = 2 * speed * length + REACH * spread * np.sqrt(length)
         alone = self._alone(paths, motion, reach, length * clocks)
         if alone.mean() > MANY_ALONE:
-            length = self._shared(
-                np.fmin(length, RESOLVED / FINER / self._refine / radius(pull, self.longest))
-            )
+            length = self._shared(np.fmin(length, RESOLVED / FINER / sizes.refine / radius(pull, longest)))
             alone = self._alone(paths, motion, reach, length * clocks)
 
-        slopes = field.draw(random, length) / np.sqrt(length)
+        slopes = noise.motions(field, paths, length) / np.sqrt(length)
         velocity = Driven(field, states, held, slopes, motion.drift, lambda at: self._coupled(at, held))
         ends = system.project(runge_kutta(velocity, states, length))
-        for approach in self._overrun(motion, reach, ends):
+        for approach in system.overrun_guards(motion, reach, ends):
             alone[approach.paths] = True
         near = (
             system.unsafe_in_flow.approaches(motion, reach),
             system.outside.approaches(motion, reach, paths.inside),
         )
-        chance = random.standard_exponential(len(length)) if any(near) else length
+        chance = noise.random.standard_exponential(len(length)) if any(near) else length
         unsafe = system.unsafe_in_flow.entered(near[0], ends, length, chance) & ~alone
         outside = system.outside.entered(near[1], ends, length, chance) & ~alone
         taken, left = np.where(alone, 0, length), np.flatnonzero(alone)
         ends[:, left] = states[:, left]
         if field.varying.any():
             clocks = (clocks + field.clocks(field.point(ends, held))) / 2
-        paths.wait -= taken * clocks
+        waits, paths.wait = paths.wait, paths.wait - taken * clocks
+        paths.waited(waits)
         paths.remaining -= length
         return Step(ends, paths.twin, taken, paths.stride, unsafe[None], outside[None]), left, length[left]
 
@@ -74,6 +76,7 @@ class Lockstep(Stepper):
 
     def _alone(self, paths: Paths, motion: Motion, reach: Array, used: Array) -> Mask:
         system = self._system
+        paths.look_ahead(self._field.varying, paths.wait < MARGIN * used, MARGIN * used)
         alone = np.asarray(
             (paths.wait < np.where(self._field.varying, MARGIN, 1)[:, None] * used).any(axis=0)
         )
@@ -91,10 +94,12 @@ class Lockstep(Stepper):
         field, couplings, states = self._field, self._couplings, motion.states
         if not couplings.affine or self._slopes.shape[2] != states.shape[1]:
             self._slopes = np.nan_to_num(couplings.slopes(states))
+
+        def drift(holding: Array) -> Array:
+            return field.drift(field.point(states, holding))
+
         pull = np.zeros((len(states), *states.shape))
         for row, slopes in zip(couplings.rows, self._slopes, strict=True):
-            nudged, nudge = held.copy(), NUDGE * (np.abs(held[row]) + slopes.sum(axis=0))
-            nudged[row] += nudge
-            effect = np.abs(field.drift(field.point(states, nudged)) - motion.drift)
-            pull[:, : len(slopes)] += (effect / np.where(nudge > 0, nudge, 1))[:, None] * slopes
+            nudge = FINE_NUDGE * (np.abs(held[row]) + slopes.sum(axis=0))
+            pull[:, : len(slopes)] += np.abs(slope(drift, held, motion.drift, row, nudge))[:, None] * slopes
         return pull

@@ -7,8 +7,11 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from shsbc.model.numeric import Array
-from shsbc.simulate.adversary.schedules import Counts
-from shsbc.simulate.system.target import Indices, Mask
+from shsbc.model.problem import Problem
+from shsbc.simulate.system.arrays import Counts, Indices, Mask
+
+# A period is over when no more than this share of it is left, which is rounding.
+PERIOD_END = 1e-12
 
 
 @dataclass
@@ -16,15 +19,22 @@ class Paths:
     """The paths still running. The last axis of each array has one entry a path.
 
     Attributes:
+        number: The path's place in its batch, and so in the `Fates`.
+        origin: The place of the run that it began as. Copies of a path share it.
+        weight: The probability that its run stands for. It stays 1 in plain runs.
         held: The inputs, and then the unknowns.
-        stance: What sets the unknowns. See `adversary`.
+        stance: What sets the unknowns. See `adversary/unknowns.py`.
         twin: A copy with the same noise whose numerical errors have the other sign. It may have no rows.
         rough: The states that have been rounded.
         wait: The time to the next Poisson event of each kind, on that kind's own clock.
+        known: How much of each wait is surely still to come, or infinite if all of it is known. Only the
+            rest has no memory, and may be drawn afresh.
         failed, stopped: One row for the path and one for its twin.
     """
 
     number: Counts
+    origin: Counts
+    weight: Array
     states: Array
     held: Array
     stance: Array
@@ -37,6 +47,7 @@ class Paths:
     moves: Counts
     remaining: Array
     wait: Array
+    known: Array
     stride: Array
     inside: Mask
     failed: Mask
@@ -49,6 +60,21 @@ class Paths:
     @property
     def twinned(self) -> bool:
         return len(self.twin) > 0
+
+    def due(self, period: float) -> Mask:
+        """The paths whose period is over."""
+        return self.remaining <= PERIOD_END * period
+
+    def look_ahead(self, varying: Mask, within: Mask, ahead: Array) -> None:
+        """A step has found each wait to be `within` what lies `ahead`, or else beyond it.
+
+        That tells nothing of a kind whose rate is not `varying`, since the step ends with its wait.
+        """
+        self.known = np.where(varying[:, None], np.where(within, np.inf, np.fmax(self.known, ahead)), 0)
+
+    def waited(self, before: Array) -> None:
+        """The waits have fallen from `before`, and what is known of them falls as far."""
+        self.known = np.fmax(self.known - (before - self.wait), 0)
 
 
 @dataclass(frozen=True)
@@ -91,6 +117,18 @@ class Fates:
 def clock(paths: Paths, chosen: Indices, period: float) -> Array:
     """The time that has passed."""
     return paths.periods[chosen] * period - paths.remaining[chosen]
+
+
+def progress(paths: Paths, problem: Problem) -> Array:
+    """The share of the horizon behind each path, which is 1 once it is done."""
+    begun, whole = (paths.periods, problem.periods) if problem.periods else (paths.moves, problem.steps)
+    share = (begun - paths.remaining / (float(problem.period) or 1)) / (whole or 1)
+    return np.where(paths.done, 1, np.maximum(share, 0))
+
+
+def columns(runs: Indices, cells: int) -> Indices:
+    """The paths of these runs. In a network, a run has a path for each cell."""
+    return runs if cells == 1 else (cells * runs[:, None] + np.arange(cells)).ravel()
 
 
 def put(array: Array | Mask, columns: Indices, values: Array | Mask) -> None:

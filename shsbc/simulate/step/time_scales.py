@@ -1,10 +1,9 @@
-"""What the dynamics at the start say about numerical error over the whole horizon."""
+"""What the eigenvalues at the start say about the steps that a flow needs, and about their error."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from shsbc.model.numeric import Array
 from shsbc.simulate.system.field import Field
 from shsbc.simulate.system.system import System
 
@@ -20,7 +19,7 @@ DROWNING = 3e-3
 
 def lasting_step(system: System, field: Field) -> float:
     """The longest step with which no mode that rings gathers too much error."""
-    modes = np.linalg.eigvals(jacobian_at_start(system, field))
+    modes = np.linalg.eigvals(system.jacobian_at_start(field))
     rates = np.abs(modes)
     radians = rates / np.maximum(np.abs(modes.real), 1 / (system.duration or 1))
     ringing = radians * RESOLVED**4 > ERROR_DIVISOR * GATHERED
@@ -29,7 +28,7 @@ def lasting_step(system: System, field: Field) -> float:
 
 def resolving_steps(system: System, field: Field) -> float:
     """The steps that follow every mode to the horizon."""
-    fastest = float(np.abs(np.linalg.eigvals(jacobian_at_start(system, field))).max())
+    fastest = float(np.abs(np.linalg.eigvals(system.jacobian_at_start(field))).max())
     return system.duration * max(fastest / RESOLVED, 1 / lasting_step(system, field))
 
 
@@ -40,17 +39,10 @@ def noise_drowns_error(system: System) -> bool:
         return False
     moving = slice(system.moving)
     grain = np.array(system.units.grain)[moving, None]
-    jacobian = jacobian_at_start(system, field)[moving, moving] * grain.T / grain
+    jacobian = system.jacobian_at_start(field)[moving, moving] * grain.T / grain
     time = system.duration / max(1.0, system.duration * float(np.abs(np.linalg.eigvals(jacobian)).max()))
     reached = [field.noise([])[:, moving, 0].T * time**0.5 / grain]
     for order in range(1, len(grain)):
         reached.append(time / order * jacobian @ reached[-1])
     spreads = np.linalg.svd(np.hstack(reached), compute_uv=False)
     return bool(spreads.min() > DROWNING)
-
-
-def jacobian_at_start(system: System, field: Field) -> Array:
-    middle = system.middle
-    with np.errstate(all="ignore"):
-        jacobian = field.jacobian(field.point(middle, system.held(middle)))[:, :, 0]
-    return np.where(np.isfinite(jacobian), jacobian, 0)

@@ -9,8 +9,8 @@ import numpy as np
 
 from shsbc.model.numeric import Array
 from shsbc.model.problem import Leaving
+from shsbc.simulate.system.arrays import Mask
 from shsbc.simulate.system.system import System
-from shsbc.simulate.system.target import Mask
 
 # The relative error of a value that has been rounded a few times.
 ROUNDING = 4 * np.finfo(float).eps

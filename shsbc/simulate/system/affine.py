@@ -16,7 +16,7 @@ MANY_TERMS = 12
 def coefficients(polynomials: Sequence[Polynomial], variables: Sequence[int]) -> Array:
     """One row a polynomial: the coefficient of each variable, and then the constant."""
     columns = [*((i,) for i in variables), ()]
-    rows = [[float(own.get(column, 0)) for column in columns] for own in map(sparse_terms, polynomials)]
+    rows = [[float(terms.get(column, 0)) for column in columns] for terms in map(sparse_terms, polynomials)]
     return np.array(rows).reshape(len(polynomials), len(columns))
 
 
@@ -24,14 +24,14 @@ class Vector:
     """Like `Evaluator`, for rows of one length. One that is not finite can spoil every entry of its point."""
 
     def __init__(self, polynomials: Sequence[Polynomial]):
-        found = [sparse_terms(polynomial) for polynomial in polynomials]
-        linear = [monomial[0] for own in found for monomial in own if len(monomial) == 1]
+        sparse = [sparse_terms(polynomial) for polynomial in polynomials]
+        linear = [monomial[0] for terms in sparse for monomial in terms if len(monomial) == 1]
         self._variables = sorted(set(linear)) if len(linear) >= MANY_TERMS else []
         if self._variables:
             self._matrix = coefficients(polynomials, self._variables)
             polynomials = [
-                from_terms(polynomial.context(), {m: value for m, value in own.items() if len(m) > 1})
-                for polynomial, own in zip(polynomials, found, strict=True)
+                from_terms(polynomial.context(), {m: value for m, value in terms.items() if len(m) > 1})
+                for polynomial, terms in zip(polynomials, sparse, strict=True)
             ]
         self._rest, self._curved = Evaluator(polynomials), any(p != 0 for p in polynomials)
 

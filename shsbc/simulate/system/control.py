@@ -9,7 +9,7 @@ import numpy as np
 from shsbc.model.controller import Law, Laws
 from shsbc.model.numeric import Array, float_ends
 from shsbc.simulate.system.affine import Vector
-from shsbc.simulate.system.functions import Functions, Plant
+from shsbc.simulate.system.functions import Functions, Plant, Undefined
 
 
 class Control:
@@ -31,10 +31,10 @@ class Control:
         states: Array,
         unknowns: Array | None = None,
         noise: Sequence[Array] | None = None,
-        real: bool = False,
+        undefined: Undefined | None = None,
     ) -> Array:
-        """At the points of `real` paths, a law that is undefined is an error."""
+        """`undefined` is for the points of real paths, and not those of a twin or a forecast."""
         rows = self._functions(self._plant.rows(states, None, unknowns, noise))
-        if real:
-            self._functions.require(rows)
+        if undefined:
+            self._functions.require(rows, undefined)
         return np.asarray(np.minimum(np.maximum(self._raw(rows), self.low), self.high))

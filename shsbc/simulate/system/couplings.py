@@ -10,18 +10,18 @@ from collections.abc import Callable, Iterator
 from itertools import product
 
 import numpy as np
-from numpy.typing import NDArray
 
 from shsbc.model.network import Complete, Coupling, Graph, Network
 from shsbc.model.numeric import Array, CallRows, Evaluator, Points
 from shsbc.model.polynomial import Polynomial, degree, from_terms, sparse_terms
 from shsbc.model.problem import Problem
-from shsbc.simulate.system.target import Indices
+from shsbc.simulate.system.arrays import Indices, Mask
+from shsbc.simulate.system.differences import slope
 
 # A term with more products than this is evaluated on the edges.
 MOST_PRODUCTS = 256
 # Slopes are differences over this share of a state's scale.
-NUDGE = 1e-6
+FINE_NUDGE = 1e-6
 
 Factor = Callable[[Points], Array]
 Product = tuple[float, tuple[Factor, ...], tuple[Factor, ...]]
@@ -47,7 +47,7 @@ class Wiring:
             self.partner[self._own] = self._other
         self.totals = self.summed(np.ones((1, cells)))
 
-    def sides(self) -> NDArray[np.bool_]:
+    def sides(self) -> Mask:
         """Two sides, with neighbours on different ones wherever the graph has no odd cycle."""
         from scipy.sparse.csgraph import connected_components, dijkstra
 
@@ -93,12 +93,15 @@ class Term:
 
     def slopes(self, states: Array, scale: Array) -> Array:
         """About how much it can change when one state moves by its scale in every cell, either way."""
-        others, partner = states[:, :, self._wiring.partner], self._between
-        middle, found = partner(states, others), []
-        for nudge in (NUDGE * np.diag(scale))[:, :, None, None]:
-            changes = (partner(states + nudge, others) - middle, partner(states, others + nudge) - middle)
-            found.append(np.abs(changes).sum(axis=0) / NUDGE * self._wiring.totals / self._divisor)
-        return np.array(found)
+        pairs, count = np.vstack([states, states[:, :, self._wiring.partner]]), len(states)
+
+        def term(at: Array) -> Array:
+            return self._between(at[:count], at[count:])
+
+        values, nudges = term(pairs), FINE_NUDGE * np.tile(scale, 2)
+        sizes = np.abs([slope(term, pairs, values, row, nudge) for row, nudge in enumerate(nudges)])
+        weight = scale[:, None, None] * self._wiring.totals / self._divisor
+        return np.asarray((sizes[:count] + sizes[count:]) * weight)
 
     def _between(self, own: Array, other: Array) -> Array:
         return np.asarray(self._value(self._rows(own, other))[0])
@@ -107,15 +110,15 @@ class Term:
         return self._calls([*own, *[own[0]] * (self._others - len(own)), *other])
 
     def _separated(self, term: Polynomial) -> list[Product] | None:
-        found: list[Product] = []
+        products: list[Product] = []
         for monomial, value in sparse_terms(term).items():
             factors = [list(self._split(i)) for i in monomial]
-            if not all(factors) or len(found) + np.prod([len(each) for each in factors]) > MOST_PRODUCTS:
+            if not all(factors) or len(products) + np.prod([len(each) for each in factors]) > MOST_PRODUCTS:
                 return None
             for choice in product(*factors):
                 signs, own, other = ([each[k] for each in choice] for k in range(3))
-                found.append((float(value) * float(np.prod(signs)), sum(own, ()), sum(other, ())))  # type: ignore[arg-type]
-        return found
+                products.append((float(value) * float(np.prod(signs)), sum(own, ()), sum(other, ())))  # type: ignore[arg-type]
+        return products
 
     def _split(self, index: int) -> Iterator[Product]:
         """A variable as a sum of products, by the angle sums for a sine or a cosine. Empty if it is none."""
@@ -181,8 +184,8 @@ class Couplings:
     def slopes(self, states: Array) -> Array:
         """Indexed by coupling, state and column."""
         user = self._user(states)
-        found = np.array([term.slopes(user, self._scale[:, 0]) for term in self._terms])
-        return found.reshape(len(self._terms), len(user), states.shape[1])
+        slopes = np.array([term.slopes(user, self._scale[:, 0]) for term in self._terms])
+        return slopes.reshape(len(self._terms), len(user), states.shape[1])
 
     def _user(self, states: Array) -> Array:
         count = len(self._scale)

@@ -12,8 +12,9 @@ from shsbc.model.dynamics import Flow, Poisson
 from shsbc.model.numeric import Array, Evaluator
 from shsbc.model.polynomial import Polynomial, Variables, degree, terms, used
 from shsbc.simulate.system.affine import Vector, coefficients
+from shsbc.simulate.system.arrays import Mask
 from shsbc.simulate.system.control import Control
-from shsbc.simulate.system.functions import Functions, Mask, Plant
+from shsbc.simulate.system.functions import Functions, Plant
 
 # Noise that grows with the state at a slope s changes it at the rate s² per unit of time. It counts
 # several times over, because its errors show in the tails.
@@ -148,8 +149,8 @@ class Field:
         gates = len(variables.names)
         ring = lifted(variables.constant(0)).context()
         slopes = {i: ring.gen(gates + self._inputs + k) for k, i in enumerate(self.functions.indices)}
-        own = [i for i in slopes if calls[i].of_readings]
-        for i in (*own, *followed, *(i for i in slopes if i not in own)):
+        read = [i for i in slopes if calls[i].of_readings]
+        for i in (*read, *followed, *(i for i in slopes if i not in read)):
             if i in followed:
                 (gradient,) = self._jacobian([lifted(followed[i].polynomial)])
                 self._slopes[i] = [ring.gen(gates + i - self._states) * entry for entry in gradient]

@@ -1,4 +1,4 @@
-"""A problem in the simulator's own terms, which has only states and unknowns.
+"""Rewrites a problem so that it has only states and unknowns.
 
 Modes become the last states, and only switches move them. The play of the free switches, a cell's couplings
 and its parameters become the last unknowns, in that order.
@@ -26,7 +26,7 @@ FREE = "free switches"
 SLACK = Rational(1, 10**12)
 
 
-def plain(problem: Problem, controller: Controller) -> tuple[Problem, Controller]:
+def flattened(problem: Problem, controller: Controller) -> tuple[Problem, Controller]:
     """The result keeps `switches`, and `modes` by state. It is one cell, with no `network`."""
     if not (problem.modes or problem.switches or problem.network):
         return problem, controller
@@ -49,7 +49,7 @@ def plain(problem: Problem, controller: Controller) -> tuple[Problem, Controller
         for switch in problem.switches
     )
     goal, final = (region and change.set(region) for region in (sets.goal, sets.final))
-    found = Problem(
+    flat = Problem(
         name=problem.name,
         variables=change.variables,
         flow=flow and change.flow(flow),
@@ -69,7 +69,7 @@ def plain(problem: Problem, controller: Controller) -> tuple[Problem, Controller
         modes={place[i]: mode for i, mode in problem.modes.items()},
         switches=tuple(switches),
     )
-    return found, Controller(laws(controller.flow), laws(controller.jump))
+    return flat, Controller(laws(controller.flow), laws(controller.jump))
 
 
 class _Change:
@@ -112,11 +112,11 @@ class _Change:
 
     def unknowns(self) -> dict[int, Disturbance]:
         problem, place = self._problem, self.place
-        found = dict.fromkeys(self.variables.disturbance_indices, Disturbance(Interval(ZERO, ZERO), True))
-        found |= {place[i]: each for i, each in problem.disturbances.items()}
+        unknowns = dict.fromkeys(self.variables.disturbance_indices, Disturbance(Interval(ZERO, ZERO), True))
+        unknowns |= {place[i]: each for i, each in problem.disturbances.items()}
         for i, values in problem.network.parameters.items() if problem.network else ():
-            found[place[i]] = Disturbance(Interval(min(values), max(values)), True)
-        return found
+            unknowns[place[i]] = Disturbance(Interval(min(values), max(values)), True)
+        return unknowns
 
     def initial(self) -> Set:
         """Each cell has one value for each mode."""
@@ -143,8 +143,10 @@ class _Change:
         return Set(tuple(cells))
 
     def _cell(self, box: Mapping[int, Interval], cell: Cell, cut: Callable[[Polynomial], Polynomial]) -> Cell:
-        found = Cell.of(self.variables.ring, map(cut, cell.cuts), {self.place[i]: s for i, s in box.items()})
-        return found.strictly(map(self, cell.strict))
+        changed = Cell.of(
+            self.variables.ring, map(cut, cell.cuts), {self.place[i]: s for i, s in box.items()}
+        )
+        return changed.strictly(map(self, cell.strict))
 
 
 def _around(side: Interval, mode: Mode) -> Interval | None:

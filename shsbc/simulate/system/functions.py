@@ -6,13 +6,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from shsbc.errors import InputError
 from shsbc.model.calls import FUNCTIONS, Call, Domain, reached
 from shsbc.model.numeric import Array, Evaluator, float_ends
 from shsbc.model.polynomial import Polynomial, sparse_terms, substitute
 from shsbc.model.problem import Problem
+from shsbc.simulate.system.arrays import Mask
 from shsbc.simulate.system.units import Units
 
 # A path that only touches the 0 of a root is carried past it by less than this share of the argument's size.
@@ -24,7 +23,8 @@ STEEPEST = 1e100
 # A path whose steps stall this share of the size from a pole has reached it.
 AT_POLE = 1e-9
 
-Mask = NDArray[np.bool_]
+Undefined = Callable[[Mask, str], None]
+"""Hears the paths at which a term is undefined, and a message that names the term and the point."""
 
 # The slope in the first argument, from the value and the arguments.
 _SLOPES: dict[str, Callable[..., Array]] = {
@@ -63,7 +63,6 @@ class Plant:
         ends = [float_ends(problem.disturbances[i].interval) for i in self.variables.disturbance_indices]
         self.low, self.high = np.array(ends).reshape(len(ends), 2).T[:, :, None]
         self.middle = (self.low + self.high) / 2
-        self.undefined: Callable[[Mask], None] | None = None  # Hears such paths, in place of an error.
 
     def read(self, polynomial: Polynomial) -> Polynomial:
         """A controller's polynomial, in the states and the faults of their sensors."""
@@ -120,11 +119,12 @@ class Functions:
     def require(
         self,
         rows: list[Array],
+        undefined: Undefined,
         before: list[Array] | None = None,
         among: Mask | bool = True,
         stalled: Mask | bool = False,
     ) -> None:
-        """Refuse filled rows at which a call is undefined, or that a flow from `before` reaches by a pole."""
+        """Report filled rows at which a call is undefined, or that a flow from `before` reaches by a pole."""
         for i, _, evaluator in self._calls:
             if (domain := self._domains[i]) is Domain.ANY:
                 continue
@@ -139,10 +139,8 @@ class Functions:
             if domain is not Domain.NONNEGATIVE and np.any(stalled):
                 gap = np.cos(value) if domain is Domain.OFF_POLES else value / self._sizes[i]
                 wrong |= stalled & (np.abs(gap) < AT_POLE)
-            if (wrong := wrong & among).any() and self._plant.undefined:
-                self._plant.undefined(wrong)
-            elif wrong.any():
-                raise InputError(self._message(i, np.array([row[wrong.argmax()] for row in rows])))
+            if (wrong := wrong & among).any():
+                undefined(wrong, self._message(i, np.array([row[wrong.argmax()] for row in rows])))
 
     def _message(self, index: int, point: Array) -> str:
         plant, variables = self._plant, self._plant.variables

@@ -14,13 +14,14 @@ from shsbc.model.polynomial import used
 from shsbc.model.problem import Problem
 from shsbc.model.sets import Set
 from shsbc.model.switches import Switch, Trigger
+from shsbc.simulate.system.arrays import Mask
 from shsbc.simulate.system.field import Gated
-from shsbc.simulate.system.functions import Functions, Plant
+from shsbc.simulate.system.functions import Functions, Plant, Undefined
 from shsbc.simulate.system.guards import SLACK, Guard
-from shsbc.simulate.system.target import Mask, Target, edge
+from shsbc.simulate.system.target import Target, edge
 
 
-class Rule:
+class SwitchMap:
     """One switch. `number` counts from 0 in the spec's list, and `resets` says that it may move a state."""
 
     def __init__(self, number: int, switch: Switch, when: Set, plant: Plant, values: Mapping[int, Array]):
@@ -36,11 +37,13 @@ class Rule:
         if not self.resets:
             self.guard = replace(self.guard, armed=self._changes)
 
-    def __call__(self, states: Array, unknowns: Array | None = None, real: bool = False) -> Array:
-        """The states after it. For `real` paths, a term that is undefined is an error."""
+    def __call__(
+        self, states: Array, unknowns: Array | None = None, undefined: Undefined | None = None
+    ) -> Array:
+        """The states after the switch."""
         rows = self._functions(self._plant.rows(states, None, unknowns))
-        if real:
-            self._functions.require(rows)
+        if undefined:
+            self._functions.require(rows, undefined)
         after = states.copy()
         for i, new in zip(self.images, self._images(rows), strict=True):
             after[i] = _nearest(new, self._values[i]) if i in self._values else new
@@ -48,10 +51,10 @@ class Rule:
 
     def enabled(self, states: Array, unknowns: Array) -> Mask:
         """The paths for which `when` holds and it would change something."""
-        found = self.guard.contains(states)
-        if (inside := np.flatnonzero(found)).size:
-            found[inside] = self._changes(states[:, inside], unknowns[:, inside])
-        return found
+        enabled = self.guard.contains(states)
+        if (inside := np.flatnonzero(enabled)).size:
+            enabled[inside] = self._changes(states[:, inside], unknowns[:, inside])
+        return enabled
 
     def _changes(self, states: Array, unknowns: Array | None = None) -> Mask:
         rows = [*self.images]
@@ -71,16 +74,16 @@ class Switches:
             i: np.array([float(value / units.scale[i]) for value in mode.values])
             for i, mode in problem.modes.items()
         }
-        rules: list[Rule] = []
+        rules: list[SwitchMap] = []
         self.events: list[Gated] = []
         self.edges: list[Target] = []
         for number, switch in enumerate(problem.switches):
             when = prepared(switch.when)
-            rules.append(rule := Rule(number, switch, when, plant, self.values))
+            rules.append(rule := SwitchMap(number, switch, when, plant, self.values))
             if switch.rate is None:
                 continue
             old = map(variables.variable, range(states))
-            change = tuple(rule.images.get(i, own) - own for i, own in enumerate(old))
+            change = tuple(rule.images.get(i, state) - state for i, state in enumerate(old))
             self.events.append(Gated(Poisson(units.polynomial(switch.rate), change), rule.guard.contains))
             if used(*(g for cell in when.cells for g in cell.inequalities)) - self.values.keys():
                 self.edges += [rule.guard.target, Target(when, states, outside=True)]
@@ -97,7 +100,7 @@ class Switches:
             states[i] = _nearest(states[i], values)
         return states
 
-    def chatter(self, rule: Rule, state: Array) -> InputError:
+    def chatter(self, rule: SwitchMap, state: Array) -> InputError:
         point = self._plant.units.to_user(state[:, None])[:, 0]
         place = ", ".join(f"{n} = {v:.6g}" for n, v in zip(self._plant.variables.states, point, strict=True))
         return InputError(
@@ -106,5 +109,5 @@ class Switches:
         )
 
 
-def _nearest(found: Array, values: Array) -> Array:
-    return np.asarray(values[((values[1:] + values[:-1]) / 2).searchsorted(found)])
+def _nearest(points: Array, values: Array) -> Array:
+    return np.asarray(values[((values[1:] + values[:-1]) / 2).searchsorted(points)])

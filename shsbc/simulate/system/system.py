@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import compress
@@ -23,8 +23,8 @@ from shsbc.simulate.system.affine import Vector
 from shsbc.simulate.system.control import Control
 from shsbc.simulate.system.couplings import Couplings
 from shsbc.simulate.system.field import Field, acting_events
-from shsbc.simulate.system.flatten import plain
-from shsbc.simulate.system.functions import Functions, Plant
+from shsbc.simulate.system.flatten import flattened
+from shsbc.simulate.system.functions import Functions, Plant, Undefined
 from shsbc.simulate.system.guards import SLACK, Guard
 from shsbc.simulate.system.invariants import Invariants, Projection
 from shsbc.simulate.system.switches import Switches
@@ -50,17 +50,18 @@ class JumpMap:
         self.laws = [noise.get(i) for i in plant.variables.noise_indices]
 
     def __call__(
-        self, states: Array, noise: list[Array], unknowns: Array | None = None, real: bool = False
+        self,
+        states: Array,
+        noise: list[Array],
+        unknowns: Array | None = None,
+        undefined: Undefined | None = None,
     ) -> tuple[Array, Array]:
-        """The new states, and the inputs. For `real` paths, a term that is undefined is an error."""
-        inputs = self.policy(states, unknowns, noise, real)
+        """The new states, and the inputs."""
+        inputs = self.policy(states, unknowns, noise, undefined)
         rows = self._functions(self._plant.rows(states, inputs, unknowns, noise))
-        if real:
-            self._functions.require(rows)
+        if undefined:
+            self._functions.require(rows, undefined)
         return self._images(rows), inputs
-
-    def draw(self, random: np.random.Generator, count: int) -> list[Array]:
-        return [sample(w, random, count) if w else np.zeros(count) for w in self.laws]
 
     def typical(self, deviations: float, count: int) -> list[Array]:
         """Each noise at so many standard deviations from its mean."""
@@ -72,7 +73,7 @@ class System:
     """`unsafe` is what a jump or a reset can land in, and `unsafe_in_flow` what a path can run into.
 
     `bulk` is the flow with the `frequent` kinds of Poisson event as noise.
-    `problem` is in the terms of `plain`, and has an end even if the given one is `endless`. Its first
+    `problem` is in the terms of `flatten.py`, and has an end even if the given one is `endless`. Its first
     `moving` states are no modes, and its first `unknowns` are the user's. A step ends early at `guards`.
     """
 
@@ -80,7 +81,7 @@ class System:
         _require_laws(problem, controller)
         given, self.endless = problem, problem.horizon.forever
         self.moving, self.unknowns = len(given.variables.states), len(given.variables.disturbances)
-        problem, controller = plain(given, controller)
+        problem, controller = flattened(given, controller)
         self.problem = problem
         self.units = units = Units.of(problem)
         variables = problem.variables
@@ -106,7 +107,9 @@ class System:
             continuous = problem.feedback is Feedback.CONTINUOUS
             self.field = Field(flow, plant, self.policy, continuous, gated=self.switches.events)
         if self.endless:
-            self.problem = problem = endless.ended(self)
+            near = endless.Surroundings(self.middle, units.grain, self.switches.values, self.moving)
+            typical = endless.typical_rates(self.field, self.held, near) if self.field else []
+            self.problem = problem = endless.ended(problem, typical)
         if self.field is not None:
             rates = self.field.event_rates
             often = (rates * self.duration >= FREQUENT) & (rates * float(problem.period) >= MANY_EVENTS)
@@ -157,6 +160,12 @@ class System:
     def near_guards(self, motion: Motion, reach: Array) -> list[Approach]:
         return [each for guard in self.guards for each in guard.approaches(motion, reach)]
 
+    def overrun_guards(self, motion: Motion, reach: Array, ends: Array) -> list[Approach]:
+        """The guards within the steps' true reach, if some went further than planned, as from rest."""
+        if not self.guards or not ((moved := np.abs(ends - motion.states)) > reach).any():
+            return []
+        return self.near_guards(motion, np.fmax(reach, moved))
+
     def near_edges(self, motion: Motion, reach: Array) -> list[Approach]:
         """Where the rate of a switch may begin or end."""
         sides = self.switches.edges
@@ -191,8 +200,11 @@ class System:
         unknowns = self.plant.middle + np.zeros(states.shape[1]) if unknowns is None else unknowns
         return np.vstack([self.policy(states, unknowns), unknowns])
 
-    def sensor_noise(self, random: np.random.Generator, count: int) -> list[Array]:
-        return [sample(w, random, count) if w else np.zeros(count) for w in self.sensor_laws]
+    def jacobian_at_start(self, field: Field) -> Array:
+        """The exact Jacobian of the drift in the middle of the initial set, with 0 where it is not finite."""
+        with np.errstate(all="ignore"):
+            jacobian = field.jacobian(field.point(self.middle, self.held(self.middle)))[:, :, 0]
+        return np.where(np.isfinite(jacobian), jacobian, 0)
 
     def danger(self, states: Array) -> Array:
         """Roughly the distance to a failure. Being far from a goal or a final set shortens it."""
@@ -207,6 +219,11 @@ class System:
             return distance
         with np.errstate(divide="ignore"):
             return np.asarray(1 / (1 / distance + np.nan_to_num(away, posinf=0) + LEAST_NEARNESS))
+
+
+def draw(laws: Sequence[Noise | None], random: np.random.Generator, count: int) -> list[Array]:
+    """A row for each noise, which is 0 if it has no law."""
+    return [sample(law, random, count) if law else np.zeros(count) for law in laws]
 
 
 def _in_bulk(flow: Flow, events: list[Poisson], rates: list[float]) -> Flow:

@@ -5,17 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from shsbc.model.numeric import Array, Evaluator, Membership, float_ends
 from shsbc.model.polynomial import Polynomial, constant_term, degree, terms
 from shsbc.model.rational import Rational
 from shsbc.model.sets import Cell, Set
 from shsbc.simulate.system.affine import coefficients
+from shsbc.simulate.system.arrays import Indices, Mask
 from shsbc.simulate.system.field import Matrix
-
-Mask = NDArray[np.bool_]
-Indices = NDArray[np.intp]
 
 # A path has left a closed set once it is this many grains out. Rounding moves it less, as the grain
 # counts as no smaller than this.

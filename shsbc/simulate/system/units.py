@@ -55,8 +55,8 @@ class Units:
             return None if value is None else (value - self.centre[i]) / self.scale[i]
 
         box = {i: Interval(end(i, side.low), end(i, side.high)) for i, side in cell.box.items()}
-        found = Cell.of(cell.ring, map(self.polynomial, cell.cuts), box)
-        return found.strictly(map(self.polynomial, cell.strict))
+        moved = Cell.of(cell.ring, map(self.polynomial, cell.cuts), box)
+        return moved.strictly(map(self.polynomial, cell.strict))
 
     @cached_property
     def columns(self) -> tuple[Array, Array]:

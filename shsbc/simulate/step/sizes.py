@@ -1,0 +1,157 @@
+"""How long each path's next time step is.
+
+A length is settled before the step's noise is drawn. Rejecting a step for its noise would bias the tails.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shsbc.model.numeric import Array
+from shsbc.model.problem import Leaving
+from shsbc.simulate.step.paths import Paths
+from shsbc.simulate.step.time_scales import RESOLVED, lasting_step
+from shsbc.simulate.system.arrays import Mask
+from shsbc.simulate.system.field import RATE_ERROR, Field, radius
+from shsbc.simulate.system.system import System
+from shsbc.simulate.system.target import Approach, Motion
+
+# The horizon has at least this many steps.
+LEAST_STEPS = 32
+# Step × the fastest rate anywhere that the step may go. Runge-Kutta is stable up to 2.78.
+STABLE = 1.5
+# A step's drift, and its standard deviation, are at most this share of the grain or of the state's size.
+DISPLACEMENT = 0.3
+# A step reaches this many standard deviations: a bridge touches a face beyond them once in 10^8 steps.
+REACH = 6.0
+# Near a set, steps shrink to this share of the longest, or of what the dynamics need if that is less.
+FINEST, FINEST_RESOLVED = 1 / 256, 1 / 8
+# An implicit step costs several explicit ones, so it is tried only where it replaces this many.
+STIFF = 12.0
+# Steps shrink without end towards a function's pole. They stop at this share of the longest.
+POLE = 1e-12
+# A clear step is this share of what a set allows otherwise, which keeps it seven standard deviations away.
+CLEAR = 1 / 8
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """How finely a flow is followed.
+
+    Attributes:
+        refine: Divides every step.
+        least_steps: The horizon has at least this many.
+        longest: The longest ordinary step, in place of the one that follows from those two.
+        even: Whether steps are all explicit, and keep their length near a flat face. The Brownian bridge
+            then tests the crossing.
+        exact_linear: Whether a linear flow may take exact steps.
+    """
+
+    refine: float = 1
+    least_steps: int = LEAST_STEPS
+    longest: float | None = None
+    even: bool = False
+    exact_linear: bool = True
+
+
+@dataclass(frozen=True)
+class StepPlan:
+    """The explicit step, the implicit one that the `stiff` paths try first, and the cells within reach."""
+
+    length: Array
+    hopeful: Array
+    stiff: Mask
+    unsafe: list[Approach]
+    outside: list[Approach]
+    guards: list[Approach]
+    reach: Array
+
+
+class StepSizes:
+    """`longest` bounds every step, and `lasting` keeps the error of modes that ring from gathering."""
+
+    def __init__(self, system: System, field: Field, resolution: Resolution):
+        self._system, self.field, self.refine, self.even = system, field, resolution.refine, resolution.even
+        usual = min(float(system.problem.period), system.duration / resolution.least_steps) / self.refine
+        self.longest = usual if resolution.longest is None else resolution.longest
+        self.lasting = lasting_step(system, field) / self.refine
+        self._grain = np.array(system.units.grain)[:, None]
+
+    def clear_length(self, paths: Paths, limit: Array) -> Array:
+        """The longest explicit step in which no set that decides anything can be reached."""
+        point, motion = motion_at(self.field, paths.states, paths.held)
+        plan = self.plan(point, motion, limit, np.zeros_like(limit), paths.inside)
+        decisive = self._decisive(plan.unsafe, plan.outside) + plan.guards
+        return np.fmin(plan.length, CLEAR * _clearance(decisive, len(limit)))
+
+    def _decisive(self, unsafe: list[Approach], outside: list[Approach]) -> list[Approach]:
+        """The cells near which steps shrink."""
+        cells = unsafe if self._system.problem.leaving is Leaving.ALLOWED else unsafe + outside
+        return [near for near in cells if near.turning is not None] if self.even else cells
+
+    def plan(self, point: list[Array], motion: Motion, limit: Array, stride: Array, inside: Mask) -> StepPlan:
+        field, system = self.field, self._system
+        speed, spread = np.abs(motion.drift), np.sqrt((motion.noise**2).sum(axis=0))
+        resolved = RESOLVED / self.refine / radius(np.abs(motion.jacobian), self.longest)
+        ceiling = np.fmin(
+            min(self.longest, self.lasting), RESOLVED / self.refine / field.noise_rate(point, self.longest)
+        )
+        ceiling = np.minimum(limit, ceiling)
+        length = self.explicit(point, motion, speed, spread, np.fmin(ceiling, resolved))
+        hopeful = np.minimum(stride, ceiling)
+
+        widest = np.where(hopeful > STIFF * resolved, hopeful, length)
+        reach = 2 * speed * widest + REACH * spread * np.sqrt(widest)
+        unsafe = system.unsafe_in_flow.approaches(motion, reach)
+        outside = system.outside.approaches(motion, reach, inside)
+        guards, edges = system.near_guards(motion, reach), system.near_edges(motion, reach)
+        if (decisive := self._decisive(unsafe, outside) + guards) or edges:
+            clearance = _clearance(decisive, len(length)) / self.refine
+            if edges:
+                enough = np.fmax(_clearance(edges, len(length)), RATE_ERROR / field.gated_rate(point))
+                clearance = np.fmin(clearance, enough / self.refine)
+            finest = np.fmin(FINEST * self.longest, FINEST_RESOLVED * resolved)
+            length = np.minimum(length, np.fmax(clearance, finest))
+            hopeful = np.minimum(hopeful, np.fmax(clearance, FINEST * self.longest))
+        if field.functions.partial:
+            length = np.fmax(length, np.minimum(limit, POLE * self.longest))
+        # A count of events is drawn for one length, so its step cannot be tried at another.
+        stiff = (hopeful > STIFF * resolved) & (field is not system.bulk)
+        return StepPlan(length, hopeful, stiff, unsafe, outside, guards, reach)
+
+    def explicit(
+        self, point: list[Array], motion: Motion, speed: Array, spread: Array, length: Array
+    ) -> Array:
+        """Shorten the steps so that they move little, and stay stable wherever they may go."""
+        size = np.abs(motion.states)
+        room = DISPLACEMENT * np.maximum(self._grain, size)
+        short = np.fmin(room / speed, (room / spread) ** 2).min(axis=0)
+        short = np.fmin(short, self.field.smooth_length(point, speed, spread)) / self.refine
+        length = np.minimum(length, np.fmax(short, FINEST * self.longest))
+        if self.field.linear:
+            return length
+
+        def stable(most: Array) -> Array:
+            envelope = self.field.envelope(point, speed * most + 3 * spread * np.sqrt(most))
+            return np.fmin(most, STABLE / self.refine / radius(envelope, self.longest))
+
+        shortened = stable(length)
+        if self.field.functions.partial and (shortened < length).any():
+            # Near a pole, the reach of the longer step asks for far too short a one.
+            return np.fmax(shortened, stable(np.sqrt(shortened * length)))
+        return shortened
+
+
+def motion_at(field: Field, states: Array, held: Array) -> tuple[list[Array], Motion]:
+    """The rows that the field's polynomials take, and their values there."""
+    point = field.point(states, held)
+    return point, Motion(states, field.drift(point), field.noise(point), field.jacobian(point))
+
+
+def _clearance(approaches: list[Approach], count: int) -> Array:
+    least = np.full(count, np.inf)
+    for approach in approaches:
+        least[approach.paths] = np.fmin(least[approach.paths], approach.clearance())
+    return least
