@@ -18,7 +18,7 @@ from shsbc.errors import InputError
 from shsbc.model.box import Interval
 from shsbc.model.noise import Normal
 from shsbc.model.problem import Horizon, Timing
-from shsbc.spec import json_schema, load_spec, parse_document
+from shsbc.spec import load_spec, parse_document
 
 SPECS = sorted((Path(__file__).parents[2] / "specs").rglob("*.yaml"))
 CLEAN = """\
@@ -76,16 +76,16 @@ def test_the_problem_is_what_the_file_says():
 
 
 @pytest.mark.parametrize("path", SPECS, ids=lambda path: f"{path.parent.name}/{path.stem}")
-def test_a_shipped_spec_fits_the_schema_and_its_document_reads_back(path):
+def test_a_shipped_spec_fits_the_schema_and_its_document_reads_back(path, schema):
     spec = load_spec(path)
-    jsonschema.validate(yaml.safe_load(path.read_text()), json_schema())
+    schema.validate(yaml.safe_load(path.read_text()))
     assert load(json.dumps(spec.document, allow_nan=False, sort_keys=True)).problem == spec.problem
 
 
 @pytest.mark.parametrize("change", [("horizon", "horizont"), ("[0, 8]", "[0, 4, 8]"), ("std: 1", "std: [1]")])
-def test_the_schema_rejects_a_wrong_form(change):
+def test_the_schema_rejects_a_wrong_form(change, schema):
     with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate(yaml.safe_load(edited(*change)), json_schema())
+        schema.validate(yaml.safe_load(edited(*change)))
 
 
 @pytest.mark.skipif(not shutil.which("jq"), reason="needs jq")

@@ -10,7 +10,7 @@ import yaml
 
 from shsbc.errors import InputError
 from shsbc.model.polynomial import expression
-from shsbc.spec import json_schema, load_spec, parse_document
+from shsbc.spec import load_spec, parse_document
 
 SPEC = """\
 states: [x, y]
@@ -178,8 +178,8 @@ certificate: {barrier: x^2, α: 0, η: 1, κ₁: 0, γ₁: 0, κ2: 1, gamma₂: 
 """
 
 
-def test_the_schema_and_the_reader_take_the_same_spellings():
-    jsonschema.validate(yaml.safe_load(SPELT), json_schema())
+def test_the_schema_and_the_reader_take_the_same_spellings(schema):
+    schema.validate(yaml.safe_load(SPELT))
     document = load(SPELT).document
     assert document["name"] == "2024" and document["timing"] == {"tau": 0.1, "q1": 1, "q2": 2}
     assert "$schema" not in document
@@ -188,8 +188,8 @@ def test_the_schema_and_the_reader_take_the_same_spellings():
 @pytest.mark.parametrize(
     "change", [("τ: 0.1, ", ""), ("τ: 0.1", "τ: [1]"), ("Stop", "Stops"), ("κ₁", "κ₃"), ("Any", "All")]
 )
-def test_the_schema_and_the_reader_refuse_the_same_mistakes(change):
+def test_the_schema_and_the_reader_refuse_the_same_mistakes(change, schema):
     text = SPELT.replace(*change)
     assert refusal(text)
     with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate(yaml.safe_load(text), json_schema())
+        schema.validate(yaml.safe_load(text))

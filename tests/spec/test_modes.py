@@ -5,7 +5,6 @@ import re
 from itertools import product
 from pathlib import Path
 
-import jsonschema
 import pytest
 import yaml
 from flint import fmpq
@@ -13,7 +12,7 @@ from flint import fmpq
 from shsbc.errors import InputError
 from shsbc.model import modes
 from shsbc.present.show import show
-from shsbc.spec import json_schema, load_spec, parse_document
+from shsbc.spec import load_spec, parse_document
 
 HERE = Path(__file__).parent
 SPEC = """
@@ -50,7 +49,7 @@ def load(*overrides, text=SPEC):
 
 
 @pytest.mark.parametrize("name", TEXTS)
-def test_a_spec_survives_show_and_sorted_keys(name):
+def test_a_spec_survives_show_and_sorted_keys(name, schema):
     spec = load(text=TEXTS[name])
     assert load(text=show(spec.problem)).problem == spec.problem
     assert (
@@ -58,7 +57,7 @@ def test_a_spec_survives_show_and_sorted_keys(name):
         == spec.problem
     )
     for text in (TEXTS[name], show(spec.problem)):
-        jsonschema.validate(yaml.safe_load(text), json_schema())
+        schema.validate(yaml.safe_load(text))
 
 
 def test_the_tank_reaches_three_commands_and_three_conditions_of_each_unit():

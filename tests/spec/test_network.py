@@ -5,7 +5,6 @@ import re
 from itertools import combinations
 from pathlib import Path
 
-import jsonschema
 import pytest
 import yaml
 from flint import fmpq
@@ -13,7 +12,7 @@ from flint import fmpq
 from shsbc.errors import InputError
 from shsbc.model.network import Complete, Grid, Line, Ring, Star
 from shsbc.present.show import show
-from shsbc.spec import json_schema, load_spec, parse_document
+from shsbc.spec import load_spec, parse_document
 
 HERE = Path(__file__).parent
 SPEC = re.search("```yaml\n(.*?)```", (HERE.parents[1] / "docs/networks.md").read_text(), re.S)[1]
@@ -31,10 +30,10 @@ def stored(spec):
 
 
 @pytest.mark.parametrize("name", TEXTS)
-def test_a_spec_survives_show_and_sorted_keys(name):
+def test_a_spec_survives_show_and_sorted_keys(name, schema):
     spec = load(text=TEXTS[name])
     assert load(text=show(spec.problem)).problem == spec.problem == stored(spec).problem
-    jsonschema.Draft202012Validator(json_schema()).validate(yaml.safe_load(TEXTS[name]))
+    schema.validate(yaml.safe_load(TEXTS[name]))
 
 
 @pytest.mark.parametrize("n", [1, 2, 3, 6, 12])

@@ -3,7 +3,6 @@
 import json
 from pathlib import Path
 
-import jsonschema
 import numpy as np
 import pytest
 import sympy
@@ -17,7 +16,7 @@ from shsbc.model.polynomial import expression, used
 from shsbc.model.symbolic import to_sympy
 from shsbc.model.uncertainty import Disturbance
 from shsbc.present.show import show
-from shsbc.spec import json_schema, load_spec, parse_document, parse_law
+from shsbc.spec import load_spec, parse_document, parse_law
 
 PLANTS = Path(__file__).parent / "plants"
 SPEC = """
@@ -48,13 +47,13 @@ def values(problem, polynomial, *rows):
 
 
 @pytest.mark.parametrize("text", [SPEC, *(path.read_text() for path in sorted(PLANTS.glob("*.yaml")))])
-def test_a_plant_survives_show_and_sorted_keys(text):
+def test_a_plant_survives_show_and_sorted_keys(text, schema):
     spec = load(text=text)
     assert load(text=show(spec.problem)).problem == spec.problem
     stored = json.loads(json.dumps({"format": "", "spec": spec.document}, sort_keys=True))
     assert load_spec(stored).problem == spec.problem
     for data in (spec.document, yaml.safe_load(text)):
-        jsonschema.validate(data, json_schema())
+        schema.validate(data)
 
 
 def test_the_variables_of_a_plant():

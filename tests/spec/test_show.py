@@ -5,12 +5,11 @@ import subprocess
 import sys
 from pathlib import Path
 
-import jsonschema
 import pytest
 import yaml
 
 from shsbc.present.show import show
-from shsbc.spec import json_schema, load_spec, parse_document
+from shsbc.spec import load_spec, parse_document
 
 TESTS = Path(__file__).parents[1]
 SPECS = [*sorted((TESTS.parent / "specs").rglob("*.yaml")), *sorted(TESTS.glob("spec/large/*.yaml"))]
@@ -36,11 +35,11 @@ degrees: {barrier: 3}
 
 
 @pytest.mark.parametrize("path", SPECS, ids=lambda path: f"{path.parent.name}/{path.stem}")
-def test_a_spec_is_shown_as_an_equal_problem(path):
+def test_a_spec_is_shown_as_an_equal_problem(path, schema):
     problem = load_spec(path).problem
     assert load_spec(parse_document(show(problem))).problem == problem
     for text in (path.read_text(), show(problem)):
-        jsonschema.validate(yaml.safe_load(text), json_schema())
+        schema.validate(yaml.safe_load(text))
 
 
 def test_awkward_names_and_numbers_read_back():

@@ -5,7 +5,6 @@ import json
 import re
 from pathlib import Path
 
-import jsonschema
 import numpy as np
 import pytest
 import sympy
@@ -18,7 +17,7 @@ from shsbc.model.noise import Uniform
 from shsbc.model.polynomial import constant_term
 from shsbc.model.problem import Family
 from shsbc.model.symbolic import to_sympy
-from shsbc.spec import json_schema, load_spec, parse_document
+from shsbc.spec import load_spec, parse_document
 
 ROOT = Path(__file__).parents[2]
 SPEC = """\
@@ -148,13 +147,13 @@ def test_a_mistake_in_a_matrix_has_its_line():
         ("parameters.A.0.1=2", "states=[x1, x2, x3, s]"),
     ],
 )
-def test_a_vector_means_its_entries(short, long):
+def test_a_vector_means_its_entries(short, long, schema):
     drift = ["flow.drift={x1: x1 + 2*x2 + u1, x2: x2/3 + x3/10 + 2*u2, x3: 3*x1 - x3 + 3*u1 + 4*u2, s: 0}"]
     box = ["sets.safe={x1: [-1, 1], x2: [-1, 1], x3: [-1, 1]}"]
     start = ["sets.initial={x1: [-0.1, 0.1], x2: [-0.1, 0.1], x3: [-0.1, 0.1], s: 0}"]
     spec = load(short)
     assert spec.problem == load(long, *drift, *box, *start).problem
-    jsonschema.validate(spec.document, json_schema())
+    schema.validate(spec.document)
 
 
 @pytest.mark.parametrize(

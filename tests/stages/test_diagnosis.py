@@ -39,6 +39,7 @@ def said(spec, failures, interval, outcome=NOTHING, overrides=(), left=0, overfl
     return interpret(load(spec, overrides).problem, Options(), outcome, found).text
 
 
+@pytest.mark.long
 def test_paths_that_escape_on_the_safe_side_are_not_called_unsafe_and_the_remedy_works():
     with pytest.raises(NoCertificate, match="Paths escape.*--set leaving=stop") as failure:
         stages.synthesize(ESCAPE, cores=1)
