@@ -66,9 +66,9 @@ def _document(problem: Problem) -> dict[str, Any]:
         "shape": problem.shape.value,
         "controller": laws,
         "preferences": {
-            key: {names[i]: value for i, value in own.items()}
-            for key, own in _given(problem.preferences).items()
-            if own
+            key: {names[i]: value for i, value in wishes.items()}
+            for key, wishes in _given(problem.preferences).items()
+            if wishes
         },
         "certificate": problem.claim and _claim(problem.claim, problem),
     }

@@ -127,7 +127,9 @@ def _certificate_rows(artifact: Artifact, certificate: CertificateSection) -> Ro
     found = shares(artifact)
     family = " and ".join(sorted({share.part.rule.name for share in found})) or "polynomial"
     states, barriers = artifact.problem.variables.state_indices, map(Barrier.of, certificate.barrier)
-    order = max(degree_in(each, states) for own in barriers for each in (own.polynomial, *own.exponents))
+    order = max(
+        degree_in(each, states) for barrier in barriers for each in (barrier.polynomial, *barrier.exponents)
+    )
     groups, cells = proofs(artifact), cell_shares(artifact)
     summed = f", a sum of {len(groups[0].parts)} parts" if groups and groups[0].parts[1:] else ""
     whose = f"for each of {len(groups)} groups of cells" if groups[1:] else "for each cell"

@@ -73,9 +73,9 @@ def unknowns(problem: Problem, constant: bool) -> dict[int, Interval]:
     """The uncertain parameters, or else the disturbances. The sensors' errors are neither."""
     errors = {sensor.error for sensor in (problem.sensors or {}).values()}
     return {
-        i: own.interval
-        for i, own in sorted(problem.disturbances.items())
-        if own.constant == constant and i not in errors
+        i: disturbance.interval
+        for i, disturbance in sorted(problem.disturbances.items())
+        if disturbance.constant == constant and i not in errors
     }
 
 
@@ -128,7 +128,7 @@ def _noise_text(law: Noise) -> str:
     def text(value: Rational | tuple[Rational, ...]) -> str:
         return f"[{', '.join(map(to_text, value))}]" if isinstance(value, tuple) else to_text(value)
 
-    given = (f"{own.name} {text(getattr(law, own.name))}" for own in fields(law))
+    given = (f"{field.name} {text(getattr(law, field.name))}" for field in fields(law))
     return f"{type(law).__name__.lower()}({', '.join(given)})"
 
 

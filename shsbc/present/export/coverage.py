@@ -108,7 +108,7 @@ class Coverage:
 
     def _decided(self, cell: Cell) -> bool:
         ranges = {i: self._problem.sets.state.hull(i) for i in self._unseen}
-        ranges |= {i: Interval(own.values[0], own.values[-1]) for i, own in self._problem.modes.items()}
+        ranges |= {i: Interval(mode.values[0], mode.values[-1]) for i, mode in self._problem.modes.items()}
         idle = all(ranges[i].within(cell.box.get(i, LINE)) for i in self._unseen)
         return idle and not used(*cell.cuts) & self._unseen
 

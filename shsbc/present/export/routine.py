@@ -158,7 +158,7 @@ def _routine(problem: Problem, name: str, purpose: str, laws: Laws) -> Routine:
     def points(*regions: Set) -> dict[Cell, dict[int, float]]:
         """A point of each cell, region by region, and in each the nearest to 0 first."""
         found = (sorted(_rests(region, reached, laws, inputs), key=_size) for region in regions)
-        return {cell: _doubles(point, cell) for own in found for cell, point in own}
+        return {cell: _doubles(point, cell) for group in found for cell, point in group}
 
     choices, fallbacks = [], {}
     for when, regions in cases.items():
@@ -171,7 +171,7 @@ def _routine(problem: Problem, name: str, purpose: str, laws: Laws) -> Routine:
             Choice(cell, {i: at[i] for i in inputs if i not in laws}, when) for cell, at in found.items()
         ]
     # A reading that is no value of the mode says nothing, so the point for it suits every mode if it can.
-    anywhere = {} if () in cases else points(common([each for own in cases.values() for each in own]))
+    anywhere = {} if () in cases else points(common([each for group in cases.values() for each in group]))
     fallback = [*anywhere.values(), *fallbacks.values()][0]
     fallbacks = {when: point for when, point in fallbacks.items() if point != fallback}
     return Routine(name, purpose, laws, fallback, tuple(choices), fallbacks)

@@ -57,5 +57,5 @@ def draw(axes: Axes, scene: Scene, modes: Sequence[int]) -> None:
 def _ranks(scene: Scene, path: Path, mode: int) -> Array:
     """The place of the mode's value among its values, at each point."""
     values = np.array(scene.problem.modes[mode].values, dtype=float)
-    own = path.modes[scene.problem.variables.mode_indices.index(mode)]
-    return np.searchsorted((values[1:] + values[:-1]) / 2, own).astype(float)
+    taken = path.modes[scene.problem.variables.mode_indices.index(mode)]
+    return np.searchsorted((values[1:] + values[:-1]) / 2, taken).astype(float)

@@ -121,7 +121,7 @@ def _shown(scene: Scene) -> list[int]:
     states = scene.ranked[: (room - min(len(inputs), INPUT_PANELS)) // each]
 
     def rank(variable: int) -> int:
-        laws = (own[variable].polynomial for own in (controller.flow, controller.jump) if variable in own)
+        laws = (part[variable].polynomial for part in (controller.flow, controller.jump) if variable in part)
         read = scene.problem.reached(*laws).intersection(scene.ranked)
         return min(map(scene.ranked.index, read), default=len(scene.ranked))
 

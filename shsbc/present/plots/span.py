@@ -40,7 +40,7 @@ def shortened(problem: Problem, point: Sequence[float]) -> Problem:
 def with_others(problem: Problem, states: Sequence[Array]) -> list[Array]:
     """A row for each variable but the calls: unknowns in mid-interval, modes as at a start, and else 0."""
     variables = problem.variables
-    values = {i: own.interval.centre for i, own in problem.disturbances.items()}
+    values = {i: disturbance.interval.centre for i, disturbance in problem.disturbances.items()}
     values |= modes.point(problem, modes.initial(problem)[0]) if problem.modes else {}
     others = range(len(states), variables.call_indices.start)
     return [*states, *(np.full(np.shape(states[0]), float(values.get(i, 0))) for i in others)]

@@ -125,7 +125,7 @@ def expanded(
             taken[fold(entry)] = f"an entry of {quoted(each.name)}"
     noises, disturbances = (tuple(sorted(names[key])) for key in ("jump", "disturbances"))
     states, inputs, modes = (tuple(names[key]) for key in ("states", "inputs", "modes"))
-    couplings, own = (
+    couplings, per_cell = (
         tuple(each.name for each in declared if each.path[:2] == ("network", key))
         for key in ("coupling", "parameters")
     )
@@ -133,7 +133,7 @@ def expanded(
     for each in declared if couplings else ():
         if each.path[0] == "states" and each.name in vectors:
             vectors[OTHER + each.name] = [OTHER + entry for entry in vectors[each.name]]
-    return Variables(states, inputs, noises, disturbances, (), modes, couplings, others, own), vectors
+    return Variables(states, inputs, noises, disturbances, (), modes, couplings, others, per_cell), vectors
 
 
 def _require_few(count: int, mistakes: Mistakes) -> None:

@@ -202,6 +202,6 @@ def check_network(problem: Problem, reader: Reader) -> None:
         mistakes.add(("horizon", "steps"), cause)
     parts = (problem.flow, problem.jump, *problem.switches)
     needed = problem.reached(*(p for part in parts if part for p in part.polynomials))
-    own = (*variables.coupling_indices, *variables.cell_parameter_indices)
-    if idle := [variables.names[i] for i in own if i not in needed]:
+    declared = (*variables.coupling_indices, *variables.cell_parameter_indices)
+    if idle := [variables.names[i] for i in declared if i not in needed]:
         reader.notes.append(f"network: nothing depends on {listed(idle)}.")

@@ -192,8 +192,8 @@ class Reader:
     def _in_no_mode(self, cell: Cell) -> bool:
         if not self.scope.modes:
             return False
-        own = {i: self.scope.modes[i] for i in {*cell.box, *used(*cell.cuts)} if i in self.scope.modes}
-        return next(choices(cell, own), None) is None
+        named = {i: self.scope.modes[i] for i in {*cell.box, *used(*cell.cuts)} if i in self.scope.modes}
+        return next(choices(cell, named), None) is None
 
 
 def _empty_part(part: Any) -> str:

@@ -211,11 +211,11 @@ def _beyond_faces(cell: Cell) -> list[Cell]:
 
 def _strictly(face: Cell, modes: Mapping[int, Mode]) -> list[Cell]:
     """Modes have no edge: a face in them alone moves out to the nearest values that are past it."""
-    own = sorted(used(*face.inequalities))
-    if not own or not modes.keys() >= set(own):
+    present = sorted(used(*face.inequalities))
+    if not present or not modes.keys() >= set(present):
         return [face]
     (g,) = face.inequalities
-    points = (dict(zip(own, each, strict=True)) for each in choices(face, {i: modes[i] for i in own}))
+    points = (dict(zip(present, each, strict=True)) for each in choices(face, {i: modes[i] for i in present}))
     gaps = [gap for point in points if (gap := evaluate(g, point)) > 0]
     return [Cell.of(face.ring, [g - min(gaps)])] if gaps else []
 

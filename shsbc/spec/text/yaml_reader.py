@@ -141,14 +141,14 @@ class YamlReader:
         return isinstance(self._next, yaml.ScalarEvent) and not self._next.value and not self._next.style
 
     def _mapping(self, path: KeyPath, in_brackets: bool) -> dict[str, Any]:
-        own: dict[str, Any] = {}
+        written: dict[str, Any] = {}
         merged: dict[str, Any] = {}
         while not isinstance(self._next, yaml.MappingEndEvent):
             key, line = self._key()
-            last = next(reversed(own), "")
+            last = next(reversed(written), "")
             if in_brackets and last and key[:1].isdigit() and self._at_no_value():
                 self._take()
-                own[last] = self._mended_comma(own[last], key, Mistake((*path, last), "", line))
+                written[last] = self._mended_comma(written[last], key, Mistake((*path, last), "", line))
             elif key == "<<":
                 value, earlier = self._value(path + (key,)), merged
                 for source in value if isinstance(value, list) else [value]:
@@ -159,15 +159,15 @@ class YamlReader:
                             line, "two `<<` keys disagree. Write `<<: [*a, *b]`, where `a` wins."
                         )
                     merged = source | merged
-            elif key in own:
+            elif key in written:
                 cause = f"the key is repeated from line {self.lines[*path, key]}. Keep one of the two."
                 self.mistakes.append(Mistake((*path, key), cause, line))
                 self._value((*path, key), in_brackets)
             else:
                 self.lines[*path, key] = line
-                own[key] = self._value((*path, key), in_brackets)
+                written[key] = self._value((*path, key), in_brackets)
         self._take()
-        return merged | own
+        return merged | written
 
     def _key(self) -> tuple[str, int]:
         event = self._take()
