@@ -1,6 +1,30 @@
-"""The true risk of a one-state system, from its backward equation on a grid. It imports nothing of shsbc."""
+"""The true risk of a small system, from its backward equation on a grid. It imports nothing of shsbc."""
 
-from benchmarks.soundness.grid.solve import Risk, rough_risk, true_risk
-from benchmarks.soundness.grid.system import Event, Flow, Jump, Sets, System, Timing
+from benchmarks.soundness.grid.solve import Risk, Solvable, rough_risk, true_risk
+from benchmarks.soundness.grid.system import (
+    Event,
+    Flow,
+    Jump,
+    Network,
+    Sets,
+    Switch,
+    Switched,
+    System,
+    Timing,
+)
 
-__all__ = ["Event", "Flow", "Jump", "Risk", "Sets", "System", "Timing", "rough_risk", "true_risk"]
+__all__ = [
+    "Event",
+    "Flow",
+    "Jump",
+    "Network",
+    "Risk",
+    "Sets",
+    "Solvable",
+    "Switch",
+    "Switched",
+    "System",
+    "Timing",
+    "rough_risk",
+    "true_risk",
+]

@@ -26,19 +26,33 @@ def flow_kernel(flow: Flow, mesh: Mesh, duration: float) -> Array:
     return kernel
 
 
-def _following(flow: Flow, mesh: Mesh, duration: float) -> Array:
-    tick, rate = _chain(flow, mesh, _inputs(flow, mesh)[None, :])
-    squarings = math.ceil(math.log2(max(1, rate * duration / SERIES_TICKS)))
-    kernel = _evolve(tick, np.eye(mesh.states), rate * duration / 2**squarings).T
+def flow_rates(flow: Flow, mesh: Mesh) -> sparse.csr_array:
+    """The rates of going from each state to each other, under an input that follows the state."""
+    return _chain(flow, mesh, _inputs(flow, mesh)[None, :])
+
+
+def exponential(rates: sparse.csr_array, duration: float) -> Array:
+    """The probabilities of going from each state to each other, in a chain with these rates."""
+    tick, clock = _on_one_clock(rates)
+    squarings = math.ceil(math.log2(max(1, clock * duration / SERIES_TICKS)))
+    kernel = _evolve(tick, np.eye(rates.shape[0]), clock * duration / 2**squarings).T
     for _ in range(squarings):
-        kernel[kernel < NEGLIGIBLE] = 0
-        kernel = kernel @ kernel
-    return kernel[_starts(flow, mesh)]
+        kernel = squared(kernel)
+    return kernel
+
+
+def squared(kernel: Array) -> Array:
+    kept = np.where(kernel < NEGLIGIBLE, 0, kernel)
+    return kept @ kept
+
+
+def _following(flow: Flow, mesh: Mesh, duration: float) -> Array:
+    return exponential(flow_rates(flow, mesh), duration)[_starts(flow, mesh)]
 
 
 def _held(flow: Flow, mesh: Mesh, duration: float) -> Array:
     """Each start has its own input, and so its own copy of the chain."""
-    tick, rate = _chain(flow, mesh, _inputs(flow, mesh)[:, None])
+    tick, rate = _on_one_clock(_chain(flow, mesh, _inputs(flow, mesh)[:, None]))
     starts = np.eye(mesh.states)[_starts(flow, mesh)]
     return _evolve(tick, starts.ravel(), rate * duration).reshape(starts.shape)
 
@@ -71,22 +85,26 @@ def _moves(flow: Flow, mesh: Mesh, u: Array) -> list[tuple[Indices, Array]]:
     return moves
 
 
-def _chain(flow: Flow, mesh: Mesh, u: Array) -> tuple[sparse.csr_array, float]:
-    """A chain for each row of inputs, on one Poisson clock: the matrix of a tick, and the clock's rate."""
+def _chain(flow: Flow, mesh: Mesh, u: Array) -> sparse.csr_array:
+    """The rates of a chain for each row of inputs, side by side."""
     offset = mesh.states * np.arange(len(u))[:, None]
     shape = (len(u), len(mesh.x))
     moves = _moves(flow, mesh, u)
-    inner = mesh.touched >= ENDS
+    inner = mesh.inner
     targets = np.concatenate([(offset + target)[:, inner].ravel() for target, _ in moves])
     rates = np.concatenate([np.broadcast_to(rate, shape)[:, inner].ravel() for _, rate in moves])
     if not np.all(rates >= 0):
         raise ValueError("a rate is negative, or a term is not a number, somewhere on the grid")
     sources = np.tile((offset + mesh.touched)[:, inner].ravel(), len(moves))
     size = len(u) * mesh.states
-    leaving = np.bincount(sources, rates, size)
+    return sparse.csr_array((rates, (sources, targets)), shape=(size, size))
+
+
+def _on_one_clock(rates: sparse.csr_array) -> tuple[sparse.csr_array, float]:
+    """The chain on a Poisson clock: the matrix that takes the mass through a tick, and the clock's rate."""
+    leaving = rates.sum(axis=1)
     clock = float(leaving.max()) or 1.0
-    tick = sparse.csr_array((rates / clock, (targets, sources)), shape=(size, size))
-    return (tick + sparse.diags_array(1 - leaving / clock)).tocsr(), clock
+    return (rates.T / clock + sparse.diags_array(1 - leaving / clock)).tocsr(), clock
 
 
 def _evolve(tick: sparse.csr_array, mass: Array, mean: float) -> Array:

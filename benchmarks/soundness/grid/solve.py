@@ -3,27 +3,30 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import NDArray
 
-from benchmarks.soundness.grid.flow import flow_kernel
-from benchmarks.soundness.grid.jump import jump_kernel
-from benchmarks.soundness.grid.mesh import ENDS, ESCAPED, FAILED, Mesh, mesh
-from benchmarks.soundness.grid.system import Array, System
+from benchmarks.soundness.grid.flow import squared
+from benchmarks.soundness.grid.mesh import ENDS, ESCAPED, FAILED, Mesh
+from benchmarks.soundness.grid.moves import Moves, plain_moves, repeated
+from benchmarks.soundness.grid.product import network_risk
+from benchmarks.soundness.grid.switches import switched_moves
+from benchmarks.soundness.grid.system import Array, Move, Network, Switched, System
 
-Move = Callable[[Array], Array]
+Solvable = System | Switched | Network
 
 # The coarsest of the three grids. The finest has four times as many cells.
 CELLS = 200
-# A held input needs a chain for each node, so it gets fewer. So does a rough risk.
+# A held input needs a chain for each node, so it gets fewer. So do modes, and a rough risk.
 FEW_CELLS = 100
-# Slices of a jump's noise for each cell, so that the two are refined together.
-SLICES_PER_CELL = 2
-# How often in a period the adversary picks a disturbance, unless an input is held.
-PICKS = 64
+# A network's cells → the grid's cells along each of their axes.
+AXIS_CELLS = {2: 50, 3: 20}
+# With no horizon, time is doubled this often at most, or until no path runs with a greater chance than this.
+DOUBLINGS = 40
+STILL_RUNNING = 1e-30
 
 
 @dataclass(frozen=True)
@@ -35,9 +38,9 @@ class Risk:
     escaped: float
 
 
-def true_risk(system: System, refine: int = 1) -> Risk:
+def true_risk(system: Solvable, refine: int = 1) -> Risk:
     """Extrapolate from two pairs of grids. The finer pair gives the value, and their difference the error."""
-    cells = FEW_CELLS if any(flow.held for flow in system.flows) else CELLS
+    cells = _cells(system)
     (coarse, _), (middle, _), (fine, escaped) = (_solve(system, cells, refine * n) for n in (1, 2, 4))
     if min(coarse, middle, fine) == 0:
         return Risk(fine, 0.0 if max(coarse, middle, fine) == 0 else math.inf, escaped)
@@ -45,9 +48,15 @@ def true_risk(system: System, refine: int = 1) -> Risk:
     return Risk(math.exp(min(0.0, sharp)), abs(sharp - rough), escaped)
 
 
-def rough_risk(system: System) -> float:
+def rough_risk(system: Solvable) -> float:
     """The risk on one coarse grid: quick, and good for its order of magnitude."""
-    return _solve(system, FEW_CELLS, 1)[0]
+    return _solve(system, min(FEW_CELLS, _cells(system)), 1)[0]
+
+
+def _cells(system: Solvable) -> int:
+    if isinstance(system, Network):
+        return AXIS_CELLS[system.cells]
+    return FEW_CELLS if isinstance(system, Switched) or any(flow.held for flow in system.flows) else CELLS
 
 
 def _extrapolated(coarse: float, fine: float) -> float:
@@ -55,20 +64,45 @@ def _extrapolated(coarse: float, fine: float) -> float:
     return (4 * math.log(fine) - math.log(coarse)) / 3
 
 
-def _solve(system: System, cells: int, refine: int) -> tuple[float, float]:
-    grid = mesh(system.sets, cells, refine)
-    jump = _worst([jump_kernel(each, grid, SLICES_PER_CELL * cells * refine) for each in system.jumps])
-    # Two risks are carried side by side. In the second, a path that escapes has failed.
-    final = np.zeros((grid.states, 2))
-    final[FAILED], final[ESCAPED, 1] = 1, 1
-    if not system.flows:
-        values = _repeated(jump, _length(system))(final)
-    elif not system.jumps:
-        values = _repeated(_period(system, grid), _length(system))(final)
+def _solve(system: Solvable, cells: int, refine: int) -> tuple[float, float]:
+    if isinstance(system, Network):
+        return network_risk(system, cells, refine), 0.0
+    if isinstance(system, Switched):
+        moves, system = switched_moves(system, cells, refine), system.modes[0]
     else:
-        values = _with_counter(system, _period(system, grid), jump, final)
-    risk, with_escapes = (_worst_start(grid, column) for column in values[ENDS:].T)
+        moves = plain_moves(system, cells, refine)
+    first = moves.meshes[0]
+    risk, with_escapes = (_worst_start(first, each) for each in _risks(system, moves)[ENDS : first.states].T)
     return risk, max(0.0, with_escapes - risk)
+
+
+def _risks(system: System, moves: Moves) -> Array:
+    """The risks from each state, with the whole horizon ahead."""
+    final = moves.at_once(np.vstack([_at_the_end(grid) for grid in moves.meshes]))
+    if moves.period and moves.jump:
+        return _with_counter(system, moves.period, moves.jump, final)
+    step = moves.period or moves.jump
+    assert step is not None
+    if system.forever:
+        running = np.concatenate([np.arange(grid.states) >= ENDS for grid in moves.meshes])
+        return _limit(step(np.eye(len(final))), running) @ final
+    return repeated(step, _length(system))(final)
+
+
+def _at_the_end(grid: Mesh) -> Array:
+    """Two risks are carried side by side. In the second, a path that escapes has failed."""
+    final = np.zeros((grid.states, 2))
+    final[FAILED], final[ESCAPED, 1], final[ENDS:] = 1, 1, grid.late()[:, None]
+    return final
+
+
+def _limit(kernel: Array, running: NDArray[np.bool_]) -> Array:
+    """The kernel of endlessly many steps. Each row is scaled to 1, or its rounding would double too."""
+    for _ in range(DOUBLINGS):
+        if (kernel @ running).max() < STILL_RUNNING:
+            break
+        kernel = squared(kernel / kernel.sum(axis=1, keepdims=True))
+    return kernel
 
 
 def _length(system: System) -> int:
@@ -78,26 +112,6 @@ def _length(system: System) -> int:
     if system.timing is None:
         return 1
     return math.ceil(Fraction(str(system.time)) / Fraction(str(system.timing.tau)))
-
-
-def _worst(kernels: list[Array]) -> Move:
-    return lambda values: np.max([kernel @ values for kernel in kernels], axis=0)
-
-
-def _repeated(move: Move, times: int) -> Move:
-    def moves(values: Array) -> Array:
-        for _ in range(times):
-            values = move(values)
-        return values
-
-    return moves
-
-
-def _period(system: System, grid: Mesh) -> Move:
-    tau = system.timing.tau if system.timing else system.time
-    assert tau is not None
-    picks = 1 if len(system.flows) == 1 or any(flow.held for flow in system.flows) else PICKS
-    return _repeated(_worst([flow_kernel(flow, grid, tau / picks) for flow in system.flows]), picks)
 
 
 def _with_counter(system: System, period: Move, jump: Move, final: Array) -> Array:

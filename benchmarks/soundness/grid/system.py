@@ -1,4 +1,4 @@
-"""A one-state system as callables and numbers. A callable takes NumPy arrays, and may return a constant."""
+"""A system as callables and numbers. A callable takes NumPy arrays, and may return a constant."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ Array = NDArray[np.float64]
 Interval = tuple[float, float]
 Control = Callable[[Array], Array | float]
 Field = Callable[[Array, Array], Array | float]  # of the state and the input
+Move = Callable[[Array], Array]  # from the risks after it to those before it
 
 EVERYWHERE = (-math.inf, math.inf)
 
@@ -41,7 +42,7 @@ class Flow:
 
 @dataclass(frozen=True)
 class Jump:
-    """x ← map(x, control(x), w), where w follows `noise`, a frozen continuous law of scipy.stats."""
+    """x ← map(x, control(x), w), where w follows `noise`, a frozen continuous law or an `rv_discrete`."""
 
     map: Callable[[Array, Array, Array], Array | float]
     noise: Any
@@ -66,6 +67,8 @@ class Sets:
     state: Interval = EVERYWHERE
     leaving: Literal["allowed", "unsafe", "stop"] = "allowed"
     window: Interval = EVERYWHERE
+    goal: Interval | None = None
+    final: Interval | None = None
 
 
 @dataclass(frozen=True)
@@ -78,13 +81,59 @@ class System:
     timing: Timing | None = None
     steps: int | None = None
     time: float | None = None
+    forever: bool = False
 
     def __post_init__(self) -> None:
         if not self.flows and not self.jumps:
             raise ValueError("a system needs a flow or a jump")
-        if (self.steps is None) == (self.time is None):
-            raise ValueError("the horizon is either `steps` or `time`")
-        if not self.flows and self.steps is None:
+        if (self.steps is not None) + (self.time is not None) + self.forever != 1:
+            raise ValueError("the horizon is one of `steps`, `time` and `forever`")
+        if self.forever and len(self.flows) + len(self.jumps) > 1:
+            raise ValueError("`forever` takes one flow or one jump, and no adversary")
+        if not self.flows and self.time is not None:
             raise ValueError("a system that only jumps needs `steps`")
-        if self.flows and self.timing is None and (self.jumps or self.time is None):
-            raise ValueError("a flow needs `timing`, unless it is alone and its horizon is a `time`")
+        if self.flows and self.timing is None and (self.jumps or self.steps is not None):
+            raise ValueError("a flow needs `timing`, unless it is alone and its horizon is not in `steps`")
+
+
+@dataclass(frozen=True)
+class Switch:
+    """From one mode to another, by their places. It is forced unless one of the last three is given."""
+
+    source: int
+    target: int
+    guard: Interval = EVERYWHERE
+    new_state: Callable[[Array], Array | float] = lambda x: x
+    rate: Callable[[Array], Array | float] | None = None
+    probability: float | None = None
+    free: bool = False
+
+    @property
+    def forced(self) -> bool:
+        return self.rate is None and self.probability is None and not self.free
+
+
+@dataclass(frozen=True)
+class Switched:
+    """A system for each mode, all with the first one's timing and horizon. Paths start in the first."""
+
+    modes: tuple[System, ...]
+    switches: tuple[Switch, ...]
+
+    def __post_init__(self) -> None:
+        if any(len(m.flows) > 1 or len(m.jumps) > 1 or any(f.held for f in m.flows) for m in self.modes):
+            raise ValueError("a mode has no disturbance and no held input")
+        if self.modes[0].forever and any(switch.free for switch in self.switches):
+            raise ValueError("`forever` takes no free switch")
+
+
+@dataclass(frozen=True)
+class Network:
+    """Cells that jump together. Each goes to its entry of map(states, inputs), plus a `noise` of its own."""
+
+    cells: int
+    sets: Sets
+    map: Callable[[list[Array], list[Array]], list[Array]]
+    noise: Any
+    steps: int
+    control: Control = no_input
