@@ -4,28 +4,44 @@ from __future__ import annotations
 
 import argparse
 import sys
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 from statistics import median
+from typing import NamedTuple
 
 from benchmarks.soundness.trials import (
     Trial,
     against_grid,
     against_simulation,
+    goal_against_grid,
+    modes_against_grid,
+    network_against_grid,
     on_one_core,
     plant_against_grid,
 )
 
-# One system in this many has two states, since those take longer.
-TWO_STATES_IN = 10
-# There is a plant with a function for this many polynomial systems.
-PLANTS_IN = 5
-# The seeds take these barrier degrees in turn. A fault hides under a loose bound, so most are high.
-ONE_STATE_DEGREES = (None, 8, 10, 12)
-TWO_STATE_DEGREES = (None, 6)
-# One for each of the kinds. A jump multiplies the barrier's degree by the fit's, so the search picks there.
-PLANT_DEGREES = (None, 12, 6, None, None)
+
+class Group(NamedTuple):
+    title: str
+    run: Callable[..., Trial]
+    # There is one such system for this many plain ones, which are the quickest.
+    one_in: int
+    # The seeds take these barrier degrees in turn. A fault hides under a loose bound, so most are high.
+    degrees: tuple[int | None, ...]
+
+
+# By the option that says how many there are.
+GROUPS = {
+    "count": Group("One state", against_grid, 1, (None, 8, 10, 12)),
+    "two-states": Group("Two states", against_simulation, 10, (None, 6)),
+    # A degree for each kind. A jump multiplies the barrier's degree by the fit's, so the search picks there.
+    "plants": Group("Plants", plant_against_grid, 5, (None, 12, 6, None, None)),
+    "goals": Group("Goals", goal_against_grid, 5, (None, 8, 10, 12, 10)),
+    "modes": Group("Modes", modes_against_grid, 5, (None, 8, None, 10)),
+    "networks": Group("Networks", network_against_grid, 10, (None, 8, 10, None, 12)),
+}
 # The best proof after this many seconds is the one that is tested.
 SECONDS = 60
 
@@ -33,25 +49,21 @@ SECONDS = 60
 def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.soundness", description=__doc__)
     parser.add_argument("--count", type=int, default=300, help="one-state systems; 300 by default")
-    parser.add_argument("--two-states", type=int, help="two-state systems; a tenth as many by default")
-    parser.add_argument("--plants", type=int, help="plants with functions; a fifth as many by default")
+    for name, group in list(GROUPS.items())[1:]:
+        text = f"systems of this group; one for every {group.one_in} of --count by default"
+        parser.add_argument(f"--{name}", dest=name, type=int, metavar="COUNT", help=text)
     parser.add_argument("--first", type=int, default=0, help="the first seed; 0 by default")
     parser.add_argument("--cores", type=int, help="all by default")
     options = parser.parse_args(arguments)
-    pairs = options.count // TWO_STATES_IN if options.two_states is None else options.two_states
-    plants = options.count // PLANTS_IN if options.plants is None else options.plants
-    if min(options.count, pairs, plants, options.first) < 0 or options.count + pairs + plants == 0:
+    given = {group: vars(options)[name] for name, group in GROUPS.items()}
+    counts = {group: options.count // group.one_in if n is None else n for group, n in given.items()}
+    if min(*counts.values(), options.first) < 0 or not any(counts.values()):
         parser.error("the counts and the first seed cannot be negative, and one count must be positive")
     if options.cores is not None and options.cores < 1:
         parser.error("--cores must be at least 1")
-    groups = {
-        "One state": (against_grid, options.count, ONE_STATE_DEGREES),
-        "Two states": (against_simulation, pairs, TWO_STATE_DEGREES),
-        "Plants": (plant_against_grid, plants, PLANT_DEGREES),
-    }
     results: dict[str, list[Trial]] = {}
     with ProcessPoolExecutor(options.cores, get_context("spawn")) as pool:
-        for title, (run, count, degrees) in groups.items():
+        for (title, run, _, degrees), count in counts.items():
             seeds = range(options.first, options.first + count)
             chosen = [degrees[seed % len(degrees)] for seed in seeds]
             for trial in pool.map(partial(on_one_core, time_limit=SECONDS), [run] * count, seeds, chosen):

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import product
 from random import Random
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import stats
 
-from benchmarks.soundness.grid import Event, Flow, Jump, Sets, System, Timing, rough_risk
+from benchmarks.soundness.grid import Event, Flow, Jump, Sets, Solvable, System, Timing, rough_risk
 from benchmarks.soundness.grid.system import Array, Control, Interval
 
 KINDS = ("jump", "flow", "sampled", "hybrid", "continuous hybrid")
@@ -34,24 +35,39 @@ class Case:
     kind: str
     control: str
     spec: dict[str, Any]
-    system: System
+    system: Solvable
 
-    def under(self, flow_input: Control, jump_input: Control) -> System:
+    def under(self, flow_input: Control, jump_input: Control) -> Solvable:
         """The system with other controllers."""
-        flows = tuple(replace(flow, control=flow_input) for flow in self.system.flows)
-        jumps = tuple(replace(jump, control=jump_input) for jump in self.system.jumps)
-        return replace(self.system, flows=flows, jumps=jumps)
+        return controlled(self.system, flow_input, jump_input)
+
+
+def controlled(system: System, flow_input: Control, jump_input: Control) -> System:
+    flows = tuple(replace(flow, control=flow_input) for flow in system.flows)
+    jumps = tuple(replace(jump, control=jump_input) for jump in system.jumps)
+    return replace(system, flows=flows, jumps=jumps)
+
+
+class Drawn(Protocol):
+    def case(self) -> Case: ...
+
+    def risks(self) -> Interval:
+        """The range of the risk to aim at. It is asked for after `case`."""
 
 
 def one_state(seed: int) -> Case:
     return scaled(Draw, seed)
 
 
-def scaled(draw: type[Draw], seed: int) -> Case:
+def aimed(seed: int, risks: Interval) -> float:
+    return math.exp(Random(f"risk {seed}").uniform(*map(math.log, risks)))
+
+
+def scaled(draw: Callable[[int, float], Drawn], seed: int) -> Case:
     """The seed's system, with its noise scaled to a random risk."""
-    spec = draw(seed, 1).case().spec
-    bounded = "flow" not in spec and "uniform" in spec["jump"]["noise"]["w"]
-    aim = math.exp(Random(f"risk {seed}").uniform(*map(math.log, BOUNDED_RISKS if bounded else RISKS)))
+    first = draw(seed, 1)
+    first.case()
+    aim = aimed(seed, first.risks())
     low, high = LEVELS
     for _ in range(HALVINGS):
         level = math.sqrt(low * high)
@@ -86,6 +102,10 @@ class _Polynomial:
 class Draw:
     """One system, in units where it rests near 0 and is unsafe from 1. `level` only scales its noise."""
 
+    # The range of the rate at which a flow returns to rest, and of the share that a lone jump keeps.
+    pull = (0.1, 1.5)
+    keep = (0.3, 0.95)
+
     def __init__(self, seed: int, level: float) -> None:
         self.random = Random(seed)
         self.level = level
@@ -93,16 +113,23 @@ class Draw:
         self.centre = self.random.choice([0.0, 0.0, -3.0, 20.0])
         self.unit = self.random.choice([1.0, 1.0, 0.25, 8.0])
         self.limit = self.number(0.2, 0.8)
+        # The side of the unsafe set, once `sets` has drawn it.
+        self.towards = 1
+        self.y = f"((x - ({self.centre}))/{self.unit})"
         self.spec: dict[str, Any] = {"name": f"one-state-{seed}", "states": ["x"]}
 
     def case(self) -> Case:
         sets = self.sets()
         flows = () if self.kind == "jump" else (self.flow(),)
-        jumps = () if self.kind in ("flow", "sampled") else (self.jump(sets),)
+        jumps = () if self.kind in ("flow", "sampled") else (self.jump(),)
         timing = self.timing()
-        self.spec["horizon"] = self.horizon(timing)
-        system = System(sets, flows, jumps, timing, **self.spec["horizon"])
-        return Case(self.kind, self.control, self.spec, system)
+        horizon = self.horizon(timing)
+        self.spec["horizon"] = "forever" if "forever" in horizon else horizon
+        return Case(self.kind, self.control, self.spec, System(sets, flows, jumps, timing, **horizon))
+
+    def risks(self) -> Interval:
+        bounded = "flow" not in self.spec and "uniform" in self.spec["jump"]["noise"]["w"]
+        return BOUNDED_RISKS if bounded else RISKS
 
     def number(self, low: float, high: float) -> float:
         return round(self.random.uniform(low, high), 2)
@@ -122,10 +149,15 @@ class Draw:
     def interval(self, low: float, high: float) -> Interval:
         return round(self.centre + self.unit * low, 6), round(self.centre + self.unit * high, 6)
 
+    def facing(self, low: float, high: float) -> Interval:
+        """An interval, mirrored if the unsafe set lies below."""
+        return self.interval(low, high) if self.towards > 0 else self.interval(-high, -low)
+
     def sets(self) -> Sets:
         above, below, band = (1, math.inf), (-math.inf, -self.number(0.9, 1.2)), (1, self.number(1.05, 1.3))
         choices: list[list[Interval]] = [[above], [below, above], [band], [below]]
         unsafe = self.random.choice(choices)
+        self.towards = 1 if unsafe[-1][0] > 0 else -1
         sets = Sets(
             initial=self.interval(-self.maybe(0.05, 0.3), self.maybe(0.05, 0.3)),
             unsafe=tuple(self.interval(*each) for each in unsafe),
@@ -133,12 +165,15 @@ class Draw:
             leaving=self.random.choice(["allowed", "unsafe", "stop"]),
             window=self.interval(-2, 2),
         )
+        return self.written(sets)
+
+    def written(self, sets: Sets) -> Sets:
+        """Put the sets in the spec."""
         self.spec["leaving"] = sets.leaving
-        self.spec["sets"] = {
-            "state": {"x": list(sets.state)},
-            "initial": {"x": list(sets.initial)},
-            "unsafe": {"any": [{"x": [_end(low), _end(high)]} for low, high in sets.unsafe]},
-        }
+        named = {"state": sets.state, "initial": sets.initial, "goal": sets.goal, "final": sets.final}
+        self.spec["sets"] = {name: box(interval) for name, interval in named.items() if interval}
+        if sets.unsafe:
+            self.spec["sets"]["unsafe"] = {"any": list(map(box, sets.unsafe))}
         if self.control != "none":
             self.spec["inputs"] = ["u"]
             self.spec["sets"]["input"] = {"u": [-self.limit, self.limit]}
@@ -154,7 +189,7 @@ class Draw:
     def flow(self) -> Flow:
         drift = self.change(
             (self.maybe(-0.1, 0.1), 0, 0, 0),
-            (-self.number(0.1, 1.5), 1, 0, 0),
+            (-self.number(*self.pull), 1, 0, 0),
             (self.maybe(-0.3, 0.3), 2, 0, 0),
             (-self.maybe(0.1, 0.6), 3, 0, 0),
             (self.gain(0.5, 1.5), 0, 1, 0),
@@ -177,15 +212,14 @@ class Draw:
         size = self.level * self.number(0.3, 1) * self.random.choice([-1, 1])
         return self.number(0.2, 2), self.change((size, 0, 0, 0), (size * self.maybe(-0.3, 0.3), 1, 0, 0))
 
-    def jump(self, sets: Sets) -> Jump:
-        # A one-sided noise must point at the unsafe set, or there is no risk.
-        towards = 1 if sets.unsafe[-1][0] > self.centre else -1
+    def jump(self) -> Jump:
         written, noise = self.noise()
         change = self.change(
-            (self.number(0.3, 0.95 if self.kind == "jump" else 1.1), 1, 0, 0),
+            (self.number(*(self.keep if self.kind == "jump" else (0.3, 1.1))), 1, 0, 0),
             (self.maybe(-0.1, 0.1), 2, 0, 0),
             (self.gain(0.1, 0.4), 0, 1, 0),
-            (towards * self.level * self.number(0.3, 0.8), 0, 0, 1),
+            # A one-sided noise must point at the unsafe set, or there is no risk.
+            (self.towards * self.level * self.number(0.3, 0.8), 0, 0, 1),
             (self.level * self.maybe(-0.1, 0.1), 1, 0, 1),
         )
         new = replace(change, terms=((self.centre, 0, 0, 0), *change.terms))
@@ -215,6 +249,6 @@ class Draw:
         return {"time": self.number(0.5, 5)}
 
 
-def _end(edge: float) -> float | str:
+def box(interval: Interval) -> dict[str, Any]:
     """JSON has no infinite number."""
-    return edge if math.isfinite(edge) else str(edge)
+    return {"x": [edge if math.isfinite(edge) else str(edge) for edge in interval]}

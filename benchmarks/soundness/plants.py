@@ -55,7 +55,6 @@ class PlantDraw(Draw):
         self.function = own.choice(list(FUNCTIONS))
         self.weight = round(own.uniform(-0.3, 0.1), 2) * self.unit
         self.push, self.error = (own.choice([0, 1, 2]) * round(level, 4) * self.unit for _ in range(2))
-        self.y = f"((x - ({self.centre}))/{self.unit})"
 
     def case(self) -> Case:
         plain = super().case()

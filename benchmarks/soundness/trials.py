@@ -10,11 +10,14 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from benchmarks.soundness.goals import with_goal
 from benchmarks.soundness.grid import true_risk
+from benchmarks.soundness.modes import with_modes
+from benchmarks.soundness.networks import network
 from benchmarks.soundness.one_state import Case, one_state
 from benchmarks.soundness.plants import plant
 from benchmarks.soundness.two_states import two_states
-from shsbc import Artifact, NoCertificate, SolverFailure, load, stages
+from shsbc import Artifact, InputError, NoCertificate, SolverFailure, load, stages
 
 # The grid's error is an estimate, so a bound is called too low only if it is lower by this much more.
 SLACK = 0.02
@@ -23,6 +26,8 @@ RESOLVED = 0.1
 # The grid drops the furthest tails, so a smaller truth gives no ratio either.
 SMALLEST = 1e-18
 RUNS = 20_000
+# This refusal counts as not proven. Any other is a mistake in a generator, and ends the run.
+REFUSAL = "`family: exponential` does not take a spec with `modes`"
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,20 @@ def against_grid(seed: int, degree: int | None = None, **options: Any) -> Trial:
 
 def plant_against_grid(seed: int, degree: int | None = None, **options: Any) -> Trial:
     return _on_grid(plant(seed), degree, options)
+
+
+def goal_against_grid(seed: int, degree: int | None = None, **options: Any) -> Trial:
+    return _on_grid(with_goal(seed), degree, options)
+
+
+def modes_against_grid(seed: int, degree: int | None = None, **options: Any) -> Trial:
+    """A seed that asks for an exponential barrier leaves its degree to the search."""
+    case = with_modes(seed)
+    return _on_grid(case, None if "family" in case.spec else degree, options)
+
+
+def network_against_grid(seed: int, degree: int | None = None, **options: Any) -> Trial:
+    return _on_grid(network(seed), degree, options)
 
 
 def _on_grid(case: Case, degree: int | None, options: dict[str, Any]) -> Trial:
@@ -101,6 +120,10 @@ def _prove(
     try:
         result = stages.bound(stages.synthesize(load(spec, overrides), **options))
     except (NoCertificate, SolverFailure):
+        return None, None, time.perf_counter() - start
+    except InputError as error:
+        if REFUSAL not in str(error):
+            raise
         return None, None, time.perf_counter() - start
     assert result.bound is not None and result.bound.status == "proven"
     return result, result.bound.risk, time.perf_counter() - start

@@ -13,6 +13,7 @@ from shsbc import load, stages
 SEEDS = (6, 11, 16, 31)
 
 
+@pytest.mark.long
 def test_bounds_are_above_the_truth_and_some_are_near_it():
     results = [on_one_core(plant_against_grid, seed, 10) for seed in SEEDS]
     assert [trial for trial in results if not trial.sound] == []
@@ -28,6 +29,7 @@ def test_the_seeds_cover_each_feature():
     assert any({"disturbances", "sensors"} <= spec.keys() and "poisson" in spec["flow"] for spec in specs)
 
 
+@pytest.mark.long
 def test_the_simulator_and_the_grid_agree_on_a_function_and_a_varying_rate():
     case = plant(16)
     low, high = stages.simulate(load(case.spec), runs=50_000, seed=1).simulation.interval

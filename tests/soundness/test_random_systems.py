@@ -17,6 +17,13 @@ from shsbc import load, stages
 DEGREES = dict.fromkeys(range(10), 10) | {10: 4, 11: 6, 12: 4}
 
 
+@pytest.mark.parametrize("seed", [1, 6])
+def test_the_bound_for_a_flow_is_above_the_truth(seed):
+    trial = on_one_core(against_grid, seed, DEGREES[seed])
+    assert 0 < trial.least <= trial.proven
+
+
+@pytest.mark.long
 def test_one_state_bounds_are_above_the_truth_and_some_are_near_it():
     results = [on_one_core(against_grid, seed, degree) for seed, degree in DEGREES.items()]
     assert [trial for trial in results if not trial.sound] == []
@@ -25,6 +32,7 @@ def test_one_state_bounds_are_above_the_truth_and_some_are_near_it():
     assert ratios[0] < 3 and ratios[1] < 10
 
 
+@pytest.mark.long
 def test_two_state_bounds_are_above_the_simulation_and_some_are_near_it():
     results = [on_one_core(against_simulation, seed, 4) for seed in (1, 3, 5)]
     assert [trial for trial in results if not trial.sound] == []
@@ -63,6 +71,7 @@ def test_a_run_that_proves_nothing_fails():
     assert not summarise("One state", [Trial("one-state-0", None, 1.0)])
 
 
+@pytest.mark.long
 def test_the_bound_for_a_softened_controller_is_still_near_its_true_risk():
     trial = trials.against_grid(11, cores=1)
     assert trial.least <= trial.proven <= 3 * trial.truth
