@@ -14,16 +14,16 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.commands import REPEATS, TARGETS, shown
 from benchmarks.measure import SPECS, Table
+from shsbc.host.options import Options
 from shsbc.host.parallel import Deadline, OutOfTime, before_deadline
 from shsbc.model.numeric import Array
-from shsbc.proof.bound import risk
+from shsbc.proof.bound.recursion import risk
 from shsbc.proof.check import check
-from shsbc.search.conduct import conducted
-from shsbc.search.context import Context
-from shsbc.search.landscape import views
-from shsbc.search.options import Options
+from shsbc.search.context import Context, outcome_of
+from shsbc.search.design.safe_box import views
 from shsbc.search.plan import Plan
-from shsbc.search.strategy.lone import LoneSearch
+from shsbc.search.provers.single.prover import SingleBarrier
+from shsbc.search.scheduler import Scheduler
 from shsbc.sos import rounding
 from shsbc.sos.engine import GAP, USUAL_MARGIN, Engine, margins
 from shsbc.sos.form import MomentForm
@@ -131,18 +131,16 @@ def _best(plan: Plan, program: Program, solver: Solver, cap: float, tried: tuple
 
 def _one_polynomial(context: Context) -> None:
     """A sum of parts would prove these problems too, with programs too small to tell solvers apart."""
-    lone = LoneSearch(context, views(context.problem)[0])
-    lone.start()
-    for _ in lone.refinements():
-        if context.satisfied:
-            break
+    scheduler = Scheduler(context)
+    scheduler.add(SingleBarrier(context, views(context.problem)[0]))
+    scheduler.run()
 
 
 def _last_plan(name: str) -> Plan:
     """The plan whose answer met the target, and so ended the search."""
     problem = load_spec(SPECS / f"{name}.yaml").problem
     with patch.object(Plan, "proven", autospec=True, side_effect=Plan.proven) as answered:
-        outcome = conducted(problem, Options(target=TARGETS[name]), _one_polynomial)
+        outcome = outcome_of(problem, Options(target=TARGETS[name]), _one_polynomial)
     if outcome.certificate is None:
         raise SystemExit(f"{name} has no certificate in one part")
     return answered.call_args.args[0]

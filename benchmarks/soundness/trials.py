@@ -17,7 +17,7 @@ from benchmarks.soundness.networks import network
 from benchmarks.soundness.one_state import Case, one_state
 from benchmarks.soundness.plants import plant
 from benchmarks.soundness.two_states import two_states
-from shsbc import Artifact, InputError, NoCertificate, SolverFailure, load, stages
+from shsbc import Artifact, NoCertificate, SolverFailure, load, stages
 
 # The grid's error is an estimate, so a bound is called too low only if it is lower by this much more.
 SLACK = 0.02
@@ -26,8 +26,6 @@ RESOLVED = 0.1
 # The grid drops the furthest tails, so a smaller truth gives no ratio either.
 SMALLEST = 1e-18
 RUNS = 20_000
-# This refusal counts as not proven. Any other is a mistake in a generator, and ends the run.
-REFUSAL = "`family: exponential` does not take a spec with `modes`"
 
 
 @dataclass(frozen=True)
@@ -120,10 +118,6 @@ def _prove(
     try:
         result = stages.bound(stages.synthesize(load(spec, overrides), **options))
     except (NoCertificate, SolverFailure):
-        return None, None, time.perf_counter() - start
-    except InputError as error:
-        if REFUSAL not in str(error):
-            raise
         return None, None, time.perf_counter() - start
     assert result.bound is not None and result.bound.status == "proven"
     return result, result.bound.risk, time.perf_counter() - start

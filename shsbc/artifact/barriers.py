@@ -7,9 +7,9 @@ from shsbc.model.barrier import Barrier
 from shsbc.model.polynomial import Polynomial
 from shsbc.model.problem import Problem
 from shsbc.proof.certificate import Certificate, Part
+from shsbc.proof.rules.barrier import phase_name
 from shsbc.proof.rules.polynomial import PolynomialBarrier
-from shsbc.proof.rules.rule import mixed, phase_name
-from shsbc.proof.schedule import length, shares
+from shsbc.proof.system.schedule import length, shares
 
 Shown = tuple[Polynomial | Barrier, ...]
 
@@ -40,8 +40,7 @@ def barrier_at(problem: Problem, proof: Certificate, counter: int, step: int) ->
     zero = problem.variables.constant(0)
     total = Barrier(zero)
     for part in proof.parts:
-        function = mixed(part.phases.at(problem, counter, step)).value(part.values, zero)
-        total += part.rule.barrier(function, part.values)
+        total += part.rule.barrier(part.phases.at(problem, counter, step), part.values, zero)
     return total
 
 

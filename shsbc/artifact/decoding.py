@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from types import UnionType
-from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, TypeVar, get_args, get_origin
 
 from shsbc.artifact import limits, numbers
 from shsbc.artifact.barriers import Shown, is_plain, shown
@@ -31,20 +31,21 @@ from shsbc.model.polynomial import Monomial, Polynomial, Variables, shift
 from shsbc.model.problem import Problem
 from shsbc.model.rational import Rational
 from shsbc.model.sets import Cell
-from shsbc.proof.automaton import Failure
 from shsbc.proof.certificate import Certificate, Design, Part
-from shsbc.proof.cover import limit_cells
-from shsbc.proof.enclosure import Band, Enclosure
+from shsbc.proof.functions.enclosure import Band, Enclosure
 from shsbc.proof.invariant import Invariant
 from shsbc.proof.kinds import ALL_FAILURES
-from shsbc.proof.putinar import EVIDENT, Chart, Squares, Witness
 from shsbc.proof.rules import RULES
-from shsbc.proof.rules.rule import Rule, phase_name
-from shsbc.proof.schedule import Phases
+from shsbc.proof.rules.barrier import phase_name
+from shsbc.proof.rules.rule import Rule
+from shsbc.proof.system.automaton import Failure
+from shsbc.proof.system.cover import limit_cells
+from shsbc.proof.system.schedule import Phases
+from shsbc.proof.witness.putinar import EVIDENT, Chart, Squares, Witness
 from shsbc.spec import parse_law, parse_set
 from shsbc.spec.expressions.expression import Expression
 from shsbc.spec.expressions.scope import Scope
-from shsbc.spec.wording import listed, printable, quoted, shortened
+from shsbc.spec.wording import printable, quoted, shortened
 
 Item = TypeVar("Item")
 
@@ -212,15 +213,14 @@ def _entry(table: Sequence[Item], place: int, kind: str) -> Item:
 def _rule(layout: PartLayout) -> Rule:
     if layout.rule not in RULES:
         raise InputError(f"there is no rule {quoted(layout.rule)}. It may come from a newer shsbc: upgrade.")
-    kind = RULES[layout.rule]
-    hints = {name: hint for name, hint in get_type_hints(kind).items() if name != "name"}
-    if odd := sorted(layout.choices.keys() - hints.keys()):
-        raise InputError(f"the rule has no choice {quoted(odd[0])}. Its choices are {listed(hints)}.")
-    found = {}
-    for name, value in layout.choices.items():
-        with located(name):
-            found[name] = _choice(value, hints[name])
-    return kind(**found)
+    return RULES[layout.rule].restored(layout.choices, _named_choice)
+
+
+def _named_choice(name: str, value: Any, hint: Any) -> Any:
+    if hint is None:
+        raise InputError(f"the rule has no choice {quoted(name)}. It may come from a newer shsbc: upgrade.")
+    with located(name):
+        return _choice(value, hint)
 
 
 def _choice(value: Any, hint: Any) -> Any:
@@ -234,5 +234,5 @@ def _choice(value: Any, hint: Any) -> Any:
         value = int(value)  # Some tools write every number as a double.
     if type(value) is not hint:
         raise InputError(f"{quoted(value)} is not of the kind that the rule takes.")
-    limits.require(abs(value) <= limits.CLOCK, "the degree")
+    limits.require(hint is str or abs(value) <= limits.CLOCK, "the degree")
     return value

@@ -15,15 +15,15 @@ from math import comb, prod
 from shsbc.artifact.written import TooMany, Written
 from shsbc.errors import InputError
 from shsbc.model.controller import Controller, Laws
+from shsbc.model.modes import fixed
 from shsbc.model.polynomial import Monomial, Polynomial, degree, degree_in, sparse_terms, used
 from shsbc.model.problem import Problem
 from shsbc.model.rational import Rational
 from shsbc.proof.certificate import Certificate, Design, Part
-from shsbc.proof.enclosure import Enclosure
-from shsbc.proof.lowering import restricted
-from shsbc.proof.modes.plain import switches
-from shsbc.proof.modes.view import places
-from shsbc.proof.putinar import Witness
+from shsbc.proof.functions.enclosure import Enclosure
+from shsbc.proof.lower.motion import restricted
+from shsbc.proof.system.places import firings, places
+from shsbc.proof.witness.putinar import Witness
 from shsbc.spec.limits import GAP, IN_ARTIFACT, Allowance
 
 BARRIERS = GAP + 1
@@ -141,7 +141,7 @@ def require_proof(
     """Refuse a proof whose check would be long beside its size. `integers` are those of further witnesses."""
     functions = sum(part.phases.count(problem) * (getattr(part.rule, "clock", 0) + 1) for part in proof.parts)
     require(functions <= FUNCTIONS, "the number of functions")
-    sizes = list(_mode_sizes(problem, proof) if switches(problem) else _all_sizes(problem, proof))
+    sizes = list(_mode_sizes(problem, proof) if problem.switching else _all_sizes(problem, proof))
     numbers = (*_substituted(proof), *(number for pair in frame for number in pair))
     bits = max((number.height_bits() for number in numbers), default=0)
     require_conditions(sizes or [Size(0, 1)], integers + require_witnesses(proof), bits)
@@ -161,14 +161,15 @@ def _mode_sizes(problem: Problem, proof: Certificate) -> Iterator[Size]:
     stored = sum(len(part.values) for part in proof.parts)
     require(len(reachable) * max(phases, stored) <= MODE_FUNCTIONS, "the number of functions")
     for place in reachable:
-        plain, own = (
-            place.problem,
-            Certificate(place.design(proof.design), tuple(map(place.part, proof.parts))),
+        parts = (
+            replace(part, values={name: fixed(value, place.point) for name, value in part.values.items()})
+            for part in proof.parts
         )
+        plain, own = place.problem, Certificate(proof.design.at(place), tuple(parts))
         yield from _all_sizes(plain, own)
         values = [value for part in own.parts for value in part.values.values()]
         order, weights = max(map(degree, values), default=0), _weights(plain, own.design.enclosures, {})
-        for firing in plain.firings:
+        for firing in firings(plain):
             resets, rate = list(firing.resets.values()), list(filter(None, [firing.rate]))
             highest = order * max(_closed_degree(resets, weights), 1) + _closed_degree(rate, weights)
             yield Size(highest, comb(len(plain.reached(*values, *resets, *rate)) + highest, highest))

@@ -102,9 +102,9 @@ def _certificate(data: Mapping[str, Any], spec: Spec) -> CertificateSection | No
         from shsbc.artifact import v1
 
         old = _validated(v1.CertificateLayout, data, "certificate")
-        return old and v1.decode(_with_one_meaning(old, spec), spec.problem)
+        return None if old is None else v1.decode(_with_one_meaning(old, spec), spec.problem)
     layout = _validated(CertificateLayout, data, "certificate")
-    return layout and decode(_with_one_meaning(layout, spec), spec.problem)
+    return None if layout is None else decode(_with_one_meaning(layout, spec), spec.problem)
 
 
 def _with_one_meaning(layout: _Layout, spec: Spec) -> _Layout:

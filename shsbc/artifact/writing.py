@@ -16,10 +16,10 @@ from shsbc.model.problem import Problem, Stated
 from shsbc.model.rational import Rational, to_text
 from shsbc.model.sets import Cell
 from shsbc.proof.certificate import Certificate, Design, Part
-from shsbc.proof.enclosure import Enclosure
+from shsbc.proof.functions.enclosure import Enclosure
 from shsbc.proof.kinds import names_of
-from shsbc.proof.putinar import Chart, Squares, Witness
-from shsbc.proof.rules.rule import phase_name
+from shsbc.proof.rules.barrier import phase_name
+from shsbc.proof.witness.putinar import Chart, Squares, Witness
 from shsbc.spec import set_document
 
 FORMAT = "shsbc/2"
@@ -80,9 +80,7 @@ class _Writer:
         return {
             "name": part.name,
             "rule": part.rule.name,
-            "choices": {
-                name: _plain(value) for name, value in vars(part.rule).items() if value or name != "rates"
-            },
+            "choices": {name: _plain(value) for name, value in part.rule.stored().items()},
             "states": _integers(part.states),
             "counter": part.phases.counter,
             "time": part.phases.time,

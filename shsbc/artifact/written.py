@@ -11,8 +11,8 @@ from functools import reduce
 from shsbc.model.controller import Law, Laws
 from shsbc.model.polynomial import Monomial, Polynomial, constant_term, sparse_terms
 from shsbc.model.problem import Problem
-from shsbc.proof.curve import KINKED
-from shsbc.proof.enclosure import Enclosure
+from shsbc.proof.functions.curve import KINKED
+from shsbc.proof.functions.enclosure import Enclosure
 
 # Counting gives up after so many products of monomials, or at one of this degree.
 MOST_PRODUCTS, MOST_DEGREE = 50_000, 256

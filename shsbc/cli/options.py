@@ -9,8 +9,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from shsbc.errors import InputError
+from shsbc.host.options import DEFAULT_TIME_LIMIT
 from shsbc.model.rational import Rational
-from shsbc.search.options import DEFAULT_TIME_LIMIT
 from shsbc.simulate.settings import Schedule
 
 TIME_LIMIT = f"{DEFAULT_TIME_LIMIT:g}"

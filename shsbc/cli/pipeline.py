@@ -11,7 +11,7 @@ from typer import Option
 from shsbc.cli import options as o
 from shsbc.cli.startup import importing
 from shsbc.errors import InputError, ShsbcError
-from shsbc.search.options import DEFAULT_SOLVER
+from shsbc.host.options import DEFAULT_SOLVER
 
 
 def synthesize(

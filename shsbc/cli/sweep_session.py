@@ -10,9 +10,9 @@ from pathlib import Path
 from shsbc.cli import files, streams
 from shsbc.cli.signals import interrupts
 from shsbc.errors import InputError, NoCertificate, SolverFailure
+from shsbc.host.options import Options
 from shsbc.host.parallel import available_cores
 from shsbc.present.progress import ProgressLine
-from shsbc.search.options import Options
 from shsbc.spec import Document, Spec, load_spec
 from shsbc.spec.text.decoding import read_bytes
 from shsbc.sweep import pools

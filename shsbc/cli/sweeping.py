@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Option
 
 from shsbc.cli import options as o
-from shsbc.search.options import DEFAULT_SOLVER
+from shsbc.host.options import DEFAULT_SOLVER
 
 
 def sweep(

@@ -12,11 +12,11 @@ from shsbc.cli import files, options, session
 from shsbc.cli.clock import Clock
 from shsbc.cli.signals import interrupts
 from shsbc.errors import InputError, SolverFailure
+from shsbc.host.options import Options, Progress
 from shsbc.host.parallel import OutOfTime
 from shsbc.model.problem import Problem
 from shsbc.present.progress import ProgressLine
 from shsbc.present.words import risk_text
-from shsbc.search.options import Options, Progress
 from shsbc.simulate import Settings
 from shsbc.spec.wording import listed
 

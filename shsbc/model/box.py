@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from flint import fmpq_mat
@@ -56,8 +56,25 @@ class Interval:
         value = value if self.low is None else max(value, self.low)
         return value if self.high is None else min(value, self.high)
 
+    def clipped(self, values: Interval) -> Interval:
+        """What `clip` makes of these values."""
+        low = self.low if values.low is None else self.clip(values.low)
+        return Interval(low, self.high if values.high is None else self.clip(values.high))
+
 
 LINE = Interval()
+
+
+def hull_of(intervals: Iterable[Interval]) -> Interval:
+    """The least interval that holds them all, or the whole line if there are none."""
+    sides = list(intervals)
+    lows = [side.low for side in sides if side.low is not None]
+    highs = [side.high for side in sides if side.high is not None]
+    return Interval(
+        min(lows) if sides and len(lows) == len(sides) else None,
+        max(highs) if sides and len(highs) == len(sides) else None,
+    )
+
 
 Box = Mapping[int, Interval]
 """Variable → its interval. A variable left out is free."""

@@ -15,6 +15,8 @@ GOAL, FINAL, FOREVER, MODES, SWITCHES, NETWORK = ALL = (
     "switches",
     "network",
 )
+ENDINGS = (GOAL, FINAL, FOREVER)
+"""Those that change how a path ends."""
 
 
 def used(problem: Problem, among: Collection[str] = ALL) -> list[str]:

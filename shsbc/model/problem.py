@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
+from typing import Any, TypeVar
 
 from shsbc.errors import InputError
 from shsbc.model.calls import Calls, reached
@@ -18,6 +19,8 @@ from shsbc.model.rational import ONE, ZERO, Rational
 from shsbc.model.sets import Set
 from shsbc.model.switches import Mode, Switch
 from shsbc.model.uncertainty import Disturbance, Sensor
+
+Value = TypeVar("Value")
 
 
 class Leaving(StrEnum):
@@ -160,6 +163,20 @@ class Problem(Frozen):
         """The variables that the polynomials depend on: their own, calls included, and those in the calls."""
         return reached(self.calls, *polynomials)
 
+    @cached_property
+    def _memory(self) -> dict[str, Any]:
+        return {}
+
+    def remembered(self, key: str, work_out: Callable[[], Value]) -> Value:
+        """What a higher layer derives from the problem alone, worked out once. A copy starts afresh."""
+        if key not in self._memory:
+            self._memory[key] = work_out()
+        return self._memory[key]
+
+    @property
+    def switching(self) -> bool:
+        return bool(self.modes or self.switches)
+
     @property
     def measured(self) -> tuple[int, ...]:
         """The states that a controller may see."""
@@ -186,6 +203,10 @@ class Problem(Frozen):
 
     def _inputs_in(self, polynomials: tuple[Polynomial, ...]) -> tuple[int, ...]:
         return tuple(sorted(self.reached(*polynomials).intersection(self.variables.input_indices)))
+
+    def is_closed_by(self, controller: Controller) -> bool:
+        """Whether the controller has a law for each input that the flow or the jump uses."""
+        return {*self.flow_inputs} <= controller.flow.keys() and {*self.jump_inputs} <= controller.jump.keys()
 
     @property
     def held_inputs(self) -> tuple[int, ...]:

@@ -12,7 +12,7 @@ from types import MappingProxyType
 
 from flint import fmpq_mpoly_ctx
 
-from shsbc.model.box import LINE, Box, Interval, evidently_nonnegative, implied_box, lower_bound
+from shsbc.model.box import LINE, Box, Interval, evidently_nonnegative, hull_of, implied_box, lower_bound
 from shsbc.model.frozen import Frozen
 from shsbc.model.polynomial import Polynomial, degree, evaluate, used
 from shsbc.model.rational import ZERO, Rational
@@ -164,13 +164,7 @@ class Set:
 
     def hull(self, variable: int) -> Interval:
         """An interval that holds the variable's values on the set."""
-        sides = [cell.hull.get(variable, LINE) for cell in self.cells if not cell.evidently_empty]
-        lows = [side.low for side in sides if side.low is not None]
-        highs = [side.high for side in sides if side.high is not None]
-        return Interval(
-            min(lows) if sides and len(lows) == len(sides) else None,
-            max(highs) if sides and len(highs) == len(sides) else None,
-        )
+        return hull_of(cell.hull.get(variable, LINE) for cell in self.cells if not cell.evidently_empty)
 
     def evidently_within(self, other: Set) -> bool:
         return all(any(cell.evidently_within(outer) for outer in other.cells) for cell in self.cells)

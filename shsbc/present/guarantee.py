@@ -18,7 +18,7 @@ from shsbc.present.parts import needs_no_barrier, proofs
 from shsbc.present.words import risk_text, safety_text
 from shsbc.present.written import written_sets
 from shsbc.proof.rules.arrival import Arrival
-from shsbc.proof.schedule import length
+from shsbc.proof.system.schedule import length
 
 # A barrier is shown to this many significant digits. Its exact coefficients can have dozens.
 BARRIER_DIGITS = 10

@@ -12,7 +12,7 @@ from shsbc.model.rational import Rational, rational
 from shsbc.model.sets import Cell
 from shsbc.proof.certificate import Certificate, Part
 from shsbc.proof.network.certificate import NetworkCertificate
-from shsbc.proof.rules.rule import phase_name
+from shsbc.proof.rules.barrier import phase_name
 
 
 @dataclass(frozen=True)

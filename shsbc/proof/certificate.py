@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from shsbc.model.box import Box
-from shsbc.model.controller import Controller
+from shsbc.model.controller import Controller, Laws
 from shsbc.model.frozen import Frozen
+from shsbc.model.modes import fixed
 from shsbc.model.rational import Rational
 from shsbc.model.sets import Cell, Set
-from shsbc.proof.automaton import Failure
-from shsbc.proof.enclosure import Enclosure
+from shsbc.proof.functions.enclosure import Enclosure
 from shsbc.proof.invariant import Invariant
-from shsbc.proof.obligation import Values
-from shsbc.proof.putinar import Witness
 from shsbc.proof.rules.rule import Rule
-from shsbc.proof.schedule import Phases
+from shsbc.proof.system.automaton import Failure
+from shsbc.proof.system.places import Place
+from shsbc.proof.system.schedule import Phases
+from shsbc.proof.witness.obligation import Values
+from shsbc.proof.witness.putinar import Witness
 
 
 @dataclass(frozen=True)
@@ -56,16 +58,40 @@ class Design(Frozen):
         cell = cell.where(*limits) if limits else cell
         return cell if self.reach is None else cell & self.reach
 
+    def at(self, place: Place) -> Design:
+        """The design with a valuation of the modes put in."""
+        if not place.tag:
+            return self
+
+        def laws(given: Laws) -> Laws:
+            return {
+                i: replace(law, polynomial=fixed(law.polynomial, place.point)) for i, law in given.items()
+            }
+
+        own, tag = self.mode_enclosures[place.index :], place.tag
+        return replace(
+            self,
+            controller=Controller(laws(self.controller.flow), laws(self.controller.jump)),
+            region=Set(place.cells(self.region.cells)),
+            running=place.cells(self.running),
+            input_cells={
+                k.removesuffix(tag): cell for k, cell in self.input_cells.items() if k.endswith(tag)
+            },
+            enclosures=own[0] if own else self.enclosures,
+            mode_enclosures=(),
+        )
+
 
 @dataclass(frozen=True)
 class Part(Frozen):
-    """A barrier that bounds the chance of failing first in some of the cells of Fail.
+    """A proof that bounds the chance of failing first in some of the cells of Fail.
 
     Attributes:
         states: What the barrier depends on.
         running: A cover of S of its own, or None for the design's.
         alone: It is the only part.
-        values: The rule's unknowns, in the user's own variables and units.
+        values: The rule's unknowns, in the user's own variables and units. With modes, each function is a
+            polynomial in them too. A rule with no polynomials has none, and keeps its evidence in its fields.
         witnesses: One for each of the rule's obligations, by its label.
     """
 
@@ -78,6 +104,19 @@ class Part(Frozen):
     alone: bool = False
     values: Values = field(default_factory=dict)
     witnesses: Mapping[str, Witness] = field(default_factory=dict)
+
+    @property
+    def where(self) -> str:
+        """What ends a message about it."""
+        return "" if self.alone else f" in the part '{self.name}'"
+
+    def at(self, place: Place) -> Part:
+        """The part with a valuation of the modes put into its cells."""
+        return replace(
+            self,
+            failures=tuple(Failure(f.kinds, cell) for f in self.failures for cell in place.cells([f.cell])),
+            running=None if self.running is None else place.cells(self.running),
+        )
 
 
 @dataclass(frozen=True)

@@ -8,16 +8,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from shsbc.model.balls import ball, precision, upper
-from shsbc.model.polynomial import constant_term
 from shsbc.model.problem import Problem
 from shsbc.model.rational import ONE, ZERO, Rational
-from shsbc.proof.bound import Constants, Move, Schedules, power
+from shsbc.proof.bound.recursion import Constants, Move, Schedules, power
+from shsbc.proof.bound.risk import best
 from shsbc.proof.certificate import Design, Part
-from shsbc.proof.loop import lost
-from shsbc.proof.risk import best
-from shsbc.proof.rules.exponential import ETA, MOST_EXPONENT, ExponentialBarrier
-from shsbc.proof.rules.rule import ALPHA
+from shsbc.proof.lower.loop import lost
+from shsbc.proof.system.places import places
 
 
 def settled(problem: Problem, design: Design, part: Part, offered: Sequence[Constants]) -> Constants:
@@ -26,8 +23,8 @@ def settled(problem: Problem, design: Design, part: Part, offered: Sequence[Cons
     if problem.horizon.forever or not (part.failures and all(failure.late for failure in part.failures)):
         return chosen
     # A draw that is cut off has failed for good, and no later step shrinks that.
-    cut = max(lost(problem, design))
-    bounds = [_by_jensen(problem, part), *(_mean_at_end(problem, c) for c in offered)]
+    cut = max(chance for place in places(problem) for chance in lost(place.problem, design.at(place)))
+    bounds = [part.rule.at_end(problem, part.values), *(_mean_at_end(problem, c) for c in offered)]
     return replace(chosen, at_end=min(bounds) + cut * problem.steps)
 
 
@@ -45,22 +42,3 @@ def _mean_at_end(problem: Problem, c: Constants) -> Rational:
         kept = max(kept, factors[0] * factors[1])
     worse = Move(max(flow.kappa, jump.kappa, ONE), max(flow.gamma, jump.gamma))
     return start * kept + worse.mean(ZERO, problem.steps)
-
-
-@precision()
-def _by_jensen(problem: Problem, part: Part) -> Rational:
-    """Each step takes log E e^W to at most κ times itself, if all steps are of one kind."""
-    rule = part.rule
-    if not isinstance(rule, ExponentialBarrier) or problem.gaps or problem.modes or problem.switches:
-        return ONE
-    if any(cutoff is not None for cutoff in rule.cutoffs):
-        return ONE
-    kappa = rule.kappa2
-    if problem.flow is not None:
-        decay = min(rule.beta * problem.period, Rational(MOST_EXPONENT))
-        kappa = rule.kappa_flow if rule.clock else upper(ball(-decay).exp())
-    alpha, eta = (constant_term(part.values[name]) for name in (ALPHA, ETA))
-    if (kept := power(kappa, problem.steps)) is None:
-        return ONE
-    exponent = kept * max(alpha, ZERO) - eta
-    return upper(ball(max(exponent, Rational(-MOST_EXPONENT))).exp()) if exponent < 0 else ONE

@@ -10,7 +10,7 @@ from flint import fmpq_mpoly_ctx
 
 from shsbc.model.frozen import Frozen
 from shsbc.model.polynomial import Polynomial, degree, used
-from shsbc.model.rational import Rational
+from shsbc.model.rational import ZERO, Rational
 from shsbc.model.sets import Cell
 
 
@@ -37,6 +37,11 @@ class Invariant(Frozen):
     @property
     def inequalities(self) -> tuple[Polynomial, ...]:
         return (self.function, -self.function) if self.sign is Sign.ZERO else (self.function,)
+
+    @property
+    def floor(self) -> Rational:
+        """The least value at the start, and the least share of its value that a landing keeps."""
+        return self.slack if self.sign is Sign.POSITIVE else ZERO
 
     @property
     def is_bound(self) -> bool:

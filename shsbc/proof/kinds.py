@@ -1,21 +1,10 @@
-"""The kinds of obligation, as users know them. No proof depends on this wording, or on these domains."""
+"""The kinds of obligation, as users know them. No proof depends on this wording."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import count
-from typing import TYPE_CHECKING
-
-from shsbc.model.controller import Laws
-from shsbc.model.polynomial import evaluate, used
-from shsbc.model.problem import Leaving, Problem
-from shsbc.model.rational import Rational
-
-if TYPE_CHECKING:
-    from shsbc.proof.certificate import Design
-
-Point = Mapping[int, Rational]
 
 
 @dataclass(frozen=True)
@@ -25,13 +14,10 @@ class Kind:
     Attributes:
         name: What `verify` calls it.
         meaning: What a counterexample shows.
-        domain: Whether a point of an obligation's cell is one that the condition is about. A cell is
-            closed and may hold more. None if no state can refute the condition.
     """
 
     name: str
     meaning: str = ""
-    domain: Callable[[Problem, Design, Point], bool] | None = None
     rank: int = field(default_factory=count().__next__)
 
 
@@ -51,52 +37,16 @@ def names_of(kinds: Iterable[Kind]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(kind.name for kind in sorted(kinds, key=lambda kind: kind.rank)))
 
 
-def anywhere(problem: Problem, design: Design, point: Point) -> bool:
-    return True
-
-
-def _running(problem: Problem, design: Design, point: Point) -> bool:
-    return point in design.region and point not in problem.sets.unsafe and not _arrived(problem, point)
-
-
-def _arrived(problem: Problem, point: Point) -> bool:
-    return problem.sets.goal is not None and point in problem.sets.goal
-
-
-def _outside(problem: Problem, design: Design, point: Point) -> bool:
-    if point in design.region or _arrived(problem, point):
-        return False
-    return not stops_safely(problem) or point in problem.sets.state
-
-
-def stops_safely(problem: Problem) -> bool:
-    """Whether a path that leaves the state set stops there, and has not failed."""
-    return problem.leaving is Leaving.STOP and problem.sets.goal is None and problem.sets.final is None
-
-
-def _input_kind(laws_of: Callable[[Design], Laws]) -> Kind:
-    def misses_inputs(problem: Problem, design: Design, point: Point) -> bool:
-        """An obligation tries one cell of the input set, and the controller may be in another."""
-        if used(*(law.polynomial for law in laws_of(design).values())) & problem.calls.keys():
-            # Such a law has no exact value at a point, so only the obligation itself can tell.
-            return _running(problem, design, point) and len(problem.input_limits(laws_of(design))) == 1
-        inputs = {i: law.at(point) for i, law in laws_of(design).items()}
-        inside = (all(evaluate(g, inputs) >= 0 for g in cell) for cell in problem.input_limits(inputs))
-        return _running(problem, design, point) and not any(inside)
-
-    return Kind("input", "the controller leaves the input set", misses_inputs)
-
-
-NONNEGATIVE = Kind("nonnegative", "the barrier is below 0", anywhere)
-INITIAL = Kind("initial", "the barrier is above alpha in the initial set", anywhere)
-UNSAFE = Kind("unsafe", "the barrier is below eta in the unsafe set", anywhere)
-EXIT = Kind("exit", "the barrier is below eta outside the region", _outside)
-GENERATOR = Kind("flow", "LB is above −kappa1·B + gamma1", _running)
+NONNEGATIVE = Kind("nonnegative", "the barrier is below 0")
+INITIAL = Kind("initial", "the barrier is above alpha in the initial set")
+UNSAFE = Kind("unsafe", "the barrier is below eta in the unsafe set")
+EXIT = Kind("exit", "the barrier is below eta outside the region")
+GENERATOR = Kind("flow", "LB is above −kappa1·B + gamma1")
 FLOW = Kind("flow")
 HOLD = Kind("hold")
-JUMP = Kind("jump", "the barrier's mean after a jump is above kappa2·B + gamma2", _running)
-FLOW_INPUT = _input_kind(lambda design: design.controller.flow)
-JUMP_INPUT = _input_kind(lambda design: design.controller.jump)
+JUMP = Kind("jump", "the barrier's mean after a jump is above kappa2·B + gamma2")
+FLOW_INPUT = Kind("input", "the controller leaves the input set")
+JUMP_INPUT = Kind("input", "the controller leaves the input set")
 REACH = Kind("reach")
 LATE = Kind("late")
 SWITCH = Kind("switch")

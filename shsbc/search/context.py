@@ -1,30 +1,58 @@
-"""What all steps of one search share: its resources, and the best that it has found."""
+"""What all provers of one search share: its resources, and the best that they have found."""
 
 from __future__ import annotations
 
+import time
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import nullcontext
 from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from math import inf
+from typing import TypeVar
 
-from shsbc.errors import ShsbcError
-from shsbc.host.cluster import Cluster
-from shsbc.host.parallel import Deadline, Workers
+from threadpoolctl import threadpool_limits
+
+from shsbc.host import cluster
+from shsbc.host.isolation import Lost
+from shsbc.host.options import Ending, Options, Progress
+from shsbc.host.parallel import Deadline, OutOfTime, Workers
 from shsbc.model.controller import Controller
+from shsbc.model.polynomial import degree_in
 from shsbc.model.problem import Problem
 from shsbc.model.rational import ONE, Rational
+from shsbc.proof.bound.recursion import risk
+from shsbc.proof.bound.risk import best
 from shsbc.proof.certificate import Certificate
-from shsbc.search.options import Options, Progress
+from shsbc.proof.check import check
+from shsbc.search import transport
 from shsbc.sos.cost import available_memory
 from shsbc.sos.engine import Engine
 
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
 # The reported risk is rounded up, and must still meet the target.
 ROUNDING_ROOM = 1e-9
-# One polynomial of this degree leaves little for sums of polynomials to gain.
-HIGH_DEGREE = 12
+
+transport.register()
 
 
-class Spent(ShsbcError):
-    """A search aside has used up its allowance."""
+@dataclass(frozen=True)
+class Outcome:
+    """The best certificate that passed the exact check with a risk below 1, if there is one.
+
+    Attributes:
+        controller: That certificate's, or else the most promising one that was tried.
+        degree: The certificate's barrier degree, or else the highest one that was tried.
+        earlier: The certificates that it improved on, the best first.
+    """
+
+    certificate: Certificate | None
+    risk: Rational | None
+    controller: Controller | None
+    degree: int
+    ended: Ending = Ending.FINISHED
+    earlier: tuple[Certificate, ...] = ()
 
 
 class Context:
@@ -38,10 +66,10 @@ class Context:
         degree: The highest barrier degree that was tried.
         rejected: Whether a promising answer of the solver has failed the exact check.
         too_large: Whether a program was left out because it would not fit in memory.
-        work: The nominal seconds that may be spent after the first results.
+        work: The nominal seconds that may be spent after the first proof.
         spent, allowance: The nominal seconds of the solves so far, and the most in all.
         climbs: Whether the search may raise the barrier's degree.
-        cluster: Where parts are solved, if not on the local cores.
+        cluster: Where jobs run, if not on the local cores.
     """
 
     def __init__(self, problem: Problem, options: Options):
@@ -59,7 +87,7 @@ class Context:
         self.work = options.work
         self.spent, self.allowance = 0.0, inf
         self.climbs = options.target is not None or not problem.degrees.fixed
-        self.cluster: Cluster | None = None
+        self.cluster: cluster.Cluster | None = None
 
     @property
     def satisfied(self) -> bool:
@@ -69,32 +97,73 @@ class Context:
             return self.risk == 0
         return float(self.risk) * (1 + ROUNDING_ROOM) <= target
 
-    def aside(self, problem: Problem, target: float | None, work: float, allowance: float = inf) -> Context:
-        """A search of its own, with the same resources, that stops at that risk or after so many
-        nominal seconds."""
-        other = copy(self)
-        other.problem, other.certificate, other.risk, other.work = problem, None, ONE, work
-        other.spent, other.allowance, other.kept = 0.0, allowance, ()
-        other.options = replace(self.options, target=target, report=lambda progress: None)
-        return other
+    @property
+    def done(self) -> bool:
+        return self.satisfied or self.spent > self.allowance
 
     @property
-    def nearly_done(self) -> bool:
-        """Whether there is no target, and a proof from a polynomial that has been taken to a high degree."""
-        return self.options.target is None and self.certificate is not None and self.degree >= HIGH_DEGREE
+    def until(self) -> float:
+        """The deadline as `time.time` counts, which machines share."""
+        return time.time() + self.deadline.at - time.monotonic()
 
-    def spend(self, seconds: float) -> None:
-        """Nominal seconds do not depend on the machine, so a search that they end is reproducible."""
-        if self.spent > self.allowance:
-            raise Spent
-        self.spent += seconds
+    def aside(self, problem: Problem, target: float | None, work: float, allowance: float = inf) -> Context:
+        """A search of its own, with the same resources and with these limits."""
+        other = copy(self)
+        other.problem, other.certificate, other.risk, other.work = problem, None, ONE, work
+        other.spent, other.allowance, other.kept, other.controller = 0.0, allowance, (), None
+        other.options = replace(self.options, target=target, report=lambda progress: None)
+        return other
 
     def report(self, activity: str) -> None:
         self.options.report(Progress(activity, float(self.risk) if self.certificate else None))
 
-    def offer(self, certificate: Certificate, risk: Rational) -> bool:
+    def side_by_side(
+        self, run: Callable[[Job], Result], jobs: Sequence[Job]
+    ) -> Iterable[tuple[int, Result | Lost]]:
+        """Each job's rank with its result, from the cluster or else from the local cores."""
+        if self.cluster is not None:
+            return self.cluster.map(run, jobs, self.deadline)
+        return enumerate(self.workers.map(run, jobs))
+
+    def offer(self, certificate: Certificate, bound: Rational) -> bool:
         """Keep a certificate that the caller has checked, if it is the best so far. Says whether it is."""
-        if risk >= self.risk:
+        if bound >= self.risk:
             return False
-        self.certificate, self.risk, self.kept = certificate, risk, (*self.kept, certificate)
+        self.certificate, self.risk, self.kept = certificate, bound, (*self.kept, certificate)
         return True
+
+    def checked(self, certificate: Certificate) -> bool:
+        """Check a certificate of one part, and offer it. Says whether it has passed."""
+        if (verdict := check(self.problem, certificate)).passed:
+            self.offer(certificate, risk(self.problem, best(self.problem, verdict.constants[0])))
+        return verdict.passed
+
+
+def outcome_of(problem: Problem, options: Options | None, run: Callable[[Context], None]) -> Outcome:
+    """The best certificate that `run` offers. Time running out and Ctrl-C both end it with what it has."""
+    context = Context(problem, options or Options())
+    ended = _ending(context, run)
+    if (proof := context.certificate) is None:
+        ended = Ending.BREAKDOWN if ended is Ending.FINISHED and context.rejected else ended
+        return Outcome(None, None, context.controller, context.degree, ended)
+    plain = range(problem.variables.mode_indices.start)
+    orders = (degree_in(value, plain) for part in proof.parts for value in part.values.values())
+    earlier = tuple(other for other in reversed(context.kept) if other is not proof)
+    return Outcome(proof, context.risk, proof.design.controller, max(orders, default=0), ended, earlier)
+
+
+def _ending(context: Context, run: Callable[[Context], None]) -> Ending:
+    address, limit = context.options.scheduler, context.options.time_limit
+    try:
+        with (
+            threadpool_limits(1),
+            cluster.connect(address, limit, context.report) if address else nullcontext() as connected,
+        ):
+            context.cluster = connected
+            run(context)
+    except OutOfTime:
+        return Ending.TIME
+    except KeyboardInterrupt:
+        return Ending.INTERRUPTED
+    short = context.options.target and not context.satisfied
+    return Ending.MEMORY if context.too_large and short else Ending.FINISHED

@@ -4,7 +4,14 @@ from __future__ import annotations
 
 from math import floor, log10
 
-from shsbc.model.rational import ONE, Rational
+from shsbc.model.rational import ONE, Rational, rational, round_up
+
+DIGITS = 3
+
+
+def short(value: float) -> Rational:
+    """The value, rounded up to a few digits."""
+    return round_up(rational(float(value)), DIGITS)
 
 
 def shortest(value: Rational, tolerance: float) -> Rational:

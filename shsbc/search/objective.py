@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from math import exp, expm1
+
 from shsbc.model.problem import Problem
 from shsbc.model.rational import ZERO, rational
-from shsbc.proof.obligation import Form
+from shsbc.proof.rules.barrier import ALPHA
 from shsbc.proof.rules.polynomial import GAMMA1, GAMMA2, GAMMA_FLOW, PolynomialBarrier
-from shsbc.proof.rules.rule import ALPHA
+from shsbc.proof.witness.obligation import Form
 
 # The objective follows a schedule for at most this many steps, and is scaled up for the rest.
 WEIGHED_STEPS = 2000
@@ -14,6 +16,8 @@ WEIGHED_STEPS = 2000
 MOST_SLOPE = 1e6
 # Even where no jump fits in the horizon, γ2 needs a price to stay finite.
 LEAST_JUMP_WEIGHT = 1e-6
+# Even a barrier that has shrunk to nothing pays this share of γ's price for α, so that it stays finite.
+LEAST_START_WEIGHT = 1e-9
 
 
 def first_order_risk(
@@ -46,3 +50,16 @@ def first_order_risk(
             sum((Form.of(name) * rational(weight / dropped) for name, weight in found.items()), Form())
         )
     return sums
+
+
+def risk_at_end(problem: Problem, rule: PolynomialBarrier, decay: float) -> Form:
+    """The bound for a barrier that is looked at once, and shrinks by e^−decay over the horizon."""
+    leak = float(1 - rule.kappa2)
+    charged = problem.steps if problem.gaps else -expm1(-decay) / leak
+    prices = {ALPHA: max(exp(-decay), LEAST_START_WEIGHT * charged)}
+    if rule.kappa1 is not None:
+        prices[GAMMA1] = charged * leak / float(rule.kappa1)
+    elif problem.flow:
+        prices[GAMMA_FLOW] = charged
+    prices |= {GAMMA2: charged} if problem.jump else {}
+    return sum((Form.of(name) * rational(price) for name, price in prices.items()), Form())

@@ -6,14 +6,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from shsbc.model.polynomial import Polynomial
 from shsbc.model.problem import Problem
 from shsbc.model.rational import ONE, Rational
-from shsbc.proof.automaton import Automaton
 from shsbc.proof.certificate import Certificate, Design, Part
-from shsbc.proof.lowering import lower
-from shsbc.proof.obligation import Form, Obligation, Values
-from shsbc.proof.premises import design_obligations
-from shsbc.proof.putinar import Witness
+from shsbc.proof.lower.lowering import lower
+from shsbc.proof.premises.design import design_obligations
+from shsbc.proof.rules.barrier import BarrierRule
+from shsbc.proof.system.automaton import Automaton
+from shsbc.proof.witness.obligation import Form, Obligation, Values
+from shsbc.proof.witness.putinar import EVIDENT, Witness
+from shsbc.search.design import ties
+from shsbc.search.design.valuations import interpolated
 from shsbc.sos.chart import Frame
 from shsbc.sos.elimination import independent
 from shsbc.sos.operators import Space
@@ -30,6 +34,8 @@ class Plan:
         objective: The greatest of these is minimised.
         spaces: For the unknowns that are to be sought elsewhere than among all polynomials of that degree.
         known: Witnesses that some of the design's obligations have already.
+        common: Whether all locations share one barrier, and not only those that can at no loss.
+        lowered: The automaton, if the caller has it already.
     """
 
     problem: Problem
@@ -42,47 +48,79 @@ class Plan:
     fixed: Values = field(default_factory=dict)
     unit: Rational = ONE
     known: Mapping[str, Witness] = field(default_factory=dict)
+    common: bool = False
+    lowered: Automaton | None = None
+
+    @property
+    def rule(self) -> BarrierRule:
+        assert isinstance(self.part.rule, BarrierRule)
+        return self.part.rule
 
     @cached_property
     def automaton(self) -> Automaton:
-        return lower(self.problem, self.design, self.part)
+        return self.lowered or lower(self.problem, self.design, self.part)
 
     @cached_property
     def shared(self) -> list[Obligation]:
-        own = design_obligations(self.problem, self.design) if self.part.alone else []
-        return [obligation for obligation in own if obligation.label not in self.known]
+        needed = design_obligations(self.problem, self.design) if self.part.alone else []
+        return [obligation for obligation in needed if obligation.label not in self.known]
+
+    @cached_property
+    def sought(self) -> dict[str, str]:
+        """For each location's function, the unknown that stands for it. Empty in a plain problem."""
+        if not self.problem.switching:
+            return {}
+        return ties.sought(self.problem, self.automaton, self.rule, self.common, bool(self.part.phases.time))
+
+    @cached_property
+    def _served(self) -> dict[str, Obligation]:
+        """By label, the obligation whose witness serves for it."""
+        obligations = self.rule.obligations(self.automaton)
+        return ties.served(obligations, self.sought) if self.sought else {o.label: o for o in obligations}
 
     @cached_property
     def task(self) -> Task:
-        automaton, rule, variables = self.automaton, self.part.rule, self.problem.variables
-        spaces = {
-            name: Space(own.variables, self.degree if own.variables else 0, nonnegative=own.nonnegative)
-            for name, own in rule.unknowns(automaton).items()
-        }
-        spaces |= self.spaces
-        if (reach := self.design.reach) is not None and reach.equalities:
-            # Nothing is asked off the equalities, so terms that vanish on them would be left undetermined.
-            spaces = {
-                name: replace(own, variables=independent(own.variables, reach, self.frame))
-                for name, own in spaces.items()
-            }
+        automaton, variables = self.automaton, self.problem.variables
+        spaces: dict[str, Space] = {}
+        for at in automaton.locations:
+            for name, unknown in self.rule.local_unknowns(automaton, at).items():
+                usual = Space((), self.degree if unknown.variables else 0, nonnegative=unknown.nonnegative)
+                space = replace(self.spaces.get(name, usual), variables=self._varying(unknown.variables))
+                spaces.setdefault(self.sought.get(name + at.place.tag, name), space)
         minor = frozenset(range(len(variables.names))) - {*automaton.states, *automaton.held}
-        obligations = [*rule.obligations(automaton), *self.shared]
+        obligations = [*{each.label: each for each in self._served.values()}.values(), *self.shared]
         return Task(
-            variables.ring,
-            obligations,
-            spaces,
-            self.frame,
-            self.objective,
-            self.fixed,
-            self.unit,
-            minor,
+            variables.ring, obligations, spaces, self.frame, self.objective, self.fixed, self.unit, minor
         )
+
+    def _varying(self, variables: tuple[int, ...]) -> tuple[int, ...]:
+        """Nothing is asked off the equalities that paths keep to, so terms that vanish there are left out."""
+        reach, sides = self.design.reach, self.automaton.everywhere.box
+        free = tuple(i for i in variables if i not in sides or not sides[i].bounded or sides[i].radius)
+        return independent(free, reach, self.frame) if reach is not None and reach.equalities else free
 
     def proven(self, answer: Answer) -> Certificate:
         """The part with the answer's values and witnesses, as a certificate of its own."""
-        shared = {obligation.label for obligation in self.shared}
-        own = {label: witness for label, witness in answer.witnesses.items() if label not in shared}
-        part = replace(self.part, values=dict(answer.values), witnesses=own)
-        found = {label: witness for label, witness in answer.witnesses.items() if label in shared}
-        return Certificate(self.design, (part,), {**self.known, **found})
+        found = answer.witnesses
+        witnesses = {label: found[host.label] for label, host in self._served.items() if host.label in found}
+        part = replace(self.part, values=self._stored(answer.values), witnesses=witnesses)
+        shared = {each.label: found[each.label] for each in self.shared if each.label in found}
+        return Certificate(self.design, (part,), {**self.known, **shared})
+
+    def trivial(self) -> Certificate:
+        """With every unknown 0, which serves for a part that has no cell to answer for."""
+        zero, labels = self.problem.variables.constant(0), (each.label for each in self.task.obligations)
+        return self.proven(Answer(dict.fromkeys(self.task.spaces, zero), dict.fromkeys(labels, EVIDENT)))
+
+    def _stored(self, values: Values) -> dict[str, Polynomial]:
+        """Each function as one polynomial in the states and the modes."""
+        if not self.sought:
+            return dict(values)
+        zero, locations = self.problem.variables.constant(0), self.automaton.locations
+
+        def in_modes(name: str) -> Polynomial:
+            places = (at.place for at in locations)
+            each = {p.valuation: values.get(self.sought.get(name + p.tag, name), zero) for p in places}
+            return interpolated(each, self.problem.variables.mode_indices)
+
+        return {name: in_modes(name) for name in self.rule.names(self.automaton)}

@@ -1,3 +1,1 @@
 """Obligations to witnesses, by semidefinite programming. It knows nothing of barriers, and is not trusted."""
-
-DEFAULT_SOLVER = "block"

@@ -13,7 +13,7 @@ from shsbc.model.box import LINE, Interval
 from shsbc.model.polynomial import used
 from shsbc.model.rational import ONE, ZERO, Rational
 from shsbc.model.sets import Cell
-from shsbc.proof.putinar import Chart
+from shsbc.proof.witness.putinar import Chart
 
 # A cell that reaches further than this many of the frame's scales would make an unknown huge on it.
 NEAR = Rational(3, 2)

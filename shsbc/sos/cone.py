@@ -16,7 +16,7 @@ from scipy.linalg import qr
 
 from shsbc.model.numeric import Array
 from shsbc.model.polynomial import Polynomial, degree, degree_in
-from shsbc.proof.putinar import Chart
+from shsbc.proof.witness.putinar import Chart
 from shsbc.sos.basis import Basis, Indices, Span, basis, joined, products, shifted_places
 
 # An odd degree is rounded up, which proves more, while that leaves at most this many moments.

@@ -17,8 +17,8 @@ from shsbc.model.dynamics import Flow, Jump
 from shsbc.model.polynomial import Polynomial, constant_term, degree, from_terms, substitute, used
 from shsbc.model.rational import ONE, Rational
 from shsbc.model.sets import Cell
-from shsbc.proof.obligation import Operator
-from shsbc.proof.putinar import Chart, Squares, Witness
+from shsbc.proof.witness.obligation import Operator
+from shsbc.proof.witness.putinar import Chart, Squares, Witness
 from shsbc.sos.chart import Frame, chart_of
 
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from shsbc.host.options import DEFAULT_SOLVER
 from shsbc.host.parallel import Deadline, Threads
-from shsbc.sos import DEFAULT_SOLVER, picos_solver, solver
+from shsbc.sos import picos_solver, solver
 from shsbc.sos.cost import available_memory, estimate
 from shsbc.sos.program import Margins, Program, Solution, build
 from shsbc.sos.rounding import Answer, rounded

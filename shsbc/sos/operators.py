@@ -16,8 +16,8 @@ from flint import fmpq_mpoly_ctx
 from shsbc.model.dynamics import Flow, Jump
 from shsbc.model.numeric import Array
 from shsbc.model.polynomial import Polynomial, degree_in, embed, substitute, terms, used
-from shsbc.proof.obligation import Operator
-from shsbc.proof.putinar import Chart
+from shsbc.proof.witness.obligation import Operator
+from shsbc.proof.witness.putinar import Chart
 from shsbc.sos.basis import Basis, Indices, Span, basis
 from shsbc.sos.chart import Frame
 from shsbc.sos.cone import float_terms

@@ -13,7 +13,7 @@ import numpy as np
 
 from shsbc.model.numeric import Array
 from shsbc.model.polynomial import Polynomial
-from shsbc.proof.obligation import Form
+from shsbc.proof.witness.obligation import Form
 from shsbc.sos import operators
 from shsbc.sos.basis import Basis, Indices, basis
 from shsbc.sos.cone import Cone, coefficients, cone, float_terms

@@ -11,7 +11,7 @@ from scipy.optimize import minimize_scalar
 
 from shsbc.model.numeric import Array
 from shsbc.model.polynomial import Polynomial, degree, moved_terms, used
-from shsbc.proof.putinar import Chart, Witness
+from shsbc.proof.witness.putinar import Chart, Witness
 from shsbc.sos.chart import Frame
 from shsbc.sos.rounding import squares_of
 

@@ -10,9 +10,9 @@ import numpy as np
 from shsbc.model.numeric import Array
 from shsbc.model.polynomial import Monomial, Polynomial, embed, from_terms, shift
 from shsbc.model.rational import ZERO, Rational, rational, round_up
-from shsbc.proof.check import discharged
-from shsbc.proof.obligation import Values
-from shsbc.proof.putinar import EVIDENT, Squares, Witness
+from shsbc.proof.rules.verdict import discharged
+from shsbc.proof.witness.obligation import Values
+from shsbc.proof.witness.putinar import EVIDENT, Squares, Witness
 from shsbc.sos.cone import Block
 from shsbc.sos.program import Constraint, Program, Solution, multiples_name
 from shsbc.sos.task import OBJECTIVE, Row, Task

@@ -12,8 +12,8 @@ from shsbc.model.dynamics import Flow
 from shsbc.model.polynomial import Polynomial, degree_in, terms, used
 from shsbc.model.rational import ONE, Rational
 from shsbc.model.sets import Cell
-from shsbc.proof.obligation import Form, Obligation, Operator, Square, Term, Values
-from shsbc.proof.putinar import Chart
+from shsbc.proof.witness.obligation import Form, Obligation, Operator, Square, Term, Values
+from shsbc.proof.witness.putinar import Chart
 from shsbc.sos import operators
 from shsbc.sos.basis import Span
 from shsbc.sos.chart import Frame

@@ -21,12 +21,12 @@ from shsbc.errors import InputError
 from shsbc.model import features
 from shsbc.model.problem import Horizon, Problem, Stated
 from shsbc.model.rational import ONE, ZERO, double_down, double_up, rational
-from shsbc.proof import augment as weighting
-from shsbc.proof import paper
-from shsbc.proof.augment import Augmentation
-from shsbc.proof.bound import Constants, generator_constants, theorem_risk
+from shsbc.proof.bound import augment as weighting
+from shsbc.proof.bound import paper
+from shsbc.proof.bound.augment import Augmentation
+from shsbc.proof.bound.recursion import Constants, generator_constants, theorem_risk
+from shsbc.proof.bound.risk import Risks, best, risks, summed
 from shsbc.proof.ending import settled
-from shsbc.proof.risk import Risks, best, risks, summed
 from shsbc.spec.limits import STEPS
 from shsbc.stages.checking import judged, verdict
 from shsbc.stages.constants import stated_by, stated_by_proof

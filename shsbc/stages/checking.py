@@ -12,10 +12,11 @@ from shsbc.model.frozen import snapshot
 from shsbc.model.problem import Problem
 from shsbc.proof import kinds
 from shsbc.proof.certificate import Certificate
-from shsbc.proof.check import Verdict, check
+from shsbc.proof.check import check
 from shsbc.proof.kinds import Fault
 from shsbc.proof.network.cell import network_of
 from shsbc.proof.network.check import check_network
+from shsbc.proof.rules.verdict import Verdict
 from shsbc.spec.wording import printable
 from shsbc.stages.constants import (
     claim_section,

@@ -19,13 +19,13 @@ from shsbc.model.rational import (
     to_text,
 )
 from shsbc.proof import kinds
-from shsbc.proof.augment import log
-from shsbc.proof.bound import PeriodFactors
+from shsbc.proof.bound.augment import log
+from shsbc.proof.bound.recursion import PeriodFactors
+from shsbc.proof.bound.risk import summed
 from shsbc.proof.certificate import Certificate
-from shsbc.proof.check import Verdict
 from shsbc.proof.kinds import Fault
-from shsbc.proof.risk import summed
 from shsbc.proof.rules.polynomial import PolynomialBarrier
+from shsbc.proof.rules.verdict import Verdict
 from shsbc.spec.limits import DECAY
 
 # The condition that each constant belongs to.

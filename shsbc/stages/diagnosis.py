@@ -5,14 +5,18 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 from shsbc.errors import InputError, SolverFailure
+from shsbc.host.options import Ending, Options
 from shsbc.host.parallel import Deadline, OutOfTime, before_deadline
 from shsbc.model.problem import Horizon, Leaving, Problem, Shape
 from shsbc.model.rational import rational, round_down, round_up
-from shsbc.search.options import Ending, Options, Outcome
 from shsbc.simulate import Estimate, Settings
 from shsbc.simulate.settings import HURRIED
+
+if TYPE_CHECKING:
+    from shsbc.search.context import Outcome
 
 # Without a target, a risk above this is worth a word on the system, and not only on the proof.
 TOLERABLE_RISK = 0.1
@@ -39,7 +43,7 @@ class Diagnosis:
 
 def diagnose(problem: Problem, options: Options, outcome: Outcome, seconds: float) -> Diagnosis:
     """Simulate for at most `seconds`, and say what that shows."""
-    from shsbc.search.goals.noise import never_dies
+    from shsbc.search.design.randomness import never_dies
     from shsbc.simulate import estimate
 
     deadline = Deadline.after(seconds + GRACE)

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from shsbc.artifact import Bound, PartRisk, Status
 from shsbc.model.problem import Problem
 from shsbc.model.rational import double_up
+from shsbc.proof.bound.risk import Risks
 from shsbc.proof.certificate import Certificate
 from shsbc.proof.network.census import Run
 from shsbc.proof.network.certificate import NetworkCertificate
 from shsbc.proof.network.check import NetworkVerdict
-from shsbc.proof.risk import Risks
 from shsbc.stages.checking import verdict
 
 # A name lists this many stretches of cells, and counts the rest.

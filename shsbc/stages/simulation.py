@@ -61,7 +61,7 @@ def simulate(
     if time_limit is not None:
         settings = replace(settings, time_limit=max(time_limit - (monotonic() - began), 0))
     if rare:
-        from shsbc.simulate.rare import estimate_rare
+        from shsbc.simulate.rare.splitting import estimate_rare
 
         guide = Barrier.of(artifact.certificate.barrier[0]) if artifact.certificate else None
         found = estimate_rare(artifact.problem, artifact.controller, settings, guide)

@@ -6,22 +6,26 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from shsbc.artifact import Artifact, Source, Status, load
 from shsbc.errors import InputError, NoCertificate, SolverFailure
+from shsbc.host.options import DEFAULT_SOLVER, DEFAULT_TIME_LIMIT, Ending, Options, Progress
 from shsbc.host.parallel import Deadline, OutOfTime
 from shsbc.model.problem import Problem
 from shsbc.model.rational import ONE, rational, round_up
 from shsbc.proof.certificate import Certificate
-from shsbc.search.options import DEFAULT_SOLVER, DEFAULT_TIME_LIMIT, Ending, Options, Outcome, Progress
-from shsbc.spec import Spec, parse_document
+from shsbc.spec import Spec
 from shsbc.spec.limits import ARTIFACT_BYTES
 from shsbc.spec.text.decoding import too_large
+from shsbc.spec.text.document import parse_document
 from shsbc.stages.bounding import bound
 from shsbc.stages.checking import section_for
 from shsbc.stages.diagnosis import DIGITS, Diagnosis, diagnose
 from shsbc.stages.numbers import require_time_limit, search_time
+
+if TYPE_CHECKING:
+    from shsbc.search.context import Outcome
 
 # A bound above this says less than a coin would, so it comes with a diagnosis.
 TELLING_RISK = 0.5

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 
 from shsbc.artifact import Artifact, Source, Status, Verification, load
+from shsbc.host.options import DEFAULT_SOLVER, DEFAULT_TIME_LIMIT, Options
 from shsbc.model import features
 from shsbc.model.problem import Claim
-from shsbc.search.options import DEFAULT_SOLVER, DEFAULT_TIME_LIMIT, Options
 from shsbc.stages.bounding import CAVEATS, checked
 from shsbc.stages.checking import judged, section_for, verdict, verification_of
 from shsbc.stages.constants import claim_section

@@ -9,17 +9,16 @@ from functools import partial
 
 from shsbc.artifact import Finding, Status
 from shsbc.artifact.limits import function_size, require_conditions
+from shsbc.host.options import Options
 from shsbc.host.parallel import OutOfTime
 from shsbc.model.polynomial import degree
 from shsbc.model.problem import Claim, Problem
 from shsbc.proof import kinds
 from shsbc.proof.certificate import Certificate
-from shsbc.proof.check import holds
 from shsbc.proof.kinds import names_of
-from shsbc.proof.obligation import Obligation
-from shsbc.proof.premises import design_faults, design_obligations
-from shsbc.proof.putinar import EVIDENT, Witness
-from shsbc.search.options import Options
+from shsbc.proof.premises.design import design_faults, design_obligations
+from shsbc.proof.witness.obligation import Obligation, holds
+from shsbc.proof.witness.putinar import EVIDENT, Witness
 from shsbc.sos.chart import chart_of
 from shsbc.verify.design import claim_draft, claim_values
 from shsbc.verify.prover import Prover

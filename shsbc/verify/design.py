@@ -10,16 +10,16 @@ from shsbc.model.polynomial import Polynomial
 from shsbc.model.problem import Claim, Problem
 from shsbc.model.rational import ONE, ZERO, Rational, decimal_exponent
 from shsbc.model.sets import Set
-from shsbc.proof.bound import PeriodFactors
+from shsbc.proof.bound.recursion import PeriodFactors
 from shsbc.proof.certificate import Design, Part
-from shsbc.proof.loop import Loop, kept_values, noise_laws
-from shsbc.proof.lowering import lower
-from shsbc.proof.obligation import Obligation
-from shsbc.proof.premises import controlled, design_obligations
+from shsbc.proof.lower.loop import Loop, kept_values, noise_laws
+from shsbc.proof.lower.lowering import lower
+from shsbc.proof.premises.design import controlled, design_obligations
+from shsbc.proof.rules.barrier import ALPHA, phase_name
 from shsbc.proof.rules.polynomial import GAMMA1, GAMMA2, PolynomialBarrier
-from shsbc.proof.rules.rule import ALPHA, phase_name
-from shsbc.search.cells import failure_cells, running_cells, with_input_cells
-from shsbc.search.enclosures import Quality, enclosed
+from shsbc.proof.witness.obligation import Obligation
+from shsbc.search.design.cells import failure_cells, running_cells, with_input_cells
+from shsbc.search.design.enclosures import Quality, enclosed
 from shsbc.sos.chart import Frame
 from shsbc.verify.tight import lowest_point
 

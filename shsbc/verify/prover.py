@@ -6,16 +6,16 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from time import monotonic
 
+from shsbc.host.options import Options
 from shsbc.host.parallel import Deadline, OutOfTime
 from shsbc.model.polynomial import constant_term, degree
 from shsbc.model.problem import Claim, Problem
 from shsbc.model.rational import ONE, ZERO, Rational, double_down, double_up, round_down, round_up
 from shsbc.proof.certificate import Certificate
 from shsbc.proof.kinds import names_of
-from shsbc.proof.obligation import Form
+from shsbc.proof.rules.barrier import ALPHA
 from shsbc.proof.rules.polynomial import GAMMA1, GAMMA2
-from shsbc.proof.rules.rule import ALPHA
-from shsbc.search.options import Options
+from shsbc.proof.witness.obligation import Form
 from shsbc.verify.design import Draft, claim_values, dropped_level, with_hold
 
 LOOSENED = {"initial": ALPHA, "flow": GAMMA1, "jump": GAMMA2}

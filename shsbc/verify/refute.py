@@ -16,15 +16,17 @@ from shsbc.model.problem import Problem
 from shsbc.model.rational import LARGEST, ZERO, Rational, decimal_exponent, double_down
 from shsbc.model.sets import Cell
 from shsbc.proof.certificate import Certificate, Design
-from shsbc.proof.kinds import Kind, anywhere
-from shsbc.proof.lowering import lower
-from shsbc.proof.obligation import Obligation, Values
-from shsbc.proof.premises import design_obligations
-from shsbc.proof.univariate import as_univariate, negative_point, rational_roots, separators
-from shsbc.search.cells import failure_cells
+from shsbc.proof.kinds import Kind
+from shsbc.proof.lower.lowering import lower
+from shsbc.proof.premises.design import design_obligations
+from shsbc.proof.rules.barrier import BarrierRule
+from shsbc.proof.witness.obligation import Obligation, Values
+from shsbc.proof.witness.univariate import as_univariate, negative_point, rational_roots, separators
+from shsbc.search.design.cells import failure_cells
 from shsbc.sos.chart import Frame, chart_of
 from shsbc.spec import number_document
 from shsbc.verify.design import region_frame
+from shsbc.verify.domains import DOMAINS, anywhere
 
 Point = dict[int, Rational]
 
@@ -51,8 +53,8 @@ class _Target:
 
     def excess(self, point: Point) -> Rational:
         """By how much the condition fails at the point; 0 if it does not."""
-        shortfall, domain = -evaluate(self.polynomial, point), self.kind.domain
-        fails = shortfall > 0 and point in self.cell and domain and domain(self.problem, self.design, point)
+        shortfall, domain = -evaluate(self.polynomial, point), DOMAINS[self.kind]
+        fails = shortfall > 0 and point in self.cell and domain(self.problem, self.design, point)
         return shortfall if fails else ZERO
 
     @property
@@ -65,7 +67,7 @@ def refutation(
 ) -> Finding | None:
     """The worst failure found among the obligations, of those that speak of states alone."""
     states = problem.variables.state_indices
-    refutable = (o for o in suspects if o.kinds[0].domain and not o.cell.evidently_empty)
+    refutable = (o for o in suspects if o.kinds[0] in DOMAINS and not o.cell.evidently_empty)
     targets = [_Target(problem, design, o.kinds[0], o.polynomial(values), o.cell) for o in refutable]
     targets = [t for t in targets if used(t.polynomial, *t.cell.inequalities) <= set(states)]
     near = len(states) == 1 or all(target.cell.evidently_bounded(states) for target in targets)
@@ -82,7 +84,7 @@ def refutation(
             size = double_down(min(target.excess(point), LARGEST))
             return Finding(target.kind.name, Status.REFUTED, where, size, detail=target.kind.meaning)
     for t in targets:
-        if t.kind.domain is anywhere and t.is_univariate and negative_point(t.polynomial, t.cell):
+        if DOMAINS[t.kind] is anywhere and t.is_univariate and negative_point(t.polynomial, t.cell):
             return Finding(t.kind.name, Status.REFUTED, detail=f"{t.kind.meaning}, at an irrational point")
     return None
 
@@ -90,12 +92,13 @@ def refutation(
 def located(problem: Problem, proof: Certificate, finding: Finding) -> Finding:
     """A broken proof's finding, with a point if the condition itself is false and one can be found."""
     design, part = proof.design, proof.parts[0]
-    if finding.status is not Status.REFUTED or not part.alone:
+    rule, plain = part.rule, part.alone and not problem.switching
+    if finding.status is not Status.REFUTED or not (plain and isinstance(rule, BarrierRule)):
         return finding
     # The proof's own cells may hold more than the true sets.
     part = replace(part, failures=tuple(failure_cells(problem, design.region)))
-    listed = (*part.rule.obligations(lower(problem, design, part)), *design_obligations(problem, design))
-    suspects = [o for o in listed if o.kinds[0].name == finding.name and o.kinds[0].domain][:MOST_LOCATED]
+    listed = (*rule.obligations(lower(problem, design, part)), *design_obligations(problem, design))
+    suspects = [o for o in listed if o.kinds[0].name == finding.name and o.kinds[0] in DOMAINS][:MOST_LOCATED]
     found = refutation(problem, design, region_frame(problem, design.region), part.values, suspects)
     return finding if found is None else replace(finding, point=found.point, excess=found.excess)
 

@@ -10,7 +10,7 @@ from shsbc.model.numeric import Array, Evaluator
 from shsbc.model.polynomial import Polynomial
 from shsbc.model.rational import Rational, rational
 from shsbc.model.sets import Cell
-from shsbc.proof.putinar import Chart
+from shsbc.proof.witness.putinar import Chart
 
 SAMPLES = 4096
 DESCENTS, ITERATIONS = 6, 60

@@ -11,7 +11,7 @@ from flint import fmpq_mat
 from shsbc.model.polynomial import Polynomial, constant_term, degree, evaluate
 from shsbc.model.problem import Claim
 from shsbc.model.rational import ZERO, Rational
-from shsbc.proof.putinar import Chart, Squares, Witness
+from shsbc.proof.witness.putinar import Chart, Squares, Witness
 
 # A barrier whose least value is below this share of η leaves a solver too little margin.
 TOUCHING = Rational(1, 10**6)

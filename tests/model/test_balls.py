@@ -15,7 +15,7 @@ from shsbc.host.parallel import Deadline, before_deadline
 from shsbc.model.balls import precision
 from shsbc.model.noise import Exponential, Normal
 from shsbc.model.rational import Rational
-from shsbc.proof.enclosure import encloses
+from shsbc.proof.functions.enclosure import encloses
 from shsbc.proof.rules import exponential
 from shsbc.spec import parse_number
 

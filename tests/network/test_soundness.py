@@ -9,6 +9,7 @@ from scipy.linalg import solve_continuous_lyapunov
 from scipy.stats import norm
 
 from shsbc import Status, load, stages
+from shsbc.host.options import Options
 from shsbc.model.box import Interval
 from shsbc.model.network import Complete, Grid, Line, Listed, Network, Ring, Star
 from shsbc.model.rational import Rational
@@ -17,7 +18,6 @@ from shsbc.proof.network.census import runs
 from shsbc.proof.network.certificate import Group, Terms
 from shsbc.proof.network.check import check_network
 from shsbc.search import network
-from shsbc.search.options import Options
 
 STAR = np.zeros((6, 6))
 STAR[0, 1:] = STAR[1:, 0] = 1

@@ -4,13 +4,15 @@ import pytest
 
 from shsbc import InputError, Status, load, stages
 from shsbc.host.isolation import Lost
+from shsbc.host.options import Options
 from shsbc.model.box import Interval
 from shsbc.model.rational import ONE
 from shsbc.proof.network.census import runs
 from shsbc.proof.network.check import check_network
 from shsbc.search.context import Context
-from shsbc.search.network.groups import Grouping
-from shsbc.search.options import Options
+from shsbc.search.provers.network.groups import Grouping
+from shsbc.search.scheduler import Scheduler
+from shsbc.search.strategy import search
 from shsbc.shipped import example
 
 # The noisy cells pull hard, so no single barrier serves both kinds.
@@ -65,7 +67,9 @@ def test_a_lost_worker_costs_only_its_own_group(spec):
     problem = load(spec("p - x + 0.1*c^2", noise=0.15, parameters={"p": [0, 0, 0, 0.3]})).problem
     context = Context(problem, Options(target=1e-30, cores=1))
     context.cluster = Flaky()
-    Grouping(context, {0: Interval(-ONE, ONE)}, 0.0).run(list(runs(problem.network)))
+    scheduler = Scheduler(context)
+    scheduler.add(Grouping(context, {0: Interval(-ONE, ONE)}, list(runs(problem.network)), 0.0, search))
+    scheduler.run()
     verdict = check_network(problem, context.certificate)
     assert [sum(len(run.cells) for run in tally.runs) for tally in verdict.tallies] == [3, 1]
     assert verdict.risk(problem) == context.risk

@@ -4,8 +4,8 @@ import pytest
 
 from shsbc.errors import InputError, NoCertificate
 from shsbc.model.rational import ONE, rational
-from shsbc.proof.augment import augment
-from shsbc.proof.bound import Constants
+from shsbc.proof.bound.augment import augment
+from shsbc.proof.bound.recursion import Constants
 from shsbc.spec import load_spec
 
 PROBLEM = load_spec("specs/case-1.yaml", ["timing.q1=2", "timing.q2=5"]).problem

@@ -10,7 +10,15 @@ from shsbc.model.polynomial import Variables
 from shsbc.model.problem import Horizon, Problem, Sets, Timing
 from shsbc.model.rational import ONE, rational
 from shsbc.model.sets import Set
-from shsbc.proof.bound import Constants, Move, Schedules, by_cycles, by_recursion, risk, theorem_risk
+from shsbc.proof.bound.recursion import (
+    Constants,
+    Move,
+    Schedules,
+    by_cycles,
+    by_recursion,
+    risk,
+    theorem_risk,
+)
 
 ROUNDING = rational("1e-30")
 seeded = settings(derandomize=True, deadline=None, max_examples=150)

@@ -17,8 +17,8 @@ from shsbc.model.polynomial import Variables, evaluate
 from shsbc.model.rational import ONE, ZERO, Rational
 from shsbc.model.sets import Cell, Set
 from shsbc.proof.check import check
-from shsbc.proof.putinar import Chart, Squares, Witness, shows_nonnegative
-from shsbc.proof.schedule import Phases
+from shsbc.proof.system.schedule import Phases
+from shsbc.proof.witness.putinar import Chart, Squares, Witness, shows_nonnegative
 from shsbc.sos.chart import Frame, chart_of
 
 RING = Variables(("x", "y")).ring
@@ -175,5 +175,5 @@ def test_the_checker_imports_no_solver_and_no_floating_point_library():
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
-    assert "shsbc.proof.putinar" in loaded
+    assert "shsbc.proof.witness.putinar" in loaded
     assert not {"numpy", "scipy", "cvxopt", "picos", "shsbc.search", "shsbc.sos"}.intersection(loaded)

@@ -12,14 +12,14 @@ from shsbc.model.controller import Controller, Law
 from shsbc.model.polynomial import evaluate
 from shsbc.model.rational import ONE, ZERO, Rational
 from shsbc.model.sets import Cell, Set
-from shsbc.proof.cases import resolved, saturation
 from shsbc.proof.certificate import Design, Part
-from shsbc.proof.cover import covered
 from shsbc.proof.kinds import names_of
-from shsbc.proof.lowering import lower
+from shsbc.proof.lower.cases import resolved, saturation
+from shsbc.proof.lower.lowering import lower
 from shsbc.proof.rules.polynomial import PolynomialBarrier
-from shsbc.proof.schedule import Phases
-from shsbc.search.cells import failure_cells, outermost, running_cells, two_sided
+from shsbc.proof.system.cover import covered
+from shsbc.proof.system.schedule import Phases
+from shsbc.search.design.cells import failure_cells, outermost, running_cells, two_sided
 from shsbc.spec import load_spec
 
 PLANE = {
@@ -54,7 +54,7 @@ def test_every_point_is_running_failed_or_stopped(leaving, carve, merge):
     problem = load_spec(PLANE | {"leaving": leaving}).problem
     design = design_for(problem, carve)
     running, failures = design.running, failure_cells(problem, design.region)
-    failures = two_sided(outermost(failures)) if merge else failures
+    failures = two_sided(problem, outermost(failures)) if merge else failures
     assert covered(design.region.cells, running, problem.sets.unsafe.cells)
     for point in GRID:
         names = {name for failure in failures if point in failure.cell for name in names_of(failure.kinds)}

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shsbc.model.rational import ONE, ZERO, Rational, rational
-from shsbc.proof.curve import curve_of
-from shsbc.proof.enclosure import Band, encloses
-from shsbc.search.fits import fitted, trouble
+from shsbc.proof.functions.curve import curve_of
+from shsbc.proof.functions.enclosure import Band, encloses
+from shsbc.search.design.fits import fitted, trouble
 from shsbc.spec import load_spec
 
 quick = settings(max_examples=12, deadline=None, derandomize=True)

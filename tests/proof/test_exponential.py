@@ -11,13 +11,13 @@ from scipy import integrate, stats
 from shsbc.model.noise import Exponential, Normal, Uniform
 from shsbc.model.rational import ONE, ZERO, Rational, rational
 from shsbc.model.sets import Cell, Set
-from shsbc.proof.bound import risk
+from shsbc.proof.bound.recursion import risk
 from shsbc.proof.certificate import Certificate, Design, Part
 from shsbc.proof.check import check
-from shsbc.proof.lowering import lower
-from shsbc.proof.putinar import EVIDENT
+from shsbc.proof.lower.lowering import lower
 from shsbc.proof.rules.exponential import ExponentialBarrier, curvature, excess, trace_price
-from shsbc.search.cells import failure_cells, outermost, running_cells
+from shsbc.proof.witness.putinar import EVIDENT
+from shsbc.search.design.cells import failure_cells, outermost, running_cells
 from shsbc.spec import load_spec
 
 

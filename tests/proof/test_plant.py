@@ -14,6 +14,7 @@ from shsbc.artifact.layout import CertificateLayout
 from shsbc.artifact.limits import function_size
 from shsbc.artifact.writing import certificate_document
 from shsbc.errors import InputError
+from shsbc.host.options import Options
 from shsbc.host.parallel import Deadline
 from shsbc.model.box import LINE
 from shsbc.model.controller import Controller, Law
@@ -21,20 +22,19 @@ from shsbc.model.polynomial import degree
 from shsbc.model.problem import Shape
 from shsbc.model.rational import ONE, Rational, rational
 from shsbc.model.sets import Cell, Set
-from shsbc.proof.bound import risk
+from shsbc.proof.bound.recursion import risk
 from shsbc.proof.certificate import Design, Part
-from shsbc.proof.check import check, holds
+from shsbc.proof.check import check
 from shsbc.proof.invariant import Invariant, Sign
-from shsbc.proof.loop import Loop
-from shsbc.proof.lowering import lower
-from shsbc.proof.obligation import Form
-from shsbc.proof.premises import design_faults, design_obligations
-from shsbc.proof.putinar import EVIDENT
+from shsbc.proof.lower.loop import Loop
+from shsbc.proof.lower.lowering import lower
+from shsbc.proof.premises.design import design_faults, design_obligations
 from shsbc.proof.rules.exponential import ExponentialBarrier
 from shsbc.proof.rules.polynomial import PolynomialBarrier
-from shsbc.search.cells import failure_cells, held_values, outermost, running_cells
-from shsbc.search.enclosures import Quality, UndefinedTerm, enclosed
-from shsbc.search.options import Options
+from shsbc.proof.witness.obligation import Form, holds
+from shsbc.proof.witness.putinar import EVIDENT
+from shsbc.search.design.cells import failure_cells, held_values, outermost, running_cells
+from shsbc.search.design.enclosures import Quality, UndefinedTerm, enclosed
 from shsbc.search.plan import Plan
 from shsbc.sos.engine import Engine
 from shsbc.spec import load_spec

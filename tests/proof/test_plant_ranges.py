@@ -4,11 +4,11 @@ import pytest
 
 from shsbc.model.sets import Cell, Set
 from shsbc.proof.certificate import Design
-from shsbc.proof.check import holds
-from shsbc.proof.plant import plant_faults, range_obligations
-from shsbc.proof.putinar import EVIDENT
-from shsbc.search.cells import running_cells
-from shsbc.search.enclosures import Quality, UndefinedTerm, enclosed
+from shsbc.proof.premises.plant import plant_faults, range_obligations
+from shsbc.proof.witness.obligation import holds
+from shsbc.proof.witness.putinar import EVIDENT
+from shsbc.search.design.cells import running_cells
+from shsbc.search.design.enclosures import Quality, UndefinedTerm, enclosed
 from shsbc.spec import load_spec
 
 SETS = {"initial": {"x": 0}, "safe": {"x": [-1, 1]}}

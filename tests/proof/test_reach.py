@@ -5,23 +5,24 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from shsbc.host.options import DEFAULT_SOLVER
 from shsbc.host.parallel import Deadline
 from shsbc.model.box import Interval
 from shsbc.model.polynomial import Variables, evaluate
 from shsbc.model.rational import ONE, ZERO, Rational
 from shsbc.model.sets import Cell, Set
-from shsbc.proof.bound import risk
+from shsbc.proof.bound.recursion import risk
 from shsbc.proof.certificate import Certificate, Design, Part
 from shsbc.proof.check import check
-from shsbc.proof.corner import nonnegative_from_corner
 from shsbc.proof.invariant import Invariant, Sign, closure
-from shsbc.proof.lowering import lower
-from shsbc.proof.premises import design_obligations
-from shsbc.proof.putinar import EVIDENT
+from shsbc.proof.lower.lowering import lower
+from shsbc.proof.premises.design import design_obligations
 from shsbc.proof.rules.polynomial import PolynomialBarrier
-from shsbc.search.cells import running_cells
-from shsbc.search.reach import invariants, narrowed, riskless
-from shsbc.sos import DEFAULT_SOLVER
+from shsbc.proof.witness.corner import nonnegative_from_corner
+from shsbc.proof.witness.putinar import EVIDENT
+from shsbc.search.design.cells import running_cells
+from shsbc.search.design.narrowing import invariants, narrowed
+from shsbc.search.provers.invariants import riskless
 from shsbc.sos.engine import Engine
 from shsbc.spec import load_spec
 

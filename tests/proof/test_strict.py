@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from shsbc import NoCertificate, load, stages
 from shsbc.model.rational import rational
-from shsbc.proof.cover import without
+from shsbc.proof.system.cover import without
 from shsbc.spec import load_spec, parse_set, set_document
 
 DIES_OUT = """

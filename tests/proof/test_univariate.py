@@ -7,7 +7,7 @@ from shsbc.model.box import Interval
 from shsbc.model.polynomial import Variables, evaluate
 from shsbc.model.rational import rational
 from shsbc.model.sets import Cell
-from shsbc.proof.univariate import Negative, negative_point
+from shsbc.proof.witness.univariate import Negative, negative_point
 
 RING = Variables(("w", "x")).ring
 w, x = RING.gens()

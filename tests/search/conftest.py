@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
+from shsbc.host.options import Options
 from shsbc.proof.check import check
-from shsbc.search.options import Options
 from shsbc.search.strategy import search
 from shsbc.spec import load_spec
 
@@ -36,7 +36,7 @@ def unproven(proven):
     """Whether a trap gets no risk below `floor`. Its safe twin, the control, must get one."""
 
     def refused(trap, control, floor=0.99, **options):
-        assert proven(control, **options) < floor
+        assert proven(control, **{"target": floor / 2} | options) < floor
         outcome = search(trap, Options(**{"cores": 1} | options))
         return outcome.certificate is None or float(outcome.risk) > floor
 

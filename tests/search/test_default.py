@@ -5,13 +5,13 @@ from math import erfc, exp, pi, sqrt
 import numpy as np
 import pytest
 
+from shsbc.host.options import Options
 from shsbc.model.polynomial import constant_term, used
-from shsbc.proof.schedule import Phases
+from shsbc.proof.system.schedule import Phases
 from shsbc.search.context import Context
-from shsbc.search.influence import idle_states
-from shsbc.search.landscape import views
-from shsbc.search.options import Options
-from shsbc.search.polynomial.starts import Starts, first_family
+from shsbc.search.design.influence import idle_states
+from shsbc.search.design.safe_box import views
+from shsbc.search.provers.single.starts import Starts, first_space
 from shsbc.search.strategy import search
 
 DECAY = {
@@ -146,7 +146,7 @@ def test_a_slow_polynomial_does_not_keep_a_sum_waiting(problem_of):
 def test_some_start_of_a_polynomial_stabilises_a_cart_pole(problem_of):
     problem = problem_of(CART_POLE)
     context = Context(problem, Options(cores=1))
-    family = first_family(context, views(problem)[0])
+    family = first_space(context, views(problem)[0])
     a = np.array([[0, 1, 0, 0], [0, -0.1, -1, 0], [0, 0, 0, 1], [0, 0.1, 11, 0]])
 
     def growth(candidate):

@@ -5,8 +5,8 @@ import pytest
 from scipy.stats import norm
 
 from shsbc import InputError
-from shsbc.search.landscape import survey
-from shsbc.search.options import Options
+from shsbc.host.options import Options
+from shsbc.search.design.safe_box import survey
 from shsbc.search.strategy import search
 
 PLAIN = {

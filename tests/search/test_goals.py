@@ -9,16 +9,16 @@ from scipy.stats import norm
 
 from shsbc import stages
 from shsbc.errors import InputError, NoCertificate
+from shsbc.host.options import Options
 from shsbc.model.problem import Horizon, Leaving
 from shsbc.model.rational import ONE, ZERO, Rational
-from shsbc.proof.automaton import Failure
-from shsbc.proof.bound import Constants, risk
+from shsbc.proof.bound.recursion import Constants, risk
 from shsbc.proof.certificate import Design, Part
 from shsbc.proof.check import check
 from shsbc.proof.ending import settled
 from shsbc.proof.kinds import LATE, UNSAFE
 from shsbc.proof.rules.polynomial import PolynomialBarrier
-from shsbc.search.options import Options
+from shsbc.proof.system.automaton import Failure
 from shsbc.search.strategy import search
 from shsbc.shipped import example
 from shsbc.stages.bounding import risk_curve

@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize, stats
 
 from shsbc import Status, load, stages
-from shsbc.search.parts import lyapunov
+from shsbc.search.provers.sums import lyapunov
 
 
 def line(dynamics, horizon, unsafe, **more):

@@ -3,16 +3,16 @@
 import pytest
 from flint import fmpq_mpoly_ctx
 
+from shsbc.host.options import Ending, Options
 from shsbc.host.parallel import OutOfTime
 from shsbc.model.box import LINE, Interval
 from shsbc.model.controller import Law
 from shsbc.model.rational import rational
 from shsbc.model.sets import Cell
-from shsbc.search.cells import held_values
 from shsbc.search.context import Context
-from shsbc.search.landscape import survey
-from shsbc.search.options import Ending, Options
-from shsbc.search.polynomial.starts import Starts, first_family
+from shsbc.search.design.cells import held_values
+from shsbc.search.design.safe_box import survey
+from shsbc.search.provers.single.starts import Starts, first_space
 from shsbc.search.strategy import search
 
 
@@ -52,6 +52,6 @@ def test_the_search_reports_before_any_work(problem_of):
 
 def test_fitting_keeps_to_the_deadline(problem_of):
     context = Context(problem_of("case-1"), Options(time_limit=0, cores=1))
-    family = first_family(context, survey(context.problem))
+    space = first_space(context, survey(context.problem))
     with pytest.raises(OutOfTime):
-        Starts(family, context.workers)
+        Starts(space, context.workers)

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import poisson
 
-from shsbc.search.options import Options
+from shsbc.host.options import Options
 from shsbc.search.strategy import search
 from shsbc.simulate import Settings, estimate
 

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 import shsbc
 from shsbc import stages
-from shsbc.errors import InputError, NoCertificate
+from shsbc.errors import NoCertificate
+from shsbc.host.options import Options
 from shsbc.model.box import Interval
 from shsbc.model.controller import Controller, Law
 from shsbc.model.modes import fixed
@@ -20,9 +21,7 @@ from shsbc.model.problem import Leaving
 from shsbc.model.rational import Rational
 from shsbc.model.sets import Set
 from shsbc.proof.check import check
-from shsbc.proof.rules.exponential import ExponentialBarrier
-from shsbc.search.modes.interpolation import interpolated
-from shsbc.search.options import Options
+from shsbc.search.design.valuations import interpolated
 from shsbc.search.strategy import search
 
 TWO = Rational(2)
@@ -233,15 +232,6 @@ def test_a_searched_controller_uses_a_mode_only_if_it_sees_it(problem_of):
     other = Controller({1: Law(fixed(law.polynomial, {2: Rational(0)}), law.limits)})
     changed = replace(outcome.certificate, design=replace(outcome.certificate.design, controller=other))
     assert not check(problem, changed).passed
-
-
-def test_the_exponential_family_is_refused_by_name(problem_of):
-    spec = TRAPS["rate"][1]
-    proof = found(problem_of(spec))
-    other = replace(proof, parts=(replace(proof.parts[0], rule=ExponentialBarrier()),))
-    assert "exponential rule says nothing" in check(problem_of(spec), other).failures[0].reason
-    with pytest.raises(InputError, match="`family: exponential` does not take a spec with `modes`"):
-        search(problem_of(spec | {"family": "exponential"}))
 
 
 def test_an_artifact_with_modes_and_calls_goes_through_every_stage():

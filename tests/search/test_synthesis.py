@@ -6,9 +6,9 @@ import psutil
 import pytest
 
 from shsbc.errors import InputError, NoCertificate
+from shsbc.host.options import Options
 from shsbc.model.polynomial import evaluate
 from shsbc.model.rational import rational
-from shsbc.search.options import Options
 from shsbc.search.strategy import search
 from tests.search.units import converted
 

@@ -4,8 +4,9 @@ import pytest
 from shsbc.host.parallel import Deadline, Threads
 from shsbc.sos.basis import Span, basis
 from shsbc.sos.cone import Block, Cone
-from shsbc.sos.program import OBJECTIVE, Constraint, Program
-from shsbc.sos.solver import Goal
+from shsbc.sos.program import Constraint, Program
+from shsbc.sos.task import OBJECTIVE
+from shsbc.sos.watch import Goal
 
 
 def _interval_cone(half):

@@ -10,10 +10,10 @@ from shsbc.model.polynomial import evaluate
 from shsbc.model.rational import rational
 from shsbc.model.sets import Cell, Set
 from shsbc.proof.certificate import Design
-from shsbc.proof.lowering import jump_pieces
-from shsbc.proof.plant import plant_faults
-from shsbc.search.cells import running_cells
-from shsbc.search.enclosures import Quality, enclosed
+from shsbc.proof.lower.motion import jump_pieces
+from shsbc.proof.premises.plant import plant_faults
+from shsbc.search.design.cells import running_cells
+from shsbc.search.design.enclosures import Quality, enclosed
 from shsbc.spec import load_spec
 
 FUNCTIONS = {name: getattr(math, name) for name in ("sin", "cos", "tan", "atan", "tanh", "exp", "log")}

@@ -35,7 +35,8 @@ def test_the_bound_on_a_small_risk_is_above_the_truth(seed):
 @pytest.mark.parametrize("seed", [8, 25])
 def test_no_exponential_barrier_gives_a_bound_below_the_truth(seed):
     assert ModeDraw(seed, 1).case().spec["family"] == "exponential"
-    assert on_one_core(modes_against_grid, seed, None).sound
+    trial = on_one_core(modes_against_grid, seed, None, target=1e-4)
+    assert 0 < trial.least <= trial.proven
 
 
 @pytest.mark.parametrize("seed", [0, 4, 15, *(pytest.param(s, marks=pytest.mark.long) for s in (1, 5, 7))])

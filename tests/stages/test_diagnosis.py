@@ -8,10 +8,11 @@ import pytest
 
 import shsbc.simulate
 from shsbc import NoCertificate, Status, load, stages
+from shsbc.host.options import Options
 from shsbc.host.parallel import OutOfTime
 from shsbc.model.rational import rational
 from shsbc.search import strategy
-from shsbc.search.options import Options, Outcome
+from shsbc.search.context import Outcome
 from shsbc.simulate import Estimate
 from shsbc.stages import synthesis as stage
 from shsbc.stages.diagnosis import diagnose, interpret

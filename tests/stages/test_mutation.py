@@ -14,7 +14,7 @@ from shsbc.model.polynomial import evaluate
 from shsbc.model.rational import Rational
 from shsbc.proof.check import check
 from shsbc.proof.network.check import check_network
-from shsbc.proof.putinar import shows_nonnegative
+from shsbc.proof.witness.putinar import shows_nonnegative
 
 STORED = {path.stem: load(path) for path in sorted(Path("tests/fixtures").glob("*.json"))}
 

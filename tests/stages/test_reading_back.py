@@ -9,7 +9,7 @@ from shsbc import NoCertificate, Status, load, stages
 from shsbc.artifact import limits
 from shsbc.model.controller import Controller, Law
 from shsbc.model.rational import ONE, ZERO
-from shsbc.proof.enclosure import Band, Enclosure
+from shsbc.proof.functions.enclosure import Band, Enclosure
 
 WALK = {
     "states": ["x"],

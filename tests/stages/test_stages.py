@@ -5,8 +5,9 @@ from dataclasses import replace
 import pytest
 
 from shsbc import InputError, NoCertificate, SolverFailure, Status, load, stages
+from shsbc.host.options import Ending
 from shsbc.search import strategy
-from shsbc.search.options import Ending, Outcome
+from shsbc.search.context import Outcome
 from shsbc.simulate.estimation import worst
 
 OWN = "tests/fixtures/own.json"

@@ -12,12 +12,12 @@ from shsbc.model.polynomial import evaluate
 from shsbc.model.problem import Leaving, Problem
 from shsbc.model.rational import Rational
 from shsbc.model.sets import Cell, Set
-from shsbc.proof.automaton import Failure
 from shsbc.proof.certificate import Design
-from shsbc.proof.cover import without
 from shsbc.proof.kinds import EXIT, FAILURES, UNSAFE
-from shsbc.proof.premises import controlled
-from shsbc.proof.putinar import Chart
+from shsbc.proof.premises.design import controlled
+from shsbc.proof.system.automaton import Failure
+from shsbc.proof.system.cover import without
+from shsbc.proof.witness.putinar import Chart
 
 Frame = Mapping[int, tuple[Rational, Rational]]
 """Variable → (centre, scale)."""

@@ -22,13 +22,13 @@ from shsbc.model.box import Interval
 from shsbc.model.polynomial import Monomial, Polynomial, from_terms, shift
 from shsbc.model.problem import Problem
 from shsbc.proof.certificate import Certificate, Design, Part
-from shsbc.proof.lowering import lower
-from shsbc.proof.obligation import Obligation
-from shsbc.proof.premises import design_faults, design_obligations, part_faults
-from shsbc.proof.putinar import Chart, Squares, Witness
+from shsbc.proof.lower.lowering import lower
+from shsbc.proof.premises.design import design_faults, design_obligations, part_faults
+from shsbc.proof.rules.barrier import phase_name
 from shsbc.proof.rules.polynomial import PolynomialBarrier
-from shsbc.proof.rules.rule import phase_name
-from shsbc.proof.schedule import Phases
+from shsbc.proof.system.schedule import Phases
+from shsbc.proof.witness.obligation import Obligation
+from shsbc.proof.witness.putinar import Chart, Squares, Witness
 from shsbc.spec.limits import DECAY, DEGREE, TERMS
 
 
@@ -115,7 +115,7 @@ class _Migration:
         if any(part.rule.faults(automaton)):
             return Certificate(design, (part,))
         design = replace(design, input_cells=choices.input_cells(problem, design))
-        part = replace(part, witnesses=self._witnesses(part.rule.obligations(automaton)))
+        part = replace(part, witnesses=self._witnesses(self._rule().obligations(automaton)))
         found = Certificate(design, (part,), self._witnesses(design_obligations(problem, design), design))
         limits.require_witnesses(found)
         return found

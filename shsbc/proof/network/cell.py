@@ -17,11 +17,11 @@ from shsbc.model.problem import Leaving, Problem
 from shsbc.model.rational import LARGEST, ONE, ZERO, round_up
 from shsbc.model.sets import Cell, Set
 from shsbc.model.uncertainty import Disturbance
-from shsbc.proof import curve
-from shsbc.proof.cover import without
-from shsbc.proof.curve import KINKED, Link, Undefined
-from shsbc.proof.loop import VALUES
+from shsbc.proof.functions import curve
+from shsbc.proof.functions.curve import KINKED, Link, Undefined
+from shsbc.proof.lower.loop import VALUES
 from shsbc.proof.network.certificate import Group, Terms
+from shsbc.proof.system.cover import without
 
 COVERED = (features.NETWORK, features.FINAL, features.FOREVER, features.MODES, features.SWITCHES)
 UNCOVERED = tuple(key for key in features.ALL if key not in COVERED)

@@ -8,16 +8,18 @@ from dataclasses import dataclass, replace
 from shsbc.model.problem import Problem
 from shsbc.model.rational import ONE, ZERO, Rational
 from shsbc.proof import kinds
-from shsbc.proof.bound import Constants
+from shsbc.proof.bound.recursion import Constants
+from shsbc.proof.bound.risk import own_risk
 from shsbc.proof.certificate import Certificate
-from shsbc.proof.check import Verdict, check
+from shsbc.proof.check import check
 from shsbc.proof.ending import settled
 from shsbc.proof.kinds import Fault
 from shsbc.proof.network import loans
 from shsbc.proof.network.cell import cell_problem, network_of
 from shsbc.proof.network.census import Run, members
 from shsbc.proof.network.certificate import Group, NetworkCertificate, Terms
-from shsbc.proof.risk import own_risk
+from shsbc.proof.rules.barrier import BarrierRule
+from shsbc.proof.rules.verdict import Verdict
 
 MOVES = (kinds.FLOW, kinds.JUMP)
 
@@ -94,9 +96,11 @@ def check_cell(
     """The verdict on one group's proof, and its parts' constants if it has passed."""
     cell = cell_problem(problem, terms, group)
     if terms.loan:
-        parts = (
-            replace(own, rule=loans.Borrowing.of(own.rule, problem, terms, group)) for own in proof.parts
-        )
+        parts = []
+        for own in proof.parts:
+            if not isinstance(own.rule, BarrierRule):
+                return Verdict((Fault(MOVES, "cells that borrow need a barrier to borrow against"),)), ()
+            parts.append(replace(own, rule=loans.Borrowing.of(own.rule, problem, terms, group)))
         proof = replace(proof, parts=tuple(parts))
     verdict = check(cell, proof)
     return verdict, chosen(cell, proof, verdict) if verdict.passed else ()

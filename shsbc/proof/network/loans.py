@@ -15,16 +15,15 @@ from shsbc.model.problem import Problem
 from shsbc.model.rational import ONE, Rational
 from shsbc.model.sets import Cell
 from shsbc.proof import kinds
-from shsbc.proof.automaton import Automaton
-from shsbc.proof.bound import Constants
+from shsbc.proof.bound.recursion import Constants
 from shsbc.proof.kinds import Fault
 from shsbc.proof.network.cell import in_motion, moving, network_of, weight_of
 from shsbc.proof.network.census import Run
 from shsbc.proof.network.certificate import Group, Terms
-from shsbc.proof.obligation import Form, Obligation, Term, Unknown, Values
-from shsbc.proof.rules.exponential import ExponentialBarrier, slope_name
-from shsbc.proof.rules.polynomial import PolynomialBarrier
-from shsbc.proof.rules.rule import Rule, phase_name
+from shsbc.proof.rules.barrier import BarrierRule, phase_name
+from shsbc.proof.system.automaton import Automaton, Location
+from shsbc.proof.system.schedule import Mixture
+from shsbc.proof.witness.obligation import Form, Obligation, Term, Unknown, Values
 
 BARRIER = phase_name(0)
 
@@ -67,7 +66,7 @@ def linear_risk(problem: Problem, c: Constants) -> Rational:
 
 
 @dataclass(frozen=True)
-class Borrowing(Rule):
+class Borrowing(BarrierRule):
     """An ordinary rule with loans. It says nothing of a cell alone, so no artifact can name it.
 
     Attributes:
@@ -78,13 +77,14 @@ class Borrowing(Rule):
 
     name = "borrowing"
 
-    inner: Rule
+    inner: BarrierRule
     loan: Polynomial
     neighbour: Mapping[int, Polynomial]
     box: Box
+    clock: int = 0
 
     @staticmethod
-    def of(inner: Rule, problem: Problem, terms: Terms, group: Group) -> Borrowing:
+    def of(inner: BarrierRule, problem: Problem, terms: Terms, group: Group) -> Borrowing:
         variables, others = problem.variables, problem.variables.other_indices
         weight = weight_of(problem, group, moving(problem)) if by_weight(problem) else variables.constant(1)
         box = {others[i]: side for i, side in terms.fence.items()} | dict.fromkeys(used(weight), group.weight)
@@ -92,28 +92,24 @@ class Borrowing(Rule):
 
     def faults(self, automaton: Automaton) -> Iterator[Fault]:
         inner, loans = self.inner, enclosure(self.loan, self.box)
-        plain = isinstance(inner, ExponentialBarrier) and not inner.clock
-        if isinstance(inner, PolynomialBarrier):
-            plain = not (inner.clock or inner.kappa1) and inner.kappa2 <= 1
-        if not plain or automaton.phases > 1 or automaton.held:
+        if not inner.may_borrow or automaton.phases > 1 or automaton.held:
             yield Fault((kinds.FLOW,), "cells that borrow need one barrier, with no V and no factor above 1")
         if not loans.bounded or loans.ends[0] < 0 or (not automaton.periods and loans.ends[1] > 1):
             yield Fault((kinds.FLOW, kinds.JUMP), "a loan must not be negative, nor above 1 in a jump")
         yield from inner.faults(automaton)
 
-    def unknowns(self, automaton: Automaton) -> dict[str, Unknown]:
+    def local_unknowns(self, automaton: Automaton, at: Location) -> dict[str, Unknown]:
         """The price of a jump's noise may depend on the neighbour, which is known before the draw."""
-        found = self.inner.unknowns(automaton)
-        if isinstance(self.inner, ExponentialBarrier) and not automaton.periods:
+        found = self.inner.local_unknowns(automaton, at)
+        if not automaton.periods:
             both = Unknown((*automaton.states, *sorted(used(*(self.neighbour[i] for i in automaton.states)))))
-            pairs = ((step, piece) for step in automaton.jumps for piece in automaton.landings)
-            found |= {slope_name(step, piece, i): both for step, piece in pairs for i in piece.noises}
+            found |= dict.fromkeys(self.inner.noise_prices(automaton), both)
         return found
 
-    def obligations(self, automaton: Automaton) -> Iterator[Obligation]:
+    def conditions(self, automaton: Automaton, at: Location) -> Iterator[Obligation]:
         """L B becomes L B − μ(B(y) − B(x)). With no flow, B before a jump becomes B + μ(B(y) − B(x))."""
-        generators = {id(piece.motion) for piece in (*automaton.flows, *automaton.closed)}
-        for own in self.inner.obligations(automaton):
+        generators = {id(piece.motion) for piece in (*at.flows, *at.closed)}
+        for own in self.inner.conditions(automaton, at):
             terms = [term for term in own.form.terms if term.unknown == BARRIER]
             if automaton.periods:
                 weights = [-term.weight for term in terms if id(term.operator) in generators]
@@ -130,8 +126,8 @@ class Borrowing(Rule):
         convex = automaton.periods or _convex(values[BARRIER])
         return self.inner.constants(automaton, values) if convex else ()
 
-    def barrier(self, function: Polynomial, values: Values) -> Barrier:
-        return self.inner.barrier(function, values)
+    def barrier(self, mixture: Mixture, values: Values, zero: Polynomial) -> Barrier:
+        return self.inner.barrier(mixture, values, zero)
 
 
 def _convex(function: Polynomial) -> bool:

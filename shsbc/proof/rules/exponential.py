@@ -5,28 +5,43 @@ Each step keeps E e^W from growing by more than a constant, so the risk is of th
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise, product
 from math import prod
+from typing import Any
 
 from flint import arb
 
 from shsbc.model.balls import ball, precision, upper
 from shsbc.model.barrier import Barrier
 from shsbc.model.dynamics import Flow, Jump
-from shsbc.model.noise import Noise, Normal
+from shsbc.model.noise import Normal
 from shsbc.model.polynomial import Polynomial, constant_term
-from shsbc.model.rational import ONE, ZERO, Rational
+from shsbc.model.problem import Problem
+from shsbc.model.rational import ONE, ZERO, Rational, round_down
 from shsbc.model.sets import Cell
 from shsbc.proof import kinds
-from shsbc.proof.automaton import Automaton, Piece
-from shsbc.proof.bound import Constants
+from shsbc.proof.bound.recursion import Constants, power
 from shsbc.proof.kinds import Fault
-from shsbc.proof.obligation import Form, Obligation, Square, Unknown, Values
-from shsbc.proof.rules import rule
-from shsbc.proof.rules.rule import ALPHA, Rule, mixed
-from shsbc.proof.schedule import Step
+from shsbc.proof.rules.barrier import (
+    ALPHA,
+    BarrierRule,
+    across,
+    charged,
+    clock_faults,
+    clock_names,
+    clock_slopes,
+    fails_high,
+    functions,
+    generator,
+    mixed,
+    starts_low,
+    unmoved,
+)
+from shsbc.proof.system.automaton import Automaton, Draw, Location, Piece
+from shsbc.proof.system.schedule import Mixture, Step
+from shsbc.proof.witness.obligation import Form, Obligation, Square, Unknown, Values
 
 ETA = "eta"
 HALF = Rational(1, 2)
@@ -36,10 +51,13 @@ MOST_EXPONENT = 600
 MOST_CHOICES = 1000
 # Nearer to 0 than this, the formula for an event's curvature cancels, and a plain bound takes its place.
 SMALL_CAP = Rational(1, 1000)
+RISE_DIGITS = 6
+
+Cutoffs = Mapping[int, Rational | None]
 
 
 @dataclass(frozen=True)
-class ExponentialBarrier(Rule):
+class ExponentialBarrier(BarrierRule):
     """The unknowns are W, V, α, η, and for each jump the function c that prices its noise.
 
     Attributes:
@@ -49,6 +67,8 @@ class ExponentialBarrier(Rule):
             last. e^Δ is bounded by a parabola up to the first, and by a chord from each to the next.
         theta: The most curvature that c may have, in units of the noise's scale.
         cutoffs: For each noise that reaches the part, at how many scales it is cut off; None if it is not.
+        switch_knots: The knots for every switch at a rate, which is an event that leads to another function.
+        favour: How far a draw's weight is moved to its firing, from 0 to below 1. W may then rise there.
     """
 
     name = "exponential"
@@ -60,92 +80,125 @@ class ExponentialBarrier(Rule):
     knots: tuple[tuple[Rational, ...], ...] = ()
     theta: Rational = HALF
     cutoffs: tuple[Rational | None, ...] = ()
+    switch_knots: tuple[Rational, ...] = (ZERO,)
+    favour: Rational = ZERO
+
+    @property
+    def may_borrow(self) -> bool:
+        return not self.clock
+
+    def noise_prices(self, automaton: Automaton) -> list[str]:
+        pairs = product(automaton.jumps, automaton.landings)
+        return [slope_name(step, piece, i) for step, piece in pairs for i in piece.noises]
+
+    def stored(self) -> dict[str, Any]:
+        """Unused fields for switches are left out, so that earlier releases can read it."""
+        unused = [
+            name for name in ("switch_knots", "favour") if getattr(self, name) == getattr(type(self), name)
+        ]
+        return {name: value for name, value in vars(self).items() if name not in unused}
 
     def faults(self, automaton: Automaton) -> Iterator[Fault]:
         if not (self.beta >= 0 and 0 <= self.kappa_flow <= 1 and 0 <= self.kappa2 <= 1):
             yield Fault((kinds.FLOW, kinds.JUMP), "β must not be negative, and each κ must be from 0 to 1")
         rising = all(
             own and all(a < b for a, b in pairwise((-ONE * MOST_EXPONENT, *own, ONE * MOST_EXPONENT)))
-            for own in self.knots
+            for own in (*self.knots, self.switch_knots)
         )
-        events = {len(piece.motion.poisson) for piece in automaton.flows}
-        if not rising or events - {len(self.knots)} or prod(map(len, self.knots)) > MOST_CHOICES:
+        events = max((len(piece.motion.poisson) for piece in automaton.flows), default=len(self.knots))
+        exits = max((len(piece.exits) for piece in automaton.flows), default=0)
+        choices = prod(map(len, self.knots)) * len(self.switch_knots) ** exits
+        if not rising or events != len(self.knots) or choices > MOST_CHOICES:
             yield Fault((kinds.FLOW,), "each event needs a few rising knots of a moderate size")
-        counts = {len(piece.noises) for piece in automaton.landings}
-        if (
-            not 0 < self.theta < 1
-            or counts - {len(self.cutoffs)}
-            or any(c is not None and c < 0 for c in self.cutoffs)
-        ):
+        counted = not automaton.landings or len(automaton.noises) == len(self.cutoffs)
+        if not (0 < self.theta < 1 and counted) or any(c is not None and c < 0 for c in self.cutoffs):
             yield Fault((kinds.JUMP,), "θ must lie between 0 and 1, and each noise needs a cutoff or none")
-        yield from rule.clock_faults(
-            automaton, self.clock, generator=bool(automaton.periods) and not self.clock
-        )
+        if not 0 <= self.favour < 1:
+            yield Fault((kinds.SWITCH,), "the favour of a draw must be from 0 to below 1")
+        yield from clock_faults(automaton, self.clock, bool(automaton.periods) and not self.clock)
 
-    def unknowns(self, automaton: Automaton) -> dict[str, Unknown]:
-        found = rule.functions(automaton, self.clock) | {ALPHA: Unknown(), ETA: Unknown()}
-        for piece in automaton.landings:
+    def local_unknowns(self, automaton: Automaton, at: Location) -> dict[str, Unknown]:
+        found = functions(automaton, self.clock) | {ALPHA: Unknown(), ETA: Unknown()}
+        for piece in at.landings:
             for step in automaton.jumps:
                 found |= {slope_name(step, piece, i): Unknown(automaton.states) for i in piece.noises}
                 if light := tuple(i for i, noise in piece.noises.items() if noise.light):
                     found[curvature_name(step, piece)] = Unknown(light)
         return found
 
-    def obligations(self, automaton: Automaton) -> Iterator[Obligation]:
-        yield from rule.starts_low(automaton)
+    def conditions(self, automaton: Automaton, at: Location) -> Iterator[Obligation]:
+        yield from starts_low(at)
         for phase in range(automaton.phases):
-            yield from rule.fails_high(automaton, phase, Form.of(ETA))
+            yield from fails_high(automaton, at, phase, Form.of(ETA))
         if automaton.periods and not self.clock:
             w = mixed({0: ONE})
-            for piece in automaton.flows:
+            for piece in at.flows:
                 yield from self._growth("flow generator", piece, w, w * -self.beta, ONE)
         for step in automaton.periods if self.clock else ():
-            yield from self._period(automaton, step)
-        for landing in automaton.landings:
+            yield from self._period(automaton, at, step)
+        cutoffs = self._cutoffs(automaton)
+        for landing in at.landings:
             for step in automaton.jumps:
-                yield from self._jump(step, landing)
+                yield from self._jump(step, landing, cutoffs)
+
+    def drawn(self, at: Location, draw: Draw, before: str, after: str) -> Iterator[Obligation]:
+        """W rises by at most c if the switch fires, and by c′ ≤ 0 if not, where p e^c + (1 − p) e^c′ ≤ 1."""
+        fired, spared = _rises(draw.chance, self.favour)
+        for each in draw.transitions:
+            form = Form.of(before) + fired - across(Form.of(after), each)
+            yield Obligation((kinds.SWITCH,), f"{each.label} {before}", each.cell, form)
+            if draw.chance < 1:
+                form = Form.of(before) + spared - Form.of(after)
+                yield Obligation((kinds.SWITCH,), f"{each.label} spared {before}", each.cell, form)
+        yield from unmoved(draw, before, after)
 
     def _growth(
         self, name: str, piece: Piece[Flow], w: Form, most: Form, time: Rational
     ) -> Iterator[Obligation]:
-        """time · H(w) ≤ most, where H(w) = L w + ½ |σᵀ∇w|² + Σ λ (e^Δ − 1 − Δ) and Δ = w(x + ρ) − w."""
+        """time · H(w) ≤ most, where H(w) = L w + ½ |σᵀ∇w|² + Σ λ (e^Δ − 1 − Δ).
+
+        Δ is what an event adds to w, or a switch at a rate: w(x + ρ) − w(x), or w′(x′) − w(x).
+        """
         flow, bounds = piece.motion, []
         squares = tuple((time / 2, w.under(Flow(column))) for column in flow.diffusion)
-        for j, (event, knots) in enumerate(zip(flow.poisson, self.knots, strict=True)):
-            if not event.rate:
-                continue
-            change = w.under(Flow((), (), (replace(event, rate=piece.cell.ring.constant(1)),)))
-            yield Obligation(
-                (kinds.FLOW,), f"{name} event {j} {piece.label}", piece.cell, Form((), knots[-1]) - change
-            )
-            bounds.append(list(enumerate(_event_bounds(change, knots, time * event.rate))))
+        once = piece.cell.ring.constant(1)
+        events = [
+            (event.rate, w.under(Flow((), (), (replace(event, rate=once),))), self.knots[j])
+            for j, event in enumerate(flow.poisson)
+        ]
+        events += [(way.rate, across(w, way) - w, self.switch_knots) for way in piece.exits]
+        for j, (rate, change, knots) in enumerate(events):
+            if rate:
+                label = f"{name} event {j} {piece.label}"
+                yield Obligation((kinds.FLOW,), label, piece.cell, Form((), knots[-1]) - change)
+                bounds.append(list(enumerate(_event_bounds(change, knots, time * rate))))
         # Whatever each Δ is, one of its bounds holds there. So H is at most the greatest of these sums.
         for chosen in product(*bounds):
             label = " ".join([name, *(f"knot {k}" for k, _ in chosen), piece.label])
-            form = sum((line * -1 for _, (line, _) in chosen), most - w.under(flow) * time)
+            form = sum((line * -1 for _, (line, _) in chosen), most - generator(w, piece) * time)
             parabolas = tuple(square for _, (_, own) in chosen for square in own)
             yield Obligation((kinds.FLOW,), label, piece.cell, form, squares + parabolas)
 
-    def _period(self, automaton: Automaton, step: Step) -> Iterator[Obligation]:
+    def _period(self, automaton: Automaton, at: Location, step: Step) -> Iterator[Obligation]:
         """e^V is a supermartingale from at most e^(κW) down to e^W, and is high where a path fails.
 
         H is convex, so it is enough that each Bernstein coefficient of V meets the condition.
         """
-        slopes = rule.clock_slopes(step, self.clock)
+        slopes = clock_slopes(step, self.clock)
         for i, (value, slope) in enumerate(slopes):
-            for piece in automaton.flows:
+            for piece in at.flows:
                 yield from self._growth(
                     f"flow {step.index} decrease {i}", piece, value, slope * -1, automaton.period
                 )
-        for name in rule.clock_names(step, self.clock):
-            for k, failure in enumerate(automaton.failures):
+        for name in clock_names(step, self.clock):
+            for k, failure in enumerate(at.failures):
                 cell, form = failure.cell & automaton.inputs, Form.of(name) - Form.of(ETA)
                 yield Obligation((kinds.FLOW,), f"flow floor {name} #{k}", cell, form)
-        for sample in automaton.samples:
+        for sample in at.samples:
             form = mixed(step.source) * self.kappa_flow - slopes[0][0].under(sample.motion or None)
             yield Obligation((kinds.FLOW,), f"flow {step.index} start {sample.label}", sample.cell, form)
 
-    def _jump(self, step: Step, piece: Piece[Jump]) -> Iterator[Obligation]:
+    def _jump(self, step: Step, piece: Piece[Jump], cutoffs: Cutoffs) -> Iterator[Obligation]:
         """W(f2(x, w)) ≤ κW + c − log E e^c for each w, where c = Σ b_k(x) z_k + Q(z), z = (w − mean)/scale.
 
         With 0 ≤ Q ≤ θ|z|²/2, log E e^c ≤ |b|²/(2(1 − θ)) + E Q · (−log(1 − θ))/θ for a standard normal z. A
@@ -165,14 +218,14 @@ class ExponentialBarrier(Rule):
         for i in sorted(noises.keys() - light.keys()):
             label = f"{name} slope {i} {piece.label}"
             yield Obligation((kinds.JUMP,), label, piece.cell, Form((), self.theta) - slopes[i])
-        drawn = {i: noise.within(cutoff) for (i, noise), cutoff in self._cut(piece)}
+        drawn = {i: noise.within(cutoffs[i]) for i, noise in noises.items()}
         squares = tuple((1 / (2 * (1 - self.theta)), slope) for slope in slopes.values())
         yield Obligation(
             (kinds.JUMP,), f"{name} {piece.label}", piece.cell & Cell.of(ring, box=drawn), form, squares
         )
 
-    def _cut(self, piece: Piece[Jump]) -> Iterator[tuple[tuple[int, Noise], Rational | None]]:
-        return zip(sorted(piece.noises.items()), self.cutoffs, strict=True)
+    def _cutoffs(self, automaton: Automaton) -> Cutoffs:
+        return dict(zip(automaton.noises, self.cutoffs, strict=False))
 
     def constants(self, automaton: Automaton, values: Values) -> tuple[Constants, ...]:
         """L e^W ≤ −βW e^W ≤ β/e, and e^(κW) ≤ e^W + `excess`. A draw that is cut off counts as a failure."""
@@ -181,13 +234,37 @@ class ExponentialBarrier(Rule):
             return ()
         unit = _exp(-eta)
         in_flow = excess(self.kappa_flow) if self.clock else automaton.period * self.beta * _exp(-ONE)
-        lost = (sum((n.beyond(c) for (_, n), c in self._cut(piece)), ZERO) for piece in automaton.landings)
+        lost = sum((automaton.noises[i].beyond(c) for i, c in self._cutoffs(automaton).items()), ZERO)
         gamma_flow = unit * in_flow if automaton.periods else ZERO
-        gamma2 = unit * excess(self.kappa2) + max(lost, default=ZERO) if automaton.jumps else ZERO
-        return (rule.charged(automaton, Constants(_exp(alpha - eta), ONE, ONE, gamma_flow, ONE, gamma2)),)
+        gamma2 = unit * excess(self.kappa2) + lost if automaton.jumps else ZERO
+        return (charged(automaton, Constants(_exp(alpha - eta), ONE, ONE, gamma_flow, ONE, gamma2)),)
 
-    def barrier(self, function: Polynomial, values: Values) -> Barrier:
-        return Barrier(0 * function, (function - values[ETA],))
+    def barrier(self, mixture: Mixture, values: Values, zero: Polynomial) -> Barrier:
+        return Barrier(zero, (mixed(mixture).value(values, zero) - values[ETA],))
+
+    @precision()
+    def at_end(self, problem: Problem, values: Values) -> Rational:
+        """By Jensen's inequality a step takes log E e^W to at most κ times itself, if all are of one kind."""
+        if problem.gaps or any(cutoff is not None for cutoff in self.cutoffs):
+            return ONE
+        kappa = self.kappa2
+        if problem.flow is not None:
+            kappa = self.kappa_flow if self.clock else _exp(-self.beta * problem.period)
+        alpha, eta = (constant_term(values[name]) for name in (ALPHA, ETA))
+        if (kept := power(kappa, problem.steps)) is None:
+            return ONE
+        exponent = kept * max(alpha, ZERO) - eta
+        return _exp(exponent) if exponent < 0 else ONE
+
+
+@precision()
+def _rises(chance: Rational, favour: Rational) -> tuple[Rational, Rational]:
+    """At most log(s/p) and log((1 − s)/(1 − p)), for the chance p and the weight s = p + favour · (1 − p)."""
+    if not (favour and 0 < chance < 1):
+        return ZERO, ZERO
+    ratios = 1 + favour * (1 - chance) / chance, 1 - favour
+    fired, spared = (round_down(-upper(-ball(ratio).log()), RISE_DIGITS) for ratio in ratios)
+    return fired, spared
 
 
 def _event_bounds(
@@ -242,8 +319,8 @@ def excess(kappa: Rational) -> Rational:
     """At least (1 − κ) κ^(κ/(1−κ)), the greatest y^κ − y over y ≥ 0."""
     if kappa in (0, 1):
         return 1 - kappa
-    power: arb = (ball(kappa).log() * ball(kappa / (1 - kappa))).exp()
-    return (1 - kappa) * (upper(power) if power < 1 else ONE)
+    raised: arb = (ball(kappa).log() * ball(kappa / (1 - kappa))).exp()
+    return (1 - kappa) * (upper(raised) if raised < 1 else ONE)
 
 
 @precision()

@@ -11,13 +11,25 @@ from shsbc.model.polynomial import Polynomial, constant_term
 from shsbc.model.problem import Stated
 from shsbc.model.rational import ONE, ZERO, Rational
 from shsbc.proof import kinds
-from shsbc.proof.automaton import Automaton, Piece
-from shsbc.proof.bound import Constants, PeriodFactors, generator_constants
+from shsbc.proof.bound.recursion import Constants, PeriodFactors, generator_constants
 from shsbc.proof.kinds import Fault
-from shsbc.proof.obligation import Form, Obligation, Operator, Unknown, Values
-from shsbc.proof.rules import rule
-from shsbc.proof.rules.rule import ALPHA, Rule, mixed
-from shsbc.proof.schedule import Step
+from shsbc.proof.rules.barrier import (
+    ALPHA,
+    BarrierRule,
+    charged,
+    clock_faults,
+    clock_names,
+    clock_slopes,
+    fails_high,
+    functions,
+    generator,
+    mixed,
+    phase_name,
+    starts_low,
+)
+from shsbc.proof.system.automaton import Automaton, Location, Piece
+from shsbc.proof.system.schedule import Mixture, Step
+from shsbc.proof.witness.obligation import Form, Obligation, Operator, Unknown, Values
 
 GAMMA1, GAMMA_FLOW, GAMMA2 = "gamma1", "gamma_flow", "gamma2"
 # |κ1 τ| stays below this, so that e^(κ1 τ) is still a double.
@@ -25,7 +37,7 @@ MOST_DECAY = 500
 
 
 @dataclass(frozen=True)
-class PolynomialBarrier(Rule):
+class PolynomialBarrier(BarrierRule):
     """The unknowns are B, V, α and the γ's.
 
     Attributes:
@@ -48,6 +60,10 @@ class PolynomialBarrier(Rule):
     def _level(self) -> Rational:
         return self.eta if self.level is None else self.level
 
+    @property
+    def may_borrow(self) -> bool:
+        return not (self.clock or self.kappa1) and self.kappa2 <= 1
+
     def faults(self, automaton: Automaton) -> Iterator[Fault]:
         if not 0 < self._level <= self.eta:
             reason = "η must be positive, and no lower than the level that a failure counts as"
@@ -56,47 +72,47 @@ class PolynomialBarrier(Rule):
             yield Fault((kinds.FLOW, kinds.JUMP), "κ_f and κ2 must not be negative")
         if abs(self.kappa1 or ZERO) * automaton.period > MOST_DECAY or self.kappa_flow > 2**MOST_DECAY:
             yield Fault((kinds.FLOW,), "κ1 or κ_f is too large to state")
-        yield from rule.clock_faults(automaton, self.clock, self.kappa1 is not None)
+        yield from clock_faults(automaton, self.clock, self.kappa1 is not None)
 
-    def unknowns(self, automaton: Automaton) -> dict[str, Unknown]:
+    def local_unknowns(self, automaton: Automaton, at: Location) -> dict[str, Unknown]:
         numbers = [ALPHA]
         numbers += [GAMMA_FLOW if self.kappa1 is None else GAMMA1] if automaton.periods else []
         numbers += [GAMMA2] if automaton.jumps else []
-        return rule.functions(automaton, self.clock) | dict.fromkeys(numbers, Unknown(nonnegative=True))
+        return functions(automaton, self.clock) | dict.fromkeys(numbers, Unknown(nonnegative=True))
 
-    def obligations(self, automaton: Automaton) -> Iterator[Obligation]:
-        yield from rule.starts_low(automaton)
+    def conditions(self, automaton: Automaton, at: Location) -> Iterator[Obligation]:
+        yield from starts_low(at)
         for phase in range(automaton.phases):
-            name = rule.phase_name(phase)
+            name = phase_name(phase)
             yield Obligation((kinds.NONNEGATIVE,), f"nonnegative {name}", automaton.everywhere, Form.of(name))
-            yield from rule.fails_high(automaton, phase, Form((), self.eta))
+            yield from fails_high(automaton, at, phase, Form((), self.eta))
         if self.kappa1 is not None:
-            yield from self._generator(automaton, self.kappa1)
+            yield from self._generator(at, self.kappa1)
         for step in automaton.periods if self.clock else ():
-            yield from self._period(automaton, step)
-        yield from self._jumps(automaton)
+            yield from self._period(automaton, at, step)
+        yield from self._jumps(automaton, at)
 
-    def _generator(self, automaton: Automaton, kappa1: Rational) -> Iterator[Obligation]:
+    def _generator(self, at: Location, kappa1: Rational) -> Iterator[Obligation]:
         """L B ≤ −κ1 B + γ1 on S, with the controller substituted."""
         barrier = mixed({0: ONE})
-        for piece in automaton.closed:
-            form = Form.of(GAMMA1) - barrier * kappa1 - barrier.under(piece.motion)
+        for piece in at.closed:
+            form = Form.of(GAMMA1) - barrier * kappa1 - generator(barrier, piece)
             yield Obligation((kinds.GENERATOR,), f"flow generator {piece.label}", piece.cell, form)
 
-    def _period(self, automaton: Automaton, step: Step) -> Iterator[Obligation]:
+    def _period(self, automaton: Automaton, at: Location, step: Step) -> Iterator[Obligation]:
         """V is a supermartingale from at most κ_f B + γ_f down to B, and is high where a path fails."""
         # Beside a claim on the generator, V answers a separate question: what the hold does.
         kind = kinds.FLOW if self.kappa1 is None else kinds.HOLD
-        slopes = rule.clock_slopes(step, self.clock)
+        slopes = clock_slopes(step, self.clock)
         for i, (value, slope) in enumerate(slopes):
-            for piece in automaton.flows:
+            for piece in at.flows:
                 label = f"{kind.name} {step.index} decrease {i} {piece.label}"
-                form = Form() - slope - value.under(piece.motion) * automaton.period
+                form = Form() - slope - generator(value, piece) * automaton.period
                 yield Obligation((kind,), label, piece.cell, form)
 
-        floors = [(failure.cell & automaton.inputs, self._level) for failure in automaton.failures]
+        floors = [(failure.cell & automaton.inputs, self._level) for failure in at.failures]
         floors += [(automaton.everywhere & automaton.inputs, ZERO)] if automaton.ends_elsewhere else []
-        for name in rule.clock_names(step, self.clock):
+        for name in clock_names(step, self.clock):
             for k, (cell, floor) in enumerate(floors):
                 yield Obligation((kind,), f"{kind.name} floor {name} #{k}", cell, Form.of(name) - floor)
 
@@ -104,13 +120,13 @@ class PolynomialBarrier(Rule):
         if self.kappa1 is not None:
             factors = PeriodFactors.of(self.kappa1, automaton.period)
             kappa, gamma = factors.decay[1], Form.of(GAMMA1) * factors.gain[1]
-        for sample in automaton.samples:
+        for sample in at.samples:
             form = gamma + mixed(step.source) * kappa - slopes[0][0].under(_sampled(sample))
             yield Obligation((kind,), f"{kind.name} {step.index} start {sample.label}", sample.cell, form)
 
-    def _jumps(self, automaton: Automaton) -> Iterator[Obligation]:
+    def _jumps(self, automaton: Automaton, at: Location) -> Iterator[Obligation]:
         """E B(f2(x, k_j(x), w)) ≤ κ2 B + γ2 on S."""
-        for piece in automaton.landings:
+        for piece in at.landings:
             for step in automaton.jumps:
                 after = mixed(step.target).under(piece.motion)
                 form = Form.of(GAMMA2) + mixed(step.source) * self.kappa2 - after
@@ -122,7 +138,7 @@ class PolynomialBarrier(Rule):
         return Stated(alpha, self.eta, self.kappa1 or ZERO, gamma1, self.kappa2, gamma2)
 
     def constants(self, automaton: Automaton, values: Values) -> tuple[Constants, ...]:
-        return tuple(rule.charged(automaton, c) for c in self._constants(automaton, values))
+        return tuple(charged(automaton, c) for c in self._constants(automaton, values))
 
     def _constants(self, automaton: Automaton, values: Values) -> tuple[Constants, ...]:
         s = self.stated(values)
@@ -134,8 +150,8 @@ class PolynomialBarrier(Rule):
             kappa, gamma = factors.decay[1], factors.gain[1] * s.gamma1
         return (Constants(s.alpha, self._level, kappa, gamma, s.kappa2, s.gamma2, self.eta),)
 
-    def barrier(self, function: Polynomial, values: Values) -> Barrier:
-        return Barrier(function / self.eta)
+    def barrier(self, mixture: Mixture, values: Values, zero: Polynomial) -> Barrier:
+        return Barrier(mixed(mixture).value(values, zero) / self.eta)
 
 
 def _sampled(sample: Piece[Mapping[int, Polynomial]]) -> Operator:

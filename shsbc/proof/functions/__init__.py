@@ -1,0 +1,1 @@
+"""Polynomials with remainders that enclose the plant's functions, checked in ball arithmetic."""

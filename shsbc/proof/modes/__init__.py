@@ -1,1 +1,0 @@
-"""Proofs with modes and switches. docs/method/modes.md has the argument."""

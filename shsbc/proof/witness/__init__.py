@@ -1,0 +1,1 @@
+"""Obligations, and why one holds: by sums of squares, by roots in one variable, or from a corner."""

@@ -1,1 +1,0 @@
-"""The search for a barrier in each valuation of the modes."""

@@ -1,0 +1,1 @@
+"""A network: cells that borrow from their neighbours, and groups whose neighbours are disturbances."""
