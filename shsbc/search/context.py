@@ -24,7 +24,6 @@ from shsbc.proof.bound.recursion import risk
 from shsbc.proof.bound.risk import best
 from shsbc.proof.certificate import Certificate
 from shsbc.proof.check import check
-from shsbc.search import transport
 from shsbc.sos.cost import available_memory
 from shsbc.sos.engine import Engine
 
@@ -33,8 +32,6 @@ Result = TypeVar("Result")
 
 # The reported risk is rounded up, and must still meet the target.
 ROUNDING_ROOM = 1e-9
-
-transport.register()
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,7 @@ from shsbc.search.provers.sums.prover import Sum
 from shsbc.search.scheduler import Scheduler
 
 # With no target, the nominal seconds until there is a proof, and those after it.
-BLIND_WORK, UNASKED_WORK = 60.0, 30.0
+BLIND_WORK, UNASKED_WORK = 30.0, 30.0
 # For goals: the first look at all controllers and regions, and a search for staying safe that lends parts.
 FIRST_WORK, SAFETY_WORK = 6.0, 20.0
 # That search aims at this share of the target, or with none at this risk, below which round-off soon tells.

@@ -107,7 +107,7 @@ def matrix(
     scaled = {
         i: local(landing.get(i, ring.gen(i)) - frame.centre[i]) / frame.scale[i] for i in space.variables
     }
-    jump = Jump(tuple(scaled.get(i, ring.gen(i)) for i in range(max(scaled) + 1)), noise)
+    jump = Jump(tuple(scaled.get(i, ring.gen(i)) for i in range(max(scaled, default=0) + 1)), noise)
     powers, values = _images(jump.expectation, repr(jump), space, ring)
     return target.place(powers[:, list(chart.variables)], values)
 

@@ -119,7 +119,7 @@ def test_a_given_controller_is_used_as_given_and_proven_inside_its_input_set(pro
     outcome = search(problem, replace(ONE_CORE, target=0.01))
     assert outcome.controller == problem.controller and outcome.risk <= rational(0.01)
     with pytest.raises(NoCertificate, match=r"jump controller leaves the input set: at x = .* gives u = "):
-        search(problem_of(DISC, *laws, "controller.jump.u=-1.2*x", "shape=single"), ONE_CORE)
+        search(problem_of(DISC, *laws, "controller.jump.u=-2.4*x", "shape=single"), ONE_CORE)
 
 
 def test_the_jump_controller_cancels_the_cubic(problem_of):

@@ -25,7 +25,7 @@ def checked(problem, proof):
 
 def statements(artifact):
     """Each statement that the checker meets, lowered until it is false by 1e-6 at its chart's centre."""
-    with patch("shsbc.proof.check.shows_nonnegative", wraps=shows_nonnegative) as asked:
+    with patch("shsbc.proof.witness.obligation.shows_nonnegative", wraps=shows_nonnegative) as asked:
         assert checked(artifact.problem, artifact.certificate.proof).passed
     for call in asked.call_args_list:
         polynomial, cell, witness = call.args

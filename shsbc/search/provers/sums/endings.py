@@ -30,7 +30,7 @@ from shsbc.search.design.cells import (
     running_cells,
     with_input_cells,
 )
-from shsbc.search.design.equilibria import equilibrium
+from shsbc.search.design.equilibria import equilibrium, meets
 from shsbc.search.design.following import FIRST_TOLERANCE, closely
 from shsbc.search.design.narrowing import narrowed
 from shsbc.search.design.safe_box import SafeBox
@@ -94,6 +94,8 @@ def _split(
     states, rest = tuple(problem.variables.state_indices), None
     if problem.horizon.forever:
         rest = equilibrium(lower(problem, design, Part("", PolynomialBarrier(), states, ())), safe_box)
+    if rest and any(meets(failure.cell, rest) for failure in failures):
+        rest = None  # A switch can still fail a path that rests there.
     frame = _frame(problem, safe_box, design, rest)
     design = replace(design, centre={i: frame.centre[i] for i in states})
     groups = (*_groups(problem, design, "unsafe", failures, apart=True), *_late(problem, design))

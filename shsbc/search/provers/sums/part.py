@@ -28,6 +28,7 @@ from shsbc.proof.rules.barrier import BarrierRule, functions
 from shsbc.proof.system.schedule import Phases, length
 from shsbc.proof.witness.obligation import holds
 from shsbc.proof.witness.putinar import EVIDENT
+from shsbc.search import transport
 from shsbc.search.design.equilibria import meets
 from shsbc.search.provers.sums.knots import event_sizes
 from shsbc.search.provers.sums.proposal import Choice, Proposal, Tried
@@ -41,6 +42,8 @@ from shsbc.sos.task import Task
 
 # A polynomial barrier's margin is this share of the risk of one step.
 MARGIN_SHARE = 1e-3
+
+transport.register()
 
 
 @dataclass(frozen=True)
