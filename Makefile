@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 SHELL := bash
 .SHELLFLAGS := -eu -o pipefail -c
 
-.PHONY: run test test-long lint lowest paper bench soundness
+.PHONY: run test test-long lint lowest paper bench soundness record
 
 # The four stages on the paper's first case.
 run: $(VENV)/.base
@@ -42,6 +42,10 @@ bench: $(VENV)/.bench
 # Proven risks against true ones, on COUNT random systems.
 soundness: $(VENV)/.base
 	$(BIN)/python -m benchmarks.soundness $(if $(COUNT),--count $(COUNT))
+
+# The search's risk and work on each spec, against the record of both.
+record: $(VENV)/.base
+	$(BIN)/python -m benchmarks.record
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

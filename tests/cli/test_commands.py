@@ -167,3 +167,4 @@ def test_the_quick_commands_import_nothing_slow(proven, command):
     assert "typer" in imported
     assert not imported & {"numpy", "scipy", "sympy", "picos", "cvxopt", "matplotlib", "rich", "yaml"}
     assert not imported & {"shsbc.stages.synthesis", "shsbc.stages.simulation", "shsbc.stages.verification"}
+    assert not imported & {"shsbc.search", "shsbc.sos"}
