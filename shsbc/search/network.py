@@ -20,7 +20,7 @@ from shsbc.search.provers.network.strong import Borrowers
 from shsbc.search.scheduler import Prover, Scheduler
 
 # The nominal seconds for each cell's search, round by round. With no target there is only the first.
-ROUNDS = (10.0, 60.0, 400.0)
+ROUNDS = (30.0, 100.0, 400.0)
 # A round that lowers the risk by less than this factor is the last.
 ROUND_GAIN = 1.1
 # With its neighbours at their worst, a cell that keeps this many deviations from its limits is likely

@@ -5,7 +5,7 @@ so a search that ends before its time limit gives the same result however busy t
 
 The provers are ranked by the risk that each has or expects. The next step is the one with the least
 
-    (work since its prover last gained + the step's cost) · 3^rank.
+    (work since its prover last gained + the step's cost) · (1 + rank)^1.6.
 
 So a prover keeps the floor while it gains, and gives way when it stalls or its steps grow dear. The rule does
 not read the target, which only says when to stop.
@@ -23,10 +23,12 @@ from shsbc.search.context import Context
 
 Result = TypeVar("Result")
 
-# Each rank down gets this many times less work.
-RANK_FACTOR = 3.0
+# The second prover gets a third of the work that the first does, and the third a sixth.
+RANK_POWER = 1.6
 # A prover has gained when its risk falls below this share of what it was at its last gain.
 GAIN_SHARE = 0.5
+# A step that divides the best proven risk by this has paid for itself, and no budget counts it.
+PAYING_FACTOR = 10
 
 
 @dataclass(frozen=True)
@@ -82,9 +84,10 @@ class Scheduler:
                 return
             ready.sort(key=lambda turn: (turn.step.risk, turn.step.seconds))
             costs = [
-                (turn.stalled + turn.step.seconds) * RANK_FACTOR**rank for rank, turn in enumerate(ready)
+                (turn.stalled + turn.step.seconds) * (1 + rank) ** RANK_POWER for rank, turn in enumerate(ready)
             ]
-            work -= self._take(ready[costs.index(min(costs))])
+            before, spent = context.risk, self._take(ready[costs.index(min(costs))])
+            work -= spent * (PAYING_FACTOR * context.risk > before)
 
     def require_proof(self) -> None:
         """If nothing is proven and a prover has said why, raise that."""

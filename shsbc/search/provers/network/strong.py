@@ -33,7 +33,7 @@ from shsbc.sos.chart import Frame
 LOWER, HIGHER = (0.85, 0.7, 0.5, 0.3), (1.15, 1.4, 2.0)
 # Each loan gets this share of a round's work, and is followed by the next if it lowers the risk by this
 # factor.
-WORK_SHARE, GAIN = 0.15, 1.5
+WORK_SHARE, GAIN = 0.05, 1.5
 # A slope is taken over this share of a state's scale, and a loan has this many digits.
 NUDGE, DIGITS = 1e-4, 4
 

@@ -14,6 +14,7 @@ from shsbc.proof.certificate import Design
 from shsbc.search.controllers.regulator import Regulator
 from shsbc.search.design.following import FIRST_TOLERANCE
 from shsbc.search.design.safe_box import SafeBox
+from shsbc.search.design.ties import leaders
 from shsbc.search.design.valuations import lifted, typical_laws
 from shsbc.search.provers.sums.faces import around_paths
 from shsbc.search.provers.sums.prover import BEHIND, Sum
@@ -59,7 +60,8 @@ class Sums:
 
     def _steps(self, variant: Variant, seconds: float, risk: float) -> Iterator[Step]:
         context = self.context
-        yield Step(seconds, "linearising the closed loop", 2 * risk)
+        # With many barriers, merely stating each part's program takes long.
+        yield Step(seconds * len(set(leaders(context.problem))) ** 2, "linearising the closed loop", 2 * risk)
         if (found := self._sum(variant, risk)) is None:
             self._vary_effort(variant, 1.0)
             return

@@ -30,6 +30,8 @@ NEGLIGIBLE_SHARE = 0.02
 SCOUTS, BEHIND = 2, 30
 # The nominal seconds for each part: in the first round, as a factor from round to round, and at the most.
 FIRST_WORK, WORK_GROWTH, MOST_WORK = 0.5, 2.0, 400.0
+# With a proof in hand and no target, a round of this much work that leaves this share of the risk is the last.
+PATIENT_WORK, STALLED_SHARE = 4.0, 0.97
 
 
 class Sum:
@@ -71,12 +73,16 @@ class Sum:
     def steps(self) -> Iterator[Step]:
         work, told = FIRST_WORK, False
         while work < MOST_WORK and (goals := list(self._short().items())):
+            before = self.promise
             yield from self._round(dict(goals[:SCOUTS]), work)
             if sum(self.progress[k].risk for k, _ in goals[:SCOUTS]) < min(BEHIND * self.context.risk, ONE):
                 yield from self._round(dict(goals[SCOUTS:]), work)
             if not told and any(each.tried or each.part for each in self.progress):
                 told = True
                 self.after_first(self)
+            unasked = self.context.options.target is None and self.context.certificate is not None
+            if unasked and work >= PATIENT_WORK and self.promise > STALLED_SHARE * before:
+                return
             work = max(WORK_GROWTH * work, min((self.progress[k].needs for k in self._short()), default=0.0))
 
     def _short(self) -> dict[int, float]:
