@@ -31,7 +31,9 @@ TARGETS = {
     "peer/three-rooms": 3e-9,
 }
 MOST_SECONDS, MOST_MEGABYTES = 120, 2000
-PAPER_SECONDS, QUICK_SECONDS, GROWTH = 3, 0.5, 12
+PAPER_SECONDS, QUICK_SECONDS, BOUND_SECONDS, GROWTH = 3, 0.5, 0.4, 12
+# These must reach their targets in so many seconds.
+HURRIED, HURRIED_SECONDS = ("case-3", "case-3-limited"), 15
 # Short commands are run this often, and the median counts.
 REPEATS = 5
 
@@ -76,10 +78,15 @@ def startup() -> Table:
         met = run.code == 0 and run.seconds <= PAPER_SECONDS and run.megabytes <= 500
         table.add(f"`run` {case}", shown(run.risk), *cost(run), f"{PAPER_SECONDS} s, 500 MB", met=met)
     path = keep("startup.json", run.output)
+    for case in HURRIED:
+        run = shsbc("synthesize", SPECS / f"{case}.yaml", "--target", TARGETS[case])
+        met = run.code == 0 and run.seconds <= HURRIED_SECONDS
+        command = f"`synthesize` {case} to {TARGETS[case]:g}"
+        table.add(command, shown(run.risk), *cost(run), f"{HURRIED_SECONDS} s", met=met)
     for arguments in (("--help",), ("augment", path), ("bound", path), ("verify", path)):
         run = shsbc(*arguments, repeats=REPEATS)
-        met = run.code == 0 and run.seconds <= QUICK_SECONDS
-        table.add(f"`{arguments[0]}`", "", *cost(run), f"{QUICK_SECONDS} s", met=met)
+        goal = BOUND_SECONDS if arguments[0] == "bound" else QUICK_SECONDS
+        table.add(f"`{arguments[0]}`", "", *cost(run), f"{goal} s", met=run.code == 0 and run.seconds <= goal)
     return table
 
 

@@ -213,7 +213,10 @@ def _entry(table: Sequence[Item], place: int, kind: str) -> Item:
 def _rule(layout: PartLayout) -> Rule:
     if layout.rule not in RULES:
         raise InputError(f"there is no rule {quoted(layout.rule)}. It may come from a newer shsbc: upgrade.")
-    return RULES[layout.rule].restored(layout.choices, _named_choice)
+    try:
+        return RULES[layout.rule].restored(layout.choices, _named_choice)
+    except TypeError:
+        raise InputError(f"a choice that the rule {quoted(layout.rule)} needs is missing.") from None
 
 
 def _named_choice(name: str, value: Any, hint: Any) -> Any:
@@ -229,7 +232,9 @@ def _choice(value: Any, hint: Any) -> Any:
     if hint is Rational:
         return numbers.moderate(value)
     if get_origin(hint) is tuple and isinstance(value, list):
-        return tuple(_choice(item, get_args(hint)[0]) for item in value)
+        kinds = get_args(hint)[:1] * len(value) if ... in get_args(hint) else get_args(hint)
+        if len(kinds) == len(value):
+            return tuple(map(_choice, value, kinds))
     if hint is int and isinstance(value, float) and value.is_integer():
         value = int(value)  # Some tools write every number as a double.
     if type(value) is not hint:

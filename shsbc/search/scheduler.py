@@ -84,7 +84,8 @@ class Scheduler:
                 return
             ready.sort(key=lambda turn: (turn.step.risk, turn.step.seconds))
             costs = [
-                (turn.stalled + turn.step.seconds) * (1 + rank) ** RANK_POWER for rank, turn in enumerate(ready)
+                (turn.stalled + turn.step.seconds) * (1 + rank) ** RANK_POWER
+                for rank, turn in enumerate(ready)
             ]
             before, spent = context.risk, self._take(ready[costs.index(min(costs))])
             work -= spent * (PAYING_FACTOR * context.risk > before)

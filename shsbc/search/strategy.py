@@ -28,7 +28,8 @@ from shsbc.search.design.randomness import is_bounded
 from shsbc.search.design.safe_box import SafeBox, views
 from shsbc.search.design.valuations import nominal
 from shsbc.search.provers.invariants import Invariants
-from shsbc.search.provers.single.prover import LikeBefore, SingleBarrier
+from shsbc.search.provers.single.again import LikeBefore
+from shsbc.search.provers.single.prover import SingleBarrier
 from shsbc.search.provers.single.template import ALL
 from shsbc.search.provers.sums.endings import completing, splits
 from shsbc.search.provers.sums.linearised import Sums, Variant

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import pytest
 
-from shsbc import Status, load, stages
+from shsbc import InputError, Status, load, stages
 from shsbc.model.box import Interval, enclosure
 from shsbc.model.rational import ONE, ZERO, Rational
 from shsbc.model.rational import rational as q
@@ -29,7 +29,7 @@ class Pen(Rule):
 
     name = "pen"
 
-    ends: tuple[Rational, ...]
+    ends: tuple[Rational, Rational]
     cutoff: Rational
 
     def faults(self, automaton):
@@ -104,3 +104,13 @@ def test_a_false_one_is_refuted_when_it_is_read_back(document):
     found = stages.bound(document)
     assert (found.bound.status, found.bound.risk) == (Status.REFUTED, 1)
     assert [fault.reason for fault in found.certificate.faults] == ["the pen fails 'unsafe'"]
+
+
+@pytest.mark.parametrize(
+    ("choices", "cause"),
+    [({"ends": ["-1", "1"]}, "is missing"), ({"ends": ["-1", "0", "1"], "cutoff": "4"}, "not of the kind")],
+)
+def test_fields_that_do_not_fit_the_rule_are_an_input_error(document, choices, cause):
+    document["certificate"]["proof"]["parts"][0]["choices"] = choices
+    with pytest.raises(InputError, match=cause):
+        stages.bound(document)

@@ -51,7 +51,7 @@ class Rule(ABC):
         return Barrier(zero)
 
     def stored(self) -> dict[str, Any]:
-        """What an artifact keeps: integers, rationals, None, text, and tuples of those."""
+        """What an artifact keeps: integers up to 64, rationals, None, text, and tuples of those."""
         return dict(vars(self))
 
     @classmethod

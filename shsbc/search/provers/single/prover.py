@@ -5,22 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import comb, exp, inf
-
-import numpy as np
+from math import comb, inf
 
 from shsbc.errors import InputError
 from shsbc.model.box import LINE
 from shsbc.model.controller import Controller
-from shsbc.model.polynomial import degree_in
 from shsbc.model.problem import Shape
-from shsbc.proof.certificate import Certificate
-from shsbc.proof.rules.polynomial import PolynomialBarrier
 from shsbc.search.context import Context
-from shsbc.search.controllers.space import Candidate
 from shsbc.search.design import ties
-from shsbc.search.design.cells import require_finitely_many, running_cells
-from shsbc.search.design.safe_box import SafeBox, hull
+from shsbc.search.design.cells import require_finitely_many
+from shsbc.search.design.safe_box import SafeBox
 from shsbc.search.provers.single import degrees, steps, trials
 from shsbc.search.provers.single.degrees import History
 from shsbc.search.provers.single.stages import by_stages
@@ -28,12 +22,11 @@ from shsbc.search.provers.single.starts import (
     Starts,
     first_space,
     plain_candidate,
-    recentred,
     with_mode_laws,
 )
 from shsbc.search.provers.single.steps import GOOD_START, SMALL_RISK
-from shsbc.search.provers.single.template import Template, first_template
-from shsbc.search.provers.single.trials import HOPELESS, Formulation, Iterate, Trial
+from shsbc.search.provers.single.template import first_template
+from shsbc.search.provers.single.trials import HOPELESS, Formulation, Iterate
 from shsbc.search.scheduler import Step, Steps
 
 # A barrier with more coefficients than this, or a controller with more saturating inputs, is not even priced.
@@ -115,16 +108,16 @@ class SingleBarrier:
         yield Step(PRICING_SECONDS, "pricing one polynomial barrier")
         if not self.alone and not self._first_seconds() < MOST_FIRST_SECONDS:
             return
-        plain = plain_candidate(self._setting.space)
-        require_finitely_many(problem, self._setting.plan(plain).design)
-        trials.require_memory(context, self._setting, plain)
-        yield Step(FITTING_SOLVES * self._seconds(self._setting), "fitting first controllers")
+        plain = plain_candidate(self._first.space)
+        require_finitely_many(problem, self._first.plan(plain).design)
+        trials.require_memory(context, self._first, plain)
+        yield Step(FITTING_SOLVES * self._seconds(self._first), "fitting first controllers")
         if context.options.target is None and float(context.risk) < ROUND_OFF_RISK:
             return
-        by_modes = with_mode_laws(context, self._setting.space)
-        for space in dict.fromkeys((by_modes, self._setting.space)):
+        by_modes = with_mode_laws(context, self._first.space)
+        for space in dict.fromkeys((by_modes, self._first.space)):
             if context.certificate is None or space is by_modes:
-                yield from self._with(replace(self._setting, space=space))
+                yield from self._with(replace(self._first, space=space))
 
     def _with(self, formulation: Formulation) -> Steps[None]:
         context, problem = self.context, self.context.problem
@@ -144,7 +137,7 @@ class SingleBarrier:
             self.lend((yield from self._refined(standing)).controller)
 
     @cached_property
-    def _setting(self) -> Formulation:
+    def _first(self) -> Formulation:
         problem = self.context.problem
         formulation = Formulation(
             first_space(self.context, self.safe_box),
@@ -174,7 +167,7 @@ class SingleBarrier:
         if saturating > MOST_SATURATING or comb(count + order, count) > MOST_COEFFICIENTS:
             return inf
         try:
-            return self._seconds(self._setting)
+            return self._seconds(self._first)
         except InputError:
             return inf  # Its sets make more cells than can be checked.
 
@@ -231,38 +224,8 @@ class SingleBarrier:
         if step.kind is degrees.Move.VARYING and self.context.problem.gaps:
             return True
         last = trials.cost(self.context, best.formulation, best.trial.candidate).seconds
-        patience = max(LEAST_PATIENCE, PATIENT_SOLVES * self._seconds(self._setting), last)
+        patience = max(LEAST_PATIENCE, PATIENT_SOLVES * self._seconds(self._first), last)
         return step.seconds_per_gain * _slowness(step) < patience
-
-
-@dataclass(frozen=True)
-class LikeBefore:
-    """The prover of a polynomial barrier with the form and the region of an earlier `proof`."""
-
-    context: Context
-    safe_box: SafeBox
-    proof: Certificate
-
-    def steps(self) -> Iterator[Step]:
-        context, design, (part,) = self.context, self.proof.design, self.proof.parts
-        problem, rule, states = context.problem, part.rule, context.problem.variables.state_indices
-        assert isinstance(rule, PolynomialBarrier)
-        template = Template(
-            degree=max(degree_in(value, states) for value in part.values.values()),
-            barriers=part.phases.count(problem) // (part.phases.time + 1 if problem.gaps else 1),
-            clock=rule.clock,
-            holes=len(design.running) > len(running_cells(problem, design.region, carve=False)),
-            reach=design.reach is not None,
-            time=part.phases.time if problem.gaps else 0,
-        )
-        space, box = first_space(context, self.safe_box), hull(design.region, states)
-        flow = float(rule.kappa_flow) if rule.kappa1 is None else exp(-float(rule.kappa1 * problem.period))
-        centre = np.array([float(design.centre[i]) for i in states])
-        box = np.where(np.isfinite(box), box, self.safe_box.safe)
-        candidate = recentred(space, Candidate(space.resting(), box, centre, (flow, float(rule.kappa2))))
-        start = Iterate(Formulation(space, template), Trial(candidate, context.options.target or 1.0))
-        found = yield from steps.solved(context, start, start.formulation)
-        yield from steps.tuned(context, found, degrees.TUNING_ROUNDS)
 
 
 def _slowness(step: degrees.Refinement) -> float:

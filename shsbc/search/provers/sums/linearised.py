@@ -56,28 +56,9 @@ class Sums:
         """`risk` is that of the sum which it is a variant of."""
         if variant not in self._variants:
             self._variants.append(variant)
-            self.scheduler.add(_Prover(partial(self._steps, variant, seconds, risk)))
+            self.scheduler.add(_Pending(self, variant, seconds, risk))
 
-    def _steps(self, variant: Variant, seconds: float, risk: float) -> Iterator[Step]:
-        context = self.context
-        # With many barriers, merely stating each part's program takes long.
-        yield Step(seconds * len(set(leaders(context.problem))) ** 2, "linearising the closed loop", 2 * risk)
-        if (found := self._sum(variant, risk)) is None:
-            self._vary_effort(variant, 1.0)
-            return
-        for step in found.steps():
-            behind = found.promise > BEHIND * float(context.risk) and any(
-                each.tried for each in found.progress
-            )
-            if behind and context.options.target is None and step.seconds > VARIANT_SECONDS:
-                return
-            yield (
-                replace(step, risk=max(step.risk, 2 * risk))
-                if not any(p.tried for p in found.progress)
-                else step
-            )
-
-    def _sum(self, variant: Variant, before: float) -> Sum | None:
+    def made(self, variant: Variant, before: float) -> Sum | None:
         context, problem = self.context, self.context.problem
         if variant.controller is None:
             loop = self.regulator.designed(variant.effort)
@@ -113,13 +94,33 @@ class Sums:
         design = found.split.design
         if (design.enclosures or design.mode_enclosures) and gained and variant.tolerance > LEAST_TOLERANCE:
             self.add(replace(variant, tolerance=CLOSER * variant.tolerance), VARIANT_SECONDS, risk)
-        self._vary_effort(variant, risk)
+        self.vary_effort(variant, risk)
 
-    def _vary_effort(self, variant: Variant, risk: float) -> None:
+    def vary_effort(self, variant: Variant, risk: float) -> None:
         for effort in OTHER_EFFORTS if variant == Variant() and self.regulator.prices_effort else ():
             self.add(Variant(effort=effort), VARIANT_SECONDS, risk)
 
 
 @dataclass(frozen=True)
-class _Prover:
-    steps: partial[Iterator[Step]]
+class _Pending:
+    """The prover of one variant. Its sum is made only when its turn comes."""
+
+    sums: Sums
+    variant: Variant
+    seconds: float
+    risk: float
+
+    def steps(self) -> Iterator[Step]:
+        context, expected = self.sums.context, 2 * self.risk
+        # With many barriers, merely stating each part's program takes long.
+        barriers = len(set(leaders(context.problem)))
+        yield Step(self.seconds * barriers**2, "linearising the closed loop", expected)
+        if (found := self.sums.made(self.variant, self.risk)) is None:
+            self.sums.vary_effort(self.variant, 1.0)
+            return
+        for step in found.steps():
+            begun = any(each.tried for each in found.progress)
+            behind = begun and found.promise > BEHIND * float(context.risk)
+            if behind and context.options.target is None and step.seconds > VARIANT_SECONDS:
+                return
+            yield step if begun else replace(step, risk=max(step.risk, expected))

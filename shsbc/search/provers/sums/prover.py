@@ -30,7 +30,7 @@ NEGLIGIBLE_SHARE = 0.02
 SCOUTS, BEHIND = 2, 30
 # The nominal seconds for each part: in the first round, as a factor from round to round, and at the most.
 FIRST_WORK, WORK_GROWTH, MOST_WORK = 0.5, 2.0, 400.0
-# With a proof in hand and no target, a round of this much work that leaves this share of the risk is the last.
+# With a proof and no target, a round of this much work that leaves this share of the risk is the last.
 PATIENT_WORK, STALLED_SHARE = 4.0, 0.97
 
 
