@@ -96,6 +96,7 @@ def test_a_terminal_gets_a_table(on_terminal):
     assert (row[0], row[-1]) == ("2", "proven")
 
 
+@pytest.mark.long
 def test_a_dask_cluster_gives_the_same_rows(shsbc, proven):
     distributed = pytest.importorskip("distributed")
     quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}

@@ -87,6 +87,7 @@ def test_the_paper_s_formulas_are_refused(consensus):
         stages.augment(consensus, formulas="paper")
 
 
+@pytest.mark.long
 def test_a_cluster_and_the_local_cores_give_the_same_groups(mixed, grouped):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp", "processes": False}

@@ -83,6 +83,7 @@ def kinked(limit):
     }
 
 
+@pytest.mark.long
 def test_a_cell_that_is_safe_by_the_tie_between_two_couplings_is_proven(proved):
     assert 0.02 < proved(kinked(0.9), 0.9).bound.risk <= 0.9
 

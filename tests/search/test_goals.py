@@ -92,6 +92,7 @@ def test_a_final_set_that_paths_start_outside(problem_of, proven, family, target
     assert true <= proven(problem_of(spec, f"family={family}"), target=target) <= target
 
 
+@pytest.mark.long
 def test_a_searched_controller_reaches_a_goal_in_time(problem_of, proven):
     spec = jumping("x + u + 0.05*w", NORMAL, {"steps": 20}, goal={"x": [2, 3]}, safe={"x": [-1, 5]})
     spec = {**spec, "inputs": ["u"]}

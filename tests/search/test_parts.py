@@ -84,6 +84,7 @@ def test_a_trap_is_not_called_safe(problem_of, unproven, spec, trap, control):
     assert unproven(problem_of(spec, *trap), problem_of(spec, *control), floor=0.9)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "target"),
     [
@@ -140,6 +141,7 @@ def test_one_false_thing_in_a_sum_refutes(quadrotor, change):
     assert stages.bound(document).bound.status is Status.REFUTED
 
 
+@pytest.mark.long
 def test_a_cluster_and_the_local_cores_give_the_same_proof():
     distributed = pytest.importorskip("distributed")
     spec = NEIGHBOUR | {

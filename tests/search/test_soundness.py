@@ -56,6 +56,7 @@ def test_a_sum_of_exponential_steps(problem_of, proven, steps):
     )
 
 
+@pytest.mark.long
 def test_the_most_jumps_are_counted_with_the_one_at_the_very_end(problem_of, unproven):
     spec = line(
         {"flow": {"drift": {"x": 0}}, "jump": {"map": {"x": "x + 1"}}},
@@ -76,6 +77,7 @@ HELD_TOO_LONG = {
 }
 
 
+@pytest.mark.long
 def test_a_loop_that_is_stable_only_under_continuous_feedback(problem_of, proven, unproven):
     assert unproven(problem_of(HELD_TOO_LONG), problem_of(HELD_TOO_LONG, "timing.tau=0.01"))
     assert proven(problem_of(HELD_TOO_LONG, "feedback=continuous")) < 1e-3
@@ -98,6 +100,7 @@ def test_paths_that_leave_the_state_set_and_are_thrown_into_the_unsafe_set(probl
         )
 
 
+@pytest.mark.long
 def test_a_failure_between_two_samples_counts(problem_of, unproven):
     """A full turn a period brings the state back to where it was at each sample."""
     spec = {
@@ -174,6 +177,7 @@ def systems(draw):
     }
 
 
+@pytest.mark.long
 def test_simulation_never_exceeds_the_proven_risk(problem_of):
     ratios = []
 

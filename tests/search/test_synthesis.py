@@ -27,6 +27,7 @@ def test_the_papers_own_program_has_no_v(problem_of):
     assert outcome.risk < rational(0.012)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "target"),
     [
@@ -127,6 +128,7 @@ def test_the_jump_controller_cancels_the_cubic(problem_of):
     assert all(abs(1.01 * x**3 + float(evaluate(law.polynomial, {0: rational(x)}))) < 2 for x in range(-5, 8))
 
 
+@pytest.mark.long
 def test_a_target_raises_the_controllers_degree_to_cancel_the_dynamics(problem_of):
     spec = {
         "states": ["x"],
@@ -158,6 +160,7 @@ def test_a_single_barrier_may_grow_in_one_move_and_shrink_in_the_other(problem_o
     assert outcome.risk < rational(0.05)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "spec", ["case-3", "peer/duffing", "peer/room-steps", STOCK | {"degrees": {"barrier": 4}}]
 )

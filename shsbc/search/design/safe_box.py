@@ -77,7 +77,10 @@ class SafeBox:
     @property
     def set_point(self) -> Array:
         """The preferred one, or else midway between two walls, or else in the middle of the initial set."""
-        own = np.where(self.walls.all(axis=0), self.safe.mean(axis=0), self.initial.mean(axis=0))
+        start, walled = self.initial.mean(axis=0), self.walls.all(axis=0)
+        # A wall may lie far outside the state set, and the point does not follow it there.
+        ends = np.sort([start, self.safe.mean(axis=0)], axis=0)
+        own = np.clip(np.where(walled, self.limit, start).mean(axis=0), *ends)
         return np.array([float(self.preferred.get(i, value)) for i, value in enumerate(own)])
 
     def around(self, point: Array) -> Array:

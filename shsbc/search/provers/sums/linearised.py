@@ -22,8 +22,8 @@ from shsbc.search.scheduler import Scheduler, Step
 
 # The prices of an unlimited input that are tried after the first.
 OTHER_EFFORTS = (0.3, 3.0)
-# A region's added sides move by these factors: out if they hold this share of the risk, and otherwise in.
-WIDER, NARROWER, ADDED_SHARE = 1.5, 0.7, 0.3
+# A region's added sides move out by this factor, if they hold this share of the risk.
+WIDER, ADDED_SHARE = 1.5, 0.3
 # The linearisation can misjudge where paths go. While the added sides hold this share, they move out at once,
 # up to this far.
 CRAMPED_SHARE, MOST_REACH = 0.97, 2.5
@@ -84,12 +84,8 @@ class Sums:
         risk, first = min(found.promise, 1.0), variant == Variant(variant.controller)
         if found.added_share > CRAMPED_SHARE and WIDER * variant.reach <= MOST_REACH:
             self.add(replace(variant, reach=WIDER * variant.reach))
-        elif first:
-            self.add(
-                replace(variant, reach=WIDER if found.added_share > ADDED_SHARE else NARROWER),
-                VARIANT_SECONDS,
-                risk,
-            )
+        elif first and found.added_share > ADDED_SHARE:
+            self.add(replace(variant, reach=WIDER), VARIANT_SECONDS, risk)
         gained = first or before >= 1 or (variant.tolerance < FIRST_TOLERANCE and risk < before / CLOSER_GAIN)
         design = found.split.design
         if (design.enclosures or design.mode_enclosures) and gained and variant.tolerance > LEAST_TOLERANCE:

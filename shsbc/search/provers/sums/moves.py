@@ -165,11 +165,5 @@ GROWING: tuple[Change, ...] = (wider, apart, degree, clock, chords, counter, tim
 RESTARTING: tuple[Change, ...] = (wider, apart, counter)
 """After these, a choice that still proves nothing is worth a fresh start."""
 
-RESCUING: tuple[Change, ...] = (
-    rate_by(RATE_FACTOR**-2),
-    theta_by(THETA_FACTOR**2),
-    jump_rate_by(RATE_FACTOR**-2),
-    rate_by(RATE_FACTOR**-4),
-    rate_by(RATE_FACTOR**2),
-)
+RESCUING: tuple[Change, ...] = tuple(rate_by(RATE_FACTOR**power) for power in (-2, -4, 2))
 """Long strides, for a choice that proves nothing, and so shows no slope."""
