@@ -82,7 +82,8 @@ def startup() -> Table:
         run = shsbc("synthesize", SPECS / f"{case}.yaml", "--target", TARGETS[case])
         met = run.code == 0 and run.seconds <= HURRIED_SECONDS
         command = f"`synthesize` {case} to {TARGETS[case]:g}"
-        table.add(command, shown(run.risk), *cost(run), f"{HURRIED_SECONDS} s", met=met)
+        risk = shsbc("bound", keep("hurried.json", run.output)).risk
+        table.add(command, shown(risk), *cost(run), f"{HURRIED_SECONDS} s", met=met)
     for arguments in (("--help",), ("augment", path), ("bound", path), ("verify", path)):
         run = shsbc(*arguments, repeats=REPEATS)
         goal = BOUND_SECONDS if arguments[0] == "bound" else QUICK_SECONDS

@@ -5,6 +5,7 @@ import pytest
 
 from shsbc import InputError, load, stages
 from shsbc.present.show import show
+from shsbc.search.design.safe_box import survey
 from shsbc.spec import parse_document
 
 OSCILLATOR = {
@@ -69,3 +70,10 @@ def test_a_wrong_preference_is_named(preferences, message):
 def test_a_preference_with_nothing_to_guide_is_noted():
     notes = load(INTEGRATOR, ["controller.jump.u=20 - x", "preferences.max_gain.u=1"]).spec.notes
     assert any("max_gain.u is ignored" in note for note in notes)
+
+
+@pytest.mark.parametrize(("wall", "point"), [(-1, 3), (-5, 1), (-1000, 0.5)])
+def test_the_set_point_is_midway_between_the_walls_but_no_further_than_the_start(wall, point):
+    sets = {"state": {"x": [0, 8]}, "initial": {"x": [0, 1]}, "safe": {"x": [wall, 7]}}
+    spec = {"states": ["x"], "jump": {"map": {"x": "x/2"}}, "sets": sets, "horizon": {"steps": 3}}
+    assert survey(load(spec).problem).set_point == pytest.approx([point])

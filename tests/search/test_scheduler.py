@@ -59,7 +59,11 @@ def test_the_target_only_says_when_to_stop(order):
 
 
 def test_no_step_is_taken_that_the_work_left_does_not_pay_for(order):
-    assert order(work=4, a=[(1, 0.1), (4, 0.01)], b=[(2, 1), (2, 1)]) == "ab"
+    assert order(work=4, a=[(1, 0.4), (4, 0.2)], b=[(2, 1), (2, 1)]) == "ab"
+
+
+def test_a_step_that_gains_tenfold_pays_for_itself(order):
+    assert order(work=4, a=[(3, 0.01), (4, 0.009), (1, 0.008)]) == "aa"
 
 
 def test_a_prover_that_gives_up_stops_no_other(problem_of):

@@ -67,6 +67,8 @@ def best_start(context: Context, starts: Starts, formulation: Formulation, thoro
     if tried[0].value > SMALL_RISK:
         leader = yield from wave(starts.regions(leader, NEAR_REACHES))
     if thorough and tried[0].value > GOOD_START:
+        leader = yield from wave(starts.inner(leader))
+    if thorough and tried[0].value > GOOD_START:
         leader = (yield from wave(starts.further())) or (yield from wave(starts.regulated()))
         yield from wave(starts.regions(leader, FAR_REACHES) + starts.inner(leader))
     return Iterate(formulation, tried[0])
