@@ -5,8 +5,10 @@ from math import erfc, sqrt
 
 import pytest
 
-from shsbc import stages
+from shsbc import NoCertificate, load, stages
 from shsbc.errors import InputError
+from shsbc.search.design.following import require_defined
+from shsbc.search.design.safe_box import survey
 
 NORMAL = {"normal": {"mean": 0, "std": 1}}
 
@@ -80,3 +82,12 @@ def test_discrete_noise():
 )
 def test_the_shipped_plants(name, target, least):
     assert least < proven(f"specs/plants/{name}.yaml", target).bound.risk <= target
+
+
+def test_a_term_is_not_called_undefined_on_a_loose_bound_alone():
+    """1/(x² + y²)² is at most 1 off the obstacle, which no interval bound shows."""
+    sets = {"safe": {"x": [-5, 5], "y": [-4, 4]}, "unsafe": ["x^2 + y^2 <= 1"], "initial": {"x": 3, "y": 0}}
+    jump = {"map": {"x": "x + 1/(x^2 + y^2)^2", "y": "y"}}
+    problem = load({"states": ["x", "y"], "jump": jump, "sets": sets, "horizon": {"steps": 1}}).problem
+    with pytest.raises(NoCertificate, match="could not be bounded"):
+        require_defined(problem, problem.controller, survey(problem).safe)

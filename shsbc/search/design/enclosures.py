@@ -33,6 +33,8 @@ LEAST_TAIL = Rational(1, 10**250)
 RANGE_DIGITS = 3
 # A point at which a term is undefined is sought among this many, and then by this many halvings.
 TRIES, HALVINGS = 200, 50
+# It is confirmed if its argument is this near to the value that is at fault.
+NEAR = Rational(1, 100)
 # Nearest to minus this is lowest.
 FAR = 10**100
 
@@ -44,11 +46,18 @@ class UndefinedTerm(InputError):
     """A term is undefined or unbounded on the design's cells.
 
     `point` gives, by index, the variables that matter. It is empty if the argument has no bound there.
+    The error is not `confirmed` if only a loose bound on the argument suggests it.
     """
 
-    def __init__(self, message: str, term: str = "", point: Mapping[int, Rational] | None = None):
+    def __init__(
+        self,
+        message: str,
+        term: str = "",
+        point: Mapping[int, Rational] | None = None,
+        confirmed: bool = True,
+    ):
         super().__init__(message)
-        self.term, self.point = term, dict(point or {})
+        self.term, self.point, self.confirmed = term, dict(point or {}), confirmed
 
 
 @dataclass(frozen=True)
@@ -228,6 +237,9 @@ def _undefined(problem: Problem, index: int, value: Rational, values: Values) ->
     )
     shown = sorted(problem.reached(e) - problem.calls.keys()) if e is not None else []
     where = ", ".join(f"{names[i]} = {float(point.get(i, ZERO)):.6g}" for i in shown)
+    if e is not None and where and abs(evaluate(e, point) - value) > NEAR * max(abs(value), ONE):
+        doubt = f"{names[index]} could not be bounded where paths can go, and may be undefined near {where}"
+        return UndefinedTerm(f"{doubt}. Keep them further from there in `sets`.", names[index], point, False)
     place = f" at or near {where}, where paths can go. Keep them from there in `sets`" if where else ""
     return UndefinedTerm(f"{names[index]} is undefined or unbounded{place}.", names[index], point)
 

@@ -114,5 +114,8 @@ def require_defined(problem: Problem, controller: Controller, box: Array) -> Non
             region = Set(tuple(cell & region.cells[0] for cell in problem.sets.state.cells))
         design = drafted(problem, controller, region, {}, carve=True)
         for place in places(problem):
-            with suppress(NoCertificate):  # It is defined, though no fit follows it so far out.
-                enclosed(place.problem, design.at(place), Quality(degree=1))
+            try:
+                with suppress(NoCertificate):  # It is defined, though no fit follows it so far out.
+                    enclosed(place.problem, design.at(place), Quality(degree=1))
+            except UndefinedTerm as error:
+                raise error if error.confirmed else NoCertificate(str(error).removesuffix(".")) from None

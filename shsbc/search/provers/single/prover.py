@@ -48,8 +48,6 @@ COUNTER_SECONDS = 1.0
 # A varying barrier that is this many times better than a single one has gained all that other κ's could.
 # Otherwise they are tried, and the best is tuned if it comes within this factor of the varying one.
 SUBSUMED, KAPPA_ROOM = 10, 2
-# With a target and no proof, the search starts over this many times, each two degrees higher.
-RESTARTS = 2
 # If more than this share of the coarse model's paths fail, no degree will help.
 MOST_FAILING = 0.5
 # With no target, a step is taken if it is expected to gain this much, and costs this little.
@@ -195,13 +193,6 @@ class SingleBarrier:
             context.controller = standing.starts.safest_controller
         if standing.starts.safest.paths.failing > MOST_FAILING and standing.best.value > HOPELESS:
             return standing
-        for _ in range(RESTARTS if context.climbs else 0):
-            # With nothing proven there is no telling good starts from bad, so each degree sees them all.
-            best = standing.best
-            formulation = replace(best.formulation, template=best.formulation.template.raised())
-            if best.value < HOPELESS or not trials.fits(context, formulation, best.trial.candidate):
-                break
-            standing = replace(standing, best=(yield from _settled(context, standing.starts, formulation)))
         while step := self._next_step(standing):
             self._risk = min(self._risk, standing.best.value)
             standing = yield from _taken(context, standing, step)
