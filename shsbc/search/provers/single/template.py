@@ -30,7 +30,7 @@ from shsbc.sos.chart import Frame
 ALL = "all"
 """The name of the one part."""
 
-# V's first degree in the clock. It is higher where V must cover the whole horizon, or B's degree is raised.
+# V's first degree in the clock. It is higher where V must cover the whole horizon.
 FIRST_CLOCK, HIGHER_CLOCK = 2, 4
 # A varying barrier's first degree in time. With no flow it needs no V, so more is as cheap.
 FIRST_TIME_DEGREE, FIRST_JUMP_TIME_DEGREE = 2, 5
@@ -68,9 +68,6 @@ class Template:
     def tolerance(self) -> float:
         """That of the enclosures. A barrier of a higher degree can profit from closer ones."""
         return FIRST_TOLERANCE * (4 / max(self.degree, 4)) ** 3
-
-    def raised(self) -> Template:
-        return replace(self, degree=self.degree + 2, clock=self.clock and max(self.clock, HIGHER_CLOCK))
 
 
 def first_template(problem: Problem, varying: bool) -> Template:
