@@ -10,8 +10,7 @@ import numpy as np
 from shsbc.model.numeric import Array
 from shsbc.model.polynomial import Monomial, Polynomial, embed, from_terms, shift
 from shsbc.model.rational import ZERO, Rational, rational, round_up
-from shsbc.proof.rules.verdict import discharged
-from shsbc.proof.witness.obligation import Values
+from shsbc.proof.witness.obligation import Values, holds
 from shsbc.proof.witness.putinar import EVIDENT, Squares, Witness
 from shsbc.sos.cone import Block
 from shsbc.sos.program import Constraint, Program, Solution, multiples_name
@@ -35,7 +34,10 @@ class Answer:
     witnesses: dict[str, Witness]
 
     def holds(self, task: Task) -> bool:
-        return discharged(task.obligations, self.values, self.witnesses).passed
+        return all(
+            each.label in self.witnesses and holds(each, self.values, self.witnesses[each.label])
+            for each in task.obligations
+        )
 
 
 def values_of(task: Task, program: Program, solution: Solution) -> dict[str, Polynomial]:
