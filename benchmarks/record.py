@@ -22,10 +22,12 @@ from benchmarks import commands, goals, large, modes, networks, tightness
 from benchmarks.measure import SPECS
 from benchmarks.soundness.one_state import one_state
 from benchmarks.soundness.two_states import two_states
-from shsbc import NoCertificate, SolverFailure, stages
+from shsbc import NoCertificate, SolverFailure, load, stages
 
 RECORD = Path(__file__).with_name("record.json")
 GOALS = (commands.TARGETS, large.TARGETS, large.PLANTS, goals.TARGETS, modes.TARGETS, networks.TARGETS)
+# Over these horizons no first start proves anything.
+LONG = {"case-1": 30000, "case-2": 20000}
 # A risk is worse at this many times the recorded one, unless it meets its target or is below the least.
 RISK_FACTOR, LEAST_RISK = 3, 1e-20
 # The work is worse at this many times the recorded one, and this many seconds more.
@@ -56,6 +58,9 @@ def rows() -> Iterator[tuple[str, Row]]:
         targets = [each[name] for each in GOALS if name in each]
         targets += [tightness.HARD[path.stem]] if name.startswith("hard/") else []
         yield from ((f"{name} at {target:.2g}", Row(path, target)) for target in targets)
+    for name, steps in LONG.items():
+        spec = load(SPECS / f"{name}.yaml", [f"horizon.steps={steps}"]).spec.document
+        yield f"{name} for {steps} steps", Row(spec)
     for spec in (
         *(one_state(seed).spec for seed in range(0, 20, 2)),
         *map(two_states, range(1, 15, 3)),

@@ -213,10 +213,10 @@ def _entry(table: Sequence[Item], place: int, kind: str) -> Item:
 def _rule(layout: PartLayout) -> Rule:
     if layout.rule not in RULES:
         raise InputError(f"there is no rule {quoted(layout.rule)}. It may come from a newer shsbc: upgrade.")
-    try:
-        return RULES[layout.rule].restored(layout.choices, _named_choice)
-    except TypeError:
-        raise InputError(f"a choice that the rule {quoted(layout.rule)} needs is missing.") from None
+    rule = RULES[layout.rule]
+    if missing := rule.required() - layout.choices.keys():
+        raise InputError(f"the choice {quoted(min(missing))} of the rule {quoted(layout.rule)} is missing.")
+    return rule.restored(layout.choices, _named_choice)
 
 
 def _named_choice(name: str, value: Any, hint: Any) -> Any:

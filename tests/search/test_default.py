@@ -8,10 +8,9 @@ import pytest
 from shsbc.host.options import Options
 from shsbc.model.polynomial import constant_term, used
 from shsbc.proof.system.schedule import Phases
-from shsbc.search.context import Context
+from shsbc.search.controllers.regulator import Regulator
 from shsbc.search.design.influence import idle_states
 from shsbc.search.design.safe_box import views
-from shsbc.search.provers.single.starts import Starts, first_space
 from shsbc.search.strategy import search
 
 DECAY = {
@@ -143,15 +142,9 @@ def test_a_slow_polynomial_does_not_keep_a_sum_waiting(problem_of):
     assert steps and not any("starts" in step for step in steps)
 
 
-def test_some_start_of_a_polynomial_stabilises_a_cart_pole(problem_of):
+def test_the_regulator_stabilises_a_cart_pole(problem_of):
     problem = problem_of(CART_POLE)
-    context = Context(problem, Options(cores=1))
-    family = first_space(context, views(problem)[0])
+    (law,) = Regulator.for_safety(problem, views(problem)[0]).designed().controller.flow.values()
     a = np.array([[0, 1, 0, 0], [0, -0.1, -1, 0], [0, 0, 0, 1], [0, 0.1, 11, 0]])
-
-    def growth(candidate):
-        (law,) = family.controller(candidate.gains).flow.values()
-        gains = [float(constant_term(law.polynomial.derivative(i))) for i in range(4)]
-        return np.linalg.eigvals(a + np.outer([0, 1, 0, -1], gains)).real.max()
-
-    assert min(map(growth, Starts(family, context.workers).regulated())) < 0
+    gains = [float(constant_term(law.polynomial.derivative(i))) for i in range(4)]
+    assert np.linalg.eigvals(a + np.outer([0, 1, 0, -1], gains)).real.max() < 0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
+from inspect import signature
 from typing import Any, ClassVar, Protocol, Self, get_type_hints
 
 from shsbc.model.barrier import Barrier
@@ -53,6 +54,11 @@ class Rule(ABC):
     def stored(self) -> dict[str, Any]:
         """What an artifact keeps: integers up to 64, rationals, None, text, and tuples of those."""
         return dict(vars(self))
+
+    @classmethod
+    def required(cls) -> set[str]:
+        """What `restored` cannot do without."""
+        return {name for name, each in signature(cls).parameters.items() if each.default is each.empty}
 
     @classmethod
     def restored(cls, stored: Mapping[str, Any], read: Callable[[str, Any, Any], Any]) -> Self:

@@ -61,7 +61,7 @@ class LinearLoop:
 
 @dataclass(frozen=True, eq=False)
 class Regulator:
-    """`effort` is the price of an input that has no limits, when it moves the state by a radius in a step."""
+    """`ranges` has the limits of each input that is searched for, in the flow and at a jump."""
 
     problem: Problem
     safe_box: SafeBox
@@ -98,21 +98,17 @@ class Regulator:
     def searches(self) -> bool:
         return any(self.ranges.values())
 
-    @property
-    def prices_effort(self) -> bool:
-        return any(not side.bounded for own in self.ranges.values() for side in own.values())
-
     def loop(self, controller: Controller) -> LinearLoop | None:
         """The linearised loop of a controller that is already chosen. None if it is beyond doubles."""
         return self._settled(lambda model: model.gains(controller), lambda model: controller)
 
-    def designed(self, effort: float = 1.0) -> LinearLoop | None:
+    def designed(self) -> LinearLoop | None:
         """The same for the spec's own laws, completed by LQR."""
         if not self.searches:
             return self.loop(self.problem.controller)
         return self._settled(
-            lambda model: self._balanced(model, effort, BALANCINGS // SETTLINGS),
-            lambda model: self._exact(model, self._balanced(model, effort, BALANCINGS)),
+            lambda model: self._balanced(model, BALANCINGS // SETTLINGS),
+            lambda model: self._exact(model, self._balanced(model, BALANCINGS)),
         )
 
     def _settled(
@@ -166,14 +162,14 @@ class Regulator:
         rows = [row for cell in dict.fromkeys(cells) for row in separating(cell, model.point, self.radius)[1]]
         return np.reshape(rows, (-1, len(self.radius) + 1))
 
-    def _balanced(self, model: Linearisation, effort: float, rounds: int) -> Gains:
+    def _balanced(self, model: Linearisation, rounds: int) -> Gains:
         """The gains with the least Gaussian risk, among those that the rebalanced weights give."""
         faces, inputs = self._limits(model), self._inputs()
         target = np.append((self.set_point - model.point) / self.radius, 1.0)
         offsets = np.column_stack([faces[:, :-1], -faces[:, :-1] @ target[:-1]])
         towards = np.column_stack([np.eye(len(self.radius)), -target[:-1]])
         limited = np.array([np.isfinite(ends).any() for _, _, ends in inputs])
-        first = np.concatenate([np.maximum(np.abs(faces @ target), 0.05) ** -2, self._prices(model, effort)])
+        first = np.concatenate([np.maximum(np.abs(faces @ target), 0.05) ** -2, self._prices(model)])
         weights = first
         best: tuple[float, Gains] = np.inf, model.gains(self.problem.controller)
         for _ in range(rounds):
@@ -243,14 +239,12 @@ class Regulator:
         estimate[unseen, -1] = spread.middle[unseen] - slopes @ spread.middle[seen]
         return {name: gain @ estimate for name, gain in gains.items()}
 
-    def _prices(self, model: Linearisation, effort: float) -> Array:
-        """Bryson's rule for an input with two limits, and the effort for any other."""
+    def _prices(self, model: Linearisation) -> Array:
+        """Bryson's rule for an input with two limits. Any other costs 1 if it moves a radius a step."""
         found = []
         for name, row, (low, high) in self._inputs():
             moved = np.linalg.norm(model.steps[name].repeated(1 if name == "jump" else 2).inputs[:, row])
-            found.append(
-                (2 / (high - low)) ** 2 if 0 < high - low < np.inf else (effort * (moved or 1.0)) ** 2
-            )
+            found.append((2 / (high - low)) ** 2 if 0 < high - low < np.inf else (moved or 1.0) ** 2)
         return np.array(found)
 
     def _input_margins(self, model: Linearisation, gains: Gains, spread: Spread) -> list[float]:

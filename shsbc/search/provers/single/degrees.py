@@ -10,12 +10,10 @@ from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from math import log
 
-import numpy as np
-
 from shsbc.model.polynomial import terms
 from shsbc.proof.system.schedule import length
 from shsbc.search.context import Context
-from shsbc.search.controllers.space import Candidate, SearchSpace
+from shsbc.search.controllers.space import SearchSpace
 from shsbc.search.design.cells import running_cells
 from shsbc.search.design.valuations import lifted_region
 from shsbc.search.provers.single import steps, trials
@@ -26,12 +24,11 @@ from shsbc.search.scheduler import Steps
 
 
 class Move(Enum):
-    """A higher degree of one of four things, a varying barrier, more tuning, holes in S, or a reach set."""
+    """A higher degree of one of three things, a varying barrier, more tuning, holes in S, or a reach set."""
 
     BARRIER = auto()
     CLOCK = auto()
     TIME = auto()
-    CONTROLLER = auto()
     VARYING = auto()
     TUNING = auto()
     HOLES = auto()
@@ -47,7 +44,6 @@ FIRST_GAINS = {
     Move.BARRIER: 1.5,
     Move.CLOCK: 1.0,
     Move.TIME: 0.7,
-    Move.CONTROLLER: 0.3,
     Move.VARYING: 0.3,
     Move.TUNING: 1.0,
     Move.HOLES: 0.3,
@@ -75,8 +71,6 @@ STALLED_GAIN = 2.0
 LEAP_GAIN = 0.5
 # Spent on the barrier's degree, a factor of e in cost buys about this share of that degree's last gain.
 FORGONE_SHARE = 0.5
-# A gain that is exactly 0 has no slope, as the program then lacks the moments for it. New ones start here.
-NEW_COEFFICIENT = 0.004
 
 
 @dataclass(frozen=True)
@@ -85,7 +79,6 @@ class Refinement:
 
     kind: Move
     formulation: Formulation
-    candidate: Candidate
     gain: float
     seconds: float
     memory: float
@@ -166,24 +159,20 @@ def worth_keeping(context: Context, history: History, old: Iterate, new: Iterate
 
 def refinements(context: Context, history: History, best: Iterate, may_vary: bool) -> list[Refinement]:
     """The steps that have been neither taken nor given up."""
-    space, hopeful = best.formulation.space, best.value < HOPELESS
+    hopeful = best.value < HOPELESS
     formulations = {
         kind: replace(best.formulation, template=template)
         for kind, template in _templates(context, history, best, may_vary).items()
         if template not in history.visited
     }
-    if context.climbs and hopeful:
-        if best.tunable:
-            formulations[Move.TUNING] = best.formulation
-        if space.slots and space.degree < MOST_CONTROLLER_DEGREE:
-            formulations[Move.CONTROLLER] = replace(best.formulation, space=space.of_degree(space.degree + 1))
+    if context.climbs and hopeful and best.tunable:
+        formulations[Move.TUNING] = best.formulation
     found = []
     for kind, formulation in formulations.items():
         if history.misses[kind] < MOST_MISSES + (not hopeful):
-            candidate = _lifted(best.trial.candidate, formulation.space)
-            cost = trials.cost(context, formulation, candidate)
-            seconds = cost.seconds * (TUNING_ROUNDS + 1 if kind in (Move.TUNING, Move.CONTROLLER) else 1)
-            found.append(Refinement(kind, formulation, candidate, history.gains[kind], seconds, cost.memory))
+            cost = trials.cost(context, formulation, best.trial.candidate)
+            seconds = cost.seconds * (TUNING_ROUNDS + 1 if kind is Move.TUNING else 1)
+            found.append(Refinement(kind, formulation, history.gains[kind], seconds, cost.memory))
     return found
 
 
@@ -238,21 +227,11 @@ def _higher(context: Context, history: History, best: Iterate, stride: int) -> T
     )
 
 
-def _lifted(candidate: Candidate, space: SearchSpace) -> Candidate:
-    """The candidate in a space of the same or a higher degree."""
-    extra = len(space.powers) - candidate.gains.shape[1]
-    if not extra:
-        return candidate
-    gains = np.pad(candidate.gains, ((0, 0), (0, extra)), constant_values=NEW_COEFFICIENT)
-    return space.rounded(replace(candidate, gains=gains))
-
-
 def taken(context: Context, step: Refinement, best: Iterate) -> Steps[Iterate]:
     if step.kind is Move.TUNING:
         return (yield from steps.tuned(context, best, TUNING_ROUNDS))
-    trial = replace(best.trial, candidate=recentred(step.formulation.space, step.candidate))
-    found = yield from steps.solved(context, Iterate(step.formulation, trial), step.formulation, step.gain)
-    return (yield from steps.tuned(context, found, TUNING_ROUNDS)) if step.kind is Move.CONTROLLER else found
+    trial = replace(best.trial, candidate=recentred(step.formulation.space, best.trial.candidate))
+    return (yield from steps.solved(context, Iterate(step.formulation, trial), step.formulation, step.gain))
 
 
 def cancelling_space(space: SearchSpace) -> SearchSpace | None:

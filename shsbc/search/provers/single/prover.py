@@ -45,9 +45,6 @@ ROUND_OFF_RISK = 1e-14
 VARYING_SECONDS = 60.0
 # A barrier for each counter often gains orders of magnitude at high degrees. It is tried if this cheap.
 COUNTER_SECONDS = 1.0
-# A varying barrier that is this many times better than a single one has gained all that other κ's could.
-# Otherwise they are tried, and the best is tuned if it comes within this factor of the varying one.
-SUBSUMED, KAPPA_ROOM = 10, 2
 # If more than this share of the coarse model's paths fail, no degree will help.
 MOST_FAILING = 0.5
 # With no target, a step is taken if it is expected to gain this much, and costs this little.
@@ -182,8 +179,9 @@ class SingleBarrier:
         standing = Standing(starts, single, may_vary)
         if may_vary and _worth_varying(context, varying, single):
             standing = yield from _varied(context, standing, varying)
-        if may_vary and context.work == inf and float(context.risk) > SMALL_RISK:
-            standing = yield from _with_best_single(context, standing, single)
+        if may_vary and context.work == inf and standing.best.value > HOPELESS:
+            found = yield from _settled(context, starts, single.formulation)  # Other κ's may yet prove it.
+            standing = replace(standing, best=found) if found.value < HOPELESS else standing
         return standing
 
     def _refined(self, standing: Standing) -> Steps[Standing]:
@@ -258,18 +256,6 @@ def _varied(context: Context, standing: Standing, varying: Formulation) -> Steps
         found = yield from _settled(context, standing.starts, varying)
     better = degrees.worth_keeping(context, history, standing.best, found)
     return replace(standing, best=found if better else standing.best, history=history)
-
-
-def _with_best_single(context: Context, standing: Standing, single: Iterate) -> Steps[Standing]:
-    """What `shape: single` would go on to try. Its proof is kept, but a varying barrier has more to gain."""
-    if standing.best.value > HOPELESS:
-        found = yield from _settled(context, standing.starts, single.formulation)
-        return replace(standing, best=found) if found.value < HOPELESS else standing
-    if standing.best.value * SUBSUMED > single.value:
-        found = yield from steps.with_other_kappas(context, single)
-        if found.trial is not single.trial and found.value < KAPPA_ROOM * standing.best.value:
-            yield from steps.polished(context, trials.proven(context, found))
-    return standing
 
 
 def _with_cancelling_controller(context: Context, standing: Standing) -> Steps[Standing]:

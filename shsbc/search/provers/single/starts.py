@@ -16,7 +16,6 @@ from shsbc.proof.system.places import Place, places
 from shsbc.search.context import Context
 from shsbc.search.controllers.coarse import CoarsePlant
 from shsbc.search.controllers.fit import PathSummary, Tracking, fit, summarise_paths
-from shsbc.search.controllers.regulator import Regulator
 from shsbc.search.controllers.space import Candidate, SearchSpace
 from shsbc.search.design.influence import frozen
 from shsbc.search.design.safe_box import SafeBox, uniform
@@ -26,10 +25,6 @@ from shsbc.search.design.valuations import interpolated, nominal
 FIRST_EFFORTS, FURTHER_EFFORTS = (1.0, 0.3), (3.0, 0.1)
 # The price and spread of a fit near the set point, for where control is lost further out.
 LOCAL_FIT = (0.3, 0.3)
-# Those of the fits at another set point, which has less room around it.
-SHIFTED_FITS = ((1.0, 0.6), (0.2, 0.6))
-# Set points closer than this many radii give much the same controller.
-SAME_POINT = 0.05
 # Regions closer than this share of their width on every side count as the same start.
 SAME_REGION = 0.08
 # And so do gains within this share of each other, or this close outright.
@@ -42,8 +37,6 @@ FAILING_FACTOR, FAILING_ROOM = 2, 0.02
 INNER_SHARES = (0.6, 0.3)
 # The unsafe set is sampled with this many points, out to this share of the safe box's width beyond it.
 UNSAFE_SAMPLES, UNSAFE_REACH = 4096, 0.25
-# Points on each side of the search for the deepest one, whose cost is their product.
-DEPTH_SAMPLES = 512
 # A region's size in spreads of the paths: where nothing unsafe is in sight, and the least that holds them.
 OPEN_SPREADS, LEAST_SPREADS = 4.0, 1.2
 # A side that goes this share of the way to a wall is moved onto it, as paths may then run up to the wall.
@@ -147,36 +140,17 @@ class Starts:
         return self._fresh([(guess, self._around_paths(guess.paths, reach)) for reach in reaches])
 
     def further(self) -> list[Candidate]:
-        """Other prices of feedback and other set points."""
+        """Other prices of feedback, and a fit near the set point."""
         if not self._widened and self.space.slots:
-            safe_box, self._widened = self.space.safe_box, True
-            trackings = [Tracking(self.point, effort) for effort in FURTHER_EFFORTS] + [
-                Tracking(self.point, *LOCAL_FIT)
-            ]
-            points = [self.point]
-            for point in () if safe_box.preferred else (safe_box.initial.mean(axis=0), self._deepest()):
-                if (
-                    min(np.abs((point - other) / self.space.plant.radius).max() for other in points)
-                    > SAME_POINT
-                ):
-                    points.append(point)
-                    trackings += [Tracking(point, *own) for own in SHIFTED_FITS]
+            self._widened = True
+            trackings = [Tracking(self.point, effort) for effort in FURTHER_EFFORTS]
+            trackings.append(Tracking(self.point, *LOCAL_FIT))
             self.guesses += self._fitted(trackings)
         least = self.safest.paths.failing
         hopeful = [
             guess for guess in self.guesses if guess.paths.failing <= FAILING_FACTOR * least + FAILING_ROOM
         ]
         return self._fresh([(guess, self._around_paths(guess.paths, 1.0)) for guess in hopeful])
-
-    def regulated(self) -> list[Candidate]:
-        """LQR sees the whole horizon. A fit is short, and can leave a slow mode unstable."""
-        space = self.space
-        if not (space.slots and (loop := Regulator.for_safety(space.problem, space.safe_box).designed())):
-            return []
-        with np.errstate(all="ignore"):
-            guess = self._guess(loop.controller)
-        self.guesses.append(guess)
-        return self._fresh([(guess, self._around_paths(guess.paths, 1.0))])
 
     def inner(self, best: Candidate | None) -> list[Candidate]:
         """Regions that stop short of the walls, for when control is lost before them."""
@@ -194,14 +168,6 @@ class Starts:
             safe + np.array([[-UNSAFE_REACH], [UNSAFE_REACH]]) * (safe[1] - safe[0]), UNSAFE_SAMPLES
         )
         return points[:, Membership(self.space.problem.sets.unsafe)(points)]
-
-    def _deepest(self) -> Array:
-        """A point of the safe box that is far from the unsafe set, and not too near the box's sides."""
-        safe_box, radius = self.space.safe_box, self.space.plant.radius[:, None]
-        points, unsafe = uniform(safe_box.safe, DEPTH_SAMPLES), self._unsafe_points[:, :DEPTH_SAMPLES]
-        to_sides = np.minimum(points - safe_box.safe[0][:, None], safe_box.safe[1][:, None] - points) / radius
-        distances = np.linalg.norm((points[:, :, None] - unsafe[:, None]) / radius[:, :, None], axis=0)
-        return points[:, np.minimum(distances.min(axis=1, initial=np.inf), 2 * to_sides.min(axis=0)).argmax()]
 
     def _around_paths(self, seen: PathSummary, reach: float) -> Array:
         """A box that is as unlikely to be left as the unsafe set is to be reached, at a reach of 1."""

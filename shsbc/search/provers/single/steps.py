@@ -69,7 +69,7 @@ def best_start(context: Context, starts: Starts, formulation: Formulation, thoro
     if thorough and tried[0].value > GOOD_START:
         leader = yield from wave(starts.inner(leader))
     if thorough and tried[0].value > GOOD_START:
-        leader = (yield from wave(starts.further())) or (yield from wave(starts.regulated()))
+        leader = yield from wave(starts.further())
         yield from wave(starts.regions(leader, FAR_REACHES) + starts.inner(leader))
     return Iterate(formulation, tried[0])
 

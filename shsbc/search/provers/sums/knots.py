@@ -21,8 +21,8 @@ from shsbc.search.design.safe_box import uniform
 from shsbc.search.design.valuations import typical
 from shsbc.search.provers.sums.split import Split
 
-# An event's exponential is a parabola up to here, then chords of at least this length, at first this many.
-FIRST_KNOT, LEAST_CHORD, FIRST_CHORDS = 1.0, 0.6, 6
+# An event's exponential is a parabola up to here, then chords of at least this length, usually this many.
+FIRST_KNOT, LEAST_CHORD, USUAL_CHORDS = 1.0, 0.6, 6
 # Rates that vary get this many times the obligations, as chords alone bound them.
 VARYING_CHORDS = 4
 # A cap on an event is this many times what the event is expected to add, and within this range.

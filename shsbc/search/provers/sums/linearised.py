@@ -20,8 +20,6 @@ from shsbc.search.provers.sums.faces import around_paths
 from shsbc.search.provers.sums.prover import BEHIND, Sum
 from shsbc.search.scheduler import Scheduler, Step
 
-# The prices of an unlimited input that are tried after the first.
-OTHER_EFFORTS = (0.3, 3.0)
 # A region's added sides move out by this factor, if they hold this share of the risk.
 WIDER, ADDED_SHARE = 1.5, 0.3
 # The linearisation can misjudge where paths go. While the added sides hold this share, they move out at once,
@@ -35,10 +33,9 @@ FIRST_SECONDS, VARIANT_SECONDS = 0.1, 1.0
 
 @dataclass(frozen=True)
 class Variant:
-    """A sum's controller, which is LQR at that `effort` if it is None, and how its design is made."""
+    """A sum's controller, which is LQR if it is None, and how its design is made."""
 
     controller: Controller | None = None
-    effort: float = 1.0
     reach: float = 1.0
     tolerance: float = FIRST_TOLERANCE
 
@@ -61,7 +58,7 @@ class Sums:
     def made(self, variant: Variant, before: float) -> Sum | None:
         context, problem = self.context, self.context.problem
         if variant.controller is None:
-            loop = self.regulator.designed(variant.effort)
+            loop = self.regulator.designed()
         else:
             loop = self.regulator.loop(typical_laws(problem, variant.controller))
         if loop is None:
@@ -90,11 +87,6 @@ class Sums:
         design = found.split.design
         if (design.enclosures or design.mode_enclosures) and gained and variant.tolerance > LEAST_TOLERANCE:
             self.add(replace(variant, tolerance=CLOSER * variant.tolerance), VARIANT_SECONDS, risk)
-        self.vary_effort(variant, risk)
-
-    def vary_effort(self, variant: Variant, risk: float) -> None:
-        for effort in OTHER_EFFORTS if variant == Variant() and self.regulator.prices_effort else ():
-            self.add(Variant(effort=effort), VARIANT_SECONDS, risk)
 
 
 @dataclass(frozen=True)
@@ -112,7 +104,6 @@ class _Pending:
         barriers = len(set(leaders(context.problem)))
         yield Step(self.seconds * barriers**2, "linearising the closed loop", expected)
         if (found := self.sums.made(self.variant, self.risk)) is None:
-            self.sums.vary_effort(self.variant, 1.0)
             return
         for step in found.steps():
             begun = any(each.tried for each in found.progress)

@@ -7,14 +7,14 @@ from dataclasses import replace
 
 from shsbc.search.design.ties import modes_matter
 from shsbc.search.provers.sums.guess import FIRST_CLOCK, MOST_COUNTERS, first_guess, in_time
-from shsbc.search.provers.sums.knots import CAP_ROOM, CAPS, FIRST_KNOT, rates_vary
+from shsbc.search.provers.sums.knots import CAP_ROOM, CAPS
 from shsbc.search.provers.sums.proposal import OVERSHOOT, Choice, Proposal, Tried
 
 # A rate, and the odds of θ, change by these factors.
 RATE_FACTOR, THETA_FACTOR = 2.0, 2.5
 # A κ below e^−3 gains nothing more, and θ keeps this far from 0 and 1.
 MOST_STEP_RATE, THETA_ROOM = 3.0, 0.004
-MOST_CLOCK, MOST_TIME, MOST_CHORDS = 16, 16, 48
+MOST_CLOCK, MOST_TIME = 16, 16
 # What a switch may add to an exponent: at first this, which then changes by this factor.
 FIRST_RISE, RISE_FACTOR = 2.0, 2.0
 MOST_DEGREES = {True: 8, False: 20}
@@ -121,14 +121,6 @@ def time(proposal: Proposal, tried: Tried, goal: float) -> Choice | None:
     return replace(choice, phases=replace(choice.phases, time=more))
 
 
-def chords(proposal: Proposal, tried: Tried, goal: float) -> Choice | None:
-    choice = tried.choice
-    varying = any(rates_vary(proposal.split.problem, proposal.flow))
-    applies = (varying or max(tried.events, default=0) > FIRST_KNOT) and choice.chords < MOST_CHORDS
-    applies = applies and choice.is_exponential
-    return replace(choice, chords=2 * choice.chords) if applies else None
-
-
 def degree(proposal: Proposal, tried: Tried, goal: float) -> Choice | None:
     choice = tried.choice
     fits = proposal.is_bounded and choice.degree < MOST_DEGREES[choice.is_exponential]
@@ -160,7 +152,7 @@ TUNING: tuple[tuple[Change, ...], ...] = (
 )
 """These keep the program's size. Within a tuple, a later one is tried only if the earlier gained nothing."""
 
-GROWING: tuple[Change, ...] = (wider, apart, degree, clock, chords, counter, time)
+GROWING: tuple[Change, ...] = (wider, apart, degree, clock, counter, time)
 
 RESTARTING: tuple[Change, ...] = (wider, apart, counter)
 """After these, a choice that still proves nothing is worth a fresh start."""

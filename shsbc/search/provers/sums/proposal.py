@@ -57,7 +57,7 @@ class Choice:
     rate: float = 0.0
     jump_rate: float = 0.0
     theta: float = 0.5
-    chords: int = knots.FIRST_CHORDS
+    chords: int = knots.USUAL_CHORDS
     caps: tuple[float, ...] = ()
     rise: float = 0.0
 
