@@ -8,10 +8,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from functools import reduce
 
+from shsbc.model.calls import KINKED
 from shsbc.model.controller import Law, Laws
 from shsbc.model.polynomial import Monomial, Polynomial, constant_term, sparse_terms
 from shsbc.model.problem import Problem
-from shsbc.proof.functions.curve import KINKED
 from shsbc.proof.functions.enclosure import Enclosure
 
 # Counting gives up after so many products of monomials, or at one of this degree.
@@ -68,7 +68,7 @@ class Written:
     def _call(self, i: int) -> Support:
         call, enclosure = self.problem.calls[i], self.enclosures.get(i)
         if call.function in KINKED:
-            return self._any(call.arguments)
+            return self._any(call.arguments) | (NUMBER if call.points else set())
         if enclosure is None:
             return {(i,)}
         base = {(), *self._any([enclosure.base])}

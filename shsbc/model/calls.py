@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from itertools import pairwise
+from operator import itemgetter
 from typing import NamedTuple
 
 from shsbc.model.polynomial import Polynomial, constant_term, expression, used
@@ -41,7 +44,17 @@ FUNCTIONS = {
     "abs": Function("Abs", "abs"),
     "min": Function("Min", "minimum"),
     "max": Function("Max", "maximum"),
+    "interp": Function("Piecewise", "interp"),
 }
+# These are polynomial on each of some pieces. All others are smooth where they are defined.
+KINKED = ("abs", "min", "max", "interp")
+
+
+class Branch(NamedTuple):
+    """A call is `value` where each of `where` is ≥ 0."""
+
+    where: tuple[Polynomial, ...]
+    value: Polynomial
 
 
 @dataclass(frozen=True)
@@ -50,11 +63,13 @@ class Call:
 
     Attributes:
         of_readings: Whether it is part of a controller, so that its states stand for their readings.
+        points: Those of `interp`, with rising abscissae.
     """
 
     function: str
     arguments: tuple[Polynomial, ...]
     of_readings: bool = False
+    points: tuple[tuple[Rational, Rational], ...] = ()
 
     @property
     def exponent(self) -> Rational:
@@ -69,10 +84,40 @@ class Call:
             return Domain.NONZERO
         return Domain.POSITIVE if self.exponent < 0 else Domain.NONNEGATIVE
 
+    @property
+    def branches(self) -> list[Branch]:
+        """Those of a kinked function. Each is closed, and together they cover everything."""
+        first = self.arguments[0]
+        if self.function == "interp":
+            (start, low), (end, high) = self.points[0], self.points[-1]
+            between = (
+                Branch((first - a, b - first), (first - a) * ((y - x) / (b - a)) + x)
+                for (a, x), (b, y) in pairwise(self.points)
+            )
+            return [
+                Branch((start - first,), 0 * first + low),
+                *between,
+                Branch((first - end,), 0 * first + high),
+            ]
+        second = -first if self.function == "abs" else self.arguments[1]
+        lead = second - first if self.function == "min" else first - second
+        return [Branch((lead,), first), Branch((-lead,), second)]
+
+    def interpolated(self, at: Rational) -> Rational:
+        """The value of `interp`."""
+        after = bisect_left(self.points, at, key=itemgetter(0))
+        if after in (0, len(self.points)):
+            return self.points[after and -1][1]
+        (a, x), (b, y) = self.points[after - 1 : after + 1]
+        return x + (at - a) * (y - x) / (b - a)
+
     def name(self, names: Sequence[str]) -> str:
         """The call in the spec's syntax. Parentheses around it tell a controller's from the plant's."""
         texts = [expression(argument, names) for argument in self.arguments]
-        if self.function != "power":
+        if self.function == "interp":
+            columns = (f"[{', '.join(map(to_text, column))}]" for column in zip(*self.points, strict=True))
+            text = f"interp({texts[0]}, {', '.join(columns)})"
+        elif self.function != "power":
             text = f"{self.function}({', '.join(sorted(texts))})"
         elif 2 * self.exponent == 1:
             text = f"sqrt({texts[0]})"

@@ -68,7 +68,14 @@ class Call(Node):
     arguments: tuple[Tree, ...]
 
 
-Tree = Number | Name | Negation | Transpose | Sum | Product | Power | Call
+@dataclass(frozen=True, slots=True)
+class Table(Node):
+    """A column or a matrix, entry by entry."""
+
+    rows: tuple[tuple[Tree, ...], ...]
+
+
+Tree = Table | Number | Name | Negation | Transpose | Sum | Product | Power | Call
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,13 +7,14 @@ from collections.abc import Collection
 from shsbc.errors import InputError
 from shsbc.model.problem import Problem
 
-GOAL, FINAL, FOREVER, MODES, SWITCHES, NETWORK = ALL = (
+GOAL, FINAL, FOREVER, MODES, SWITCHES, NETWORK, TIME = ALL = (
     "sets.goal",
     "sets.final",
     "horizon: forever",
     "modes",
     "switches",
     "network",
+    "time",
 )
 ENDINGS = (GOAL, FINAL, FOREVER)
 """Those that change how a path ends."""
@@ -27,6 +28,7 @@ def used(problem: Problem, among: Collection[str] = ALL) -> list[str]:
         MODES: bool(problem.modes),
         SWITCHES: bool(problem.switches),
         NETWORK: problem.network is not None,
+        TIME: problem.time is not None,
     }
     return [key for key in among if present[key]]
 

@@ -5,13 +5,13 @@ Points have one row a variable, in the order of `Variables`; rows past the last 
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from shsbc.model.box import Interval
-from shsbc.model.calls import FUNCTIONS, Calls, Domain, reached
+from shsbc.model.calls import FUNCTIONS, Call, Calls, Domain, reached
 from shsbc.model.controller import Laws
 from shsbc.model.discrete import Discrete
 from shsbc.model.noise import Noise, Normal, Uniform
@@ -84,6 +84,14 @@ class Evaluator:
         return values
 
 
+def function_of(call: Call) -> Callable[..., Array]:
+    """The call's function, on arrays of its arguments."""
+    if call.function == "interp":
+        abscissae, values = np.array(call.points, float).T
+        return lambda at: np.interp(at, abscissae, values)
+    return getattr(np, FUNCTIONS[call.function].numpy)
+
+
 # No double is a pole of the tangent.
 _IN_DOMAIN = {Domain.POSITIVE: np.greater, Domain.NONNEGATIVE: np.greater_equal, Domain.NONZERO: np.not_equal}
 
@@ -98,16 +106,18 @@ class CallRows:
         self, calls: Calls, polynomials: Sequence[Polynomial], origin: Mapping[int, Rational] | None = None
     ):
         needed = sorted(reached(calls, *polynomials).intersection(calls)) if calls else []
-        self._steps = [(i, calls[i], Evaluator(calls[i].arguments, origin)) for i in needed]
+        self._steps = [
+            (i, calls[i], function_of(calls[i]), Evaluator(calls[i].arguments, origin)) for i in needed
+        ]
 
     def __call__(self, points: Points) -> Points:
         if not self._steps:
             return points
         rows = [*points, *[np.zeros(np.shape(points[0]))] * (self._steps[-1][0] + 1 - len(points))]
         with np.errstate(all="ignore"):
-            for index, call, evaluator in self._steps:
+            for index, call, function, evaluator in self._steps:
                 arguments = evaluator(rows)
-                rows[index] = getattr(np, FUNCTIONS[call.function].numpy)(*arguments)
+                rows[index] = function(*arguments)
                 if test := _IN_DOMAIN.get(call.domain):
                     rows[index] = np.where(test(arguments[0], 0), rows[index], np.nan)
         return rows

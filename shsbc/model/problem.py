@@ -45,10 +45,11 @@ class Shape(StrEnum):
 
 
 class Family(StrEnum):
-    """The form of the barrier."""
+    """The kind of proof."""
 
     POLYNOMIAL = "polynomial"
     EXPONENTIAL = "exponential"
+    TUBE = "tube"
     AUTO = "auto"
 
 
@@ -134,6 +135,9 @@ class Problem(Frozen):
     `controller` holds the laws that the user gave, already clipped to a box of inputs. In a law, a state
     stands for its reading. `sensors` is by state; without it, every state is read exactly. Of the modes,
     controllers see only `seen_modes`. With a `network`, all else describes one cell.
+
+    `time` is the state that holds the time, which follows the plant's own. It starts at 0, is read exactly,
+    and rises by 1 in a unit of time, or with no flow in a step. A set may hold calls of it alone.
     """
 
     name: str
@@ -158,6 +162,7 @@ class Problem(Frozen):
     switches: tuple[Switch, ...] = ()
     seen_modes: tuple[int, ...] = ()
     network: Network | None = None
+    time: int | None = None
 
     def reached(self, *polynomials: Polynomial) -> set[int]:
         """The variables that the polynomials depend on: their own, calls included, and those in the calls."""
@@ -172,6 +177,18 @@ class Problem(Frozen):
         if key not in self._memory:
             self._memory[key] = work_out()
         return self._memory[key]
+
+    @property
+    def plant_states(self) -> range:
+        """Those that the spec lists under `states`."""
+        return range(len(self.variables.states) if self.time is None else self.time)
+
+    @property
+    def duration(self) -> Rational | None:
+        """The most that `time` can be, or None if the horizon has no end."""
+        if self.horizon.forever:
+            return None
+        return (self.period or ONE) * (self.periods or self.steps)
 
     @property
     def switching(self) -> bool:

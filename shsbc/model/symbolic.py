@@ -21,6 +21,12 @@ def to_sympy(polynomial: Polynomial, names: Sequence[str], calls: Calls | None =
     def variable(index: int) -> Expr:
         if not calls or index not in calls:
             return sympy.Symbol(names[index])
+        if calls[index].function == "interp":
+            *earlier, last = calls[index].branches
+            pairs = (
+                (to_sympy(b.value, names, calls), to_sympy(b.where[-1], names, calls) >= 0) for b in earlier
+            )
+            return sympy.Piecewise(*pairs, (to_sympy(last.value, names, calls), True))
         function = getattr(sympy, FUNCTIONS[calls[index].function].sympy)
         return function(*(to_sympy(argument, names, calls) for argument in calls[index].arguments))
 

@@ -11,6 +11,7 @@ VARIABLES = 600  # 200 states, each with an input and a noise.
 CALLS = 600  # Distinct terms that are no polynomials.
 CALL_DEPTH = 15
 CALL_LENGTH = 20_000  # Characters of one, with its parameters written out.
+POINTS = 10_000  # Of one `interp`.
 PARAMETERS = 1000
 NAME_LENGTH = 100
 NOISE_SOURCES = 400  # Brownian motions, and Poisson processes.
@@ -28,7 +29,7 @@ DEGREE = 64
 CONTROLLER_DEGREE = 16
 TERMS = 50_000
 GAP = 1000
-STEPS = 1_000_000
+STEPS = 10**15
 DECAY = 500  # |κ1 τ|: e^500 still fits in a double.
 
 

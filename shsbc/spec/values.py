@@ -16,7 +16,8 @@ from shsbc.model.rational import Rational
 from shsbc.model.sets import Set
 from shsbc.spec import limits
 from shsbc.spec.expressions.calls import NoRoom
-from shsbc.spec.expressions.expression import Expression, text_of
+from shsbc.spec.expressions.data import text_of
+from shsbc.spec.expressions.expression import Expression
 from shsbc.spec.expressions.scope import Role, Scope
 from shsbc.spec.mistakes import Mistakes
 from shsbc.spec.sections.set_forms import SetReader

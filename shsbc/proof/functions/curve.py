@@ -10,12 +10,10 @@ from typing import Any
 from flint import arb, arb_series, fmpq_poly
 
 from shsbc.model.balls import ball
-from shsbc.model.calls import Calls, Domain
+from shsbc.model.calls import KINKED, Calls, Domain
 from shsbc.model.polynomial import Monomial, Polynomial, sparse_terms, used
 from shsbc.model.rational import ONE, ZERO, Rational
 
-# These split a cell, and are never part of a curve.
-KINKED = ("abs", "min", "max")
 # Function → an argument at which its value is rational, and that value.
 RATIONAL_POINTS = {"cos": (ZERO, ONE), "exp": (ZERO, ONE), "log": (ONE, ZERO)}
 RATIONAL_POINTS |= dict.fromkeys(("sin", "tan", "atan", "tanh"), (ZERO, ZERO))

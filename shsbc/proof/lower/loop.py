@@ -11,21 +11,18 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from shsbc.model.box import LINE, Interval
+from shsbc.model.calls import KINKED
 from shsbc.model.controller import Laws
 from shsbc.model.modes import Firing
 from shsbc.model.noise import Noise
 from shsbc.model.polynomial import Polynomial, substitute, used
 from shsbc.model.problem import Problem
-from shsbc.model.rational import ONE, ZERO, Rational
+from shsbc.model.rational import ZERO, Rational
 from shsbc.model.sets import Cell
 from shsbc.proof.certificate import Design
-from shsbc.proof.functions.curve import KINKED
+from shsbc.proof.functions.values import VALUES
 from shsbc.proof.lower.cases import Case, Definitions, Resolved, resolved, saturation
 from shsbc.proof.system.places import firings
-
-# All that is known of a call that has no enclosure.
-VALUES = dict.fromkeys(("sin", "cos", "tanh"), Interval(-ONE, ONE))
-VALUES |= {"atan": Interval(-Rational(11, 7), Rational(11, 7)), "exp": Interval(low=ZERO)}
 
 
 def noise_laws(problem: Problem) -> dict[int, Noise]:
@@ -93,10 +90,11 @@ class Loop:
         """The call's own variable serves as its δ."""
         call, delta = self.problem.calls[index], self.problem.variables.variable(index)
         if call.function in KINKED:
-            arguments = [self.inside(index, argument) for argument in call.arguments]
-            a, b = (arguments[0], -arguments[0]) if call.function == "abs" else arguments
-            lead = b - a if call.function == "min" else a - b
-            return [Case("", (lead,), a), Case("other", (-lead,), b, strict=True)]
+            seen = replace(call, arguments=tuple(self.inside(index, each) for each in call.arguments))
+            if call.function == "interp":
+                return [Case(str(k), *branch) for k, branch in enumerate(seen.branches)]
+            first, other = seen.branches
+            return [Case("", *first), Case("other", *other, strict=True)]
         if (enclosure := self.design.enclosures.get(index)) is None:
             known = Cell.of(delta.context(), box={index: VALUES.get(call.function, LINE)})
             return [Case("", known.inequalities, delta)]

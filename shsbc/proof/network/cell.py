@@ -8,25 +8,20 @@ from itertools import pairwise
 
 from shsbc.errors import InputError
 from shsbc.model import features
-from shsbc.model.balls import ball, precision, upper
 from shsbc.model.box import LINE, Box, Interval, enclosure
-from shsbc.model.calls import Calls, Domain
+from shsbc.model.calls import KINKED
 from shsbc.model.network import Network
 from shsbc.model.polynomial import Polynomial, degree_in, substitute, used
 from shsbc.model.problem import Leaving, Problem
-from shsbc.model.rational import LARGEST, ONE, ZERO, round_up
 from shsbc.model.sets import Cell, Set
 from shsbc.model.uncertainty import Disturbance
-from shsbc.proof.functions import curve
-from shsbc.proof.functions.curve import KINKED, Link, Undefined
-from shsbc.proof.lower.loop import VALUES
+from shsbc.proof.functions.curve import Undefined
+from shsbc.proof.functions.values import call_values
 from shsbc.proof.network.certificate import Group, Terms
 from shsbc.proof.system.cover import without
 
 COVERED = (features.NETWORK, features.FINAL, features.FOREVER, features.MODES, features.SWITCHES)
 UNCOVERED = tuple(key for key in features.ALL if key not in COVERED)
-# The ends of a call's values are rounded outwards to this many digits, so that FLINT's last ones do not show.
-CALL_DIGITS = 4
 # A term less its chord is bounded on this many slices of the fence, as interval arithmetic cancels nothing.
 SLICES = 64
 
@@ -169,41 +164,13 @@ def _with_calls(problem: Problem, index: int, sides: Box) -> Box:
     coupling, variables, box = network_of(problem).couplings[index], problem.variables, dict(sides)
     for i in sorted(problem.reached(coupling.term) & problem.calls.keys()):
         try:
-            box[i] = _call_values(problem.calls, i, box)
+            box[i] = call_values(problem.calls, i, box)
         except Undefined:
             raise InputError(
                 f"the coupling `{variables.names[index]}` has {variables.names[i]}, which is not shown to be "
                 "defined and bounded where a cell and its neighbours can be. Keep them from there in `sets`."
             ) from None
     return box
-
-
-def _call_values(calls: Calls, index: int, box: Box) -> Interval:
-    """An interval that holds the call on the box, which has the calls inside it. Raises Undefined."""
-    call = calls[index]
-    if (known := VALUES.get(call.function, LINE)).bounded:
-        return known
-    sides = [enclosure(argument, box) for argument in call.arguments]
-    if not all(side.bounded for side in sides):
-        if call.domain is not Domain.ANY:
-            raise Undefined(index)
-        return known
-    lows, highs = zip(*(side.ends for side in sides), strict=True)
-    if call.function == "abs":
-        return Interval(max(lows[0], -highs[0], ZERO), max(-lows[0], highs[0]))
-    if call.function in KINKED:
-        pick = min if call.function == "min" else max
-        return Interval(pick(lows), pick(highs))
-    exponent = call.exponent if call.function == "power" else ONE
-    with precision():
-        found = curve.values(
-            (Link(index, call.function, call.domain, exponent, ((ONE, 1, ()),)),), *sides[0].ends
-        )
-        if not abs(found) < LARGEST:
-            raise Undefined(index)
-        # The addend keeps an end that is nearly 0 short to write.
-        below, above = (round_up(upper(end + ball(1 / LARGEST)), CALL_DIGITS) for end in (-found, found))
-    return Interval(-below, above)
 
 
 def _disturbances(cell: Problem, box: Box) -> dict[int, Disturbance]:

@@ -9,14 +9,14 @@ from random import Random
 
 from shsbc.errors import InputError, NoCertificate
 from shsbc.model.box import LINE, Interval
-from shsbc.model.calls import Domain
+from shsbc.model.calls import KINKED, Domain
 from shsbc.model.noise import Noise
 from shsbc.model.polynomial import Polynomial, evaluate, used
 from shsbc.model.problem import Problem
 from shsbc.model.rational import ONE, ZERO, Rational, decimal_exponent
 from shsbc.model.sets import Cell
 from shsbc.proof.certificate import Design
-from shsbc.proof.functions.curve import KINKED, Curve, curve_of
+from shsbc.proof.functions.curve import Curve, curve_of
 from shsbc.proof.functions.enclosure import Enclosure, encloses
 from shsbc.proof.lower.loop import Loop, Use, kept_values, noise_laws, uses
 from shsbc.proof.premises.reach import use_around

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from shsbc.model.box import LINE, Box, Interval, implied_box
+from shsbc.model.calls import KINKED
 from shsbc.model.controller import Laws
 from shsbc.model.polynomial import Polynomial, degree, evaluate, sparse_terms, substitute, used
 from shsbc.model.problem import Problem
 from shsbc.model.rational import ZERO
 from shsbc.model.sets import Set
 from shsbc.proof.certificate import Design
-from shsbc.proof.functions.curve import KINKED
 from shsbc.proof.premises.reach import support
 from shsbc.proof.witness.univariate import some_value
 

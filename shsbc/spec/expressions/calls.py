@@ -14,6 +14,8 @@ from shsbc.spec.wording import quoted
 
 # The name of a variable that is kept free for a call.
 SPARE = ""
+# A name may be this much longer for each point of an `interp`.
+POINT_LENGTH = 100
 
 
 class NoRoom(Exception):
@@ -29,6 +31,7 @@ class CallTable:
         self._spare = (i for i in variables.call_indices if self._names[i] == SPARE)
         self.found: dict[int, Call] = {}
         self.depths: dict[int, int] = {}
+        self._points = 0
 
     def index(self, call: Call, text: str) -> int:
         """The variable of the call, which equal calls share."""
@@ -36,7 +39,8 @@ class CallTable:
         if name in self._indices:
             return self._indices[name]
         depth = 1 + max(self.depths.get(i, 0) for i in used(*call.arguments))
-        if depth > limits.CALL_DEPTH or len(name) > limits.CALL_LENGTH:
+        self._points += len(call.points)
+        if depth > limits.CALL_DEPTH or len(name) > limits.CALL_LENGTH + POINT_LENGTH * self._points:
             most = f"{limits.CALL_DEPTH} functions inside each other, or {limits.CALL_LENGTH:,} characters"
             raise InputError(f"written out, {quoted(text)} has more than the limit of {most}.")
         if len(self.found) == limits.CALLS:

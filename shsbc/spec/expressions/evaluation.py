@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 
 from flint import arb, fmpq
 
 from shsbc.errors import InputError
 from shsbc.model import calls
-from shsbc.model.expression import Call, Name, Negation, Number, Power, Product, Sum, Transpose, Tree
+from shsbc.model.expression import Call, Name, Negation, Number, Power, Product, Sum, Table, Transpose, Tree
 from shsbc.model.polynomial import constant_term
 from shsbc.model.rational import ONE, ZERO, Rational
 from shsbc.spec import limits
@@ -24,9 +25,10 @@ from shsbc.spec.expressions.matrices import (
     paired,
     rows_of,
     shape,
+    spread,
     transposed,
 )
-from shsbc.spec.expressions.scope import CONSTANT, Role, Scope
+from shsbc.spec.expressions.scope import CONSTANT, INFINITIES, Role, Scope
 from shsbc.spec.text.numbers import CONSTANTS, FUNCTIONS, literal, nearest_decimal
 from shsbc.spec.text.tokens import BACKSLASH_ADVICE
 from shsbc.spec.wording import fold, quoted
@@ -62,6 +64,10 @@ class Evaluator:
                 return self._transposed(tree)
             case Call():
                 return self._call(tree)
+            case Table():
+                return of_rows(
+                    [[spread(self.value(x), 1, quoted(x.text))[0] for x in row] for row in tree.rows]
+                )
 
     def end(self, tree: Tree) -> Value | float:
         """The end of an interval or the side of an inequality, which may be an infinity."""
@@ -78,7 +84,7 @@ class Evaluator:
         if fold(name) in self._scope.parameters:
             value = self._scope.parameter(name)
             return value if isinstance(value, float) else None
-        if name.lower() not in (".inf", "inf", "infinity") or self._scope.usable(name, self._role):
+        if name.lower() not in INFINITIES or self._scope.usable(name, self._role):
             return None
         return math.inf
 
@@ -185,7 +191,7 @@ class Evaluator:
 
     def _exponential(self, base: Sized, exponent: Sized, text: str) -> Sized:
         """b^x = exp(x log b)."""
-        self._require_calls(text)
+        self._require_calls(text, base, exponent)
         if base.polynomial.is_constant() and constant_term(base.polynomial) <= 0:
             raise InputError(f"{quoted(text)} has a variable exponent, so its base must be positive.")
         logarithm = self._function("log", base, f"the logarithm of the base of {text}")
@@ -213,18 +219,53 @@ class Evaluator:
         self._scope.rounded.add(text)
         return self._algebra.constant(nearest_decimal(compute, text, self._scope.allowance))
 
-    def _require_calls(self, text: str) -> None:
-        if not self._role.calls:
+    def _require_calls(self, text: str, *arguments: Sized) -> None:
+        scope = self._scope
+        if self._role.calls:
+            return
+        own = calls.reached(scope.calls.found, *(each.polynomial for each in arguments))
+        if not (self._role.timed and own - {*scope.variables.call_indices} <= {scope.time}):
             raise InputError(
                 f"{quoted(text)} is not polynomial, and sets and certificates must be polynomial. "
                 "Functions of variables work in the flow, the jump and given controllers."
+                + " A set may have functions of the time alone."
+                * (self._role.timed and bool(scope.time))
             )
 
     def _term(self, function: str, text: str, *arguments: Sized) -> Sized:
-        self._require_calls(text)
+        self._require_calls(text, *arguments)
         call = calls.Call(function, tuple(map(self._algebra.finished, arguments)), self._role.of_readings)
-        self._algebra.spend(NAMING_WORK * sum(map(len, call.arguments)))
+        return self._variable_of(call, text)
+
+    def _variable_of(self, call: calls.Call, text: str) -> Sized:
+        self._algebra.spend(NAMING_WORK * (sum(map(len, call.arguments)) + len(call.points)))
         return self._algebra.variable(self._scope.calls.index(call, text))
+
+    def _profile(self, tree: Call) -> Value:
+        """interp(at, abscissae, values)."""
+        at, *vectors = map(self.value, tree.arguments)
+        text, columns = tree.text, [[x.polynomial for row in rows_of(each) for x in row] for each in vectors]
+        if any(min(shape(each)) > 1 for each in vectors) or len(columns[0]) != len(columns[1]):
+            shapes = " and ".join(map(described, vectors))
+            raise InputError(f"{quoted(text)} needs two vectors of one length, and has {shapes}.")
+        if not all(x.is_constant() for column in columns for x in column):
+            raise InputError(f"the points of {quoted(text)} must be constants.")
+        points = tuple(zip(*(map(constant_term, column) for column in columns), strict=True))
+        if len(points) > limits.POINTS:
+            raise InputError(f"{quoted(text)} has more than the limit of {limits.POINTS:,} points.")
+        for k, ((before, _), (after, _)) in enumerate(pairwise(points), start=2):
+            if after <= before:
+                cause = f"the first vector of {quoted(text)} must rise, and its entry {k} does not"
+                raise InputError(f"{cause}. For a step, put two points close together.")
+
+        def profile(entry: Sized) -> Sized:
+            call = calls.Call("interp", (self._algebra.finished(entry),), self._role.of_readings, points)
+            if entry.polynomial.is_constant():
+                return self._algebra.constant(call.interpolated(constant_term(entry.polynomial)))
+            self._require_calls(text, entry)
+            return self._variable_of(call, text)
+
+        return self._matrices.each(profile, at)
 
     def _limited(self, tree: Call) -> Value:
         """`min`, `max`, and clip(x, low, high) = min(max(x, low), high)."""
@@ -259,6 +300,8 @@ class Evaluator:
         return self._term(name, text, left, right)
 
     def _call(self, tree: Call) -> Value:
+        if tree.function == "interp":
+            return self._profile(tree)
         if tree.function in ARITY:
             return self._limited(tree)
         name, text, argument = tree.function, tree.text, self.value(tree.arguments[0])
@@ -287,7 +330,7 @@ class Evaluator:
 
     def _of_variable(self, name: str, value: Sized, text: str) -> Sized:
         algebra = self._algebra
-        self._require_calls(text)
+        self._require_calls(text, value)
         if name == "sqrt":
             return self.power(value, fmpq(1, 2), text)
         if name == "log10":

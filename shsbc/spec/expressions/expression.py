@@ -13,17 +13,18 @@ from flint import fmpq
 from shsbc.errors import InputError
 from shsbc.model.box import Interval
 from shsbc.model.controller import Law
-from shsbc.model.expression import Call, Tree
+from shsbc.model.expression import Call, Table, Tree
 from shsbc.model.polynomial import Polynomial, constant_term, used
 from shsbc.model.rational import Rational, to_text
 from shsbc.spec import limits
 from shsbc.spec.expressions.algebra import Sized
+from shsbc.spec.expressions.data import rows_in, text_of
 from shsbc.spec.expressions.evaluation import Evaluator
 from shsbc.spec.expressions.matrices import Matrix, Value, of_rows, paired, rows_of, spread
 from shsbc.spec.expressions.parser import Parser
 from shsbc.spec.expressions.scope import CONSTANT, Extended, Role, Scope
 from shsbc.spec.text.numbers import Scientific, check_range, scalar_text
-from shsbc.spec.wording import kind_of, quoted, shortened
+from shsbc.spec.wording import quoted, shortened
 
 
 class Inequality(NamedTuple):
@@ -42,13 +43,6 @@ def interval(low: Extended, high: Extended) -> Interval:
         ends = shortened(f"{to_text(high)}, {to_text(low)}")
         raise InputError(f"the interval is reversed. Put the lower end first: [{ends}].")
     return Interval(low, high)
-
-
-def text_of(value: object) -> str:
-    text = scalar_text(value)
-    if not isinstance(text, str):
-        raise InputError(f"expected a number or an expression, found {kind_of(value)}.")
-    return text
 
 
 class Expression:
@@ -78,6 +72,11 @@ class Expression:
         """As `numbers`, but an infinity will do."""
         return self._ends(self._end(), size)
 
+    def moving_ends(self, size: int) -> list[Polynomial | float]:
+        """As `ends`, but they may depend on the role's variables."""
+        value = self._end()
+        return [value] * size if isinstance(value, float) else [*self._finished(value, size)]
+
     def parameter(self) -> Extended | Matrix[Rational]:
         value = self._end()
         if isinstance(value, float):
@@ -93,9 +92,15 @@ class Expression:
 
     def laws(self, size: int) -> list[Law]:
         if isinstance(self._data, list):
-            entries = spread(of_rows(_rows(self._data)), size, self._label)
+            entries = spread(of_rows(rows_in(self._data)), size, self._label)
             return [Expression(text_of(entry), self._scope, self._role).law() for entry in entries]
         tree = self._tree()
+        if isinstance(tree, Table):
+            trees: list[Tree] = spread(of_rows(tree.rows), size, self._label)
+            return [law for entry in trees for law in self._laws(entry, 1)]
+        return self._laws(tree, size)
+
+    def _laws(self, tree: Tree, size: int) -> list[Law]:
         ends = self._limits(tree)
         if not (isinstance(tree, Call) and ends):
             return [Law(entry) for entry in self._finished(self._evaluator.value(tree), size)]
@@ -167,7 +172,7 @@ class Expression:
         return [constant_term(entry) for entry in self._finished(value, size)]
 
     def _listed(self) -> Value:
-        rows = enumerate(_rows(self._data), start=1)
+        rows = enumerate(rows_in(self._data), start=1)
         return of_rows([[self._entry(item, i, j) for j, item in enumerate(row, start=1)] for i, row in rows])
 
     def _entry(self, item: Any, row: int, column: int) -> Sized:
@@ -190,20 +195,3 @@ class Expression:
 
 def too_many_inequalities() -> InputError:
     return InputError(f"the set has more than the limit of {limits.INEQUALITIES} inequalities.")
-
-
-def _rows(data: list[Any]) -> list[list[Any]]:
-    """A list of numbers is a column."""
-    if not data or [] in data:
-        raise InputError("a list is empty. A column is written [1, 2], and a matrix [[1, 2], [3, 4]].")
-    if not any(isinstance(row, list) for row in data):
-        return [[item] for item in data]
-    for number, row in enumerate(data, start=1):
-        if not isinstance(row, list):
-            raise InputError(
-                f"row {number} is {kind_of(row)}, and others are lists. Put [ ] around each row."
-            )
-        if len(row) != len(data[0]):
-            lengths = f"row {number} has {len(row)}, and row 1 has {len(data[0])}"
-            raise InputError(f"the rows differ in their number of entries: {lengths}. Decimals take a point.")
-    return data

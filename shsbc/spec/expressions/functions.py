@@ -7,7 +7,7 @@ from shsbc.spec.wording import QUOTED_LENGTH, quoted
 
 OF_NUMBERS = (*FUNCTIONS, "sqrt", "abs")
 # The functions of more than one argument, with how many they take.
-ARITY = {"min": 2, "max": 2, "clip": 3}
+ARITY = {"min": 2, "max": 2, "clip": 3, "interp": 3}
 CALLABLE = (*OF_NUMBERS, *ARITY, "eye", "ones", "diag", "sum", "inv")
 _SYNONYMS = {
     "arcsin": "asin",
@@ -24,6 +24,7 @@ _SYNONYMS = {
     "fmax": "max",
     "maximum": "max",
     "clamp": "clip",
+    "interp1": "interp",
     "identity": "eye",
     "inverse": "inv",
     "sqt": "sqrt",

@@ -4,7 +4,10 @@ chain    = sum (("<=" | ">=" | "=") sum)+
 sum      = product (("+" | "-") product)*
 product  = signed (("*" | "@" | "/" | "\\" | ".*" | "./" | nothing) signed)*
 signed   = ("+" | "-")* atom ["'"] [("^" | ".^") signed]
-atom     = number | name | function "(" sum ("," sum)* ")" | "(" sum ")" | "√" atom
+atom     = number | name | function "(" argument ("," argument)* ")" | "(" sum ")" | "√" atom
+argument = sum | "[" sum ("," sum)* "]"
+
+A name of `let` gives the tree of its expression.
 
 Of the scope it needs only the names, by which it finds text that has two meanings. It needs no ring.
 """
@@ -25,18 +28,20 @@ from shsbc.model.expression import (
     Power,
     Product,
     Sum,
+    Table,
     Transpose,
     Tree,
 )
 from shsbc.spec import limits
+from shsbc.spec.expressions.data import rows_in, text_of
 from shsbc.spec.expressions.functions import ARITY, CALLABLE, no_function
 from shsbc.spec.expressions.scope import CONSTANT, Role, Scope
-from shsbc.spec.mistakes import Exhausted
+from shsbc.spec.mistakes import AlreadyReported, Exhausted
 from shsbc.spec.text.lookalikes import DECIMAL_COMMA, comma_advice, lookalikes
 from shsbc.spec.text.numbers import CONSTANTS
-from shsbc.spec.text.tokens import BACKSLASH_ADVICE, Token, tokenize
+from shsbc.spec.text.tokens import BACKSLASH_ADVICE, BRACKET_ADVICE, Token, tokenize
 from shsbc.spec.text.typeset import plain, require_one_meaning, small_letter
-from shsbc.spec.wording import either, fold, quoted
+from shsbc.spec.wording import either, fold, quoted, shortened
 
 RELATIONS = ("<=", ">=", "=")
 PRODUCTS = ("*", "/", "\\", ".*", "./")
@@ -63,7 +68,9 @@ class _Reach(NamedTuple):
 class Parser:
     """One piece of text. Call one of the public methods, once, to read all of it."""
 
-    def __init__(self, text: str, scope: Scope, role: Role = CONSTANT):
+    def __init__(self, text: str, scope: Scope, role: Role = CONSTANT, within: tuple[str, ...] = ()):
+        """`within` has the names of `let` that led to this text."""
+        self._within = within
         self._text, self._scope, self._role = plain(text).strip(), scope, role
         self._tokens = tokenize(self._text, max(scope.symbols_left + 1, 0))
         scope.symbols_left -= len(self._tokens) - 1
@@ -126,6 +133,8 @@ class Parser:
             return InputError(comma_advice(self._text))
         if token.kind == "end":
             return InputError(f"{text} ends too early: {wanted} is missing.")
+        if token.kind == "[":
+            return InputError(f"`[` has no meaning in {text}. {BRACKET_ADVICE}")
         if token.kind == "\\":
             return InputError(f"{text} has no matrix before its `\\`. {BACKSLASH_ADVICE}")
         if token.kind == ")" and self._text.count(")") > self._text.count("("):
@@ -267,7 +276,28 @@ class Parser:
         self._require_plain_name(token.text)
         if self._scope.named(token.text):
             self._last_variable = token.start
-        return Name(token.text, token.text)
+        return self._let(token) if fold(token.text) in self._scope.lets else Name(token.text, token.text)
+
+    def _let(self, token: Token) -> Tree:
+        """It is read anew at each use, so the limit on symbols counts it as written out."""
+        key = fold(token.text)
+        self._scope.consulted.add(key)
+        if (data := self._scope.lets[key]) is None:
+            raise AlreadyReported
+
+        def entry(item: object) -> Tree:
+            inner = Parser(text_of(item), self._scope, self._role, (*self._within, key))
+            inner._depth = self._depth
+            tree = inner.expression()
+            self._last_variable = token.start if inner._last_variable >= 0 else self._last_variable
+            return tree
+
+        if key in self._within:
+            circle = " → ".join((*self._within[self._within.index(key) :], key))
+            raise InputError(f"the names of `let` go in a circle: {shortened(circle)}.")
+        if isinstance(data, list):
+            return Table(token.text, tuple(tuple(map(entry, row)) for row in rows_in(data)))
+        return entry(data)
 
     def _call(self, token: Token) -> Tree:
         name = token.text
@@ -281,10 +311,18 @@ class Parser:
         arguments = [self._sum()]
         while len(arguments) < ARITY[name]:
             self._expect(",")
-            arguments.append(self._sum())
+            arguments.append(self._column() if name == "interp" and self._next.kind == "[" else self._sum())
         if self._next.kind == "," and not DECIMAL_COMMA.match(self._text, self._next.start):
             raise InputError(
                 f"in {quoted(self._text)}, `{name}` takes {ARITY[name]} arguments, and has more."
             )
         self._expect(")")
         return arguments
+
+    def _column(self) -> Tree:
+        first, rows = self._take(), [(self._sum(),)]
+        while self._next.kind == ",":
+            self._take()
+            rows.append((self._sum(),))
+        self._expect("]")
+        return Table(self._since(first), tuple(rows))

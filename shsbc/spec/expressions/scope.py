@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from shsbc.errors import InputError
@@ -16,11 +16,14 @@ from shsbc.spec.expressions.calls import CallTable
 from shsbc.spec.expressions.matrices import Matrix, Value
 from shsbc.spec.limits import Allowance
 from shsbc.spec.mistakes import AlreadyReported
+from shsbc.spec.text.document import texts_in
 from shsbc.spec.text.numbers import CONSTANTS
+from shsbc.spec.text.tokens import names_in
 from shsbc.spec.wording import did_you_mean, either, fold, listed, quoted
 
 # More notes than this would only hide the first.
 MOST_DOUBTS = 20
+INFINITIES = (".inf", "inf", "infinity")
 
 Extended = Rational | float
 """A number that may end an interval. The only floats are the two infinities."""
@@ -33,12 +36,14 @@ class Role:
     Attributes:
         calls: Whether functions of them may occur.
         of_readings: Whether this is a controller.
+        timed: Whether functions of the time alone may.
     """
 
     allowed: Collection[int]
     description: str
     calls: bool = False
     of_readings: bool = False
+    timed: bool = False
 
 
 CONSTANT = Role((), "a constant")
@@ -62,6 +67,8 @@ class Scope:
         mode_values: By name, the modes, whose labels are among the parameters. `modes` has them by variable.
         unclear_labels: Those to which two modes give different numbers.
         defining: The parameter whose definition is being read.
+        lets: By folded name, what each name of `let` stands for, as it was written.
+        time_name: That of the time, if it has one. `time` is its variable.
     """
 
     def __init__(self, variables: Variables, allowance: Allowance):
@@ -76,7 +83,8 @@ class Scope:
         self.spellings: set[str] = set()
         self.settled: frozenset[str] = frozenset()
         self.doubts: dict[str, None] = {}
-        self.defining = ""
+        self.defining = self.time_name = ""
+        self.lets: dict[str, Any] = {}
         self.mode_values: dict[str, Mode] = {}
         self.unclear_labels: set[str] = set()
         self.declare(variables, {})
@@ -94,11 +102,15 @@ class Scope:
         self.mixes: dict[int, Sized] = {}
         self.spellings.update(declared)
         self.has_exponent_name = any(re.fullmatch("[eE][0-9]*", fold(name)) for name in self.spellings)
-        self.states = Role(variables.state_indices, "in terms of the states")
+        self.time = self.indices.get(fold(self.time_name)) if self.time_name else None
+        plant = range(len(variables.states) if self.time is None else self.time)
+        self.states = Role(plant, "in terms of the states")
         self.inputs = Role(variables.input_indices, "in terms of the inputs")
         self.modes = {self.indices[fold(name)]: mode for name, mode in self.mode_values.items()}
         hybrid = {*variables.state_indices, *variables.mode_indices}
         self.hybrid = Role(hybrid, "in terms of the states" + (" and modes" if variables.modes else ""))
+        self.plant = replace(self.hybrid, allowed={*plant, *variables.mode_indices})
+        self.region = replace(self.hybrid, timed=True)
         self.input_set = Role({*variables.input_indices, *variables.mode_indices}, self.inputs.description)
         self.law = Role(hybrid, self.hybrid.description, calls=True, of_readings=True)
         in_switch = {*hybrid, *variables.disturbance_indices, *variables.cell_parameter_indices}
@@ -118,11 +130,21 @@ class Scope:
         return (self.indices[key],) if key in self.indices else self.vectors.get(key, ())
 
     def declares(self, name: str) -> bool:
-        return bool(self.named(name)) or fold(name) in self.parameters
+        return bool(self.named(name)) or fold(name) in self.parameters or fold(name) in self.lets
+
+    def mentioned(self, data: Any) -> set[str]:
+        """The folded names in the data, and in each name of `let` among them."""
+        found: set[str] = set()
+        pending = [data]
+        while pending:
+            fresh = set().union(*map(names_in, texts_in(pending.pop()))) - found
+            found |= fresh
+            pending += [self.lets[key] for key in fresh & self.lets.keys()]
+        return found
 
     def usable(self, name: str, role: Role) -> bool:
         """Whether a declared name could stand in this place."""
-        if fold(name) in self.parameters:
+        if fold(name) in self.parameters or fold(name) in self.lets:
             return fold(name) != self.defining
         return any(index in role.allowed for index in self.named(name))
 
@@ -182,6 +204,8 @@ class Scope:
         return self.mixes.get(index) or self.algebra.variable(index)
 
     def _kind(self, index: int) -> str:
+        if index == self.time:
+            return "the time"
         if index in self.variables.state_indices:
             return "a state"
         if index in self.variables.mode_indices:
@@ -208,12 +232,13 @@ class Scope:
         if name.startswith("other."):
             return "`other.` takes the name of a state, in `network.coupling`."
         if name == "t":
-            return "To depend on time, add a state `t` with drift 1."
+            return "To depend on time, add `time: t`."
         self.algebra.spend(100 * len(self.parameters))
         known = [
             *(each for each in self.variables.names if each and "(" not in each),
             *self.vectors,
             *self.parameters,
+            *self.lets,
             *(c for c in CONSTANTS if c == name.lower()),
         ]
         return did_you_mean(name, known, "Declare it under `states`, `inputs`, `parameters` or `jump.noise`.")

@@ -22,7 +22,7 @@ from shsbc.spec.sections.reader import Reader
 from shsbc.spec.sections.schema import CertificateSection, DegreesSection, SpecSection
 from shsbc.spec.sections.sets import read_set, read_sets
 from shsbc.spec.sections.uncertainty import check_sensors, read_uncertainty, seen_modes
-from shsbc.spec.wording import listed
+from shsbc.spec.wording import MOST_NAMED, listed
 
 
 def build(spec: SpecSection, reader: Reader, origins: Mapping[KeyPath, Origin]) -> Problem:
@@ -30,6 +30,7 @@ def build(spec: SpecSection, reader: Reader, origins: Mapping[KeyPath, Origin]) 
     if not (spec.flow or spec.jump):
         reader.mistakes.add((), "the system has no dynamics. Give a `flow`, a `jump` or both.")
     read_modes(spec, reader)
+    reader.check_lets()
     disturbances, sensors = read_uncertainty(spec, reader)
     seen = seen_modes(spec, reader)
     plant = read_plant(
@@ -55,6 +56,7 @@ def build(spec: SpecSection, reader: Reader, origins: Mapping[KeyPath, Origin]) 
         switches=plant.switches,
         seen_modes=seen,
         network=read_network(spec.network, plant.couplings, origins, reader) if spec.network else None,
+        time=reader.scope.time,
     )
     if spec.network:
         check_network(problem, reader)
@@ -74,6 +76,8 @@ def build(spec: SpecSection, reader: Reader, origins: Mapping[KeyPath, Origin]) 
         problem = replace(problem, preferences=read_preferences(spec.preferences, problem, reader))
     if spec.certificate:
         problem = replace(problem, claim=_read_claim(spec.certificate, problem, reader))
+    if unused := reader.unused_lets():
+        reader.notes.append(f"`let` has {listed(unused[:MOST_NAMED])}, which nothing uses.")
     return problem
 
 
@@ -82,6 +86,8 @@ def _check_time(problem: Problem, reader: Reader) -> None:
     if problem.timing is None and problem.variables.inputs and problem.held_inputs:
         cause = "an input that is held needs a period. Add `timing: {tau: ...}`, or `feedback: continuous`."
         mistakes.add(("timing",), cause)
+    if problem.time is not None and problem.network is not None:
+        mistakes.add(("time",), "a `network` does not take `time`.")
     sets, time = problem.sets, problem.horizon.time
     if sets.final and problem.horizon.forever:
         mistakes.add(("sets", "final"), "`horizon: forever` has no end. Give a horizon, or use `sets.goal`.")

@@ -18,6 +18,8 @@ from shsbc.spec.wording import canonical, fold, kind_of, quoted
 OTHER = "other."
 _KINDS = {
     "states": "a state",
+    "time": "the time",
+    "let": "a name in `let`",
     "inputs": "an input",
     "jump": "a noise",
     "disturbances": "a disturbance",
@@ -47,6 +49,7 @@ def declarations(spec: SpecSection, mistakes: Mistakes) -> list[Declaration]:
     noises = spec.jump.noise if spec.jump else {}
     found = [
         *_listed("states", spec.states, mistakes),
+        *([] if spec.time is None else [Declaration(("time",), spec.time)]),
         *_listed("inputs", spec.inputs, mistakes),
         *(Declaration(("jump", "noise", name), name, noises[name].size) for name in sorted(noises)),
         *(Declaration(("disturbances", name), name) for name in sorted(spec.disturbances)),
@@ -59,13 +62,15 @@ def declarations(spec: SpecSection, mistakes: Mistakes) -> list[Declaration]:
             mistakes.add(("states",), "there is no state. Name at least one, as in [x].")
         mistakes.raise_any()  # No expression can be judged without the names.
     _require_few(len(found), mistakes)
-    if len(spec.parameters) > limits.PARAMETERS:
-        mistakes.discard(("parameters",), f"there are more than the limit of {limits.PARAMETERS}.")
-        mistakes.raise_any()
+    for key in ("parameters", "let"):
+        if len(getattr(spec, key)) > limits.PARAMETERS:
+            mistakes.discard((key,), f"there are more than the limit of {limits.PARAMETERS}.")
+            mistakes.raise_any()
     found += [
         Declaration(("parameters", name), name, uncertain=bool(between_key(value)))
         for name, value in spec.parameters.items()
     ]
+    found += [Declaration(("let", name), name) for name in spec.let]
     first: dict[str, Declaration] = {}
     for each in found:
         if len(each.name) > limits.NAME_LENGTH or not is_name(each.name):
@@ -106,10 +111,8 @@ def expanded(
     declared: Sequence[Declaration], sizes: Mapping[str, int], mistakes: Mistakes
 ) -> tuple[Variables, dict[str, list[str]]]:
     """The variables, and the entries of each vector. What a mapping declares is sorted by name."""
-    _require_few(
-        sum(sizes.get(each.name, 1) for each in declared if each.uncertain or each.path[0] != "parameters"),
-        mistakes,
-    )
+    variables = (each for each in declared if each.uncertain or each.path[0] not in ("parameters", "let"))
+    _require_few(sum(sizes.get(each.name, 1) for each in variables), mistakes)
     vectors = {name: [f"{name}{k + 1}" for k in range(size)] for name, size in sizes.items()}
     taken = {fold(each.name): _KINDS[str(each.path[0])] for each in declared}
     names: dict[str | int, list[str]] = {key: [] for key in _KINDS}
@@ -124,6 +127,7 @@ def expanded(
                 mistakes.raise_any()
             taken[fold(entry)] = f"an entry of {quoted(each.name)}"
     noises, disturbances = (tuple(sorted(names[key])) for key in ("jump", "disturbances"))
+    names["states"] += names["time"]
     states, inputs, modes = (tuple(names[key]) for key in ("states", "inputs", "modes"))
     couplings, per_cell = (
         tuple(each.name for each in declared if each.path[:2] == ("network", key))

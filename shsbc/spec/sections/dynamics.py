@@ -24,6 +24,8 @@ from shsbc.spec.wording import quoted
 def read_flow(flow: FlowSection, reader: Reader) -> Flow:
     role = reader.scope.flow
     drift = reader.vector(("flow", "drift"), flow.drift, role, "If it has no drift, write `STATE: 0`.")
+    if (time := reader.scope.time) is not None:
+        drift = (*drift[:time], reader.variables.constant(1), *drift[time + 1 :])
     diffusion: list[tuple[Polynomial, ...]] = []
     for i, entries in enumerate(flow.diffusion):
         if len(diffusion) <= limits.NOISE_SOURCES:
@@ -74,14 +76,16 @@ def _require_gains(name: str, size: int, found: tuple[int, int], width: int) -> 
         )
 
 
-def read_jump(jump: JumpSection, reader: Reader) -> Jump:
+def read_jump(jump: JumpSection, flows: bool, reader: Reader) -> Jump:
     noise: dict[int, Noise] = {}
     for name, section in jump.noise.items():  # They come first, since the map may use a correlated one.
         if any(i in reader.variables.noise_indices for i in reader.scope.named(name)):
             noise |= read_noise(name, section, reader)
     advice = "If a jump leaves it as it is, write `STATE: STATE`."
     landing = reader.vector(("jump", "map"), jump.map, reader.scope.jump, advice)
-    return Jump(landing, dict(sorted(noise.items())))
+    added = range(len(reader.scope.states.allowed), len(landing))
+    kept = (reader.variables.variable(i) + int(i == reader.scope.time and not flows) for i in added)
+    return Jump((*landing[: added.start], *kept), dict(sorted(noise.items())))
 
 
 def read_timing(spec: SpecSection, reader: Reader) -> Timing | None:

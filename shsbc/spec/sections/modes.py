@@ -11,7 +11,8 @@ from shsbc.model.rational import Rational, to_text
 from shsbc.model.sets import Set
 from shsbc.model.switches import Mode, Switch, Trigger
 from shsbc.spec import limits
-from shsbc.spec.expressions.expression import Expression, text_of
+from shsbc.spec.expressions.data import text_of
+from shsbc.spec.expressions.expression import Expression
 from shsbc.spec.expressions.scope import Role
 from shsbc.spec.mistakes import KeyPath
 from shsbc.spec.sections.reader import Reader
@@ -80,7 +81,7 @@ def with_guards(switches: tuple[Switch, ...], spec: SpecSection, reader: Reader)
     found = []
     for i, switch in enumerate(switches):
         data = spec.switches[i].when
-        guard = reader.set(("switches", i, "when"), {} if data is None else data, reader.scope.hybrid)
+        guard = reader.set(("switches", i, "when"), {} if data is None else data, reader.scope.region)
         found.append(replace(switch, when=guard or Set(())))
     return tuple(found)
 
@@ -125,7 +126,7 @@ def _assigns(path: KeyPath, entries: dict[str, Any], reader: Reader) -> dict[int
         reader.mistakes.discard(path, "the switch sets nothing. Give a mode or a state its new value.")
     for name, data in entries.items():
         with reader.mistakes.at(*path, name):
-            indices = key_indices(name, scope, scope.hybrid, found)
+            indices = key_indices(name, scope, scope.plant, found)
             if (mode := scope.modes.get(indices[0])) is None:
                 values = Expression(data, scope, scope.switch).polynomials(len(indices))
             else:

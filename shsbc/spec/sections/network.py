@@ -12,7 +12,8 @@ from shsbc.model.network import NAMED, Coupling, Edge, Graph, Grid, Listed, Netw
 from shsbc.model.problem import Leaving, Problem
 from shsbc.model.rational import ONE, Rational, to_text
 from shsbc.spec import limits
-from shsbc.spec.expressions.expression import Expression, text_of
+from shsbc.spec.expressions.data import text_of
+from shsbc.spec.expressions.expression import Expression
 from shsbc.spec.files.network import Origin
 from shsbc.spec.files.packing import unpacked
 from shsbc.spec.files.source import choice

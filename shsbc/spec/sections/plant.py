@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -15,12 +16,13 @@ from shsbc.model.switches import Switch
 from shsbc.spec import limits
 from shsbc.spec.expressions.calls import SPARE, Arrangement, NoRoom
 from shsbc.spec.expressions.expression import Expression
+from shsbc.spec.mistakes import Mistakes
 from shsbc.spec.sections.dynamics import read_flow, read_jump
 from shsbc.spec.sections.modes import read_switches, with_guards
 from shsbc.spec.sections.network import read_couplings
 from shsbc.spec.sections.reader import Reader
 from shsbc.spec.sections.schema import SpecSection
-from shsbc.spec.sections.set_forms import key_indices
+from shsbc.spec.sections.set_forms import SetReader, key_indices
 from shsbc.spec.wording import MOST_NAMED, listed, quoted
 
 # A ring cannot grow, so the reading starts again with more spare variables. Each makes arithmetic slower.
@@ -45,6 +47,7 @@ def read_plant(spec: SpecSection, measured: Collection[int], reader: Reader) -> 
     polynomials += [law.polynomial for given in laws.values() for law in given.values()]
     polynomials += [coupling.term for coupling in couplings.values()]
     kept = reached(found, *polynomials).intersection(found) if found else set()
+    kept |= {i for i in found if not found[i].of_readings and _of_time(found, i, reader)}
     final = Arrangement(reader.variables, reader.scope.calls, kept)
     reader.declare(final.variables)
     laws = {
@@ -72,7 +75,8 @@ def _read(spec: SpecSection, measured: Collection[int], reader: Reader, room: in
     reader.declare(replace(reader.variables, calls=(SPARE,) * room))
     reader.read_derived(spec.parameters)
     flow = read_flow(spec.flow, reader) if spec.flow else None
-    jump = read_jump(spec.jump, reader) if spec.jump else None
+    jump = read_jump(spec.jump, bool(flow), reader) if spec.jump else None
+    _meet_calls_of_sets(spec, reader)
     laws = {
         part: _read_laws(part, getattr(spec.controller, part, {}), dynamics, measured, reader)
         for part, dynamics in (("flow", flow), ("jump", jump))
@@ -85,6 +89,18 @@ def _read(spec: SpecSection, measured: Collection[int], reader: Reader, room: in
         read_switches(spec, reader),
         read_couplings(spec.network, reader),
     )
+
+
+def _meet_calls_of_sets(spec: SpecSection, reader: Reader) -> None:
+    """Give each function of time in a set its variable. The sets are read, and judged, in the final ring."""
+    sets = [data for key, data in spec.sets if key not in ("initial", "input")]
+    for data in (*sets, *(switch.when for switch in spec.switches)) if reader.scope.time else ():
+        with suppress(InputError):
+            SetReader(reader.scope, reader.scope.region, Mistakes()).read(data, ())
+
+
+def _of_time(calls: Calls, index: int, reader: Reader) -> bool:
+    return reached(calls, reader.variables.variable(index)) - calls.keys() == {reader.scope.time}
 
 
 def _read_laws(

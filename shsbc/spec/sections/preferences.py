@@ -27,7 +27,7 @@ def read_preferences(section: PreferencesSection, problem: Problem, reader: Read
             reader.mistakes.add(
                 ("preferences", "set_point"), f"the value of {names[i]} is outside the state set."
             )
-    if len(set_point) == len(problem.variables.states) and set_point in problem.sets.unsafe:
+    if len(set_point) == len(problem.plant_states) and set_point in problem.sets.unsafe:
         reader.mistakes.add(("preferences", "set_point"), "this point is unsafe.")
     return Preferences(set_point, max_gain)
 

@@ -15,14 +15,15 @@ from shsbc.model.sets import Cell, Set
 from shsbc.spec import limits
 from shsbc.spec.checks.elimination import provably_empty
 from shsbc.spec.expressions.expression import Expression
+from shsbc.spec.expressions.functions import CALLABLE
 from shsbc.spec.expressions.matrices import shape_text
-from shsbc.spec.expressions.scope import Role, Scope
+from shsbc.spec.expressions.parser import Parser
+from shsbc.spec.expressions.scope import INFINITIES, Role, Scope
 from shsbc.spec.mistakes import KeyPath, Mistakes, dotted
 from shsbc.spec.sections.declarations import Declaration, declarations, expanded
 from shsbc.spec.sections.schema import SpecSection
 from shsbc.spec.sections.set_forms import SetReader, key_indices
-from shsbc.spec.text.document import texts_in
-from shsbc.spec.text.tokens import names_in
+from shsbc.spec.text.numbers import CONSTANTS
 from shsbc.spec.wording import MOST_NAMED, fold, listed, quoted, shortened
 
 
@@ -37,8 +38,11 @@ class Reader:
         # Sizes may depend on parameters, so those are read while each vector is still one name.
         self.scope = Scope(expanded(declared, {}, mistakes)[0], limits.IN_SPEC)
         self.scope.settled = settled
-        self.scope.spellings.update(spec.parameters)
+        self.scope.spellings.update(spec.parameters, spec.let)
+        self.scope.time_name = spec.time or ""
         self.scope.declare(self.scope.variables, {})
+        self._lets = {fold(each.name): each.name for each in declared if each.path[0] == "let"}
+        self.scope.lets = {key: spec.let[name] for key, name in self._lets.items()}
         self.scope.uncertain = {fold(each.name) for each in declared if each.uncertain}
         self._derived: list[str] = []
         self._read_parameters(spec.parameters)
@@ -48,6 +52,24 @@ class Reader:
     def declare(self, variables: Variables) -> None:
         self.variables = variables
         self.scope.declare(variables, self._vectors)
+
+    def check_lets(self) -> None:
+        """Report each mistake that a name of `let` has in any place once, and at its own line."""
+        scope = self.scope
+        role = Role(scope.anything.allowed, scope.anything.description, calls=True)
+        for key in sorted(self._lets, key=lambda key: len(scope.mentioned(scope.lets[key]))):
+            consulted = set(scope.consulted)
+            with self.mistakes.at("let", self._lets[key]):
+                Parser(self._lets[key], scope, role).expression()
+                for name in sorted(scope.mentioned(scope.lets[key]) - {*CALLABLE, *CONSTANTS}):
+                    if not scope.declares(name) and name.lower() not in INFINITIES:
+                        scope.entries(name, role)
+            scope.consulted = consulted
+            if self.mistakes.within("let", self._lets[key]):
+                scope.lets[key] = None
+
+    def unused_lets(self) -> list[str]:
+        return [name for key, name in self._lets.items() if key not in self.scope.consulted]
 
     def read_derived(self, definitions: Mapping[str, Any]) -> None:
         """The parameters that are built from uncertain ones. They hold until the next `declare`."""
@@ -62,9 +84,7 @@ class Reader:
     def _read_parameters(self, definitions: Mapping[str, Any]) -> None:
         names = {fold(name): name for name in definitions if fold(name) not in self.scope.indices}
         self.scope.parameters = dict.fromkeys(names)
-        mentioned = {
-            key: set().union(*map(names_in, texts_in(definitions[name]))) for key, name in names.items()
-        }
+        mentioned = {key: self.scope.mentioned(definitions[name]) for key, name in names.items()}
         needs = {key: sorted(others.intersection(names)) for key, others in mentioned.items()}
         for key in self._in_order(needs, names):
             if any(other in self.scope.uncertain or other in self.scope.derived for other in mentioned[key]):
@@ -164,7 +184,7 @@ class Reader:
                 found |= zip(
                     indices, Expression(data, self.scope, role).polynomials(len(indices)), strict=True
                 )
-        missing = [name for i, name in enumerate(self.variables.states) if i not in found]
+        missing = [self.variables.states[i] for i in self.scope.states.allowed if i not in found]
         if missing and if_missing:
             cause = f"there is no entry for the state {listed(missing[:MOST_NAMED])}. {if_missing}"
             self.mistakes.add(path, cause.replace("STATE", shortened(missing[0])))

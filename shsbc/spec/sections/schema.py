@@ -272,6 +272,10 @@ class SpecSection(Section):
     parameters: dict[str, Parameter] = Field(
         {}, description="Name → a constant, a column, a matrix by rows, a file, or {between: [low, high]}."
     )
+    time: Scalar | None = Field(
+        None, description="A name for the time since the start. With no flow it counts steps."
+    )
+    let: Vector = Field({}, description="Name → an expression that it stands for.")
     disturbances: dict[str, Ends] = Field(
         {}, description="Name → [low, high]. It may take any value in the interval at any instant."
     )
@@ -305,7 +309,7 @@ class SpecSection(Section):
     horizon: Annotated[HorizonSection, BeforeValidator(_horizon)] = Field(
         description="For how long the system must stay safe: {steps}, {time} or `forever`."
     )
-    family: Family | None = Field(None, description="The form of the barrier; the search chooses by default.")
+    family: Family | None = Field(None, description="The kind of proof; the search chooses by default.")
     preferences: PreferencesSection | None = Field(
         None, description="What a searched controller should be like."
     )

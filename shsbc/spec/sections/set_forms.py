@@ -15,13 +15,14 @@ from shsbc.model.switches import Mode
 from shsbc.spec import limits
 from shsbc.spec.checks.elimination import provably_empty
 from shsbc.spec.expressions.algebra import shifted_terms
-from shsbc.spec.expressions.expression import Expression, Inequality, interval, text_of, too_many_inequalities
+from shsbc.spec.expressions.data import text_of
+from shsbc.spec.expressions.expression import Expression, Inequality, interval, too_many_inequalities
 from shsbc.spec.expressions.scope import Role, Scope
 from shsbc.spec.mistakes import KeyPath, Mistakes
 from shsbc.spec.text.lookalikes import as_range
 from shsbc.spec.text.numbers import number_document
 from shsbc.spec.text.typeset import plain
-from shsbc.spec.wording import did_you_mean, kind_of, listed, quoted, shortened
+from shsbc.spec.wording import did_you_mean, fold, kind_of, listed, quoted, shortened
 
 _FORMS = "a box such as {x: [0, 1]}, a list of inequalities such as [x^2 <= 1], or a union {any: [set, set]}"
 
@@ -62,7 +63,9 @@ class SetReader:
         if len(self._cells) == limits.CELLS:
             raise InputError(f"the union has more than the limit of {limits.CELLS} parts.")
         if isinstance(data, dict):
-            self._cells.append(Cell.of(self._scope.variables.ring, box=self._box(data, path)))
+            moving = {name: ends for name, ends in data.items() if self._moves(ends)}
+            box = self._box({name: ends for name, ends in data.items() if name not in moving}, path)
+            self._cells.append(Cell.of(self._scope.variables.ring, self._moving_sides(moving, path), box))
         elif isinstance(data, list | str):
             self._cells.append(self._cell(self._cuts(data, path)))
         else:
@@ -104,6 +107,30 @@ class SetReader:
                     known = listed(map(mode.name, mode.values[:10]))
                     raise InputError(f"this holds no value of {quoted(name)}, which has {known}.")
         return box
+
+    def _moves(self, ends: Any) -> bool:
+        scope = self._scope
+        return scope.time in self._role.allowed and fold(scope.time_name) in scope.mentioned(ends)
+
+    def _moving_sides(self, data: dict[str, Any], path: KeyPath) -> list[Polynomial]:
+        """The inequalities of intervals whose ends depend on the time."""
+        scope, sides = self._scope, []
+        role = Role({scope.time or 0}, "in terms of the time", timed=self._role.timed)
+        for name, ends in data.items():
+            with self._mistakes.at(*path, name):
+                indices = key_indices(name, scope, self._role, ())
+                pair = ends if isinstance(ends, list) else [ends] * 2
+                if len(pair) != 2:
+                    raise InputError(f"an interval has two ends, [low, high], and this has {len(pair)}.")
+                for sign, end in zip((1, -1), pair, strict=True):
+                    for i, at in zip(
+                        indices, Expression(end, scope, role).moving_ends(len(indices)), strict=True
+                    ):
+                        if not isinstance(at, float):
+                            sides.append(sign * (scope.variables.variable(i) - at))
+                        elif sign * at > 0:
+                            raise InputError("the interval holds no number. Put the lower end first.")
+        return sides
 
     def _unlabelled(self, index: int, ends: Any) -> Any:
         if isinstance(ends, list):

@@ -5,10 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 from shsbc.errors import InputError
+from shsbc.model.box import LINE, Interval
+from shsbc.model.modes import mentioned, section
 from shsbc.model.problem import Sets
-from shsbc.model.sets import Set
+from shsbc.model.rational import ZERO
+from shsbc.model.sets import Cell, Set
 from shsbc.spec.checks.elimination import enclosed
 from shsbc.spec.checks.initial import check_initial
+from shsbc.spec.expressions.expression import Expression
 from shsbc.spec.expressions.scope import Role
 from shsbc.spec.mistakes import KeyPath
 from shsbc.spec.sections.reader import Reader
@@ -25,11 +29,11 @@ def read_set(path: KeyPath, data: Any, role: Role, reader: Reader) -> Set | None
 
 
 def read_sets(sets: SetsSection, reader: Reader) -> Sets:
-    def read(key: str, role: Role = reader.scope.hybrid) -> Set | None:
+    def read(key: str, role: Role = reader.scope.region) -> Set | None:
         return read_set(("sets", key), getattr(sets, key), role, reader)
 
     state = Set.from_box(reader.variables.ring, {}) if sets.state is None else read("state")
-    initial = read("initial")
+    initial = _read_initial(sets, reader)
     if sets.initial is None:  # It is read all the same, for the message.
         reader.set(("sets", "initial"), None, reader.scope.hybrid)
     unsafe, outside = read("unsafe"), _read_outside(sets, reader)
@@ -41,12 +45,46 @@ def read_sets(sets: SetsSection, reader: Reader) -> Sets:
         inputs = inputs.closed
     if initial:
         with reader.mistakes.at("sets", "initial"):
-            check_initial(
-                initial, (state, unsafe, outside), reader.variables, reader.scope.modes, reader.mistakes
-            )
+            others = (state, unsafe, outside)
+            if reader.scope.time is not None:
+                others = (
+                    _at_the_start(state, reader),
+                    _at_the_start(unsafe, reader),
+                    _at_the_start(outside, reader),
+                )
+            check_initial(initial, others, reader.variables, reader.scope.modes, reader.mistakes)
     nothing = Set(())
     failing = Set((unsafe or nothing).cells + (outside or nothing).cells)
     return Sets(state or nothing, initial or nothing, failing, inputs, read("goal"), read("final"))
+
+
+def _read_initial(sets: SetsSection, reader: Reader) -> Set | None:
+    """There the time is 0, so its functions are constants."""
+    scope, time = reader.scope, reader.scope.time
+    if time is None:
+        return read_set(("sets", "initial"), sets.initial, scope.hybrid, reader)
+    scope.mixes[time] = scope.algebra.constant(ZERO)
+    found = read_set(("sets", "initial"), sets.initial, scope.hybrid, reader)
+    del scope.mixes[time]
+    if found and any(ZERO not in cell.box.get(time, LINE) for cell in found.cells):
+        reader.mistakes.discard(("sets", "initial", scope.time_name), "the time starts at 0. Remove this.")
+        return None
+    start = Cell.of(reader.variables.ring, box={time: Interval(ZERO, ZERO)})
+    return found and Set(tuple((cell & start).strictly(cell.strict) for cell in found.cells))
+
+
+def _at_the_start(region: Set | None, reader: Reader) -> Set | None:
+    """The set at the time 0, with its functions of time as the constants that their names then give."""
+    scope, names = reader.scope, reader.variables.names
+    if region is None or scope.time is None:
+        return region
+    scope.mixes[scope.time], rounded = scope.algebra.constant(ZERO), set(scope.rounded)
+    try:
+        calls = mentioned(region).intersection(reader.variables.call_indices)
+        return section(region, {i: Expression(names[i], scope, scope.hybrid).number() for i in calls})
+    finally:
+        del scope.mixes[scope.time]
+        scope.rounded = rounded
 
 
 def _read_outside(sets: SetsSection, reader: Reader) -> Set | None:
@@ -55,7 +93,7 @@ def _read_outside(sets: SetsSection, reader: Reader) -> Set | None:
         advice = "Give what a path must never reach, or as `safe` what it must stay inside."
         reader.mistakes.add(("sets", "unsafe"), f"this key is missing. {advice}")
     path = ("sets", "safe")
-    if sets.safe is not None and (safe := reader.set(path, sets.safe, reader.scope.hybrid, inside=True)):
+    if sets.safe is not None and (safe := reader.set(path, sets.safe, reader.scope.region, inside=True)):
         with reader.mistakes.at(*path):
             outside = complement(safe, reader.scope.modes)
             if not outside.cells:

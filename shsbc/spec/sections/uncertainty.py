@@ -9,7 +9,8 @@ from shsbc.errors import InputError
 from shsbc.model.box import Interval
 from shsbc.model.problem import Feedback, Problem
 from shsbc.model.uncertainty import Disturbance, Sensor
-from shsbc.spec.expressions.expression import Expression, interval, text_of
+from shsbc.spec.expressions.data import text_of
+from shsbc.spec.expressions.expression import Expression, interval
 from shsbc.spec.sections.declarations import between_key
 from shsbc.spec.sections.noise import read_distribution
 from shsbc.spec.sections.reader import Reader
@@ -26,7 +27,7 @@ def read_uncertainty(
     disturbances = _read_disturbances(spec, reader)
     if spec.sensors is None:
         return disturbances, None
-    sensors: dict[int, Sensor] = {}
+    sensors = {} if reader.scope.time is None else {reader.scope.time: Sensor()}
     for name, states in sensed.items():
         section, path = spec.sensors[name], ("sensors", name)
         sensors |= dict.fromkeys(states, Sensor())
@@ -63,7 +64,7 @@ def _declare_sensors(sections: dict[str, SensorSection], reader: Reader) -> dict
     seen: set[int] = set()
     for name in sections:
         with reader.mistakes.at("sensors", name):
-            indices = key_indices(name, reader.scope, reader.scope.hybrid, seen)
+            indices = key_indices(name, reader.scope, reader.scope.plant, seen)
             seen.update(indices)
             if indices[0] not in reader.scope.modes:
                 sensed[name] = indices

@@ -19,18 +19,20 @@ _LATEX = (
 )
 _TOKEN = re.compile(
     rf"(?P<number>{LITERAL})|(?P<name>(?:other\.(?=[^\W\d]))?{_NAME}|\.(?i:inf|nan)\b)"
-    r"|(?P<operator>\*\*|<=|>=|=<|=>|==|\.[*/^']|[-+*/^(),<>=√@'’′]"
+    r"|(?P<operator>\*\*|<=|>=|=<|=>|==|\.[*/^']|[-+*/^(),<>=√@'’′\[\]]"
     rf"|\\(?!(?:{_LATEX})(?![A-Za-z])))|(?P<other>\S)"
 )
 _OPERATORS = {"**": "^", "<": "<=", "=<": "<=", ">": ">=", "=>": ">=", "==": "=", "@": "*"}
 _OPERATORS |= dict.fromkeys((".'", "’", "′"), "'")
 BACKSLASH_ADVICE = "Write plain text, such as a*x^2/2, and no LaTeX. For a matrix M, `M \\ v` is `inv(M)*v`."
+BRACKET_ADVICE = (
+    "Group with ( and ). The entries of a vector x are x1, x2, ...; a matrix goes in `parameters`."
+)
 _ADVICE = {
     "|": "For |x| <= 1 write -1 <= x <= 1; for a union write {any: [set, set]}.",
     "&": "List the inequalities: [a <= b, c <= d].",
     "%": "Write a percentage as a fraction, such as 0.05.",
     ":": "Write a ratio with `/` and a time in one unit: 1:30 is `1/30` or `90`. An interval is [1, 30].",
-    "[": "Group with ( and ). The entries of a vector x are x1, x2, ...; a matrix goes in `parameters`.",
     "{": "Group with ( and ).",
     "!": "Sets are closed, so they take <=, >= and = only.",
     "\\": BACKSLASH_ADVICE,
