@@ -1,4 +1,4 @@
-"""An artifact's controllers and barrier on NumPy arrays, whose last axis runs over the states and modes."""
+"""An artifact's controllers and barrier on NumPy arrays, whose last axis runs over states, time and modes."""
 
 from __future__ import annotations
 

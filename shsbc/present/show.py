@@ -5,19 +5,21 @@ from __future__ import annotations
 import re
 import sys
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from decimal import Decimal
 from typing import Any
 
 import yaml
 
 from shsbc.model.dynamics import Flow, Jump
+from shsbc.model.modes import mentioned, section
 from shsbc.model.network import Graph, Grid, Listed, Network
 from shsbc.model.noise import Noise
 from shsbc.model.polynomial import Polynomial, expression
 from shsbc.model.problem import Claim, Problem
-from shsbc.model.rational import Rational, to_text
+from shsbc.model.rational import ZERO, Rational, to_text
 from shsbc.model.switches import Mode, Switch, Trigger
+from shsbc.present import terms
 from shsbc.spec import set_document
 from shsbc.spec.files.packing import packed
 
@@ -25,7 +27,7 @@ _WITH_EXPONENT = re.compile(r"(?<![\w.])[0-9]+(?:\.[0-9]+)?e[-+]?[0-9]+")
 
 
 def show(problem: Problem) -> str:
-    """YAML that loads to an equal problem. Parameters, vectors and `sets.safe` are written out."""
+    """YAML that loads to an equal problem. Parameters, `let`, vectors and `sets.safe` are written out."""
     names = [*problem.variables.names, *(label for mode in problem.modes.values() for label in mode.labels)]
     data = _plain(_document(problem), any(re.fullmatch("e[0-9]*", name) for name in names))
     return yaml.dump(
@@ -40,22 +42,24 @@ def _document(problem: Problem) -> dict[str, Any]:
         for part, given in _given(problem.controller).items()
         if given
     }
-    document = {
-        "states": list(variables.states),
+    sets, count = problem.sets, len(problem.plant_states)
+    if problem.time is not None:
+        sets = replace(sets, initial=section(sets.initial, {problem.time: ZERO}))
+    document: dict[str, Any] = {
+        "states": list(variables.states[:count]),
+        "time": None if problem.time is None else names[problem.time],
         "inputs": list(variables.inputs),
         "parameters": {name: {"between": ends} for name, ends in _ranges(problem, constant=True).items()},
         "disturbances": _ranges(problem, constant=False),
         "modes": {names[i]: _mode(mode) for i, mode in problem.modes.items()},
         "network": problem.network and _network(problem.network, names),
         "sensors": _sensors(problem),
-        "flow": problem.flow and _flow(problem.flow, names),
-        "jump": problem.jump and _jump(problem.jump, names),
+        "flow": problem.flow and _flow(problem.flow, names, count),
+        "jump": problem.jump and _jump(problem.jump, names, count),
         "switches": [_switch(switch, problem) for switch in problem.switches],
         "timing": problem.timing and _given(problem.timing),
         "sets": {
-            key: set_document(region, variables)
-            for key, region in _given(problem.sets).items()
-            if region.cells
+            key: set_document(region, variables) for key, region in _given(sets).items() if region.cells
         },
         "horizon": "forever" if problem.horizon.forever else _filled(_given(problem.horizon)),
         "leaving": problem.leaving.value,
@@ -72,7 +76,24 @@ def _document(problem: Problem) -> dict[str, Any]:
         },
         "certificate": problem.claim and _claim(problem.claim, problem),
     }
-    return _filled(document) | ({"sensors": {}} if problem.sensors == {} and not problem.seen_modes else {})
+    first = document["flow"]["drift"] if problem.flow else document["jump"]["map"]
+    first[names[0]] += "".join(f" + 0*{names[i]}" for i in _cancelled(problem))
+    return _filled(document) | (
+        {"sensors": {}} if problem.sensors is not None and not document["sensors"] else {}
+    )
+
+
+def _cancelled(problem: Problem) -> list[int]:
+    """The functions of the time that nothing uses any more. The reader keeps a variable for each."""
+    if problem.time is None:
+        return []
+    regions = (*_given(problem.sets).values(), *(switch.when for switch in problem.switches))
+    parts = filter(None, (problem.flow, problem.jump, *problem.switches))
+    shown = problem.reached(
+        *(problem.variables.variable(i) for region in regions for i in mentioned(region)),
+        *(polynomial for part in parts for polynomial in part.polynomials),
+    )
+    return [i for i, call in problem.calls.items() if i not in shown and not call.of_readings]
 
 
 def _ranges(problem: Problem, constant: bool) -> dict[str, Any]:
@@ -86,7 +107,7 @@ def _ranges(problem: Problem, constant: bool) -> dict[str, Any]:
 
 def _sensors(problem: Problem) -> dict[str, Any]:
     found: dict[str, Any] = {}
-    for i, sensor in (problem.sensors or {}).items():
+    for i, sensor in terms.sensors(problem).items():
         error = {} if sensor.error is None else {"error": problem.disturbances[sensor.error].interval.high}
         found[problem.variables.names[i]] = error | (
             {"noise": _distribution(sensor.law)} if sensor.law else {}
@@ -154,18 +175,18 @@ def _vector(entries: Sequence[Polynomial], names: Sequence[str], zeros: bool = T
     return {names[i]: expression(p, names) for i, p in enumerate(entries) if zeros or not p.is_zero()}
 
 
-def _flow(flow: Flow, names: Sequence[str]) -> dict[str, Any]:
+def _flow(flow: Flow, names: Sequence[str], count: int) -> dict[str, Any]:
     events = [
         {"rate": expression(each.rate, names), "reset": _vector(each.reset, names, zeros=False)}
         for each in flow.poisson
     ]
     columns = [_vector(column, names, zeros=False) for column in flow.diffusion]
-    return _filled({"drift": _vector(flow.drift, names), "diffusion": columns, "poisson": events})
+    return _filled({"drift": _vector(flow.drift[:count], names), "diffusion": columns, "poisson": events})
 
 
-def _jump(jump: Jump, names: Sequence[str]) -> dict[str, Any]:
+def _jump(jump: Jump, names: Sequence[str], count: int) -> dict[str, Any]:
     noise = {names[i]: _distribution(law) for i, law in jump.noise.items()}
-    return _filled({"map": _vector(jump.map, names), "noise": noise})
+    return _filled({"map": _vector(jump.map[:count], names), "noise": noise})
 
 
 def _claim(claim: Claim, problem: Problem) -> dict[str, Any]:

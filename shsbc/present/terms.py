@@ -79,6 +79,11 @@ def unknowns(problem: Problem, constant: bool) -> dict[int, Interval]:
     }
 
 
+def sensors(problem: Problem) -> dict[int, Sensor]:
+    """Those that the spec lists for its states, in their order. The time needs none."""
+    return {i: sensor for i, sensor in sorted((problem.sensors or {}).items()) if i != problem.time}
+
+
 def error_of(problem: Problem, sensor: Sensor) -> Rational | None:
     return None if sensor.error is None else problem.disturbances[sensor.error].interval.high
 
@@ -89,12 +94,11 @@ def has_free_switch(problem: Problem) -> bool:
 
 def adversary(problem: Problem) -> list[str]:
     """What is chosen against the user. Nothing, if it is only what every plain claim covers."""
-    sensors = (problem.sensors or {}).values()
     found = [f"{text} once" for text in _ranges(problem, constant=True)]
     found += [f"{text} at every instant" for text in _ranges(problem, constant=False)]
-    found += ["the sensors' errors"] * any(sensor.error is not None for sensor in sensors)
+    found += ["the sensors' errors"] * any(sensor.error is not None for sensor in sensors(problem).values())
     found += ["when each free switch fires"] * has_free_switch(problem)
-    if not (found or features.used(problem)):
+    if not (found or {*features.used(problem)} - {features.TIME}):
         return []
     timing = ["when to jump"] if problem.gaps and problem.gaps[0] < problem.gaps[1] else []
     return ["each cell's start" if problem.network else "the start", *timing, *found]
@@ -113,7 +117,7 @@ def readings(problem: Problem) -> list[str]:
     if problem.sensors is None:
         return []
     names = problem.variables.names
-    found = [f"{names[i]} {accuracy(problem, sensor)}" for i, sensor in sorted(problem.sensors.items())]
+    found = [f"{names[i]} {accuracy(problem, sensor)}" for i, sensor in sensors(problem).items()]
     return found + [f"the mode {names[i]}" for i in problem.seen_modes]
 
 
@@ -141,6 +145,10 @@ def unseen(problem: Problem) -> list[int]:
 def assumptions(problem: Problem) -> list[str]:
     """Those about the plant, its sensors, its modes and its network."""
     found = _measuring(problem)
+    if problem.time is not None:
+        meaning = "is the time since the start" if problem.flow else "counts the steps, from 0"
+        known = " Controllers know it exactly." * bool(problem.variables.inputs)
+        found.append(f"The variable {problem.variables.names[problem.time]} {meaning}.{known}")
     if constants := _ranges(problem, constant=True):
         found.append(f"Every constant value is covered, of {listed(constants)}.")
     if varying := _ranges(problem, constant=False):

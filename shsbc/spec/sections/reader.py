@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 from itertools import compress
 from typing import Any
@@ -23,7 +24,9 @@ from shsbc.spec.mistakes import KeyPath, Mistakes, dotted
 from shsbc.spec.sections.declarations import Declaration, declarations, expanded
 from shsbc.spec.sections.schema import SpecSection
 from shsbc.spec.sections.set_forms import SetReader, key_indices
+from shsbc.spec.text.document import texts_in
 from shsbc.spec.text.numbers import CONSTANTS
+from shsbc.spec.text.tokens import symbols_in
 from shsbc.spec.wording import MOST_NAMED, fold, listed, quoted, shortened
 
 
@@ -43,6 +46,7 @@ class Reader:
         self.scope.declare(self.scope.variables, {})
         self._lets = {fold(each.name): each.name for each in declared if each.path[0] == "let"}
         self.scope.lets = {key: spec.let[name] for key, name in self._lets.items()}
+        self._require_short_lets()
         self.scope.uncertain = {fold(each.name) for each in declared if each.uncertain}
         self._derived: list[str] = []
         self._read_parameters(spec.parameters)
@@ -52,6 +56,23 @@ class Reader:
     def declare(self, variables: Variables) -> None:
         self.variables = variables
         self.scope.declare(variables, self._vectors)
+
+    def _require_short_lets(self) -> None:
+        """Names that use each other twice double at each level, so they are counted before any is read."""
+        lets, limit = self.scope.lets, self.scope.allowance.symbols
+        symbols = {key: [each for text in texts_in(lets[key]) for each in symbols_in(text)] for key in lets}
+        order = TopologicalSorter({key: sorted(lets.keys() & symbols[key]) for key in sorted(lets)})
+        with suppress(CycleError):  # The parser reports a circle. All that does not wait on one is counted.
+            order.prepare()
+        lengths: dict[str, int] = {}
+        while ready := order.get_ready():
+            for key in ready:
+                lengths[key] = sum(lengths.get(each, 1) for each in symbols[key])
+                if lengths[key] > limit:
+                    cause = f"written out, this has more than the limit of {limit:,} symbols."
+                    self.mistakes.discard(("let", self._lets[key]), cause)
+                    self.mistakes.raise_any()
+            order.done(*ready)
 
     def check_lets(self) -> None:
         """Report each mistake that a name of `let` has in any place once, and at its own line."""

@@ -21,6 +21,7 @@ from shsbc.spec.expressions.scope import Role, Scope
 from shsbc.spec.mistakes import KeyPath, Mistakes
 from shsbc.spec.text.lookalikes import as_range
 from shsbc.spec.text.numbers import number_document
+from shsbc.spec.text.tokens import is_name
 from shsbc.spec.text.typeset import plain
 from shsbc.spec.wording import did_you_mean, fold, kind_of, listed, quoted, shortened
 
@@ -254,7 +255,8 @@ def set_document(region: Set, variables: Variables) -> Any:
 
 
 def _cell_document(cell: Cell, names: tuple[str, ...]) -> Any:
-    if not (cell.cuts or cell.strict) and not any(side.empty for side in cell.box.values()):
+    keyed = all(is_name(names[i]) and not side.empty for i, side in cell.box.items())  # A call is no key.
+    if keyed and not (cell.cuts or cell.strict):
         return {
             names[i]: [
                 "-inf" if side.low is None else number_document(side.low),

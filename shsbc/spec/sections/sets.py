@@ -74,7 +74,10 @@ def _read_initial(sets: SetsSection, reader: Reader) -> Set | None:
 
 
 def _at_the_start(region: Set | None, reader: Reader) -> Set | None:
-    """The set at the time 0, with its functions of time as the constants that their names then give."""
+    """The set at the time 0, with its functions of time as the constants that their names then give.
+
+    None if one has no value that a spec can hold, as exp(-1000) has not. The start is then not checked.
+    """
     scope, names = reader.scope, reader.variables.names
     if region is None or scope.time is None:
         return region
@@ -82,6 +85,8 @@ def _at_the_start(region: Set | None, reader: Reader) -> Set | None:
     try:
         calls = mentioned(region).intersection(reader.variables.call_indices)
         return section(region, {i: Expression(names[i], scope, scope.hybrid).number() for i in calls})
+    except InputError:
+        return None
     finally:
         del scope.mixes[scope.time]
         scope.rounded = rounded

@@ -64,4 +64,9 @@ def tokenize(text: str, most: int) -> list[Token]:
 
 
 def names_in(text: str) -> set[str]:
-    return {fold(match[0]) for match in _TOKEN.finditer(plain(text)) if match.lastgroup == "name"}
+    return set(filter(None, symbols_in(text)))
+
+
+def symbols_in(text: str) -> list[str]:
+    """Each name, folded, and an empty text for each other symbol."""
+    return [fold(match[0]) if match.lastgroup == "name" else "" for match in _TOKEN.finditer(plain(text))]
