@@ -74,7 +74,7 @@ def simulation_settings(
     problem: Problem, runs: str | None, seed: int, schedule: str | None, start: list[str] | None
 ) -> Settings:
     """What can be wrong with these is found here, so that `run` finds it before its search."""
-    states = problem.variables.states
+    states = problem.variables.states[: len(problem.plant_states)]
     names = states + problem.variables.modes
     point = options.point("--start", start, names)
     if start and (missing := [name for name in names if name not in point]):

@@ -71,9 +71,8 @@ def of_cells(system: System, points: Array) -> Array:
 
 def to_user(system: System, start: Array) -> tuple[dict[str, float], dict[str, tuple[float, ...]]]:
     """The first cell's start by name, and that of each cell if they differ."""
-    names = system.problem.variables.states
-    rows = system.units.to_user(start.reshape(-1, len(names)).T)
-    each = {name: tuple(row) for name, row in zip(names, rows.tolist(), strict=True)}
+    rows = system.units.to_user(start.reshape(-1, len(system.units.scale)).T)
+    each = {name: tuple(rows[i].tolist()) for i, name in _named(system).items()}
     return {name: row[0] for name, row in each.items()}, each if (rows != rows[:, :1]).any() else {}
 
 
@@ -84,10 +83,9 @@ def from_user(system: System, start: Start) -> Array:
 
 def given(system: System, start: Start) -> Array:
     """The user's start as a column in working coordinates, once it is known to be an initial state."""
-    names = system.problem.variables.states
     for user in np.unique(_columns(system, start), axis=1).T:
         if not (np.isfinite(user).all() and any(_holds(system, c, user) for c in system.initial.cells)):
-            shown = ", ".join(f"{name} = {value:g}" for name, value in zip(names, user, strict=True))
+            shown = ", ".join(f"{name} = {user[i]:g}" for i, name in _named(system).items())
             raise InputError(
                 f"The start {shown} is outside the initial set, where no bound applies. "
                 "Pick a point inside it, or change sets.initial in the spec."
@@ -95,9 +93,16 @@ def given(system: System, start: Start) -> Array:
     return from_user(system, start)
 
 
+def _named(system: System) -> dict[int, str]:
+    """The states that a start gives. The time and its signals always start alike."""
+    return {
+        i: name for i, name in enumerate(system.problem.variables.states) if i not in system.timeline.start
+    }
+
+
 def _columns(system: System, start: Start) -> Array:
     """In the user's units: one column, or one for each cell."""
-    names = system.problem.variables.states
+    names = _named(system).values()
     if set(start) != set(names):
         modes = " and mode" if system.problem.modes else ""
         raise InputError(
@@ -109,6 +114,8 @@ def _columns(system: System, start: Start) -> Array:
         if len(row) not in (1, system.cells):
             each = f", or one for each of the {system.cells:,} cells" if system.cells > 1 else ""
             raise InputError(f"The start has {len(row):,} values for {name}. Give one{each}.")
+    for i, value in system.timeline.start.items():
+        rows.insert(i, np.array([value]))
     return np.array(np.broadcast_arrays(*rows))
 
 

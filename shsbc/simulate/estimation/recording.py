@@ -56,7 +56,8 @@ class Path:
 
     Attributes:
         times: When each point was reached; the number of the step if the system only jumps.
-        states: One row a state. A jump, a switch or a Poisson event gives two points at the same time.
+        states: One row a state, and then one for `time`. A jump, a switch or a Poisson event gives two
+            points at the same time.
         inputs: One row an input: what the flow gets, or what the jump got at a point that a jump reached.
         jumped: The points that a jump reached.
         modes: One row a mode, in the order of `Variables.modes`: its value at each point.
@@ -126,7 +127,9 @@ def _times(system: System, paths: Paths, chosen: Indices) -> Array:
 def _path(system: System, times: Array, rows: Array, fates: Fates, number: int) -> Path:
     """`rows` are jumped, the states and the inputs."""
     states, inputs = np.split(rows[1:], [len(system.units.scale)])
-    states, modes = np.split(system.units.to_user(states), [system.moving])
+    first_mode = len(states) - len(system.problem.modes)
+    first_signal = first_mode - len(system.timeline.signals)
+    states, _, modes = np.split(system.units.to_user(states), [first_signal, first_mode])
     failed, overflowed = bool(np.isfinite(fates.failed_at[number])), bool(fates.overflowed[number])
     cut_off = bool(fates.cut_off[number] or fates.given_up[number])
     return Path(

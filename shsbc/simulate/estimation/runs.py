@@ -65,7 +65,7 @@ def run(
             batch.decide()
             paths, judge = batch.paths, batch.judge
             if taken > patience / FAR_SHARE:
-                lost = np.abs(paths.states).max(axis=0) > FAR
+                lost = np.abs(paths.states[: system.moving]).max(axis=0) > FAR
                 judge.fail(paths, np.flatnonzero(lost & ~paths.done), overflowed=True)
             if taken > most:
                 judge.give_up(paths, np.flatnonzero(~paths.done))

@@ -32,7 +32,10 @@ def guides(system: System, barrier: Barrier | None = None) -> list[Guide]:
         scores.append(lambda at: signs @ at[:states])
     if states > 1 and (forecast := _forecast(system)):
         scores += [forecast] * (2 if states <= FEW_STATES else 1)
-    if barrier is not None and used(barrier.polynomial, *barrier.exponents) <= set(range(states)):
+    if barrier is not None and used(barrier.polynomial, *barrier.exponents) <= {
+        *range(states),
+        system.timeline.time,
+    }:
         scores.append(_downhill(system, barrier))
     return scores
 
@@ -52,7 +55,7 @@ def _sides(system: System) -> slice:
     problem, faces = system.problem, system.unsafe.flat_faces
     plain = (
         system.simple
-        and system.moving == 1
+        and len(system.middle) == 1
         and system.final is None
         and problem.leaving is not Leaving.UNSAFE
     )

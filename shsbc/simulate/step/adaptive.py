@@ -11,7 +11,7 @@ from shsbc.model.problem import Leaving
 from shsbc.simulate.step.crossings import Crossings, Passage
 from shsbc.simulate.step.methods import Driven, Rosenbrock, runge_kutta
 from shsbc.simulate.step.noise import NoiseSource
-from shsbc.simulate.step.paths import Paths
+from shsbc.simulate.step.paths import PERIOD_END, Paths
 from shsbc.simulate.step.sizes import STIFF, StepSizes, motion_at
 from shsbc.simulate.step.time_scales import RESOLVED
 from shsbc.simulate.system.arrays import Indices, Mask
@@ -52,7 +52,8 @@ class AdaptiveStep:
     def __init__(self, system: System, sizes: StepSizes):
         self._system, self._field, self._refine, self.sizes = system, sizes.field, sizes.refine, sizes
         self._grain = np.array(system.units.grain)[:, None]
-        self._crossings = Crossings(sizes.field, system.moving, min(system.units.grain))
+        self._period = float(system.problem.period)
+        self._crossings = Crossings(system, sizes.field)
 
     def __call__(self, paths: Paths, limit: Array, noise: NoiseSource) -> Step:
         """Advance each path by at most `limit`, and no further than into a guard."""
@@ -60,7 +61,7 @@ class AdaptiveStep:
         point, motion = motion_at(field, states, held)
         jacobian = motion.jacobian
         stride = np.zeros_like(paths.stride) if self.sizes.even else paths.stride
-        plan = self.sizes.plan(point, motion, limit, stride, paths.inside)
+        plan = self.sizes.plan(point, motion, limit, stride, paths)
         length = plan.length
         draws = noise.motions(field, paths, length)
         ends, explicit = np.empty_like(states), np.ones(len(limit), dtype=bool)
@@ -88,7 +89,7 @@ class AdaptiveStep:
             if plan.unsafe or plan.outside or system.guards
             else length
         )
-        whole = ends = system.project(ends)
+        whole = ends = self._settled(ends, paths, length)
         guards = system.overrun_guards(motion, plan.reach, ends) or plan.guards
         twin, taken = paths.twin, length
         if guards:
@@ -99,7 +100,7 @@ class AdaptiveStep:
         outside = [system.outside.entered(plan.outside, ends, bridged, chance)]
         if paths.twinned:
             motion = motion_at(field, twin, paths.twin_held)[1]
-            twin = system.project(self._twin(motion, paths.twin_held, length, draws, explicit))
+            twin = self._settled(self._twin(motion, paths.twin_held, length, draws, explicit), paths, length)
             if guards:
                 twin = np.where(np.isinf(shares), twin, ends + (twin - whole))
             for met, target, near in (
@@ -110,6 +111,12 @@ class AdaptiveStep:
                     target.entered([a.piece.approach(motion, a.paths) for a in near], twin, bridged, chance)
                 )
         return Step(ends, twin, taken, stride, np.array(unsafe), np.array(outside))
+
+    def _settled(self, ends: Array, paths: Paths, length: Array) -> Array:
+        """The ends on the invariant surfaces, and at their exact time."""
+        system, remaining = self._system, paths.remaining - length
+        remaining[remaining <= PERIOD_END * self._period] = 0
+        return system.timeline.at(system.project(ends), paths.periods, remaining)
 
     def _twin(self, motion: Motion, held: Array, length: Array, draws: Array, explicit: Mask) -> Array:
         """Two half steps are far more exact than a whole one. Mirrored in them, it errs the other way."""

@@ -160,6 +160,9 @@ class Batch:
     def _between_periods(self, due: Indices) -> None:
         """Jump or not, then stop at the horizon or read the inputs for the next period."""
         paths, system, problem = self.paths, self.system, self.system.problem
+        if system.field is not None and problem.time is not None:
+            for states in (paths.states, paths.twin) if paths.twinned else (paths.states,):
+                put(states, due, system.timeline.at(states.take(due, axis=1), paths.periods[due]))
         if system.field is not None and system.switches.drawn:
             self._draw(due[paths.periods[due] > 0])
             due = due[~paths.done[due]]
@@ -376,7 +379,8 @@ class Batch:
         """Put paths somewhere at once. They pass through nothing on the way."""
         paths, system = self.paths, self.system
         states, twin = system.project(states), system.project(twin) if paths.twinned else twin
-        states = system.switches.snapped(states)
+        states = system.timeline.followed(system.switches.snapped(states), self._undefined(moved))
+        twin = system.timeline.followed(twin) if paths.twinned else twin
         before, rough = paths.states.take(moved, axis=1), paths.rough.take(moved, axis=1)
         states, twin, rough = self._settled(before, states, twin, rough)
         put(paths.states, moved, states)
@@ -388,7 +392,11 @@ class Batch:
             self._tell(event, moved)
 
     def _settled(self, before: Array, states: Array, twin: Array, rough: Mask) -> tuple[Array, Array, Mask]:
-        return twins.rounded(before, states, twin, rough) if self._twinned else (states, twin, rough)
+        if self._twinned:
+            states, twin, rough = twins.rounded(before, states, twin, rough)
+            if (time := self.system.timeline.time) is not None:  # It has no error to allow for.
+                twin[time], rough[time] = states[time], False
+        return states, twin, rough
 
     def _undefined(self, among: Indices | slice = slice(None)) -> Undefined:
         """What to do when a term is undefined for some of these paths."""

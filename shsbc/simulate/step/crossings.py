@@ -11,6 +11,7 @@ from shsbc.simulate.step.methods import Driven
 from shsbc.simulate.system.arrays import Indices, Mask
 from shsbc.simulate.system.field import Field
 from shsbc.simulate.system.guards import SLACK
+from shsbc.simulate.system.system import System
 from shsbc.simulate.system.target import Approach, Motion, Piece, edge
 
 # A smooth crossing is narrowed to one of so many parts, so many times: to 2^−32 of the step.
@@ -35,8 +36,9 @@ class Passage:
 
 
 class Crossings:
-    def __init__(self, field: Field, moving: int, grain: float):
-        self._field, self._moving, self._depth = field, moving, SLACK**2 * edge(grain)
+    def __init__(self, system: System, field: Field):
+        self._field, self._moving, self._followed = field, system.moving, system.timeline.followed
+        self._depth = SLACK**2 * edge(min(system.units.grain))
 
     def __call__(
         self, approaches: list[Approach], step: Passage, random: np.random.Generator
@@ -70,7 +72,7 @@ class Crossings:
                     points, noise = _bridged(step, chosen, share, random)
                 else:
                     (share, points), noise = self._smooth(step, chosen, piece, faces[some]), None
-                points = self._landed(points, piece, faces[some], noise)
+                points = self._landed(self._followed(points), piece, faces[some], noise)
                 first = (share < shares[chosen]) & np.isfinite(points).all(axis=0)
                 shares[chosen[first]], ends[:, chosen[first]] = share[first], points[:, first]
         return shares, ends
@@ -86,7 +88,7 @@ class Crossings:
 
         def at(share: Array) -> Array:
             bend = (1 - share) * first[:, None] - share * last[:, None]
-            return np.asarray(start[:, None] + share * (chord[:, None] + (1 - share) * bend))
+            return self._followed(start[:, None] + share * (chord[:, None] + (1 - share) * bend))
 
         low, width, parts = np.zeros(paths.size), 1.0, np.arange(1, PARTS + 1)[:, None]
         for attempt in range(ROUNDS):

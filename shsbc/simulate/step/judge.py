@@ -36,7 +36,7 @@ class Judge:
         if self._rank:
             nearness = (self._system.danger(states) + SOFTENING) ** -SHARPNESS
             self.fates.exposure[paths.number[moved]] += nearness if weight is None else weight * nearness
-        size = np.abs(states).max(axis=0)
+        size = np.abs(states[: self._system.moving]).max(axis=0)
         lost = ~(size < OVERFLOW)
         if (newly := moved[outside & paths.inside[moved]]).size:
             self.fates.left[paths.number[newly]] = True

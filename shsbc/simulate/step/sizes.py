@@ -11,6 +11,7 @@ import numpy as np
 
 from shsbc.model.numeric import Array
 from shsbc.model.problem import Leaving
+from shsbc.simulate.step.lookahead import Lookahead
 from shsbc.simulate.step.paths import Paths
 from shsbc.simulate.step.time_scales import RESOLVED, lasting_step
 from shsbc.simulate.system.arrays import Mask
@@ -28,6 +29,10 @@ DISPLACEMENT = 0.3
 REACH = 6.0
 # Near a set, steps shrink to this share of the longest, or of what the dynamics need if that is less.
 FINEST, FINEST_RESOLVED = 1 / 256, 1 / 8
+# They also shrink to this share of what lies ahead of a corner or of a turn with the time.
+FINEST_AHEAD = 1 / 32
+# Even steps follow a set that moves this many times more closely, since they do not shrink near it.
+EVEN_TURNS = 8
 # An implicit step costs several explicit ones, so it is tried only where it replaces this many.
 STIFF = 12.0
 # Steps shrink without end towards a function's pole. They stop at this share of the longest.
@@ -78,11 +83,13 @@ class StepSizes:
         self.longest = usual if resolution.longest is None else resolution.longest
         self.lasting = lasting_step(system, field) / self.refine
         self._grain = np.array(system.units.grain)[:, None]
+        closer = EVEN_TURNS if self.even and system.timeline.signals else 1
+        self._lookahead = Lookahead(system, field, 1 / (self.refine * closer))
 
     def clear_length(self, paths: Paths, limit: Array) -> Array:
         """The longest explicit step in which no set that decides anything can be reached."""
         point, motion = motion_at(self.field, paths.states, paths.held)
-        plan = self.plan(point, motion, limit, np.zeros_like(limit), paths.inside)
+        plan = self.plan(point, motion, limit, np.zeros_like(limit), paths)
         decisive = self._decisive(plan.unsafe, plan.outside) + plan.guards
         return np.fmin(plan.length, CLEAR * _clearance(decisive, len(limit)))
 
@@ -91,8 +98,13 @@ class StepSizes:
         cells = unsafe if self._system.problem.leaving is Leaving.ALLOWED else unsafe + outside
         return [near for near in cells if near.turning is not None] if self.even else cells
 
-    def plan(self, point: list[Array], motion: Motion, limit: Array, stride: Array, inside: Mask) -> StepPlan:
+    def plan(self, point: list[Array], motion: Motion, limit: Array, stride: Array, paths: Paths) -> StepPlan:
         field, system = self.field, self._system
+        ahead: Array | float = np.inf
+        seen = motion
+        if self._lookahead.needed:
+            ahead, seen = self._lookahead(point, motion, paths.held, np.minimum(limit, self.longest))
+            limit = np.minimum(limit, ahead)
         speed, spread = np.abs(motion.drift), np.sqrt((motion.noise**2).sum(axis=0))
         resolved = RESOLVED / self.refine / radius(np.abs(motion.jacobian), self.longest)
         ceiling = np.fmin(
@@ -103,18 +115,18 @@ class StepSizes:
         hopeful = np.minimum(stride, ceiling)
 
         widest = np.where(hopeful > STIFF * resolved, hopeful, length)
-        reach = 2 * speed * widest + REACH * spread * np.sqrt(widest)
-        unsafe = system.unsafe_in_flow.approaches(motion, reach)
-        outside = system.outside.approaches(motion, reach, inside)
-        guards, edges = system.near_guards(motion, reach), system.near_edges(motion, reach)
+        reach = 2 * np.abs(seen.drift) * widest + REACH * spread * np.sqrt(widest)
+        unsafe = system.unsafe_in_flow.approaches(seen, reach)
+        outside = system.outside.approaches(seen, reach, paths.inside)
+        guards, edges = system.near_guards(seen, reach), system.near_edges(seen, reach)
         if (decisive := self._decisive(unsafe, outside) + guards) or edges:
             clearance = _clearance(decisive, len(length)) / self.refine
             if edges:
                 enough = np.fmax(_clearance(edges, len(length)), RATE_ERROR / field.gated_rate(point))
                 clearance = np.fmin(clearance, enough / self.refine)
-            finest = np.fmin(FINEST * self.longest, FINEST_RESOLVED * resolved)
-            length = np.minimum(length, np.fmax(clearance, finest))
-            hopeful = np.minimum(hopeful, np.fmax(clearance, FINEST * self.longest))
+            finest = np.fmin(FINEST * self.longest, FINEST_AHEAD * ahead)
+            length = np.minimum(length, np.fmax(clearance, np.fmin(finest, FINEST_RESOLVED * resolved)))
+            hopeful = np.minimum(hopeful, np.fmax(clearance, finest))
         if field.functions.partial:
             length = np.fmax(length, np.minimum(limit, POLE * self.longest))
         # A count of events is drawn for one length, so its step cannot be tried at another.

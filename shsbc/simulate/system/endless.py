@@ -23,7 +23,7 @@ POINTS = 64
 
 
 class Surroundings(NamedTuple):
-    """The start, the grain of each state, the values of each mode, and how many states are no modes."""
+    """The start, the grain of each state, the values of each mode, and how many states are the plant's."""
 
     middle: Array
     grain: tuple[float, ...]

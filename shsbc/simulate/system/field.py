@@ -27,7 +27,7 @@ FLAT = 4.0
 RATE_ERROR = 0.01
 
 # How far a step may move each curved function's argument, from its size.
-_TURNS: dict[str, Callable[[Array], Array]] = {
+TURNS: dict[str, Callable[[Array], Array]] = {
     **dict.fromkeys(("sin", "cos", "tan"), lambda size: np.full_like(size, TURN)),
     **dict.fromkeys(("exp", "tanh", "atan"), lambda size: TURN * np.maximum(size / FLAT, 1)),
     **dict.fromkeys(("log", "power"), lambda size: TURN * size),
@@ -72,10 +72,11 @@ class Field:
         continuous: bool,
         counted: Sequence[float] = (),
         gated: Sequence[Gated] = (),
+        signals: Sequence[Polynomial] = (),
     ):
         """The last motions are Poisson counts with the rates `counted`, scaled to look Brownian.
 
-        The `gated` kinds of event come after the flow's own.
+        The `gated` kinds of event come after the flow's own. A point also holds the calls in `signals`.
         """
         switching = Flow((), poisson=tuple(each.event for each in gated))
         laws = control.laws.values() if continuous else ()
@@ -85,7 +86,7 @@ class Field:
         self._inputs = len(variables.inputs)
         self._policy, self._low, self._high = control if followed else None, control.low, control.high
         self.functions = Functions(
-            plant, [*flow.polynomials, *switching.polynomials, *(law.polynomial for law in laws)]
+            plant, [*flow.polynomials, *switching.polynomials, *signals, *(law.polynomial for law in laws)]
         )
         ring = Variables(variables.names + ("",) * (self._inputs + len(self.functions.indices))).ring
         images = ring.gens()[: len(variables.names)]
@@ -93,7 +94,7 @@ class Field:
         def lifted(polynomial: Polynomial) -> Polynomial:
             return polynomial if polynomial.context() is ring else polynomial.compose(*images, ctx=ring)
 
-        flow = flow.mapped(lifted)
+        flow, self._lifted = flow.mapped(lifted), lifted
         self._slopes: dict[int, list[Polynomial]] = {}
         self._chain(followed, lifted)
         columns = [column for column in flow.diffusion if any(not entry.is_zero() for entry in column)]
@@ -128,8 +129,8 @@ class Field:
             e.rate if varies else ring.constant(1) for e, varies in zip(events, self.varying, strict=True)
         ]
         self._clocks = Evaluator(clocks)
-        curved = [plant.calls[i] for i in self.functions.indices if plant.calls[i].function in _TURNS]
-        self._turns = [_TURNS[call.function] for call in curved]
+        curved = [plant.calls[i] for i in self.functions.indices if plant.calls[i].function in TURNS]
+        self._turns = [TURNS[call.function] for call in curved]
         arguments = [lifted(call.arguments[0]) for call in curved]
         self._arguments = Evaluator(arguments)
         watched = [*arguments, *(clock for clock in clocks if not clock.is_constant())]
@@ -169,6 +170,10 @@ class Field:
             ]
             rows.append([0 * slope if j in self._plant.modes else slope for j, slope in enumerate(row)])
         return rows
+
+    def gradients(self, polynomials: Sequence[Polynomial]) -> Matrix:
+        """In the states, by way of the calls that a point holds."""
+        return Matrix(self._jacobian([*map(self._lifted, polynomials)]), self._states)
 
     def point(self, states: Array, held: Array) -> list[Array]:
         """The rows that the polynomials take."""

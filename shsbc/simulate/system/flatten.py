@@ -1,7 +1,8 @@
 """Rewrites a problem so that it has only states and unknowns.
 
-Modes become the last states, and only switches move them. The play of the free switches, a cell's couplings
-and its parameters become the last unknowns, in that order.
+Each call in a set becomes a state after the time, a signal of `timeline.py`. Modes become the last states,
+and only switches move them. The play of the free switches, a cell's couplings and its parameters become the
+last unknowns, in that order.
 """
 
 from __future__ import annotations
@@ -10,26 +11,33 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from itertools import pairwise
 
+import numpy as np
+
 from shsbc.model import modes
 from shsbc.model.box import Interval
 from shsbc.model.controller import Controller, Laws
 from shsbc.model.dynamics import Flow, Jump, Poisson
-from shsbc.model.polynomial import Polynomial, Variables, used
+from shsbc.model.numeric import CallRows
+from shsbc.model.polynomial import Polynomial, Variables, substitute, used
 from shsbc.model.problem import Problem, Sets
-from shsbc.model.rational import ZERO, Rational
+from shsbc.model.rational import ZERO, Rational, rational
 from shsbc.model.sets import Cell, Set
 from shsbc.model.switches import Mode, Trigger
 from shsbc.model.uncertainty import Disturbance, Sensor
+from shsbc.simulate.system.units import judged_sets
 
 FREE = "free switches"
 # An inequality among modes alone holds with this slack, since their values are rounded.
 SLACK = Rational(1, 10**12)
 
 
-def flattened(problem: Problem, controller: Controller) -> tuple[Problem, Controller]:
-    """The result keeps `switches`, and `modes` by state. It is one cell, with no `network`."""
-    if not (problem.modes or problem.switches or problem.network):
-        return problem, controller
+def flattened(problem: Problem, controller: Controller) -> tuple[Problem, Controller, dict[int, int]]:
+    """The result keeps `switches`, and `modes` by state. It is one cell, with no `network`.
+
+    The mapping is signal → its call. The result's dynamics leave the signals as they are.
+    """
+    if not (problem.modes or problem.switches or problem.network or problem.time is not None):
+        return problem, controller, {}
     change = _Change(problem)
     flow, jump, sets, place = problem.flow, problem.jump, problem.sets, change.place
 
@@ -68,12 +76,17 @@ def flattened(problem: Problem, controller: Controller) -> tuple[Problem, Contro
         sensors=problem.sensors and {i: sensor(each) for i, each in problem.sensors.items()},
         modes={place[i]: mode for i, mode in problem.modes.items()},
         switches=tuple(switches),
+        time=problem.time,
     )
-    return flat, Controller(laws(controller.flow), laws(controller.jump))
+    signals = {state: place[call] for call, state in change.signals.items()}
+    return flat, Controller(laws(controller.flow), laws(controller.jump)), signals
 
 
 class _Change:
-    """Old polynomials → new ones. `place` is old variable → new, for all that no neighbour enters."""
+    """Old polynomials → new ones. `place` is old variable → new, for all that no neighbour enters.
+
+    `signals` is old call → the state that stands for it in a set.
+    """
 
     def __init__(self, problem: Problem):
         self._problem, old = problem, problem.variables
@@ -81,15 +94,18 @@ class _Change:
         calls = [
             i for i in old.call_indices if problem.reached(old.variable(i)).isdisjoint(old.other_indices)
         ]
+        in_sets = set().union(*map(modes.mentioned, judged_sets(problem))).intersection(calls)
+        self.signals = {i: k for k, i in enumerate(sorted(in_sets), start=len(old.states))}
         self.variables = new = Variables(
-            old.states + old.modes,
+            old.states + tuple(old.names[i] for i in self.signals) + old.modes,
             old.inputs,
             old.noises,
             old.disturbances + free + old.couplings + old.cell_parameters,
             tuple(old.names[i] for i in calls),
         )
         order = [
-            *(*old.state_indices, *old.mode_indices, *old.input_indices, *old.noise_indices),
+            *(*old.state_indices, *[None] * len(in_sets)),
+            *(*old.mode_indices, *old.input_indices, *old.noise_indices),
             *(*old.disturbance_indices, *[None] * len(free)),
             *(*old.coupling_indices, *old.cell_parameter_indices, *calls),
         ]
@@ -101,13 +117,21 @@ class _Change:
     def __call__(self, polynomial: Polynomial) -> Polynomial:
         return polynomial.compose(*self._images, ctx=self.variables.ring)
 
+    def _in_set(self, polynomial: Polynomial) -> Polynomial:
+        images = {self.place[i]: self.variables.variable(state) for i, state in self.signals.items()}
+        return substitute(self(polynomial), images)
+
+    @property
+    def _added(self) -> range:
+        return self.variables.state_indices[len(self._problem.variables.states) :]
+
     def flow(self, flow: Flow) -> Flow:
-        flow, still = flow.mapped(self), (self.variables.constant(0),) * len(self._problem.modes)
+        flow, still = flow.mapped(self), (self.variables.constant(0),) * len(self._added)
         events = tuple(Poisson(event.rate, event.reset + still) for event in flow.poisson)
         return Flow(flow.drift + still, tuple(column + still for column in flow.diffusion), events)
 
     def jump(self, jump: Jump) -> Jump:
-        kept = (self._images[i] for i in self._problem.variables.mode_indices)
+        kept = map(self.variables.variable, self._added)
         return Jump((*map(self, jump.map), *kept), {self.place[i]: law for i, law in jump.noise.items()})
 
     def unknowns(self) -> dict[int, Disturbance]:
@@ -119,11 +143,15 @@ class _Change:
         return unknowns
 
     def initial(self) -> Set:
-        """Each cell has one value for each mode."""
+        """Each cell has one value for each mode and each signal."""
         problem, cells = self._problem, []
+        calls = CallRows(problem.calls, [*map(problem.variables.variable, self.signals)])
+        rows = calls(np.zeros((len(problem.variables.states), 1)))
+        # One that is undefined there is reported when a path starts.
+        start = {i: rational(np.nan_to_num(rows[i], posinf=0, neginf=0).item()) for i in self.signals}
         for valuation in modes.initial(problem):
             values = modes.point(problem, valuation)
-            box = {i: Interval(value, value) for i, value in values.items()}
+            box = {i: Interval(value, value) for i, value in (values | start).items()}
             for cell in modes.section(problem.sets.initial, values).cells:
                 cells.append(self._cell({**cell.box, **box}, cell, self))
         return Set(tuple(cells))
@@ -133,7 +161,7 @@ class _Change:
         known = self._problem.modes
 
         def cut(g: Polynomial) -> Polynomial:
-            return self(g + SLACK if used(g) <= known.keys() else g)
+            return self._in_set(g + SLACK if used(g) <= known.keys() else g)
 
         cells = []
         for cell in region.cells:
@@ -143,10 +171,9 @@ class _Change:
         return Set(tuple(cells))
 
     def _cell(self, box: Mapping[int, Interval], cell: Cell, cut: Callable[[Polynomial], Polynomial]) -> Cell:
-        changed = Cell.of(
-            self.variables.ring, map(cut, cell.cuts), {self.place[i]: s for i, s in box.items()}
-        )
-        return changed.strictly(map(self, cell.strict))
+        place = self.place | self.signals
+        changed = Cell.of(self.variables.ring, map(cut, cell.cuts), {place[i]: s for i, s in box.items()})
+        return changed.strictly(map(self._in_set, cell.strict))
 
 
 def _around(side: Interval, mode: Mode) -> Interval | None:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
-from shsbc.model.calls import FUNCTIONS, Call, Domain, reached
-from shsbc.model.numeric import Array, Evaluator, float_ends
+from shsbc.model.calls import Call, Domain, reached
+from shsbc.model.numeric import Array, Evaluator, float_ends, function_of
 from shsbc.model.polynomial import Polynomial, sparse_terms, substitute
 from shsbc.model.problem import Problem
 from shsbc.simulate.system.arrays import Mask
@@ -93,6 +94,7 @@ class Functions:
         self._plant = plant
         self.indices = sorted(reached(plant.calls, *polynomials).intersection(plant.calls))
         self._calls = [(i, plant.calls[i], Evaluator(plant.calls[i].arguments)) for i in self.indices]
+        self._formulas = {i: (function_of(call), _slope_of(call)) for i, call, _ in self._calls}
         self._domains = {i: call.domain for i, call, _ in self._calls}
         self._sizes = {i: _size(call, plant.units.grain) for i, call, _ in self._calls}
         self.partial = any(domain is not Domain.ANY for domain in self._domains.values())
@@ -102,17 +104,17 @@ class Functions:
 
         The stages of a step can lie outside a domain that the path keeps to, so each function is continued.
         """
-        for i, call, evaluator in self._calls:
-            first, *rest = evaluator(rows)
+        for i, _, evaluator in self._calls:
+            (function, derivative), (first, *rest) = self._formulas[i], evaluator(rows)
             if self._domains[i] is Domain.NONNEGATIVE:
                 first = np.maximum(first, 0)
             elif self._domains[i] is Domain.POSITIVE:
                 first = np.abs(first)
-            rows[i] = getattr(np, FUNCTIONS[call.function].numpy)(first, *rest)
+            rows[i] = function(first, *rest)
             if slopes is not None:
                 if self._domains[i] is Domain.NONNEGATIVE:
                     first = np.maximum(first, ROOT_EDGE * self._sizes[i])
-                slope = _SLOPES[call.function](rows[i], first, *rest)
+                slope = derivative(rows[i], first, *rest)
                 slopes.append(np.maximum(np.minimum(slope, STEEPEST), -STEEPEST))
         return rows
 
@@ -153,6 +155,14 @@ class Functions:
             f"{place}: its argument must be {self._domains[index]}. Change the model there, for example "
             "with `max`, or make paths end first with `sets.unsafe` or `leaving`."
         )
+
+
+def _slope_of(call: Call) -> Callable[..., Array]:
+    if call.function != "interp":
+        return _SLOPES[call.function]
+    abscissae = np.array([at for at, _ in call.points], float)
+    slopes = np.array([0, *((y - x) / (b - a) for (a, x), (b, y) in pairwise(call.points)), 0], float)
+    return lambda _, a: slopes[abscissae.searchsorted(a, side="right")]
 
 
 def _size(call: Call, grain: Sequence[float]) -> float:

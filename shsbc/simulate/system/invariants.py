@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
@@ -24,8 +24,9 @@ SINGULAR = 1e-12
 class Invariants:
     """`equalities` are 0 along every path. What is not evident is left to the paths to find."""
 
-    def __init__(self, problem: Problem, controller: Controller):
-        self._problem, sets = problem, problem.sets
+    def __init__(self, problem: Problem, controller: Controller, signals: Collection[int] = ()):
+        """The `signals` move, though the problem's dynamics do not say so."""
+        self._problem, sets, self._signals = problem, problem.sets, signals
         self._flow_laws = _unlimited(controller.flow) if problem.feedback is Feedback.CONTINUOUS else {}
         self._jump_laws = _unlimited(controller.jump)
         if any(sensor != Sensor() for sensor in (problem.sensors or {}).values()):
@@ -66,10 +67,13 @@ class Invariants:
         return None
 
     def _stays_zero(self, g: Polynomial, zeros: Sequence[Polynomial]) -> bool:
-        return all(_remainder(change, zeros) == 0 for change in (*self._rates(g), *self._images(g)))
+        changes = (*self._rates(g), *self._images(g))
+        return used(g).isdisjoint(self._signals) and all(_remainder(each, zeros) == 0 for each in changes)
 
     def _keeps_sign(self, g: Polynomial) -> bool:
         """The flow changes g in proportion to itself, and each leap multiplies it by something positive."""
+        if not used(g).isdisjoint(self._signals):
+            return False
         if any(rate % g != 0 or self._may_blow_up(rate) for rate in self._rates(g)):
             return False
         divisions = (divmod(image, g) for image in self._images(g))

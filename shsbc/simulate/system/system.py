@@ -29,6 +29,7 @@ from shsbc.simulate.system.guards import SLACK, Guard
 from shsbc.simulate.system.invariants import Invariants, Projection
 from shsbc.simulate.system.switches import Switches
 from shsbc.simulate.system.target import Approach, Motion, Target, closed, edge
+from shsbc.simulate.system.timeline import Timeline
 from shsbc.simulate.system.units import Units
 
 # A step takes Poisson events in bulk only if it holds this many of each kind, on average.
@@ -74,23 +75,23 @@ class System:
 
     `bulk` is the flow with the `frequent` kinds of Poisson event as noise.
     `problem` is in the terms of `flatten.py`, and has an end even if the given one is `endless`. Its first
-    `moving` states are no modes, and its first `unknowns` are the user's. A step ends early at `guards`.
+    `moving` states are the plant's, and its first `unknowns` are the user's. A step ends early at `guards`.
     """
 
     def __init__(self, problem: Problem, controller: Controller):
         _require_laws(problem, controller)
         given, self.endless = problem, problem.horizon.forever
-        self.moving, self.unknowns = len(given.variables.states), len(given.variables.disturbances)
-        problem, controller = flattened(given, controller)
+        self.moving, self.unknowns = len(given.plant_states), len(given.variables.disturbances)
+        problem, controller, signals = flattened(given, controller)
         self.problem = problem
-        self.units = units = Units.of(problem)
+        self.units = units = Units.of(problem, signals)
         variables = problem.variables
         states = len(variables.states)
         self.plant = plant = Plant(problem, units)
         self.policy = Control({i: controller.flow[i] for i in problem.flow_inputs}, plant)
         sensors = (problem.sensors or {}).values()
         self._sensor_noise = {s.noise: s.law for s in sensors if s.noise is not None and s.law is not None}
-        invariants = Invariants(problem, controller)
+        invariants = Invariants(problem, controller, signals)
 
         def prepared(region: Set) -> Set:
             return units.set(invariants.simplified(region))
@@ -105,18 +106,21 @@ class System:
         if problem.flow is not None:
             flow = problem.flow.mapped(units.polynomial).transformed(lambda i, entry: entry / units.scale[i])
             continuous = problem.feedback is Feedback.CONTINUOUS
-            self.field = Field(flow, plant, self.policy, continuous, gated=self.switches.events)
+            calls = [*map(variables.variable, signals.values())]
+            self.field = Field(flow, plant, self.policy, continuous, (), self.switches.events, calls)
         if self.endless:
             near = endless.Surroundings(self.middle, units.grain, self.switches.values, self.moving)
             typical = endless.typical_rates(self.field, self.held, near) if self.field else []
             self.problem = problem = endless.ended(problem, typical)
+        self.timeline = Timeline(problem, plant, signals)
         if self.field is not None:
             rates = self.field.event_rates
             often = (rates * self.duration >= FREQUENT) & (rates * float(problem.period) >= MANY_EVENTS)
             self.frequent = often & (not self.field.varying.any() and not problem.switches)
             if events := list(compress(acting_events(flow), self.frequent)):
                 counted = rates[self.frequent].tolist()
-                self.bulk = Field(_in_bulk(flow, events, counted), plant, self.policy, continuous, counted)
+                bulk = _in_bulk(flow, events, counted)
+                self.bulk = Field(bulk, plant, self.policy, continuous, counted, signals=calls)
         self.jump: JumpMap | None = None
         if problem.jump is not None:
             images = [units.increment(i, image - units.centre[i]) for i, image in enumerate(problem.jump.map)]
@@ -208,6 +212,7 @@ class System:
 
     def danger(self, states: Array) -> Array:
         """Roughly the distance to a failure. Being far from a goal or a final set shortens it."""
+        states = self.timeline.followed(states)
         distance = self.unsafe.distance(states)
         if self.problem.leaving is Leaving.UNSAFE or self.strays:
             distance = np.fmin(distance, self.outside.distance(states))
