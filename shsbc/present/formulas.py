@@ -7,7 +7,8 @@ from shsbc.model.polynomial import shift, terms
 from shsbc.model.rational import Rational, decimal_exponent, rational, to_text
 from shsbc.present.guarantee import BARRIER_DIGITS, Guarantee
 from shsbc.present.notation import Notation
-from shsbc.present.typesetter import Formula, Typesetter, wrap
+from shsbc.present.typeset import wrap
+from shsbc.present.typesetter import Formula, Typesetter
 from shsbc.present.written import written_invariants, written_region, written_sets
 
 
@@ -24,10 +25,11 @@ class Formulas(Typesetter):
         motions = [self._numbered("W", k, len(flow.diffusion)) for k in range(len(flow.diffusion))]
         counts = [self._numbered("P", k, len(flow.poisson)) for k in range(len(flow.poisson))]
         vectors = [flow.drift, *flow.diffusion, *(event.reset for event in flow.poisson)]
+        time = write.letters("t") if self._problem.time is None else self._names[self._problem.time]
         found = []
-        for i in self._problem.variables.state_indices:
+        for i in self._problem.plant_states:
             chunks: list[str] = []
-            for vector, driver in zip(vectors, [write.letters("t"), *motions, *counts], strict=True):
+            for vector, driver in zip(vectors, [time, *motions, *counts], strict=True):
                 if vector[i] != 0:
                     factor = self._sum(vector[i], follows=bool(chunks) and len(vector[i]) == 1)
                     if len(factor) > 1:
@@ -45,7 +47,9 @@ class Formulas(Typesetter):
         jump = self._problem.jump
         if jump is None:
             return []
-        images = [self._formula(self._names[i], "←", self._sum(image)) for i, image in enumerate(jump.map)]
+        images = [
+            self._formula(self._names[i], "←", self._sum(jump.map[i])) for i in self._problem.plant_states
+        ]
         return images + [self._formula(self._names[i], "∼", self._law_of(w)) for i, w in jump.noise.items()]
 
     def sets(self) -> list[Formula]:

@@ -5,10 +5,12 @@ from __future__ import annotations
 import re
 import unicodedata
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cache
 from html import escape
 
 from shsbc.model.rational import Rational, to_text
+from shsbc.present.words import few_entries
 
 
 class Notation(ABC):
@@ -45,6 +47,10 @@ class Notation(ABC):
         if match := re.fullmatch(r"([^\W\d_])([0-9]+)", text):
             return self.indexed(self.letters(match[1]), self.digits(match[2]))
         return self.letters(text)
+
+    def column(self, entries: Sequence[str]) -> str:
+        """Entries that are already typeset, in brackets. A long list is abridged."""
+        return self.sign("[") + self.sign(",").join(few_entries(entries, self.prefix("…"))) + self.sign("]")
 
     def number(self, value: Rational) -> str:
         """The value exactly."""
@@ -91,7 +97,7 @@ class MathML(Notation):
 
 _SIGNS = {"−": "-", " ": r"\,", "×": r"\times ", "≤": r"\le ", "≥": r"\ge ", "≈": r"\approx "}
 _SIGNS |= {"←": r"\leftarrow ", "∼": r"\sim ", "∞": r"\infty ", ":": r"\colon "}
-_SIGNS |= {"·": r"\cdot ", "√": r"\surd ", "∈": r"\in ", "{": r"\{", "}": r"\}"}
+_SIGNS |= {"…": r"\dots ", "·": r"\cdot ", "√": r"\surd ", "∈": r"\in ", "{": r"\{", "}": r"\}"}
 # Accents that every LaTeX has.
 _ACCENTS = {"\u0300": "grave", "\u0301": "acute", "\u0302": "hat", "\u0303": "tilde", "\u0304": "bar"}
 _ACCENTS |= {"\u0307": "dot", "\u0308": "ddot", "\u030c": "check"}

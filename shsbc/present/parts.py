@@ -80,7 +80,7 @@ def ranked_states(artifact: Artifact) -> list[int]:
     watched = (problem.sets.unsafe, problem.sets.goal, problem.sets.final)
     unsafe = _mentioned([cell for region in watched if region for cell in region.cells])
     order = [i for cells in groups for i in sorted(_mentioned(cells), key=lambda i: (i not in unsafe, i))]
-    states = problem.variables.state_indices
+    states = problem.plant_states
     return [i for i in dict.fromkeys([*order, *sorted(unsafe), *states]) if i in states]
 
 

@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections import deque
 
 from shsbc.present.notation import Notation
+from shsbc.spec.expressions.functions import CALLABLE
 from shsbc.spec.text.tokens import Token, tokenize
 from shsbc.spec.text.typeset import plain
 
 _SIGNS = {"<=": "≤", ">=": "≥", "-": "−", "*": "·"}
 # A line may break before these.
 _BREAKS = ("+", "-", "<=", ">=", "=")
-_OPERANDS = ("number", "name", "(")
+_OPERANDS = ("number", "name", "(", "[")
+_ENDS = (")", "]", ",", "end")
 
 
 def typeset(text: str, write: Notation) -> list[str]:
@@ -22,7 +24,7 @@ def typeset(text: str, write: Notation) -> list[str]:
 
 def _sequence(tokens: deque[Token], write: Notation) -> list[str]:
     chunks, after_operand = [""], False
-    while (kind := tokens[0].kind) not in (")", "end"):
+    while (kind := tokens[0].kind) not in _ENDS:
         if kind in _OPERANDS:
             first, *rest = _power(tokens, write)
             chunks[-1] += (write.sign(" ") if after_operand else "") + first
@@ -52,10 +54,20 @@ def _operand(tokens: deque[Token], write: Notation) -> list[str]:
     token = tokens.popleft()
     if token.kind == "number":
         return [write.digits(token.text.replace("_", ""))]
+    if token.kind == "name" and token.text in CALLABLE and tokens[0].kind == "(":
+        return wrap(write.word(token.text), _operand(tokens, write), "")
     if token.kind == "name":
         return [write.prefix("∞") if token.text.lower() == ".inf" else write.name(token.text)]
-    chunks = _sequence(tokens, write)
-    tokens.popleft()
-    chunks[0] = write.sign("(") + chunks[0]
-    chunks[-1] += write.sign(")")
-    return chunks
+    entries = [_sequence(tokens, write)]
+    while tokens.popleft().kind == ",":
+        entries.append(_sequence(tokens, write))
+    if token.kind == "[":
+        return [write.column(["".join(entry) for entry in entries])]
+    chunks = [chunk for entry in entries[:-1] for chunk in wrap("", entry, write.sign(","))] + entries[-1]
+    return wrap(write.sign("("), chunks, write.sign(")"))
+
+
+def wrap(before: str, chunks: list[str], after: str) -> list[str]:
+    wrapped = [before + chunks[0], *chunks[1:]]
+    wrapped[-1] += after
+    return wrapped

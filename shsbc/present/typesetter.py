@@ -13,7 +13,7 @@ from shsbc.model.polynomial import Polynomial, terms
 from shsbc.model.problem import Problem
 from shsbc.model.rational import Rational
 from shsbc.present.notation import Notation
-from shsbc.present.typeset import typeset
+from shsbc.present.typeset import typeset, wrap
 from shsbc.present.written import Written
 
 
@@ -60,6 +60,7 @@ class Typesetter:
         write, call, exponent = self._write, self._problem.calls.get(variable), Rational(power)
         if call is not None:
             arguments = ["".join(self._sum(argument)) for argument in call.arguments]
+            arguments += [write.column([*map(write.number, each)]) for each in zip(*call.points, strict=True)]
             if call.function != "power":
                 base = self._applied(call.function, *arguments)
             elif 2 * call.exponent == 1:
@@ -125,9 +126,3 @@ class Typesetter:
     def _joined(self, word: str, parts: list[list[str]]) -> list[str]:
         between = self._write.word(f"  {word}  ")
         return [chunk for k, part in enumerate(parts) for chunk in wrap(between if k else "", part, "")]
-
-
-def wrap(before: str, chunks: list[str], after: str) -> list[str]:
-    wrapped = [before + chunks[0], *chunks[1:]]
-    wrapped[-1] += after
-    return wrapped

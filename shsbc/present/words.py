@@ -14,6 +14,9 @@ RISK_DIGITS = 3
 POINT_DIGITS = 10
 # Text is abridged between conditions or coordinates if it has several, and otherwise between terms.
 _SEAMS = re.compile(r" (?=and |or )|(?<=,) (?=\S+ = )"), re.compile(r" (?=[-+] )")
+# A list of more entries than this is shown by its first few and its last.
+MOST_ENTRIES, FIRST_ENTRIES = 8, 3
+COLUMN = re.compile(r"\[([^\[\]]*)\]")
 
 
 def short_risk(risk: float) -> Rational:
@@ -42,8 +45,18 @@ def point_text(point: Mapping[str, float | str], digits: int = POINT_DIGITS) -> 
     )
 
 
+def few_entries(entries: Sequence[str], dots: str) -> list[str]:
+    return [*entries[:FIRST_ENTRIES], dots, entries[-1]] if len(entries) > MOST_ENTRIES else [*entries]
+
+
+def short_tables(text: str) -> str:
+    """The text with each long list, such as those of an `interp`, abridged."""
+    return COLUMN.sub(lambda found: f"[{','.join(few_entries(found[1].split(','), ' ...'))}]", text)
+
+
 def abridged(text: str, most: int) -> str:
     """About `most` characters from the start and the end, so that a clip keeps its limits."""
+    text = short_tables(text)
     pieces = next((found for seam in _SEAMS if len(found := seam.split(text)) > 2), None)
     if len(text) <= most or pieces is None:
         return text
@@ -54,7 +67,7 @@ def abridged(text: str, most: int) -> str:
 
 
 def system_text(problem: Problem) -> str:
-    counts = {"state": len(problem.variables.states), "input": len(problem.variables.inputs)}
+    counts = {"state": len(problem.plant_states), "input": len(problem.variables.inputs)}
     counts["mode"] = len(problem.modes)
     sizes = ", ".join(f"{count} {word}{'s' * (count > 1)}" for word, count in counts.items() if count)
     parts = " and ".join(word for word, part in (("flow", problem.flow), ("jump", problem.jump)) if part)

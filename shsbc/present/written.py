@@ -8,10 +8,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from shsbc.artifact import Artifact
+from shsbc.model.modes import section
 from shsbc.model.polynomial import constant_term, expression
 from shsbc.model.problem import Problem
-from shsbc.model.rational import Rational, to_text
+from shsbc.model.rational import ZERO, Rational, to_text
 from shsbc.model.sets import Cell, Set
+from shsbc.present.words import COLUMN, short_tables
 from shsbc.proof.invariant import Sign
 from shsbc.spec import Spec
 from shsbc.spec.text.tokens import names_in
@@ -22,14 +24,14 @@ _INFINITE = re.compile(r"[-+−]?\s*(\.?inf(inity)?|∞)", re.IGNORECASE)
 _RELATIONS = {Sign.POSITIVE: ">", Sign.NONNEGATIVE: ">=", Sign.ZERO: "="}
 _SETS = ("state", "initial", "safe", "unsafe", "goal", "final", "input")
 # Signs that only a vector, a matrix or a list has.
-_MATRIX_SIGN = re.compile(r"[\[,@'’′]|\.[*/^]")
+_MATRIX_SIGN = re.compile(r"[\[@'’′]|\.[*/^]")
 
 Conditions = tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Written:
-    """A union of parts, each of conditions that all hold, and the definitions of the parameters in them."""
+    """A union of parts, each of conditions that all hold, and the definitions of the names in them."""
 
     parts: tuple[Conditions, ...]
     definitions: tuple[str, ...] = ()
@@ -40,7 +42,7 @@ class Written:
     def __str__(self) -> str:
         texts = ((" and ".join(part) or "everywhere", self.bracketed(part)) for part in self.parts)
         union = " or ".join(f"({text})" if bracketed else text for text, bracketed in texts) or "nowhere"
-        return f"{union} (with {', '.join(self.definitions)})" if self.definitions else union
+        return short_tables(f"{union} (with {', '.join(self.definitions)})" if self.definitions else union)
 
 
 def written_sets(spec: Spec) -> dict[str, Written]:
@@ -93,13 +95,17 @@ def written_invariants(artifact: Artifact) -> Written | None:
 
 
 def _written_out(problem: Problem, region: Set) -> Written:
+    if region is problem.sets.initial and problem.time is not None:
+        region = section(region, {problem.time: ZERO})
     return Written(tuple(_conditions(cell, problem.variables.names, []) for cell in region.cells))
 
 
 def _as_written(spec: Spec, data: Any) -> Written | None:
-    """None if it takes a matrix, or a parameter that is one, to read the set."""
+    """None if it takes a matrix, or a parameter that is one, to read the set. A profile may have lists."""
     written = _defined(spec, tuple(_parts(spec, data)))
     texts = [*(condition for part in written.parts for condition in part), *written.definitions]
+    if any("interp" in names_in(text) for text in texts) and "interp" not in spec.problem.variables.names:
+        texts = [COLUMN.sub("", text) for text in texts]
     return None if any(map(_MATRIX_SIGN.search, texts)) else written
 
 
@@ -124,7 +130,7 @@ def _members(spec: Spec, data: dict[str, Any]) -> list[Any] | None:
 
 
 def _text(value: object) -> str:
-    return " ".join(str(value).split())
+    return f"[{', '.join(map(_text, value))}]" if isinstance(value, list) else " ".join(str(value).split())
 
 
 def _written_side(name: str, ends: Any) -> str:
@@ -164,7 +170,8 @@ def _end(value: Rational | None) -> str | None:
 def _defined(spec: Spec, parts: tuple[Conditions, ...]) -> Written:
     definitions = {
         fold(name): f"{name} = {_text(value)}"
-        for name, value in (spec.document.get("parameters") or {}).items()
+        for key in ("let", "parameters")
+        for name, value in (spec.document.get(key) or {}).items()
     }
     needed: set[str] = set()
     pending = [condition for part in parts for condition in part]

@@ -1,4 +1,4 @@
-"""C99. The user's names appear in comments only, so any name gives valid code."""
+"""C99. The user's names appear in comments, and as members where that is safe, so any gives valid code."""
 
 from __future__ import annotations
 
@@ -9,12 +9,24 @@ from math import isfinite
 from shsbc.model.box import LINE, Interval
 from shsbc.model.problem import Problem
 from shsbc.present.export import statements
-from shsbc.present.export.coverage import Coverage, sources
+from shsbc.present.export.c_names import member
+from shsbc.present.export.coverage import Coverage
 from shsbc.present.export.header import header
-from shsbc.present.export.routine import Routine, best_status, layout, needed, routines, statuses
+from shsbc.present.export.interface import INIT, Interface
+from shsbc.present.export.routine import (
+    Routine,
+    best_status,
+    described,
+    evaluated_calls,
+    layout,
+    needed,
+    routines,
+    statuses,
+)
 from shsbc.present.guarantee import Guarantee
 
-_FUNCTIONS = {"power": "pow", "abs": "fabs", "min": "fmin", "max": "fmax"}
+_FUNCTIONS = {"power": "pow", "abs": "fabs", "min": "fmin", "max": "fmax", "interp": "shsbc_interp"}
+_INPUT = "double input[SHSBC_INPUTS]"
 _SHARED = """
 #define SHSBC_ABS(x) ((x) < 0.0 ? -(x) : (x))
 #define SHSBC_JOIN(name, ending) name##ending
@@ -35,87 +47,177 @@ static int shsbc_number(double x)
     view.value = x;
     return sizeof view.value == sizeof view.bits ? view.bits << 1 <= 0x7FFULL << 53 : x <= 0.0 || x > 0.0;
 }"""
+_INTERP = """
+/* Linear between the points, and constant beyond them. */
+static double shsbc_interp(double x, const double at[], const double values[], int count)
+{
+    int low = 0, high = count - 1;
+    if (x >= at[high]) return values[high];
+    if (!(x > at[low])) return values[low];
+    while (high - low > 1) {
+        const int middle = low + (high - low) / 2;
+        if (x < at[middle]) high = middle; else low = middle;
+    }
+    return values[low] + (x - at[low]) / (at[high] - at[low]) * (values[high] - values[low]);
+}"""
 
 
 def c_source(guarantee: Guarantee) -> str:
-    """One file with each controller and its `_checked` form. Only a law with functions needs <math.h>."""
-    problem, found = guarantee.artifact.problem, routines(guarantee)
-    variables, modes = problem.variables, len(problem.seen_modes)
-    calls = any(problem.calls.keys() & needed(problem, routine) for routine in found)
-    given = "const double state[SHSBC_STATES]" + ", const double mode[SHSBC_MODES]" * bool(modes)
-    arguments = f"({given}, double input[SHSBC_INPUTS])"
+    """One file with the controllers. Only functions other than `interp` need <math.h>."""
+    interface, found = Interface(guarantee.artifact), routines(guarantee)
+    problem, calls = interface.problem, evaluated_calls(guarantee, found)
+    sizes = {"INPUTS": len(problem.variables.inputs)}
+    if not interface.stateful:
+        sizes = {"STATES": len(problem.plant_states), **sizes}
+    modes = 0 if interface.stateful else len(problem.seen_modes)
     lines = [
         "/*",
         *(f" * {_comment(line)}".rstrip() for line in header(guarantee) + layout(guarantee)),
         " */",
     ]
-    lines += ["", "#include <math.h> /* Link with -lm. */"] if calls else []
+    if not all(problem.calls[i].points for i in calls):
+        lines += ["", "#include <math.h> /* Link with -lm. */"]
     lines += [
         "",
-        f"enum {{ SHSBC_STATES = {len(variables.states)}, SHSBC_INPUTS = {len(variables.inputs)} }};",
+        f"enum {{ {', '.join(f'SHSBC_{name} = {size}' for name, size in sizes.items())} }};",
         *([f"enum {{ SHSBC_MODES = {modes} }};"] if modes else []),
         "",
         "enum {",
         *(
             f"    SHSBC_{name} = {k}, /* {meaning} */"
-            for k, (name, meaning) in enumerate(statuses(problem).items())
+            for k, (name, meaning) in enumerate(statuses(interface).items())
         ),
         "};",
+        *(_structs(interface) if interface.stateful else []),
         _SHARED,
         *([_NUMBER] if calls else []),
+        *_tables(problem, calls),
         "",
         "/* Whether the state is in the region, and not unsafe. */",
-        f"static int shsbc_inside({given})",
+        f"static int shsbc_inside({', '.join(_given(interface).values())})",
         *_block(_inside(guarantee)),
     ]
+    if interface.stateful:
+        lines += _function("void controller_init(shsbc_controller *self)", INIT, _start(interface))
     for routine in found:
-        plain, checked = f"void {routine.name}{arguments}", f"int {routine.name}_checked{arguments}"
-        lines += [
-            "",
-            f"#ifdef {routine.name} /* Renaming the function renames both of its forms. */",
-            f"#define {routine.name}_checked SHSBC_CHECKED({routine.name})",
-            "#endif",
-            "",
-            f"/* {routine.purpose} */",
-            f"{plain};",
-            f"{checked};",
-            "",
-            checked,
-            *_block(_checked(guarantee, routine)),
-            "",
-            plain,
-            *_block([f"(void){routine.name}_checked({_passed(problem)}, input);"]),
-        ]
+        lines += (_method if interface.stateful else _both_forms)(guarantee, routine)
     return "\n".join(lines) + "\n"
 
 
-def _passed(problem: Problem) -> str:
-    return "state, mode" if problem.seen_modes else "state"
+def _both_forms(guarantee: Guarantee, routine: Routine) -> list[str]:
+    given = _given(Interface(guarantee.artifact))
+    arguments = f"({', '.join(given.values())}, {_INPUT})"
+    plain, checked = f"void {routine.name}{arguments}", f"int {routine.name}_checked{arguments}"
+    return [
+        "",
+        f"#ifdef {routine.name} /* Renaming the function renames both of its forms. */",
+        f"#define {routine.name}_checked SHSBC_CHECKED({routine.name})",
+        "#endif",
+        "",
+        f"/* {routine.purpose} */",
+        f"{plain};",
+        f"{checked};",
+        "",
+        checked,
+        *_block([*_checked(guarantee, routine), "return status;"]),
+        "",
+        plain,
+        *_block([f"(void){routine.name}_checked({', '.join(given)}, input);"]),
+    ]
 
 
-def _sources(problem: Problem) -> dict[int, str]:
-    return sources(problem, "{}[{}]")
+def _structs(interface: Interface) -> list[str]:
+    problem = interface.problem
+    kept = "unsigned long long samples; /* The steps since controller_init. */"
+    if interface.takes_time:
+        kept = "double time; /* That of the last step. */"
+    readings = [f"double {name}; /* {described(problem, i)} */" for i, name in _members(interface).items()]
+    structs = {"controller": [kept], "readings": readings or ["char unused; /* Nothing is read. */"]}
+    return [
+        line
+        for name, members in structs.items()
+        for line in ("", "typedef struct {", *_block(members)[1:-1], f"}} shsbc_{name};")
+    ]
+
+
+def _start(interface: Interface) -> list[str]:
+    return ["self->time = 0.0;" if interface.takes_time else "self->samples = 0;"]
+
+
+def _method(guarantee: Guarantee, routine: Routine) -> list[str]:
+    """What is kept is read before the laws, and only `step` changes it after them."""
+    interface = Interface(guarantee.artifact)
+    given = _given(interface)
+    arguments = [f"{'' if routine.advances else 'const '}shsbc_controller *self", given["readings"], _INPUT]
+    if interface.takes_time:
+        arguments.insert(1, given["time"])
+        before, after = [], "self->time = time;"
+    else:
+        before = [f"const double time = {interface.time_after('(double)self->samples')};"]
+        after = "self->samples += 1;"
+    after = after if routine.advances else "(void)self;"
+    body = [*before, *_checked(guarantee, routine), after, "return status;"]
+    return _function(f"int controller_{routine.name}({', '.join(arguments)})", routine.purpose, body)
+
+
+def _function(signature: str, purpose: str, body: Iterable[str]) -> list[str]:
+    return ["", f"/* {purpose} */", f"{signature};", "", signature, *_block(body)]
+
+
+def _given(interface: Interface) -> dict[str, str]:
+    """What the laws and the status are worked out from: name → its declaration."""
+    if interface.stateful:
+        return {"time": "double time", "readings": "const shsbc_readings *readings"}
+    modes = {"mode": "const double mode[SHSBC_MODES]"} if interface.problem.seen_modes else {}
+    return {"state": "const double state[SHSBC_STATES]", **modes}
+
+
+def _members(interface: Interface) -> dict[int, str]:
+    return {i: member(interface.problem.variables.names[i], k) for k, i in enumerate(interface.readings)}
+
+
+def _sources(guarantee: Guarantee) -> dict[int, str]:
+    interface = Interface(guarantee.artifact)
+    members = _members(interface)
+    return interface.sources("{}[{}]", lambda i: f"readings->{members[i]}")
+
+
+def _tables(problem: Problem, calls: Iterable[int]) -> list[str]:
+    lines = []
+    for number, columns in statements.tables(problem.calls, calls).items():
+        for name, rows in zip(("at", "values"), columns, strict=True):
+            lines += ["", f"static const double shsbc_{name}_{number}[] = {{", *_block(rows)[1:-1], "};"]
+    return [_INTERP, *lines] if lines else []
 
 
 def _inside(guarantee: Guarantee) -> list[str]:
     coverage = Coverage(guarantee)
-    tests = coverage.tests(_sources(guarantee.artifact.problem), "SHSBC_ABS")
+    tests = coverage.tests(_sources(guarantee), "SHSBC_ABS")
     scratch = [name for name in "ga" if any(line.startswith(f"{name} = ") for line in tests)]
+    calls = [i for i in coverage.variables if i in guarantee.artifact.problem.calls]
     return [
-        *_read(guarantee, coverage.variables),
+        *_read(guarantee, [i for i in coverage.variables if i not in calls]),
+        *([f"double {', '.join(f'x{i}' for i in calls)};", "int finite = 1;"] if calls else []),
         *([f"double {', '.join(scratch)};"] if scratch else []),
         f"int inside{', ok' * ('ok = 0' in tests or 'ok = 1' in tests)}{', found' * ('found = 0' in tests)};",
-        "(void)state;",
+        *(f"(void){name};" for name in _given(Interface(guarantee.artifact)) if name != "mode"),
+        *(line for i in calls for line in _block(_ended(_call(guarantee, i)))),
         *_ended(tests),
-        "return inside;",
+        "return inside && finite;" if calls else "return inside;",
     ]
 
 
 def _checked(guarantee: Guarantee, routine: Routine) -> list[str]:
-    problem = guarantee.artifact.problem
+    """Fill in `input`, and leave the status in `status`."""
+    problem, interface, source = (
+        guarantee.artifact.problem,
+        Interface(guarantee.artifact),
+        _sources(guarantee),
+    )
     variables, read = problem.variables, needed(problem, routine)
     inputs, calls = variables.input_indices, [i for i in read if i in problem.calls]
-    inside, whole = f"shsbc_inside({_passed(problem)})", problem.sensors is None
+    inside = f"shsbc_inside({', '.join(_given(interface))})"
+    whole = problem.sensors is None and not interface.stateful
     lines = [
         *_read(guarantee, [i for i in read if i not in calls]),
         f"double {', '.join(f'x{i} = {routine.fallback[i]!r}' for i in inputs)}; /* The inputs. */",
@@ -126,7 +228,7 @@ def _checked(guarantee: Guarantee, routine: Routine) -> list[str]:
     if whole:
         lines.append("for (i = 0; i < SHSBC_STATES; i++) finite = finite && shsbc_finite(state[i]);")
     else:
-        lines += [f"finite = finite && shsbc_finite({source});" for source in _sources(problem).values()]
+        lines += [f"finite = finite && shsbc_finite({each});" for each in source.values()]
     for i in calls:
         lines += _block(_ended(_call(guarantee, i)))
     for i, law in sorted(routine.laws.items()):
@@ -137,58 +239,61 @@ def _checked(guarantee: Guarantee, routine: Routine) -> list[str]:
         lines += [
             "",
             "/* Find a part of the input set that holds these inputs. */",
-            *_block(_choose(problem, routine)),
+            *_block(_choose(routine, source)),
         ]
     return [
         *lines,
         "",
         "if (!finite) status = SHSBC_NOT_FINITE;",
         "if (status >= SHSBC_OUTSIDE_INPUT_SET) /* The fallback. */",
-        *_block(_fall_back(problem, routine)),
+        *_block(_fall_back(routine, source)),
         *(f"input[{k}] = x{i}; /* {variables.names[i]} */" for k, i in enumerate(inputs)),
-        "return status;",
     ]
 
 
 def _call(guarantee: Guarantee, variable: int) -> list[str]:
-    call = guarantee.artifact.problem.calls[variable]
+    call = (calls := guarantee.artifact.problem.calls)[variable]
     lines, names = statements.arguments(call, guarantee.origin)
     tests = [*(f"shsbc_number({name})" for name in (*names, f"x{variable}")), statements.domain_test(call)]
+    passed = [*names]
+    if call.points:
+        table = statements.table_of(calls, variable)
+        passed += [f"shsbc_at_{table}", f"shsbc_values_{table}", str(len(call.points))]
     return [
         f"double {', '.join(names)}",
         *lines,
-        f"x{variable} = {_FUNCTIONS.get(call.function, call.function)}({', '.join(names)})",
+        f"x{variable} = {_FUNCTIONS.get(call.function, call.function)}({', '.join(passed)})",
         f"finite = finite && {' && '.join(filter(None, tests))}",
     ]
 
 
-def _choose(problem: Problem, routine: Routine) -> list[str]:
+def _choose(routine: Routine, source: Mapping[int, str]) -> list[str]:
     lines = ["double g;", "int ok = 0;"]
     for choice in routine.choices:
         trial = [f"x{i} = {value!r}" for i, value in choice.idle.items()]
         trial += statements.allowed(choice.cell, "SHSBC_ABS", "shsbc_finite")
         clips = [line for i in routine.laws for line in _clip(i, choice.cell.box.get(i, LINE))]
-        open_to = " && ".join(["!ok", *statements.reads(choice.when, _sources(problem))])
+        open_to = " && ".join(["!ok", *statements.reads(choice.when, source)])
         lines += [f"if ({open_to})", *_block(_ended(trial) + (["if (ok)", *_block(clips)] if clips else []))]
     return [*lines, "if (!ok) status = SHSBC_OUTSIDE_INPUT_SET;"]
 
 
-def _fall_back(problem: Problem, routine: Routine) -> list[str]:
+def _fall_back(routine: Routine, source: Mapping[int, str]) -> list[str]:
     def put(point: Mapping[int, float]) -> list[str]:
         return [f"x{i} = {value!r};" for i, value in sorted(point.items())]
 
     lines = put(routine.fallback)
     for when, point in routine.fallbacks.items():
-        tests = [f"shsbc_finite({_sources(problem)[i]})" for i, _ in when]
+        tests = [f"shsbc_finite({source[i]})" for i, _ in when]
         lines += [
-            f"if ({' && '.join(tests + statements.reads(when, _sources(problem)))})",
+            f"if ({' && '.join(tests + statements.reads(when, source))})",
             *_block(put(point)),
         ]
     return lines
 
 
 def _read(guarantee: Guarantee, variables: Iterable[int]) -> list[str]:
-    names, source = guarantee.artifact.problem.variables.names, _sources(guarantee.artifact.problem)
+    names, source = guarantee.artifact.problem.variables.names, _sources(guarantee)
     return [
         f"const double x{i} = {source[i]}{statements.offset(guarantee.origin, i)}; /* {names[i]} */"
         for i in variables

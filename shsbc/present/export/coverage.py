@@ -7,22 +7,17 @@ from functools import cached_property
 
 from shsbc.model.box import LINE, Interval
 from shsbc.model.polynomial import Polynomial, used
-from shsbc.model.problem import Leaving, Problem
+from shsbc.model.problem import Leaving
 from shsbc.model.rational import ZERO, Rational
 from shsbc.model.sets import Cell, Set
 from shsbc.present import terms
+from shsbc.present.export.interface import Interface
 from shsbc.present.export.statements import assignment, double
 from shsbc.present.guarantee import Guarantee
 from shsbc.present.parts import proofs
 from shsbc.present.words import listed
 from shsbc.proof.invariant import Sign, closure
 from shsbc.proof.network.certificate import NetworkCertificate
-
-
-def sources(problem: Problem, entry: str) -> dict[int, str]:
-    """Variable → where a controller reads it. `entry` formats an array's name and an index."""
-    states = {i: entry.format("state", i) for i in problem.measured}
-    return states | {i: entry.format("mode", k) for k, i in enumerate(problem.seen_modes)}
 
 
 class Coverage:
@@ -32,6 +27,10 @@ class Coverage:
         self._artifact, self._origin = guarantee.artifact, guarantee.origin
         self._problem = problem = guarantee.artifact.problem
         self._unseen = set(terms.unseen(problem))
+        self._untimed: set[int] = set()
+        if problem.time is not None and Interface(guarantee.artifact).blind_to_time:
+            self._untimed = {problem.time, *problem.calls}
+        self._unseen |= self._untimed
         self._margins: dict[int, Rational] = {}
         self._unbounded: list[int] = []
         for i, sensor in sorted((problem.sensors or {}).items()):
@@ -48,24 +47,31 @@ class Coverage:
             found.append("The status is OK only if every state within the sensors' errors would be.")
         if noisy := [names[i] for i in self._unbounded]:
             found.append(f"It cannot allow for the noise on {listed(noisy)}, which has no limit.")
-        if hidden := [names[i] for i in sorted(self._unseen & self._limited)]:
+        if hidden := [names[i] for i in sorted((self._unseen - self._untimed) & self._limited)]:
             found.append(f"It tests no limit that involves {listed(hidden, 'or')}, so OK does not mean safe.")
+        if self._untimed & self._limited:
+            found.append(
+                "The controller does not read the time, so the status tests no limit that depends on the "
+                "time, and OK does not mean safe."
+            )
         if self._problem.network:
             found.append("The status is about this cell alone, and the proof needs every cell to be OK.")
         return found
 
     @property
     def variables(self) -> list[int]:
-        """Those whose `x{i}` is read by `tests`."""
+        """Those whose `x{i}` is read by `tests`, or by a call among them, which comes after its arguments."""
         cells = [*(cell for region in self._enclosing for cell in region.cells), *self._unsafe]
-        return sorted(used(*(cut for cell in cells for cut in cell.cuts)))
+        problem = self._problem
+        calls = (problem.variables.variable(i) for cell in cells for i in cell.box if i in problem.calls)
+        return sorted(problem.reached(*calls, *(cut for cell in cells for cut in cell.cuts)))
 
     def tests(self, source: Mapping[int, str], absolute: str) -> list[str]:
         """Leave in `inside` whether the state is in the region and not unsafe. `absolute` names a function.
 
         A comparison with NaN is false, and every test is put so that false means outside.
         """
-        lines = ["inside = 1"]
+        lines, source = ["inside = 1"], {**source, **{i: f"x{i}" for i in self._problem.calls}}
         for region in self._enclosing:
             lines.append("found = 0")
             for cell in region.cells:

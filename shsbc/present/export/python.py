@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from math import isfinite
 
 from shsbc.model.box import LINE, Interval
 from shsbc.model.calls import FUNCTIONS
 from shsbc.model.problem import Problem
+from shsbc.present import terms
 from shsbc.present.export import statements
-from shsbc.present.export.coverage import Coverage, sources
+from shsbc.present.export.coverage import Coverage
 from shsbc.present.export.header import header
-from shsbc.present.export.routine import Routine, best_status, layout, needed, routines, statuses
+from shsbc.present.export.interface import INIT, Interface
+from shsbc.present.export.routine import (
+    Routine,
+    best_status,
+    evaluated_calls,
+    layout,
+    needed,
+    routines,
+    statuses,
+)
 from shsbc.present.guarantee import Guarantee
 
+_RESULT = "return np.stack(inputs, axis=-1), status"
 _SHARED = '''
 
 def _states(state):
@@ -35,59 +46,106 @@ def _with_modes(state, mode):
         raise ValueError(f"the last axis must hold {MODES}, but the shape is {mode.shape}")
     shape = np.broadcast_shapes(state.shape[:-1], mode.shape[:-1])
     return (np.broadcast_to(each, shape + each.shape[-1:]) for each in (state, mode))'''
+_NAMED = '''
+
+def _named(time, readings):
+    """`readings` maps each of READINGS to a number or an array. All are broadcast together."""
+    if missing := [name for name in READINGS if name not in readings]:
+        raise ValueError(f"the readings lack {missing}")
+    values = (np.asarray(each, dtype=float) for each in (time, *(readings[name] for name in READINGS)))
+    time, *values = np.broadcast_arrays(*values)
+    return time, dict(zip(READINGS, values))'''
 
 
 def python_source(guarantee: Guarantee) -> str:
-    """One module. Its functions take states of shape (…, states) to inputs of shape (…, inputs)."""
-    problem, coverage = guarantee.artifact.problem, Coverage(guarantee)
-    variables, given = problem.variables, _passed(problem)
-    modes = tuple(variables.names[i] for i in problem.seen_modes)
+    """One module. It takes states of shape (…, states), or readings of shape (…), to inputs (…, inputs)."""
+    interface, found = Interface(guarantee.artifact), routines(guarantee)
+    problem, coverage, given = interface.problem, Coverage(guarantee), _passed(interface)
+    listed: dict[str, Sequence[int]] = {"STATES": problem.plant_states, "MODES": problem.seen_modes}
+    listed = (
+        {"READINGS": interface.readings} if interface.stateful else {k: v for k, v in listed.items() if v}
+    )
+    listed["INPUTS"] = problem.variables.input_indices
     lines = [f"# {line}".rstrip() for line in header(guarantee) + layout(guarantee)]
+    lines += ["", "import numpy as np", ""]
+    lines += [f"{key} = {tuple(problem.variables.names[i] for i in each)!a}" for key, each in listed.items()]
     lines += [
         "",
-        "import numpy as np",
-        "",
-        f"STATES = {variables.states!a}",
-        *([f"MODES = {modes!a}"] if modes else []),
-        f"INPUTS = {variables.inputs!a}",
+        *(f"{name} = {k}  # {meaning}" for k, (name, meaning) in enumerate(statuses(interface).items())),
     ]
-    lines += [
-        "",
-        *(f"{name} = {k}  # {meaning}" for k, (name, meaning) in enumerate(statuses(problem).items())),
-    ]
-    inside = _read(guarantee, coverage.variables)
-    inside += [*coverage.tests(_sources(problem), "abs"), "return inside"]
-    lines += [_SHARED, *([_WITH_MODES] if modes else [])]
+    for number, columns in statements.tables(problem.calls, evaluated_calls(guarantee, found)).items():
+        for name, rows in zip(("AT", "VALUES"), columns, strict=True):
+            lines += ["", f"_{name}_{number} = np.array([", *_indented(rows), "])"]
+    calls = [line for i in coverage.variables if i in problem.calls for line in _call(guarantee, i)]
+    inside = _read(guarantee, [i for i in coverage.variables if i not in problem.calls])
+    inside += [*(["finite = True", *calls] if calls else []), *coverage.tests(_sources(guarantee), "abs")]
+    inside.append("return inside & finite" if calls else "return inside")
+    lines += [_NAMED] if interface.stateful else [_SHARED, *([_WITH_MODES] if problem.seen_modes else [])]
     lines += _function(f"_inside({given})", "Whether the state is in the region, and not unsafe.", inside)
-    for routine in routines(guarantee):
-        checked = f"{routine.name}_checked({given})"
-        body = ['with np.errstate(all="ignore"):', *_indented(_checked(guarantee, routine))]
-        lines += _function(checked, f"The inputs of {routine.name}, and a status for each state.", body)
-        lines += _function(f"{routine.name}({given})", routine.purpose, [f"return {checked}[0]"])
+    if interface.stateful:
+        lines += _class(guarantee, found)
+    else:
+        lines += [line for routine in found for line in _both_forms(guarantee, routine)]
     return "\n".join(lines) + "\n"
 
 
-def _passed(problem: Problem) -> str:
-    return "state, mode" if problem.seen_modes else "state"
+def _both_forms(guarantee: Guarantee, routine: Routine) -> list[str]:
+    given = _passed(interface := Interface(guarantee.artifact))
+    shaped = "_with_modes" if interface.problem.seen_modes else "_states"
+    checked = f"{routine.name}_checked({given})"
+    body = [f"{given} = {shaped}({given})", *_checked(guarantee, routine), _RESULT]
+    return [
+        *_function(checked, f"The inputs of {routine.name}, and a status for each state.", body),
+        *_function(f"{routine.name}({given})", routine.purpose, [f"return {checked}[0]"]),
+    ]
 
 
-def _sources(problem: Problem) -> dict[int, str]:
-    return sources(problem, "{}[..., {}]")
+def _class(guarantee: Guarantee, found: Iterable[Routine]) -> list[str]:
+    """What is kept is read before the laws, and only `step` changes it after them."""
+    interface = Interface(guarantee.artifact)
+    if interface.takes_time:
+        given, time, start, advance = "time, readings", "time", "self.time = 0.0", "self.time = time"
+    else:
+        given, time = "readings", interface.time_after("self.samples")
+        start, advance = "self.samples = 0", "self.samples += 1"
+    lines = ['"""A controller that reads the time. Its methods return the inputs and a status."""']
+    lines += ["", "def __init__(self):", "    self.init()", *_function("init(self)", INIT, [start])[1:]]
+    for routine in found:
+        body = [f"time, readings = _named({time}, readings)", *_checked(guarantee, routine)]
+        body += [*[advance] * routine.advances, _RESULT]
+        lines += _function(f"{routine.name}(self, {given})", routine.purpose, body)[1:]
+    return ["", "", "class Controller:", *_indented(lines)]
+
+
+def _passed(interface: Interface) -> str:
+    if interface.stateful:
+        return "time, readings"
+    return "state, mode" if interface.problem.seen_modes else "state"
+
+
+def _sources(guarantee: Guarantee) -> dict[int, str]:
+    names = guarantee.artifact.problem.variables.names
+    return Interface(guarantee.artifact).sources("{}[..., {}]", lambda i: f"readings[{names[i]!a}]")
 
 
 def _checked(guarantee: Guarantee, routine: Routine) -> list[str]:
-    problem = guarantee.artifact.problem
-    variables, read = problem.variables, needed(problem, routine)
-    inputs, measured = (
-        variables.input_indices,
-        "" if problem.sensors is None else f"[..., {[*problem.measured]}]",
+    """Leave a list of arrays in `inputs`, and the status in `status`."""
+    problem, interface, source = (
+        guarantee.artifact.problem,
+        Interface(guarantee.artifact),
+        _sources(guarantee),
     )
+    variables, read, inputs = problem.variables, needed(problem, routine), problem.variables.input_indices
+    if interface.stateful:
+        finite = ["finite = np.isfinite([time, *readings.values()]).all(axis=0)"]
+    else:
+        measured = "" if problem.sensors is None else f"[..., {[*terms.sensors(problem)]}]"
+        finite = [f"finite = np.isfinite(state{measured}).all(axis=-1)"]
+        finite += ["finite = finite & np.isfinite(mode).all(axis=-1)"] if problem.seen_modes else []
     lines = [
-        "state, mode = _with_modes(state, mode)" if problem.seen_modes else "state = _states(state)",
         *_read(guarantee, [i for i in read if i not in problem.calls]),
-        f"status = np.where(_inside({_passed(problem)}), {best_status(guarantee)}, OUTSIDE_REGION)",
-        f"finite = np.isfinite(state{measured}).all(axis=-1)",
-        *(["finite = finite & np.isfinite(mode).all(axis=-1)"] if problem.seen_modes else []),
+        f"status = np.where(_inside({_passed(interface)}), {best_status(guarantee)}, OUTSIDE_REGION)",
+        *finite,
         *(line for i in read if i in problem.calls for line in _call(guarantee, i)),
     ]
     for i in inputs:
@@ -98,51 +156,52 @@ def _checked(guarantee: Guarantee, routine: Routine) -> list[str]:
             lines.append(f"finite = finite & np.isfinite(x{i})")
         else:
             lines.append(f"x{i} = {routine.fallback[i]!r}")
-    return [
-        *lines,
-        *(_choose(problem, routine) if routine.choices else []),
+    lines += [
+        *(_choose(routine, source) if routine.choices else []),
         "",
         "status = np.where(finite, status, NOT_FINITE)",
         "failed = status >= OUTSIDE_INPUT_SET",
         "inputs = [  # The fallback, or the controller.",
         *_indented(f"np.where(failed, {routine.fallback[i]!r}, x{i})," for i in inputs),
         "]",
-        *_mode_fallbacks(problem, routine),
-        "return np.stack(inputs, axis=-1), status",
+        *_mode_fallbacks(problem, routine, source),
     ]
+    return ['with np.errstate(all="ignore"):', *_indented(lines)]
 
 
 def _call(guarantee: Guarantee, variable: int) -> list[str]:
-    call = guarantee.artifact.problem.calls[variable]
+    call = (calls := guarantee.artifact.problem.calls)[variable]
     lines, names = statements.arguments(call, guarantee.origin)
+    if call.points:
+        names += [f"_{name}_{statements.table_of(calls, variable)}" for name in ("AT", "VALUES")]
     lines.append(f"x{variable} = np.{FUNCTIONS[call.function].numpy}({', '.join(names)})")
     test = statements.domain_test(call)
     return [*lines, f"finite = finite & ({test})"] if test else lines
 
 
-def _choose(problem: Problem, routine: Routine) -> list[str]:
+def _choose(routine: Routine, source: Mapping[int, str]) -> list[str]:
     lines = ["", "# Find a part of the input set that holds these inputs.", "found = np.False_"]
     for choice in routine.choices:
         lines += [f"x{i} = np.where(found, x{i}, {value!r})" for i, value in choice.idle.items()]
         lines += statements.allowed(choice.cell, "abs", "np.isfinite")
-        lines += [f"ok = ok & {test}" for test in statements.reads(choice.when, _sources(problem))]
+        lines += [f"ok = ok & {test}" for test in statements.reads(choice.when, source)]
         sides = ((i, side) for i, side in choice.cell.box.items() if i in routine.laws)
         lines += [f"x{i} = np.where(ok & ~found, {_clipped(i, side)}, x{i})" for i, side in sides]
         lines.append("found = np.logical_or(found, ok)")
     return [*lines, "status = np.where(found, status, OUTSIDE_INPUT_SET)"]
 
 
-def _mode_fallbacks(problem: Problem, routine: Routine) -> list[str]:
+def _mode_fallbacks(problem: Problem, routine: Routine, source: Mapping[int, str]) -> list[str]:
     lines = []
     for when, point in routine.fallbacks.items():
-        lines.append(f"ok = {' & '.join(['failed', *statements.reads(when, _sources(problem))])}")
+        lines.append(f"ok = {' & '.join(['failed', *statements.reads(when, source)])}")
         for k, i in enumerate(problem.variables.input_indices):
             lines.append(f"inputs[{k}] = np.where(ok, {point[i]!r}, inputs[{k}])")
     return lines
 
 
 def _read(guarantee: Guarantee, variables: Iterable[int]) -> list[str]:
-    names, source = guarantee.artifact.problem.variables.names, _sources(guarantee.artifact.problem)
+    names, source = guarantee.artifact.problem.variables.names, _sources(guarantee)
     return [f"x{i} = {source[i]}{statements.offset(guarantee.origin, i)}  # {names[i]}" for i in variables]
 
 

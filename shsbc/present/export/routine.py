@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from textwrap import wrap
 
 from shsbc.artifact import Status
@@ -12,11 +12,12 @@ from shsbc.model.box import LINE, Interval
 from shsbc.model.controller import Law, Laws
 from shsbc.model.polynomial import used
 from shsbc.model.problem import Problem
-from shsbc.model.rational import ZERO, Rational
+from shsbc.model.rational import ONE, ZERO, Rational, to_text
 from shsbc.model.sets import Cell, Set
 from shsbc.present.export.coverage import Coverage
 from shsbc.present.export.header import WIDTH
 from shsbc.present.export.input_sets import Reading, by_reading, common, hidden_modes
+from shsbc.present.export.interface import Interface
 from shsbc.present.export.statements import double, inner_ends
 from shsbc.present.guarantee import Guarantee
 from shsbc.present.words import listed
@@ -55,6 +56,7 @@ class Routine:
         choices: The cells to try in turn. There are none if saturation alone keeps the inputs in the set,
             and an input that is not driven then has its value in `fallback`.
         fallbacks: What takes the place of `fallback` where the modes that are read change the input set.
+        advances: Whether it is the `step` of a stateful controller, and so ends a sample.
     """
 
     name: str
@@ -63,6 +65,7 @@ class Routine:
     fallback: Mapping[int, float]
     choices: tuple[Choice, ...]
     fallbacks: Mapping[Reading, Mapping[int, float]] = field(default_factory=dict)
+    advances: bool = False
 
 
 def routines(guarantee: Guarantee) -> list[Routine]:
@@ -73,14 +76,29 @@ def routines(guarantee: Guarantee) -> list[Routine]:
     if problem.held_inputs:
         flow = "Call at the start of each period, after any jump, and hold the inputs until the next."
     jump = "Call at each jump, with the state just before it."
-    read = problem.reached(
-        *(law.polynomial for law in (*controller.flow.values(), *controller.jump.values()))
-    )
-    if unseen := sorted(read - {*problem.measured, *problem.seen_modes, *problem.calls}):
+    interface = Interface(guarantee.artifact)
+    if unseen := sorted(interface.read - {*problem.measured, *problem.seen_modes, *problem.calls}):
         names = listed([problem.variables.names[i] for i in unseen])
         raise NoCertificate(f"the controller needs {names}, which no sensor reads. Synthesize it again.")
-    parts = (("flow_controller", flow, controller.flow), ("jump_controller", jump, controller.jump))
-    return [_routine(problem, name, purpose, laws) for name, purpose, laws in parts if laws]
+    if not interface.stateful:
+        parts = (("flow_controller", flow, controller.flow), ("jump_controller", jump, controller.jump))
+        return [_routine(problem, name, purpose, laws) for name, purpose, laws in parts if laws]
+    if problem.flow is None:
+        return [replace(_routine(problem, "step", "Call once at each step.", controller.jump), advances=True)]
+    if interface.takes_time:
+        flow = "The inputs during the flow, from the time and the present readings."
+    elif not problem.held_inputs:
+        flow = "Call at the start of each period, after any jump, to keep the time. It drives no input."
+    step = replace(_routine(problem, "step", flow, controller.flow), advances=True)
+    jump += "" if interface.takes_time else " It does not advance the time."
+    return [step, *([_routine(problem, "jump", jump, controller.jump)] if controller.jump else [])]
+
+
+def evaluated_calls(guarantee: Guarantee, found: Iterable[Routine]) -> list[int]:
+    """Those that the laws or the status depend on."""
+    problem = guarantee.artifact.problem
+    read = [*Coverage(guarantee).variables, *(i for routine in found for i in needed(problem, routine))]
+    return sorted(problem.calls.keys() & read)
 
 
 def needed(problem: Problem, routine: Routine) -> list[int]:
@@ -88,9 +106,9 @@ def needed(problem: Problem, routine: Routine) -> list[int]:
     return sorted(problem.reached(*(law.polynomial for law in routine.laws.values())))
 
 
-def statuses(problem: Problem) -> dict[str, str]:
+def statuses(interface: Interface) -> dict[str, str]:
     """With their meanings, which are weaker where a controller does not know the whole state."""
-    if problem.sensors is None and not problem.modes:
+    if interface.problem.sensors is None and not (interface.problem.modes or interface.blind_to_time):
         return STATUSES
     return STATUSES | {
         "OK": "What is read is in the proof's region, as far as the header says.",
@@ -105,15 +123,29 @@ def best_status(guarantee: Guarantee) -> str:
 def layout(guarantee: Guarantee) -> list[str]:
     problem = guarantee.artifact.problem
     variables, whose = problem.variables, " of one cell" if problem.network else ""
+    interface = Interface(guarantee.artifact)
+    if interface.stateful:
+        given, status = _clock(interface), "Each function that gives inputs also returns a status."
+        given += [f"The readings hold {described(problem, i)}" for i in interface.readings]
+    else:
+        given = [f"state[{i}] is {described(problem, i)}{whose}" for i in problem.plant_states]
+        given += [f"mode[{k}] is {described(problem, i)}" for k, i in enumerate(problem.seen_modes)]
+        status = "Each function has a form ending in _checked, which also returns a status."
     return [
         "",
-        *(f"state[{i}] is {_entry(problem, i)}{whose}" for i in variables.state_indices),
-        *(f"mode[{k}] is {_mode(problem, i)}" for k, i in enumerate(problem.seen_modes)),
+        *given,
         *(f"input[{i}] is {name}{whose}" for i, name in enumerate(variables.inputs)),
         "Every input is finite and in the input set. One that a controller does not drive is 0 if the",
-        "set allows that. Each function has a form ending in _checked, which also returns a status.",
+        f"set allows that. {status}",
         *wrap(" ".join(Coverage(guarantee).caveats() + _input_caveats(problem)), WIDTH),
     ]
+
+
+def _clock(interface: Interface) -> list[str]:
+    if interface.takes_time:
+        return ["The controller reads the time since the start, which the caller passes."]
+    each = to_text(interface.problem.period or ONE)
+    return [f"The controller keeps the time. It is 0 after init, and each step then adds {each}."]
 
 
 def _input_caveats(problem: Problem) -> list[str]:
@@ -125,7 +157,10 @@ def _input_caveats(problem: Problem) -> list[str]:
     ]
 
 
-def _entry(problem: Problem, state: int) -> str:
+def described(problem: Problem, state: int) -> str:
+    """What the caller passes for a state or a mode."""
+    if state in problem.modes:
+        return _mode(problem, state)
     name = problem.variables.names[state]
     if problem.sensors is None:
         return name

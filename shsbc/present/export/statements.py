@@ -8,10 +8,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from math import inf, nextafter
+from textwrap import wrap
 
 from shsbc.errors import InputError
 from shsbc.model.box import Interval
-from shsbc.model.calls import Call, Domain
+from shsbc.model.calls import Call, Calls, Domain
 from shsbc.model.polynomial import Polynomial, shift, terms
 from shsbc.model.rational import Rational
 from shsbc.model.sets import Cell
@@ -19,6 +20,8 @@ from shsbc.model.sets import Cell
 # A sum goes on in a new statement after this many terms: C99 promises only lines of 4095 characters, and
 # Python's compiler recurses on a long expression.
 TERMS_A_LINE = 4
+# The numbers of a table fill lines of this many characters.
+TABLE_WIDTH = 96
 # An inequality between inputs may fail by this share of its terms. Without it, rounding alone would reject a
 # controller that runs along the edge of the input set, or that meets an equality.
 SLACK = 1e-14
@@ -87,6 +90,22 @@ def arguments(call: Call, origin: Mapping[int, Rational]) -> tuple[list[str], li
     names = ["a", "b"][: len(call.arguments)]
     pairs = zip(names, call.arguments, strict=True)
     return [line for name, argument in pairs for line in assignment(name, argument, origin)], names
+
+
+def tables(calls: Calls, needed: Iterable[int]) -> dict[int, list[list[str]]]:
+    """`table_of` each `interp` that is needed → the lines of its abscissae, and those of its values."""
+    return {
+        number: [
+            wrap(" ".join(f"{double(x)!r}," for x in column), TABLE_WIDTH, break_on_hyphens=False)
+            for column in zip(*calls[number].points, strict=True)
+        ]
+        for number in sorted({table_of(calls, i) for i in needed if calls[i].points})
+    }
+
+
+def table_of(calls: Calls, variable: int) -> int:
+    """Profiles through the same points share the table of the first."""
+    return min(i for i, call in calls.items() if call.points == calls[variable].points)
 
 
 def domain_test(call: Call) -> str | None:

@@ -17,14 +17,15 @@ from shsbc.errors import InputError
 from shsbc.model import modes
 from shsbc.model.barrier import Barrier
 from shsbc.model.box import Interval
-from shsbc.model.numeric import Array, Evaluator, Membership
+from shsbc.model.numeric import Array, Evaluator
 from shsbc.model.polynomial import substitute
-from shsbc.model.problem import Sets
+from shsbc.model.problem import Problem, Sets
 from shsbc.model.rational import Rational, rational
 from shsbc.model.sets import Cell, Set
 from shsbc.present.parts import needs_no_barrier, proofs
 from shsbc.present.plots import style
 from shsbc.present.plots.scene import Scene, padded
+from shsbc.present.plots.span import holds
 from shsbc.present.words import point_text
 
 # Points along an axis of a curve, and of contours.
@@ -43,6 +44,7 @@ MOST_NAMED = 4
 class Cut:
     """The states along the axes, a grid over them of shape (…, states), and where the others are."""
 
+    problem: Problem
     axes: list[int]
     points: Array
     caption: str
@@ -50,9 +52,8 @@ class Cut:
     modes: Mapping[int, Rational]
 
     def inside(self, region: Set) -> Array:
-        return Membership(modes.section(region, self.modes), self.origin)(
-            np.moveaxis(self.points, -1, 0)
-        ).astype(float)
+        rows = np.moveaxis(self.points, -1, 0)
+        return holds(self.problem, modes.section(region, self.modes), rows, self.origin).astype(float)
 
     def along(self, k: int) -> Array:
         return self.points[..., self.axes[k]]
@@ -144,6 +145,7 @@ def _cut(scene: Scene) -> Cut:
     valuation = _valuation(scene)
     where = ", ".join(filter(None, (where, modes.name(scene.problem, valuation))))
     return Cut(
+        scene.problem,
         axes,
         points,
         f" at {where}" if where else "",

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import cycle
-from typing import NamedTuple
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,7 +19,7 @@ from shsbc.model.numeric import Array, Membership, float_ends
 from shsbc.model.problem import Leaving
 from shsbc.model.sets import Set
 from shsbc.present import terms
-from shsbc.present.plots import cells, modes, style
+from shsbc.present.plots import cells, modes, moving, style
 from shsbc.present.plots.scene import Scene, padded
 from shsbc.present.plots.span import with_others
 from shsbc.simulate import Path
@@ -33,6 +34,8 @@ MOST_PANELS, INPUT_PANELS = 8, 2
 LEVELS, OTHERS = 600, 300
 # The edge of a set is brought into view if the paths then still fill this share of the panel.
 LEAST_SHARE = 0.25
+# The edges of a set that moves are looked for at so many points of a path.
+EDGE_POINTS = 40
 # A renderer cannot take values much larger than this.
 LARGEST = 1e100
 
@@ -63,10 +66,9 @@ def draw(figure: SubFigure, scene: Scene) -> None:
     shown = _shown(scene)
     drawers = _drawers(scene)
     panels = [figure.add_subplot(rows, columns, k + 1) for k in range(len(drawers))]
-    end = max(path.times[-1] for path in scene.paths) or 1.0
     for k, (axes, drawer) in enumerate(zip(panels, drawers, strict=True)):
         drawer(axes)
-        axes.set_xlim(0, 1.01 * end)
+        axes.set_xlim(0, 1.01 * scene.end)
         if problem.flow is None:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         if k >= len(panels) - columns:
@@ -80,7 +82,7 @@ def draw(figure: SubFigure, scene: Scene) -> None:
     if problem.network:
         title = f"{count} run{'s' if count > 1 else ''} of {problem.network.cells:,} cells"
     panels[0].set_title(f"{title}{early}")
-    hidden = len(problem.variables.states) + len(_inputs(scene)) - len(shown)
+    hidden = len(problem.plant_states) + len(_inputs(scene)) - len(shown)
     if hidden := hidden + len(problem.modes) - sum(map(len, modes.groups(scene))):
         panels[1].set_title(
             f"{hidden} more states{', modes' * bool(problem.modes)} and inputs are not shown",
@@ -138,7 +140,7 @@ def _tame(scene: Scene, path: Path) -> Mask:
     """The points that set the scale. A path that blows up and fails would flatten all the others."""
     tame = np.abs(path.states).max(axis=0) < LARGEST
     if path.failed:
-        for state, values in enumerate(path.states):
+        for state, values in enumerate(path.states[scene.problem.plant_states]):
             low, high = scene.window(state)
             sized = path.overflowed or scene.problem.sets.state.hull(state).bounded
             tame &= (np.abs(values - (low + high) / 2) <= 1.5 * (high - low)) | (not sized)
@@ -167,15 +169,8 @@ def _pulled_in(values: Array, low: float, high: float) -> Array:
 def _state(axes: Axes, scene: Scene, state: int) -> None:
     problem = scene.problem
     tame = np.hstack([path.states[state, _tame(scene, path)] for path in scene.paths])
-    # Of a part of the unsafe set, only the side that faces the paths matters.
-    watched = filter(None, (problem.sets.unsafe, problem.sets.goal))
-    sides = (float_ends(cell.hull.get(state, LINE)) for region in watched for cell in region.cells)
-    start = scene.paths[0].states[state, 0]
-    edges = sorted((np.clip(start, *side) for side in sides), key=lambda edge: abs(edge - start))
-    edges += float_ends(problem.sets.final.hull(state)) if problem.sets.final else ()
-    low, high = _window(
-        [tame, *cells.extremes(scene, state)], [*edges, *float_ends(problem.sets.state.hull(state))]
-    )
+    final = problem.sets.final and moving.at_time(problem, problem.sets.final, scene.end)
+    low, high = _window([tame, *cells.extremes(scene, state)], _edges(scene, state, final))
     cells.envelope(axes, scene, state, (low, high))
     for path, colour in zip(scene.paths, cycle(style.PATHS)):
         values = _pulled_in(path.states[state], low, high)
@@ -194,14 +189,38 @@ def _state(axes: Axes, scene: Scene, state: int) -> None:
     _shade(axes, scene, state, (low, high), problem.sets.unsafe, _UNSAFE)
     if problem.sets.goal is not None:
         _shade(axes, scene, state, (low, high), problem.sets.goal, _GOAL)
-    elif scene.drawn.sets.final is not None:
-        _shade(axes, scene, state, (low, high), scene.drawn.sets.final, _FINAL)
+    elif final is not None and scene.drawn.sets.final is not None:
+        _shade(axes, scene, state, (low, high), final, _FINAL)
     fatal = terms.leaving(problem) is Leaving.UNSAFE
     colour, label = (style.UNSAFE, "unsafe edge") if fatal else (style.FAINT, "edge")
-    for end in float_ends(problem.sets.state.hull(state)):
-        if low <= end <= high:
-            axes.axhline(end, color=colour, linewidth=0.8, linestyle=":", label=f"{label} of the state set")
+    dotted: dict = {"color": colour, "linewidth": 0.8, "linestyle": ":", "label": f"{label} of the state set"}
+    if moving.moves(problem, problem.sets.state):
+        times, levels, _, inside = moving.shadow(scene, problem.sets.state, state, (low, high))
+        if inside.any() and not inside.all():
+            axes.contour(times, levels, inside, [0.5], colors=colour, linewidths=0.8, linestyles=":")
+            axes.plot([], [], **dotted)
+    else:
+        for end in float_ends(problem.sets.state.hull(state)):
+            if low <= end <= high:
+                axes.axhline(end, **dotted)
     axes.set(ylim=(low, high), ylabel=problem.variables.names[state])
+
+
+def _edges(scene: Scene, state: int, final: Set | None) -> list[float]:
+    """Those worth bringing into view, the best first."""
+    problem, sets = scene.problem, scene.problem.sets
+    path = scene.paths[0] if problem.time is None else max(scene.paths, key=lambda path: path.times[-1])
+    points = np.linspace(0, len(path.times) - 1, 1 if problem.time is None else EDGE_POINTS).astype(int)
+    facing, outer = [], [*float_ends(final.hull(state))] if final and final.cells else []
+    for time, value in zip(path.times[points], path.states[state, points], strict=True):
+        for region in filter(None, (sets.unsafe, sets.goal)):
+            # Of a part of such a set, only the side that faces the paths matters.
+            for cell in moving.at_time(problem, region, time).cells:
+                edge = np.clip(value, *float_ends(cell.hull.get(state, LINE)))
+                facing.append((abs(edge - value), edge))
+        if (inside := moving.at_time(problem, sets.state, time)).cells:
+            outer += float_ends(inside.hull(state))
+    return [*(edge for _, edge in sorted(facing, key=itemgetter(0))), *outer]
 
 
 def _ending(path: Path) -> tuple[str, str, str] | None:
@@ -227,8 +246,17 @@ def _shade(
     problem, states = scene.problem, scene.problem.variables.state_indices
     ranges = {i: problem.sets.state.hull(i) for i in states}
     ranges |= {i: Interval(mode.values[0], mode.values[-1]) for i, mode in problem.modes.items()}
+    label = f"{look.name}, depending on other states{' or modes' * bool(problem.modes)}"
+    solid: dict = {"facecolor": look.colour, "alpha": 0.3, "label": f"{look.name} set"}
+    hatched: dict = {"facecolor": "none", "hatch": look.hatch, "alpha": 0.4, "label": label}
     for cell in region.cells:
         if not _in_view(cell.hull.get(state, LINE), window):
+            continue
+        if problem.time in (read := moving.variables(problem, Set((cell,)))):
+            if state in read or len(read) == 1:
+                times, levels, always, sometimes = moving.shadow(scene, Set((cell,)), state, window)
+                for where, fill in ((always, solid), (sometimes & ~always, hatched)):
+                    _fill(axes, times, levels, where, edgecolor=look.colour, **fill)
             continue
         if cell.cuts:
             levels, random = np.linspace(*window, LEVELS), np.random.default_rng(0)
@@ -239,7 +267,7 @@ def _shade(
             for i, mode in problem.modes.items():
                 points[i] = points[i] * 0 + random.choice(np.array(mode.values, dtype=float), OTHERS)
             inside = Membership(Set((cell,)), scene.guarantee.origin)(points)
-            always, sometimes = inside.all(axis=1), inside.any(axis=1)
+            always, sometimes = np.asarray(inside.all(axis=1)), np.asarray(inside.any(axis=1))
         else:
             levels = np.clip(float_ends(cell.box.get(state, LINE)), *window)
             alone = all(ranges[i].within(side) for i, side in cell.box.items() if i != state)
@@ -252,14 +280,21 @@ def _shade(
             "edgecolor": look.colour,
         }
         if always.any():
-            axes.fill_betweenx(
-                levels, where=always, facecolor=look.colour, alpha=0.3, label=f"{look.name} set", **span
-            )
+            axes.fill_betweenx(levels, where=always, **solid, **span)
         if (partly := sometimes & ~always).any() and not (cell.cuts and partly.all()):
-            label = f"{look.name}, depending on other states{' or modes' * bool(problem.modes)}"
-            axes.fill_betweenx(
-                levels, where=partly, facecolor="none", hatch=look.hatch, alpha=0.4, label=label, **span
-            )
+            axes.fill_betweenx(levels, where=partly, **hatched, **span)
+
+
+def _fill(axes: Axes, times: Array, levels: Array, where: Mask, **look: Any) -> None:
+    """One area for the lowest run of levels that `where` marks at each time, one for the next, and so on."""
+    changes = np.diff(where, axis=0, prepend=False, append=False)
+    ranks, ends = (
+        np.cumsum(changes, axis=0),
+        np.concatenate([levels[:1], (levels[1:] + levels[:-1]) / 2, levels[-1:]]),
+    )
+    for rank in range(1, ranks.max(), 2):
+        low, high = (ends[(ranks >= each).argmax(axis=0)] for each in (rank, rank + 1))
+        axes.fill_between(times, low, high, step="mid", linewidth=0, **look)
 
 
 def _input(axes: Axes, scene: Scene, variable: int) -> None:

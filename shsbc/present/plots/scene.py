@@ -50,6 +50,11 @@ class Scene:
         return sample_paths(self.drawn, self.artifact.controller, settings, self.options.paths)
 
     @cached_property
+    def end(self) -> float:
+        """That of the time axis."""
+        return float(max(path.times[-1] for path in self.paths)) or 1.0
+
+    @cached_property
     def simulated(self) -> RiskCurve:
         """Simulated here and now: the figures in a file are only its word."""
         return risk_curve(self.problem, self.artifact.controller, self._settings)
@@ -65,8 +70,8 @@ class Scene:
 
     @cached_property
     def ranked(self) -> list[int]:
-        """The states, with those first that were asked for as axes, and then those that matter most."""
-        names = self.problem.variables.states
+        """The plant's states: first those that were asked for as axes, then those that matter most."""
+        names = self.problem.variables.states[: len(self.problem.plant_states)]
         asked = [names.index(name) for name in self.options.axes if name in names]
         return list(dict.fromkeys([*asked, *ranked_states(self.artifact)]))
 

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shsbc.model import modes
-from shsbc.model.numeric import Array, CallRows, Evaluator
+from shsbc.model.numeric import Array, CallRows, Evaluator, Membership, Points
 from shsbc.model.problem import Horizon, Problem
 from shsbc.model.rational import Rational, round_down
+from shsbc.model.sets import Set
 from shsbc.simulate.estimation.recording import ENDLESS_STEPS
 
 # The most moves that are drawn, times the states.
@@ -27,7 +29,7 @@ def shortened(problem: Problem, point: Sequence[float]) -> Problem:
         return problem
     duration = float(problem.period * (problem.periods or problem.steps))
     moves = max(problem.steps, MOVES_A_CONSTANT * duration * _slowest_rate(problem, point))
-    if (work := moves * len(point)) <= MOST_WORK:
+    if (work := moves * len(problem.plant_states)) <= MOST_WORK:
         return problem
     if problem.sets.goal is not None:  # An earlier deadline would fail paths that are in time.
         return replace(problem, horizon=Horizon(forever=True)) if problem.steps > ENDLESS_STEPS else problem
@@ -46,6 +48,12 @@ def with_others(problem: Problem, states: Sequence[Array]) -> list[Array]:
     return [*states, *(np.full(np.shape(states[0]), float(values.get(i, 0))) for i in others)]
 
 
+def holds(problem: Problem, region: Set, points: Points, origin: Mapping[int, Rational]) -> NDArray[np.bool_]:
+    """Whether the set holds each point. Its functions are taken at the point's time."""
+    calls = CallRows(problem.calls, [*map(problem.variables.variable, modes.mentioned(region))], origin)
+    return Membership(region, origin)(calls(points))
+
+
 def _slowest_rate(problem: Problem, point: Sequence[float]) -> float:
     if problem.flow is None:
         return 0.0
@@ -55,4 +63,5 @@ def _slowest_rate(problem: Problem, point: Sequence[float]) -> float:
     with np.errstate(all="ignore"):
         values = Evaluator(drift)(CallRows(problem.calls, drift)(with_others(problem, list(states))))
         jacobian = (values[:, :count] - values[:, count:]) / (2 * nudges)
+    jacobian = jacobian[np.ix_(problem.plant_states, problem.plant_states)]
     return float(np.abs(np.linalg.eigvals(jacobian)).min()) if np.isfinite(jacobian).all() else 0.0

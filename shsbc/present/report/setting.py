@@ -9,7 +9,8 @@ from shsbc.model.rational import Rational
 from shsbc.model.switches import Switch, Trigger
 from shsbc.present import terms
 from shsbc.present.notation import Notation
-from shsbc.present.typesetter import Formula, Typesetter, wrap
+from shsbc.present.typeset import wrap
+from shsbc.present.typesetter import Formula, Typesetter
 from shsbc.present.written import written_guards
 from shsbc.spec import Spec
 
@@ -61,7 +62,7 @@ class SurroundingsTypesetter(Typesetter):
 
     def sensors(self) -> list[Formula]:
         problem, write, found = self._problem, self._write, []
-        for i, sensor in sorted((problem.sensors or {}).items()):
+        for i, sensor in terms.sensors(problem).items():
             chunks = [self._names[i]]
             if (error := terms.error_of(problem, sensor)) is not None:
                 chunks.append(write.sign("+") + write.word("an error of at most ") + write.number(error))
