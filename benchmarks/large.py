@@ -26,8 +26,8 @@ TARGETS = {
     "case-2": 1e-12,
     "case-3": 1e-12,
 }
-# The goal for 80 states.
-LONG_SECONDS = 600
+# By masses, the seconds in which a chain must be proven.
+CHAINS = {5: 5, 10: 5, 20: 5, 40: 5, 200: 120}
 COLUMNS = ("problem", "target", "proven risk", "parts", "`synthesize`", "memory", "`verify`", "under a fifth")
 
 
@@ -36,7 +36,7 @@ def row(table: Table, name: str, path: Path, target: float, seconds: float = MOS
 
     Returns the seconds to find and to check the proof.
     """
-    found = shsbc("synthesize", path, "--target", target, "--time-limit", seconds)
+    found = shsbc("synthesize", path, "--target", target, "--time-limit", max(seconds, MOST_SECONDS))
     if not found.output:
         table.add(name, f"{target:g}", f"exit {found.code}", "", *cost(found), "", "", met=False)
         return found.seconds
@@ -98,9 +98,8 @@ def ring(cells: int) -> dict[str, object]:
 
 def sizes() -> Table:
     table = Table("Chains and rings", COLUMNS)
-    for masses in (5, 10, 20, 40):
+    for masses, seconds in CHAINS.items():
         path = keep(f"chain-{masses}.yaml", json.dumps(chain(masses)))
-        seconds = LONG_SECONDS if masses > 20 else MOST_SECONDS
         row(table, f"{masses} masses", path, TARGETS["large/mass-chain"], seconds)
     for cells in (6, 12, 24):
         row(table, f"{cells} cells", keep(f"ring-{cells}.yaml", json.dumps(ring(cells))), TARGETS["ring-6"])

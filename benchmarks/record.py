@@ -18,7 +18,7 @@ from random import Random
 from statistics import median
 from typing import Any, NamedTuple
 
-from benchmarks import commands, goals, large, modes, networks, tightness
+from benchmarks import commands, goals, jobs, large, modes, networks, tightness
 from benchmarks.measure import SPECS
 from benchmarks.soundness.one_state import one_state
 from benchmarks.soundness.two_states import two_states
@@ -56,6 +56,7 @@ def rows() -> Iterator[tuple[str, Row]]:
             continue  # These bring a certificate of their own.
         yield name, Row(path)
         targets = [each[name] for each in GOALS if name in each]
+        targets += [jobs.GOALS[name][0]] if name in jobs.GOALS else []
         targets += [tightness.HARD[path.stem]] if name.startswith("hard/") else []
         yield from ((f"{name} at {target:.2g}", Row(path, target)) for target in targets)
     for name, steps in LONG.items():

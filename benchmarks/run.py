@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import sys
 
-from benchmarks import commands, goals, large, modes, networks, rare, solvers, tightness
+from benchmarks import commands, goals, jobs, large, modes, networks, rare, solvers, tightness
 from benchmarks.measure import keep
 
 SECTIONS = {
@@ -17,6 +17,7 @@ SECTIONS = {
     "sizes": large.sizes,
     "goals": goals.goals,
     "plants": large.plants,
+    "transients": jobs.transients,
     "modes": modes.modes,
     "networks": networks.networks,
     "cells": networks.cells,

@@ -37,7 +37,7 @@ from shsbc.proof.invariant import Invariant
 from shsbc.proof.kinds import ALL_FAILURES
 from shsbc.proof.rules import RULES
 from shsbc.proof.rules.barrier import phase_name
-from shsbc.proof.rules.rule import Rule
+from shsbc.proof.rules.rule import Count, Rule
 from shsbc.proof.system.automaton import Failure
 from shsbc.proof.system.cover import limit_cells
 from shsbc.proof.system.schedule import Phases
@@ -235,9 +235,10 @@ def _choice(value: Any, hint: Any) -> Any:
         kinds = get_args(hint)[:1] * len(value) if ... in get_args(hint) else get_args(hint)
         if len(kinds) == len(value):
             return tuple(map(_choice, value, kinds))
+    hint, most = (int, limits.COUNT) if hint is Count else (hint, limits.CLOCK)
     if hint is int and isinstance(value, float) and value.is_integer():
         value = int(value)  # Some tools write every number as a double.
     if type(value) is not hint:
         raise InputError(f"{quoted(value)} is not of the kind that the rule takes.")
-    limits.require(hint is str or abs(value) <= limits.CLOCK, "the degree")
+    limits.require(hint is str or abs(value) <= most, "the degree" if most == limits.CLOCK else "a count")
     return value

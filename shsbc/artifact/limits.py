@@ -28,6 +28,7 @@ from shsbc.spec.limits import GAP, IN_ARTIFACT, Allowance
 
 BARRIERS = GAP + 1
 CLOCK = 64
+COUNT = 10**15
 FUNCTIONS = 20_000  # Barriers and coefficients of V, together.
 MODE_FUNCTIONS = 10 * FUNCTIONS  # The same, counted once for each valuation of the modes.
 NUMBER_LENGTH = 1500  # Characters of one exact number.
@@ -139,6 +140,9 @@ def require_proof(
     problem: Problem, proof: Certificate, integers: int = 0, frame: Iterable[Iterable[Rational]] = ()
 ) -> None:
     """Refuse a proof whose check would be long beside its size. `integers` are those of further witnesses."""
+    if rule := proof.direct_rule:
+        rule.require_affordable(problem)
+        return
     functions = sum(part.phases.count(problem) * (getattr(part.rule, "clock", 0) + 1) for part in proof.parts)
     require(functions <= FUNCTIONS, "the number of functions")
     sizes = list(_mode_sizes(problem, proof) if problem.switching else _all_sizes(problem, proof))

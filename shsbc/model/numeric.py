@@ -88,7 +88,7 @@ def function_of(call: Call) -> Callable[..., Array]:
     """The call's function, on arrays of its arguments."""
     if call.function == "interp":
         abscissae, values = np.array(call.points, float).T
-        return lambda at: np.interp(at, abscissae, values)
+        return lambda at: np.asarray(np.interp(at, abscissae, values))
     return getattr(np, FUNCTIONS[call.function].numpy)
 
 

@@ -14,6 +14,7 @@ from shsbc.model.controller import Controller
 from shsbc.model.dynamics import Flow, Jump
 from shsbc.model.frozen import Frozen
 from shsbc.model.network import Network
+from shsbc.model.noise import Noise
 from shsbc.model.polynomial import Polynomial, Variables, substitute, used
 from shsbc.model.rational import ONE, ZERO, Rational
 from shsbc.model.sets import Set
@@ -207,6 +208,13 @@ class Problem(Frozen):
             faults = (self.variables.variable(j) for j in (sensor.error, sensor.noise) if j is not None)
             found[i] = sum(faults, found[i])
         return found
+
+    @property
+    def noise_laws(self) -> dict[int, Noise]:
+        """Those of the jump's noise and of the sensors'."""
+        sensors = (self.sensors or {}).values()
+        read = {sensor.noise: sensor.law for sensor in sensors if sensor.noise is not None and sensor.law}
+        return {**(self.jump.noise if self.jump else {}), **read}
 
     @cached_property
     def flow_inputs(self) -> tuple[int, ...]:

@@ -9,10 +9,12 @@ from shsbc.model.box import Box
 from shsbc.model.controller import Controller, Laws
 from shsbc.model.frozen import Frozen
 from shsbc.model.modes import fixed
+from shsbc.model.problem import Problem
 from shsbc.model.rational import Rational
 from shsbc.model.sets import Cell, Set
 from shsbc.proof.functions.enclosure import Enclosure
 from shsbc.proof.invariant import Invariant
+from shsbc.proof.rules.direct import DirectRule
 from shsbc.proof.rules.rule import Rule
 from shsbc.proof.system.automaton import Failure
 from shsbc.proof.system.places import Place
@@ -126,3 +128,15 @@ class Certificate(Frozen):
     design: Design
     parts: tuple[Part, ...]
     witnesses: Mapping[str, Witness] = field(default_factory=dict)
+
+    @staticmethod
+    def direct(problem: Problem, controller: Controller, rule: Rule, name: str = "all") -> Certificate:
+        """That of a tube or a mesh."""
+        variables = problem.variables
+        part = Part(name, rule, tuple(variables.state_indices), (), alone=True)
+        return Certificate(Design(controller, Set((Cell.of(variables.ring),)), ()), (part,))
+
+    @property
+    def direct_rule(self) -> DirectRule | None:
+        rule = self.parts[0].rule if self.parts else None
+        return rule if isinstance(rule, DirectRule) else None

@@ -1,4 +1,4 @@
-"""The exact checker. It imports no solver and uses no floating point.
+"""The checker. It has no solver. A barrier is checked exactly, and a tube in doubles with proven rounding.
 
 It checks the design's premises, lowers the problem to an automaton for each part, and has the part's rule
 check its evidence. What is asked comes from the problem and the certificate's choices, never from its
@@ -14,13 +14,25 @@ from shsbc.model.problem import Problem
 from shsbc.proof import kinds
 from shsbc.proof.certificate import Certificate, Design, Part
 from shsbc.proof.lower.lowering import lower
-from shsbc.proof.premises.design import design_faults, design_obligations, part_faults, sum_faults
+from shsbc.proof.lower.moving import polynomial_sets
+from shsbc.proof.premises.design import (
+    design_faults,
+    design_obligations,
+    direct_faults,
+    part_faults,
+    sum_faults,
+)
+from shsbc.proof.rules.rule import AutomatonRule
 from shsbc.proof.rules.verdict import Verdict, discharged
 
 
 def check(problem: Problem, certificate: Certificate) -> Verdict:
     problem = replace(problem)  # Nothing that was derived from it earlier is taken on trust.
     design, parts = certificate.design, certificate.parts
+    if rule := certificate.direct_rule:
+        faults = direct_faults(problem, certificate)
+        return Verdict(tuple(faults)) if faults else rule.verdict(problem, design.controller)
+    problem = polynomial_sets(problem)
     if broken := design_faults(problem, design) or list(sum_faults(problem, design, parts)):
         return Verdict(tuple(broken))
     verdicts = [check_part(problem, design, part) for part in parts]
@@ -35,6 +47,8 @@ def check(problem: Problem, certificate: Certificate) -> Verdict:
 
 def check_part(problem: Problem, design: Design, part: Part) -> Verdict:
     """One part alone, given that the design is sound."""
+    if not isinstance(part.rule, AutomatonRule):
+        return Verdict((kinds.Fault(kinds.FAILURES, f"a {part.rule.name} cannot be one of several parts"),))
     if broken := list(part_faults(problem, design, part)):
         return Verdict(tuple(broken))
     automaton = lower(problem, design, part)

@@ -50,6 +50,7 @@ JUMP_INPUT = Kind("input", "the controller leaves the input set")
 REACH = Kind("reach")
 LATE = Kind("late")
 SWITCH = Kind("switch")
+TUBE = Kind("tube")
 
 FAILURES = (UNSAFE, EXIT)
 """The ways in which a path fails before the end."""

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import inf
 from typing import TypeVar
 
@@ -42,6 +42,7 @@ class Outcome:
         controller: That certificate's, or else the most promising one that was tried.
         degree: The certificate's barrier degree, or else the highest one that was tried.
         earlier: The certificates that it improved on, the best first.
+        troubles: By kind of proof, what stopped its best try.
     """
 
     certificate: Certificate | None
@@ -50,6 +51,7 @@ class Outcome:
     degree: int
     ended: Ending = Ending.FINISHED
     earlier: tuple[Certificate, ...] = ()
+    troubles: Mapping[str, str] = field(default_factory=dict)
 
 
 class Context:
@@ -67,6 +69,8 @@ class Context:
         spent, allowance: The nominal seconds of the solves so far, and the most in all.
         climbs: Whether the search may raise the barrier's degree.
         cluster: Where jobs run, if not on the local cores.
+        before_step: Hears the nominal seconds of each step that is about to be taken.
+        troubles: By kind of proof, what stopped its best try. All searches of one problem share it.
     """
 
     def __init__(self, problem: Problem, options: Options):
@@ -85,6 +89,8 @@ class Context:
         self.spent, self.allowance = 0.0, inf
         self.climbs = options.target is not None or not problem.degrees.fixed
         self.cluster: cluster.Cluster | None = None
+        self.before_step: Callable[[float], None] = lambda seconds: None
+        self.troubles: dict[str, str] = {}
 
     @property
     def satisfied(self) -> bool:
@@ -142,11 +148,13 @@ def outcome_of(problem: Problem, options: Options | None, run: Callable[[Context
     ended = _ending(context, run)
     if (proof := context.certificate) is None:
         ended = Ending.BREAKDOWN if ended is Ending.FINISHED and context.rejected else ended
-        return Outcome(None, None, context.controller, context.degree, ended)
+        return Outcome(None, None, context.controller, context.degree, ended, (), context.troubles)
     plain = range(problem.variables.mode_indices.start)
     orders = (degree_in(value, plain) for part in proof.parts for value in part.values.values())
     earlier = tuple(other for other in reversed(context.kept) if other is not proof)
-    return Outcome(proof, context.risk, proof.design.controller, max(orders, default=0), ended, earlier)
+    return Outcome(
+        proof, context.risk, proof.design.controller, max(orders, default=0), ended, earlier, context.troubles
+    )
 
 
 def _ending(context: Context, run: Callable[[Context], None]) -> Ending:

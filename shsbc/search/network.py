@@ -11,7 +11,7 @@ from shsbc.proof.network import loans
 from shsbc.proof.network.cell import cell_problem, network_of
 from shsbc.proof.network.census import Run, runs
 from shsbc.proof.network.certificate import Group, Terms
-from shsbc.search import strategy
+from shsbc.search import direct, strategy
 from shsbc.search.context import Context, Outcome, outcome_of
 from shsbc.search.provers.network.fences import fences
 from shsbc.search.provers.network.groups import Grouping, hull
@@ -30,6 +30,7 @@ AMPLE_MARGIN = 6.0
 
 def search(problem: Problem, options: Options | None = None) -> Outcome:
     network_of(problem)
+    direct.provers_for(problem)  # It refuses a family that does not cover a network.
     return outcome_of(problem, options, _run)
 
 
@@ -53,7 +54,7 @@ def _run(context: Context) -> None:
 
 def _provers(context: Context, fence: Box, cells: Sequence[Run], work: float) -> list[Prover]:
     problem = context.problem
-    provers: list[Prover] = [Grouping(context, fence, cells, work, strategy.search)]
+    provers: list[Prover] = [Grouping(context, fence, cells, work, strategy.barrier_search)]
     if loans.obstacle(problem) is None and problem.shape is not Shape.VARYING:
         rank = int(_weak_first(problem, fence, hull(problem, cells)))
         provers.insert(rank, Borrowers(context, fence, cells, work))

@@ -97,6 +97,7 @@ class Scheduler:
 
     def _take(self, turn: _Turn) -> float:
         context, before = self.context, self.context.spent
+        context.before_step(turn.step.seconds)
         context.report(turn.step.activity)
         step = self._next(turn.steps)
         spent = context.spent - before

@@ -6,6 +6,7 @@ fail, which needs other regions and controllers than staying safe does.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -18,7 +19,9 @@ from shsbc.model import features
 from shsbc.model.controller import Controller
 from shsbc.model.problem import Family, Problem
 from shsbc.proof.certificate import Certificate
+from shsbc.proof.lower.moving import polynomial_sets
 from shsbc.proof.rules.sure import SureBarrier
+from shsbc.search import direct
 from shsbc.search.context import Context, Outcome, outcome_of
 from shsbc.search.controllers import steering
 from shsbc.search.controllers.actuators import require_allowed_inputs, require_allowed_inputs_when_safe
@@ -34,6 +37,7 @@ from shsbc.search.provers.single.template import ALL
 from shsbc.search.provers.sums.endings import completing, splits
 from shsbc.search.provers.sums.linearised import Sums, Variant
 from shsbc.search.provers.sums.prover import Sum
+from shsbc.search.race import Outrun, Race
 from shsbc.search.scheduler import Scheduler
 
 # With no target, the nominal seconds until there is a proof, and those after it.
@@ -44,30 +48,68 @@ FIRST_WORK, SAFETY_WORK = 6.0, 20.0
 SAFETY_SHARE, SAFETY_RISK = 0.5, 1e-12
 # The nominal seconds of a try for a risk of exactly 0.
 SURE_WORK = 2.0
+# Laying out a first barrier takes a nominal second for this many states, and grows with their cube.
+SURVEYED_STATES = 40
 
 
 def search(problem: Problem, options: Options | None = None) -> Outcome:
     features.refuse(problem, "the search", [features.NETWORK])
-    return outcome_of(problem, options, _run)
+    return outcome_of(problem, options, partial(_run, False))
 
 
-def _run(context: Context) -> None:
-    problem = context.problem
+def barrier_search(problem: Problem, options: Options | None = None) -> Outcome:
+    """For a network's cell, whose proof must be a barrier."""
+    return outcome_of(problem, options, partial(_run, True))
+
+
+def _run(barriers_only: bool, context: Context) -> None:
+    """Tubes and meshes race the barriers. The proof that is kept then gets a gentler controller."""
+    whole = context.problem
     context.report("surveying the sets")
-    if features.used(problem, features.ENDINGS):
-        safe_boxes, prove = [steering.with_room(problem)], _to_the_end
-        prove(context, safe_boxes)
-    else:
-        safe_boxes, prove = views(problem), _stay_safe
-        if given := problem.is_closed_by(problem.controller):
-            _surely(context, safe_boxes[0], problem.controller)
-        prove(context, safe_boxes)
-        if not given and (
-            found := context.certificate.design.controller if context.certificate else context.controller
-        ):
-            _surely(context, safe_boxes[0], found)
+    kinds = [] if barriers_only else direct.provers_for(whole, context.climbs)
+    rivals = direct.scheduler_for(context, kinds)
+    race, prove, safe_boxes = Race(context, rivals), None, []
+    try:
+        race.begin()
+        if direct.allows_barriers(whole):
+            race.before((len(whole.variables.states) / SURVEYED_STATES) ** 3)
+            context.problem, context.before_step = polynomial_sets(whole), race.before
+            ends = features.used(whole, features.ENDINGS)
+            safe_boxes = [steering.with_room(context.problem)] if ends else views(context.problem)
+            prove = _to_the_end if ends else _stay_safe
+            _barriers(context, prove, safe_boxes)
+        race.finish()
+    except Outrun:
+        pass
+    except (InputError, NoCertificate):
+        race.finish()
+        if rivals.context.certificate is None:
+            raise
+    finally:
+        context.before_step = lambda seconds: None
+        race.settle()
     with suppress(OutOfTime):  # The proof stands, and only its controller is firmer than it might be.
-        soften(context, safe_boxes[0], partial(_again, safe_boxes), lambda aside: prove(aside, safe_boxes))
+        if context.certificate is not None and context.certificate.direct_rule:
+            context.problem = whole
+            direct.soften(context)
+        elif prove is not None:
+            soften(
+                context, safe_boxes[0], partial(_again, safe_boxes), lambda aside: prove(aside, safe_boxes)
+            )
+
+
+def _barriers(
+    context: Context, prove: Callable[[Context, list[SafeBox]], None], safe_boxes: list[SafeBox]
+) -> None:
+    """A search for staying safe also tries for a risk of exactly 0: first, if the controller is given."""
+    problem = context.problem
+    given = problem.is_closed_by(problem.controller)
+    if prove is _stay_safe and given:
+        _surely(context, safe_boxes[0], problem.controller)
+    prove(context, safe_boxes)
+    found = context.certificate.design.controller if context.certificate else context.controller
+    if prove is _stay_safe and found and not given:
+        _surely(context, safe_boxes[0], found)
 
 
 def _again(safe_boxes: list[SafeBox], context: Context, proof: Certificate) -> None:

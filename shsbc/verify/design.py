@@ -12,7 +12,7 @@ from shsbc.model.rational import ONE, ZERO, Rational, decimal_exponent
 from shsbc.model.sets import Set
 from shsbc.proof.bound.recursion import PeriodFactors
 from shsbc.proof.certificate import Design, Part
-from shsbc.proof.lower.loop import Loop, kept_values, noise_laws
+from shsbc.proof.lower.loop import Loop, kept_values
 from shsbc.proof.lower.lowering import lower
 from shsbc.proof.premises.design import controlled, design_obligations
 from shsbc.proof.rules.barrier import ALPHA, phase_name
@@ -114,7 +114,7 @@ def _require_plant(problem: Problem, design: Design) -> None:
     """The certificate's constants have no room for a cut-off, and its conditions no U."""
     names, laws = problem.variables.names, design.controller.flow
     read = Loop(problem, design, laws).reached(set(laws))
-    for i, noise in noise_laws(problem).items():
+    for i, noise in problem.noise_laws.items():
         if i in read and not kept_values(noise).bounded:
             raise InputError(f"your own certificate cannot be checked with the unbounded noise {names[i]}.")
     for i in problem.calls:

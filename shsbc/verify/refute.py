@@ -92,7 +92,7 @@ def refutation(
 def located(problem: Problem, proof: Certificate, finding: Finding) -> Finding:
     """A broken proof's finding, with a point if the condition itself is false and one can be found."""
     design, part = proof.design, proof.parts[0]
-    rule, plain = part.rule, part.alone and not problem.switching
+    rule, plain = part.rule, part.alone and not problem.switching and problem.time is None
     if finding.status is not Status.REFUTED or not (plain and isinstance(rule, BarrierRule)):
         return finding
     # The proof's own cells may hold more than the true sets.

@@ -16,7 +16,7 @@ from shsbc.proof.certificate import Certificate, Part
 from shsbc.proof.check import check
 from shsbc.proof.kinds import Fault
 from shsbc.proof.rules import RULES
-from shsbc.proof.rules.rule import Rule
+from shsbc.proof.rules.rule import AutomatonRule
 from shsbc.proof.rules.verdict import Verdict
 from shsbc.search.design.cells import reachable_cells
 from shsbc.stages.checking import section_for
@@ -24,7 +24,7 @@ from tests.proof.by_hand import designed, refusals
 
 
 @dataclass(frozen=True)
-class Pen(Rule):
+class Pen(AutomatonRule):
     """Paths start in an interval that meets no failure, and stay in it unless a draw is beyond the cutoff."""
 
     name = "pen"

@@ -26,6 +26,7 @@ from shsbc.proof.lower.lowering import lower
 from shsbc.proof.premises.design import design_faults, design_obligations, part_faults
 from shsbc.proof.rules.barrier import phase_name
 from shsbc.proof.rules.polynomial import PolynomialBarrier
+from shsbc.proof.rules.rule import AutomatonRule
 from shsbc.proof.system.schedule import Phases
 from shsbc.proof.witness.obligation import Obligation
 from shsbc.proof.witness.putinar import Chart, Squares, Witness
@@ -112,7 +113,7 @@ class _Migration:
         if design_faults(problem, design) or any(part_faults(problem, design, part)):
             return Certificate(design, (part,))
         automaton = lower(problem, design, part)
-        if any(part.rule.faults(automaton)):
+        if isinstance(part.rule, AutomatonRule) and any(part.rule.faults(automaton)):
             return Certificate(design, (part,))
         design = replace(design, input_cells=choices.input_cells(problem, design))
         part = replace(part, witnesses=self._witnesses(self._rule().obligations(automaton)))

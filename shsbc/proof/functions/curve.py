@@ -118,6 +118,14 @@ def values(curve: Curve, low: Rational, high: Rational) -> arb:
     return known[curve[-1].index]
 
 
+def value_at(curve: Curve, e: arb) -> arb:
+    """That of a curve of one link whose argument is the base itself. Raises Undefined."""
+    (link,) = curve
+    if not (_inside(link, e) and (found := _value(link, e)).is_finite()):
+        raise Undefined(link.index)
+    return found
+
+
 def _centred(link: Link, low: Rational, high: Rational) -> arb:
     """An argument that is a polynomial in e, expanded exactly about the middle, as its terms may cancel."""
     moved = link.argument(fmpq_poly([(low + high) / 2, (high - low) / 2]), {}, lambda c: fmpq_poly([c]))

@@ -25,13 +25,6 @@ from shsbc.proof.lower.cases import Case, Definitions, Resolved, resolved, satur
 from shsbc.proof.system.places import firings
 
 
-def noise_laws(problem: Problem) -> dict[int, Noise]:
-    """Those of the jump's noise and of the sensors'."""
-    sensors = (problem.sensors or {}).values()
-    read = {sensor.noise: sensor.law for sensor in sensors if sensor.noise is not None and sensor.law}
-    return {**(problem.jump.noise if problem.jump else {}), **read}
-
-
 def kept_values(noise: Noise, cutoff: Rational | None = None) -> Interval:
     side = noise.within(cutoff)
     return Interval(side.high, side.low) if side.empty else side
@@ -108,7 +101,7 @@ class Loop:
         """The cells, split until each variable is a polynomial, with a box for all that is unknown."""
         problem, cutoffs = self.problem, self.design.cutoffs
         reached = self.reached(variables)
-        noises = {i: noise for i, noise in sorted(noise_laws(problem).items()) if i in reached}
+        noises = {i: noise for i, noise in sorted(problem.noise_laws.items()) if i in reached}
         in_calls = self.reached(reached.intersection(problem.calls))
         in_laws = self.reached(reached.intersection(self.laws))
         box = {i: each.interval for i, each in problem.disturbances.items() if i in reached}
@@ -134,7 +127,7 @@ class Loop:
     def values(self, cells: Sequence[Cell], polynomial: Polynomial) -> Iterator[tuple[str, Cell, Polynomial]]:
         """A label, a cell and the polynomial's value there, for each of its pieces."""
         own = used(polynomial)
-        box = {i: kept_values(law) for i, law in noise_laws(self.problem).items() if i in own}
+        box = {i: kept_values(law) for i, law in self.problem.noise_laws.items() if i in own}
         for piece in self.resolved([cell & Cell.of(cell.ring, box=box) for cell in cells], own):
             yield piece.label, piece.cell, substitute(polynomial, piece.motion)
 
@@ -189,7 +182,7 @@ def lost(problem: Problem, design: Design) -> tuple[Rational, Rational]:
     """At least the chance that a period, and a jump, draws a noise that the design cuts off."""
     if not design.cutoffs:
         return ZERO, ZERO
-    laws, (sample, _, jump, *_) = noise_laws(problem), uses(problem, design)
+    laws, (sample, _, jump, *_) = problem.noise_laws, uses(problem, design)
 
     def chance(use: Use) -> Rational:
         drawn = use.loop.reached(use.variables).intersection(design.cutoffs)

@@ -12,7 +12,7 @@ from shsbc.model.polynomial import Polynomial, degree_in, substitute, used
 from shsbc.model.problem import Leaving, Problem
 from shsbc.model.sets import Cell
 from shsbc.proof import kinds
-from shsbc.proof.certificate import Design, Part
+from shsbc.proof.certificate import Certificate, Design, Part
 from shsbc.proof.invariant import closure
 from shsbc.proof.kinds import Fault, Kind
 from shsbc.proof.lower.cases import resolved, saturation
@@ -41,6 +41,14 @@ def design_faults(problem: Problem, design: Design) -> list[Fault]:
         if broken := _located(place, _faults_in_place(place.problem, view)):
             return broken
     return list(endless_faults(problem, views))
+
+
+def direct_faults(problem: Problem, certificate: Certificate) -> list[Fault]:
+    """The premises of a tube or a mesh, whose certificate says nothing but its controller and its rule."""
+    design, part = certificate.design, certificate.parts[0]
+    if certificate != Certificate.direct(problem, design.controller, part.rule, part.name):
+        return [Fault(kinds.FAILURES, f"a {part.rule.name} is the only part, and has no region or cells")]
+    return [*_shared_faults(problem, design), *_law_faults(problem, design), *_end_faults(problem)]
 
 
 def _located(place: Place, faults: Iterable[Fault]) -> list[Fault]:
@@ -76,6 +84,10 @@ def _end_faults(problem: Problem) -> Iterator[Fault]:
 def _controller_faults(problem: Problem, design: Design) -> Iterator[Fault]:
     if set(design.held) != set(problem.held_inputs) or any(side.empty for side in design.held.values()):
         yield Fault((kinds.FLOW,), "U must be a box over the held inputs")
+    yield from _law_faults(problem, design)
+
+
+def _law_faults(problem: Problem, design: Design) -> Iterator[Fault]:
     for kind, laws, given, needed in (
         (kinds.FLOW, design.controller.flow, problem.controller.flow, problem.flow_inputs),
         (kinds.JUMP, design.controller.jump, problem.controller.jump, problem.jump_inputs),

@@ -12,7 +12,7 @@ from shsbc.proof.certificate import Design
 from shsbc.proof.functions.curve import curve_of
 from shsbc.proof.functions.enclosure import encloses
 from shsbc.proof.kinds import Fault
-from shsbc.proof.lower.loop import noise_laws, uses
+from shsbc.proof.lower.loop import uses
 from shsbc.proof.witness.obligation import Form, Obligation
 
 MOVES = (kinds.FLOW, kinds.JUMP)
@@ -20,7 +20,7 @@ MOVES = (kinds.FLOW, kinds.JUMP)
 
 def plant_faults(problem: Problem, design: Design) -> Iterator[Fault]:
     names = problem.variables.names
-    if not design.cutoffs.keys() <= noise_laws(problem).keys() or any(c < 0 for c in design.cutoffs.values()):
+    if not design.cutoffs.keys() <= problem.noise_laws.keys() or any(c < 0 for c in design.cutoffs.values()):
         yield Fault(MOVES, "a cutoff must be for a noise, and must not be negative")
     for i, enclosure in sorted(design.enclosures.items()):
         own = problem.reached(*problem.calls[i].arguments) if i in problem.calls else set()

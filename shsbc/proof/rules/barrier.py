@@ -18,7 +18,7 @@ from shsbc.model.switches import Trigger
 from shsbc.proof import kinds
 from shsbc.proof.bound.recursion import Constants
 from shsbc.proof.kinds import Fault
-from shsbc.proof.rules.rule import Evidence, Rule
+from shsbc.proof.rules.rule import AutomatonRule, Evidence
 from shsbc.proof.rules.verdict import Verdict, discharged
 from shsbc.proof.system.automaton import Automaton, Draw, Exit, Location, Piece, Transition
 from shsbc.proof.system.places import Place
@@ -28,7 +28,7 @@ from shsbc.proof.witness.obligation import Form, Obligation, Term, Unknown, Valu
 ALPHA = "alpha"
 
 
-class BarrierRule(Rule):
+class BarrierRule(AutomatonRule):
     """Its fields leave its obligations convex in its unknowns.
 
     In `local_unknowns` and `conditions` a function has its plain name. Everywhere else it has its location's

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from inspect import signature
-from typing import Any, ClassVar, Protocol, Self, get_type_hints
+from typing import Any, ClassVar, NewType, Protocol, Self, get_type_hints
 
 from shsbc.model.barrier import Barrier
 from shsbc.model.polynomial import Polynomial
@@ -17,6 +17,9 @@ from shsbc.proof.system.automaton import Automaton
 from shsbc.proof.system.schedule import Mixture
 from shsbc.proof.witness.obligation import Values
 from shsbc.proof.witness.putinar import Witness
+
+Count = NewType("Count", int)
+"""A whole number that is no degree, and so may be large."""
 
 
 class Evidence(Protocol):
@@ -30,18 +33,13 @@ class Evidence(Protocol):
     def where(self) -> str: ...
 
 
-class Rule(ABC):
-    """A frozen dataclass. Its fields are the search's choices, and any evidence that is no polynomial."""
+class Rule(ABC):  # noqa: B024
+    """A frozen dataclass. Its fields are the search's choices, and any evidence that is no polynomial.
+
+    Each is an `AutomatonRule` or a `DirectRule`.
+    """
 
     name: ClassVar[str]
-
-    @abstractmethod
-    def faults(self, automaton: Automaton) -> Iterator[Fault]:
-        """The premises of the rule's argument that fail. `check` is called only if there are none."""
-
-    @abstractmethod
-    def check(self, automaton: Automaton, evidence: Evidence) -> Verdict:
-        """If it passes, the verdict has one entry of constants, from which the part's risk follows."""
 
     def at_end(self, problem: Problem, values: Values) -> Rational:
         """The rule's own bound on the risk of a checked part that answers for the horizon's end alone."""
@@ -52,7 +50,7 @@ class Rule(ABC):
         return Barrier(zero)
 
     def stored(self) -> dict[str, Any]:
-        """What an artifact keeps: integers up to 64, rationals, None, text, and tuples of those."""
+        """What an artifact keeps: integers up to 64, counts, rationals, None, text, and tuples of those."""
         return dict(vars(self))
 
     @classmethod
@@ -63,5 +61,19 @@ class Rule(ABC):
     @classmethod
     def restored(cls, stored: Mapping[str, Any], read: Callable[[str, Any, Any], Any]) -> Self:
         """The inverse of `stored`. `read(name, data, type)` gives an exact value of a bounded size."""
-        types = {name: hint for name, hint in get_type_hints(cls).items() if name != "name"}
+        types = {
+            name: hint for name, hint in get_type_hints(cls).items() if name in signature(cls).parameters
+        }
         return cls(**{name: read(name, data, types.get(name)) for name, data in stored.items()})
+
+
+class AutomatonRule(Rule):
+    """It answers for some of the ways to fail, on the automaton that the proof's design gives."""
+
+    @abstractmethod
+    def faults(self, automaton: Automaton) -> Iterator[Fault]:
+        """The premises of the rule's argument that fail. `check` is called only if there are none."""
+
+    @abstractmethod
+    def check(self, automaton: Automaton, evidence: Evidence) -> Verdict:
+        """If it passes, the verdict has one entry of constants, from which the part's risk follows."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from shsbc.proof.bound.recursion import Constants
 from shsbc.proof.kinds import Fault, Kind
+from shsbc.proof.system.account import Account
 from shsbc.proof.witness.obligation import Obligation, Values, holds
 from shsbc.proof.witness.putinar import Witness
 
@@ -18,11 +19,13 @@ class Verdict:
     Attributes:
         kinds: Those of the obligations. None were looked at, and this is empty, if a premise failed.
         constants: What each part establishes, if no fault was found. A rule may offer several to pick from.
+        account: What a tube or a mesh has found beside its risk.
     """
 
     failures: tuple[Fault, ...]
     kinds: frozenset[Kind] = frozenset()
     constants: tuple[tuple[Constants, ...], ...] = ()
+    account: Account | None = None
 
     @property
     def passed(self) -> bool:

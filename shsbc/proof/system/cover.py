@@ -8,9 +8,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from shsbc.errors import InputError
-from shsbc.model.box import LINE
+from shsbc.model.box import LINE, Interval
 from shsbc.model.polynomial import Polynomial, used
 from shsbc.model.problem import Leaving, Problem
+from shsbc.model.rational import ZERO
 from shsbc.model.sets import Cell, Set
 from shsbc.proof.kinds import EXIT, UNSAFE, Kind
 from shsbc.proof.witness.univariate import negative_point
@@ -32,16 +33,24 @@ def stops_safely(problem: Problem) -> bool:
     return problem.leaving is Leaving.STOP and problem.sets.goal is None and problem.sets.final is None
 
 
+def within_horizon(problem: Problem) -> Cell:
+    """All states, at the times that there are."""
+    times = {} if problem.time is None else {problem.time: Interval(ZERO, problem.duration)}
+    return Cell.of(problem.variables.ring, box=times)
+
+
 def failure_set(problem: Problem, region: Set, kept: Cell | None = None) -> dict[Kind, list[Cell]]:
     """Fail: the unsafe set, and all outside the region where a path would still be running.
 
     A path that leaves the region does so within `kept`. One that lands in the goal has not failed by that.
     """
-    sets, whole = problem.sets, Cell.of(problem.variables.ring)
+    sets, whole = problem.sets, within_horizon(problem)
     goal = sets.goal.cells if sets.goal else ()
     if problem.leaving is Leaving.UNSAFE:  # The unsafe set wins where the goal reaches out of the state set.
         goal = tuple((a & b).strictly(a.strict + b.strict) for a in goal for b in sets.state.cells)
-    space = [cell & (kept or whole) for cell in (sets.state.cells if stops_safely(problem) else [whole])]
+    space = [
+        cell & whole & (kept or whole) for cell in (sets.state.cells if stops_safely(problem) else [whole])
+    ]
     outside = without(space, *region.closed.cells, *goal)
     if problem.leaving is not Leaving.ALLOWED and not stops_safely(problem):
         # The region is closed, so it may hold an edge that the state set leaves out.

@@ -20,7 +20,6 @@ from shsbc.model.numeric import TINY, Array, Evaluator, antithetic_normals, floa
 from shsbc.model.polynomial import Polynomial, constant_term
 from shsbc.model.problem import Feedback, Problem
 from shsbc.model.rational import rational
-from shsbc.proof.lower.loop import noise_laws
 from shsbc.proof.witness.putinar import Chart
 from shsbc.search.controllers import actuators
 from shsbc.search.design.nominal import Nominal, local_calls, middles
@@ -209,7 +208,7 @@ class CoarsePlant:
 
     def jump(self, x: Array, feedback: Feedbacks, random: np.random.Generator) -> Array:
         self._deadline.check()
-        noises = noise_laws(self.problem)
+        noises = self.problem.noise_laws
         draws = [
             sample(noises[i], random, x.shape[-1], antithetic=True)
             for i in self.problem.variables.noise_indices

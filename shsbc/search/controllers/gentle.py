@@ -19,7 +19,7 @@ from shsbc.proof.rules.polynomial import PolynomialBarrier
 from shsbc.search.context import Context
 from shsbc.search.controllers.preferences import scaled, short_point
 from shsbc.search.controllers.regulator import LinearLoop, Regulator
-from shsbc.search.controllers.steering import aim, steered
+from shsbc.search.controllers.steering import aim, for_guessing, steered
 from shsbc.search.design.safe_box import SafeBox, survey
 from shsbc.search.design.valuations import nominal, typical_laws
 
@@ -45,7 +45,7 @@ def soften(context: Context, safe_box: SafeBox, retry: Retry, search: Callable[[
     """Replace the best certificate by one with less feedback, if that meets the target or loses little."""
     if context.certificate is None or (context.options.target is not None and not context.satisfied):
         return
-    firm, plain = context.certificate, nominal(context.problem)
+    firm, plain = context.certificate, nominal(for_guessing(context.problem))
     if features.used(plain, features.ENDINGS):
         plain = steered(plain, aim(plain, safe_box))
         safe_box = survey(plain)

@@ -25,7 +25,7 @@ from shsbc.search.controllers.preferences import within_gain
 from shsbc.search.decimals import shortest
 from shsbc.search.design.influence import frozen
 from shsbc.search.design.safe_box import SafeBox
-from shsbc.search.design.valuations import nominal
+from shsbc.search.design.valuations import fed_back, nominal
 
 # The point of linearisation moves to where the paths settle this many times.
 SETTLINGS = 3
@@ -224,10 +224,8 @@ class Regulator:
 
     def _seen(self, model: Linearisation, gains: Gains) -> Gains:
         """The gains with each state that is not measured replaced by its regression on those that are."""
-        seen, unseen = (
-            list(self.problem.measured),
-            sorted({*range(len(self.radius))} - {*self.problem.measured}),
-        )
+        seen = fed_back(self.problem)
+        unseen = sorted({*range(len(self.radius))} - {*seen})
         if not unseen:
             return gains
         spread = self._spread(model, gains)

@@ -19,7 +19,7 @@ from shsbc.search.controllers.coarse import CoarsePlant, Feedbacks
 from shsbc.search.controllers.preferences import within_gain
 from shsbc.search.decimals import shortest
 from shsbc.search.design.safe_box import SafeBox
-from shsbc.search.design.valuations import lifted, nominal
+from shsbc.search.design.valuations import fed_back, lifted, nominal
 from shsbc.sos.basis import Span, basis
 
 # A coefficient is rounded to the fewest decimals that move the state by less than this many radii a step.
@@ -68,7 +68,7 @@ class SearchSpace:
         self.slots = [
             (part, i) for part, limits in plant.limits.items() for i in limits if i not in self.given[part]
         ]
-        unseen = [i for i in range(plant.states) if i not in self.problem.measured]
+        unseen = [i for i in range(plant.states) if i not in fed_back(self.problem)]
         powers = basis(Span(plant.states, degree)).exponents
         self.powers = powers[~powers[:, unseen].any(axis=1)]
 
@@ -83,7 +83,7 @@ class SearchSpace:
 
     def features(self, x: Array) -> Array:
         if self.degree == 1:
-            return np.concatenate([np.ones((1, *x.shape[1:])), x[list(self.problem.measured)]])
+            return np.concatenate([np.ones((1, *x.shape[1:])), x[fed_back(self.problem)]])
         return np.array(
             [
                 prod((x[i] ** power for i, power in enumerate(row) if power), start=np.ones(x.shape[1:]))

@@ -13,6 +13,7 @@ from shsbc.model.polynomial import constant_term
 from shsbc.model.problem import Horizon, Leaving, Problem
 from shsbc.model.rational import ZERO, Rational, rational
 from shsbc.model.sets import Cell, Set
+from shsbc.proof.lower.moving import obstacle, polynomial_sets
 from shsbc.proof.system.cover import stops_safely, without
 from shsbc.search.controllers.actuators import limits
 from shsbc.search.controllers.regulator import Regulator
@@ -45,6 +46,15 @@ def avoiding(problem: Problem) -> Problem:
         horizon=lasting(problem, LONG) if problem.horizon.forever else problem.horizon,
         leaving=Leaving.UNSAFE if stops else problem.leaving,
     )
+
+
+def for_guessing(problem: Problem) -> Problem:
+    """With polynomial sets. A state set that moves with the time is left out."""
+    if obstacle(problem) is None:
+        return polynomial_sets(problem)
+    everywhere = Set((Cell.of(problem.variables.ring),))
+    horizon = lasting(problem, LONG) if problem.horizon.forever else problem.horizon
+    return polynomial_sets(replace(problem, sets=replace(problem.sets, state=everywhere), horizon=horizon))
 
 
 def with_room(problem: Problem) -> SafeBox:

@@ -18,7 +18,7 @@ from shsbc.model.sets import Cell
 from shsbc.proof.certificate import Design
 from shsbc.proof.functions.curve import Curve, curve_of
 from shsbc.proof.functions.enclosure import Enclosure, encloses
-from shsbc.proof.lower.loop import Loop, Use, kept_values, noise_laws, uses
+from shsbc.proof.lower.loop import Loop, Use, kept_values, uses
 from shsbc.proof.premises.reach import use_around
 from shsbc.proof.witness.univariate import some_value
 from shsbc.search.design.cells import held_values
@@ -131,7 +131,7 @@ def _cutoffs(problem: Problem, planned: Sequence[Use], tail: Rational | None) ->
     for use in planned:
         reached |= use.loop.reached({*use.loop.laws, *use.loop.calls(use.variables)})
     unbounded = {
-        i: law for i, law in noise_laws(problem).items() if i in reached and not kept_values(law).bounded
+        i: law for i, law in problem.noise_laws.items() if i in reached and not kept_values(law).bounded
     }
     return {} if tail is None else {i: _cutoff(law, max(tail, LEAST_TAIL)) for i, law in unbounded.items()}
 

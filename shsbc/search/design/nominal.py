@@ -11,7 +11,6 @@ from shsbc.model.calls import Calls
 from shsbc.model.numeric import Array, CallRows, Evaluator, Points
 from shsbc.model.polynomial import Polynomial
 from shsbc.model.problem import Problem
-from shsbc.proof.lower.loop import noise_laws
 from shsbc.proof.witness.putinar import Chart
 
 # A term is cut to this size, and counts as 0 where it is undefined, so that a guess can go on.
@@ -21,7 +20,7 @@ LARGEST = 1e100
 def middles(problem: Problem) -> Array:
     """For each variable: a noise's mean, a disturbance's centre, and otherwise 0."""
     found = np.zeros(len(problem.variables.names))
-    for i, noise in noise_laws(problem).items():
+    for i, noise in problem.noise_laws.items():
         found[i] = float(noise.moment(1))
     for i, disturbance in problem.disturbances.items():
         found[i] = float(disturbance.interval.centre)

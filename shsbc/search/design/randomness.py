@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from shsbc.model.problem import Leaving, Problem
-from shsbc.proof.lower.loop import noise_laws
 
 
 def is_bounded(problem: Problem) -> bool:
     """Whether there is no Brownian motion, and each draw has a bound."""
     if problem.flow is not None and any(any(column) for column in problem.flow.diffusion):
         return False
-    return all(noise.within(None).bounded for noise in noise_laws(problem).values())
+    return all(noise.within(None).bounded for noise in problem.noise_laws.values())
 
 
 def never_dies(problem: Problem) -> bool:

@@ -141,7 +141,16 @@ def views(problem: Problem) -> list[SafeBox]:
         free, fixed = np.isinf(whole.limit), len(places(problem)) > MANY_VALUATIONS
         found = [replace(each, movable=(each.movable | free) & ~(each.walls & fixed)) for each in found[::-1]]
     matters = ~np.isin(np.arange(len(whole.starts)), idle)
-    return [replace(each, movable=each.movable & matters, idle=idle) for each in found]
+    return [_in_time(problem, replace(each, movable=each.movable & matters, idle=idle)) for each in found]
+
+
+def _in_time(problem: Problem, found: SafeBox) -> SafeBox:
+    """The time runs over the horizon, and no path leaves that."""
+    if problem.time is None or problem.duration is None:
+        return found
+    timed, times = np.arange(len(found.starts)) == problem.time, np.array([[0], [float(problem.duration)]])
+    safe, limit = (np.where(timed, times, box) for box in (found.safe, found.limit))
+    return replace(found, safe=safe, limit=limit, walls=found.walls & ~timed, movable=found.movable & ~timed)
 
 
 def _without_remote_sides(problem: Problem, whole: SafeBox) -> SafeBox | None:

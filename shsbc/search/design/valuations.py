@@ -1,6 +1,6 @@
 """How the search sees the modes: one nominal problem to guess by, and cells that are pinned to valuations.
 
-For a problem with no modes, each function here gives back what it is given.
+For a problem with no modes and no time, each function here gives back what it is given.
 """
 
 from __future__ import annotations
@@ -17,6 +17,7 @@ from shsbc.model.controller import Controller, Laws
 from shsbc.model.modes import Valuation
 from shsbc.model.polynomial import Polynomial, used
 from shsbc.model.problem import Leaving, Problem
+from shsbc.model.rational import ZERO
 from shsbc.model.sets import Cell, Set
 from shsbc.model.switches import Trigger
 from shsbc.proof.certificate import Design
@@ -44,12 +45,31 @@ def typical(problem: Problem, among: Sequence[Place] = ()) -> Place:
 def nominal(problem: Problem, among: Sequence[Place] = ()) -> Problem:
     """A plain problem to guess controllers and regions by: one valuation's motion, in the sets of all."""
     if not problem.switching:
-        return problem
+        return _at_any_time(problem)
     plain = typical(problem, among).problem
     assert isinstance(plain, InMode)
+    sets = replace(plain.sets, **problem.remembered("sets", lambda: _joint(problem)))
+    return _at_any_time(replace(plain, firings=(), sets=sets))
+
+
+def _at_any_time(problem: Problem) -> Problem:
+    """The time stands still, anywhere within the horizon, so that paths can settle."""
+    if (time := problem.time) is None:
+        return problem
+    flow, jump, clock = problem.flow, problem.jump, problem.variables.variable(time)
+    times = {time: Interval(ZERO, problem.duration or ZERO)}
+    starts = (Cell.of(cell.ring, cell.cuts, {**cell.box, **times}) for cell in problem.sets.initial.cells)
     return replace(
-        plain, firings=(), sets=replace(plain.sets, **problem.remembered("sets", lambda: _joint(problem)))
+        problem,
+        flow=flow and flow.transformed(lambda i, entry: 0 * entry if i == time else entry),
+        jump=jump and jump.transformed(lambda i, entry: clock if i == time else entry),
+        sets=replace(problem.sets, initial=Set(tuple(starts))),
     )
+
+
+def fed_back(problem: Problem) -> list[int]:
+    """The states that a searched formula reads. One that read the time would be exported in another form."""
+    return [i for i in problem.measured if i != problem.time]
 
 
 def _joint(problem: Problem) -> dict[str, Any]:

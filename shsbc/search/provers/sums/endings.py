@@ -15,7 +15,6 @@ from shsbc.model.problem import Leaving, Problem
 from shsbc.model.rational import ONE, Rational, rational
 from shsbc.model.sets import Cell, Set
 from shsbc.proof.certificate import Certificate, Design, Part
-from shsbc.proof.lower.loop import noise_laws
 from shsbc.proof.lower.lowering import lower
 from shsbc.proof.premises.design import design_faults
 from shsbc.proof.rules.polynomial import PolynomialBarrier
@@ -157,7 +156,7 @@ def _frame(
         law = design.controller.flow[i].polynomial
         sides[i] = side if side.bounded else enclosure(law, sides)
         centre[i] = side.clip(evaluate(law, centre))
-    for i, noise in noise_laws(problem).items():
+    for i, noise in problem.noise_laws.items():
         centre[i], reach = noise.moment(1), NOISE_SCALES * noise.scale
         side = noise.within(design.cutoffs.get(i))
         sides[i] = side if side.bounded else Interval(centre[i] - reach, centre[i] + reach)

@@ -19,7 +19,7 @@ from shsbc.proof.kinds import UNSAFE
 from shsbc.proof.lower.motion import restricted
 from shsbc.proof.premises.design import design_faults
 from shsbc.proof.system.automaton import Failure
-from shsbc.proof.system.cover import covered
+from shsbc.proof.system.cover import covered, within_horizon
 from shsbc.proof.system.places import places
 from shsbc.search.controllers.margins import separating
 from shsbc.search.controllers.regulator import LinearLoop
@@ -199,7 +199,7 @@ def _region(
                 ends.append(
                     rational(wall) if np.isfinite(wall) and problem.leaving is Leaving.ALLOWED else None
                 )
-        sides[i] = Interval(*ends)
+        sides[i] = within_horizon(problem).box.get(i, Interval(*ends))
     within = Cell.of(ring, box=sides)
     cells = (
         [within]

@@ -1,0 +1,31 @@
+"""The shipped problems beyond regulation: transients, controllers with memory, and steering."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from benchmarks.large import COLUMNS, row
+from benchmarks.measure import SPECS, Table
+
+# By problem: the target, and the seconds in which it must be proven.
+TRANSIENTS = {
+    "transients/cold-start": (1e-12, 5),
+    "transients/cruise": (1e-12, 5),
+    "transients/meal": (1e-12, 5),
+    "transients/tracking": (1e-12, 10),
+    "transients/inventory": (1e-5, 20),
+    "transients/tower": (1e-9, 5),
+    "transients/buck": (1e-6, 20),
+}
+GOALS = TRANSIENTS
+
+
+def timed(title: str, goals: Mapping[str, tuple[float, float]]) -> Table:
+    table = Table(title, COLUMNS)
+    for name, (target, seconds) in goals.items():
+        row(table, name, SPECS / f"{name}.yaml", target, seconds)
+    return table
+
+
+def transients() -> Table:
+    return timed("Transients", TRANSIENTS)

@@ -1,0 +1,30 @@
+"""How a path ends, for a rule that has no region of its own and reads the problem as it is."""
+
+from __future__ import annotations
+
+from shsbc.model.controller import Laws
+from shsbc.model.problem import Leaving, Problem
+from shsbc.model.sets import Cell
+from shsbc.proof.system.cover import failure_set, stops_safely, without
+
+
+def failure_cells(problem: Problem) -> list[Cell]:
+    """Closed cells that cover where a path fails. One that stops safely is taken to go on."""
+    if problem.leaving is Leaving.ALLOWED or stops_safely(problem):
+        return [cell for cell in problem.sets.unsafe.closed.cells if not cell.evidently_empty]
+    return [cell for cells in failure_set(problem, problem.sets.state.closed).values() for cell in cells]
+
+
+def missed_cells(problem: Problem) -> list[Cell]:
+    """Closed cells that cover all outside the goal, or else outside the final set."""
+    wanted = problem.sets.goal or problem.sets.final
+    return without([Cell.of(problem.variables.ring)], *wanted.cells) if wanted else []
+
+
+def forbidden_inputs(problem: Problem, laws: Laws) -> list[Cell]:
+    """Closed cells that cover the values outside the input set which the laws' own limits leave open."""
+    if problem.sets.input is None or not laws:
+        return []
+    ring = problem.variables.ring
+    allowed = (Cell.of(ring, limits) for limits in problem.input_limits(laws))
+    return without([Cell.of(ring, box={i: law.limits for i, law in laws.items()})], *allowed)
