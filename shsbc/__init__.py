@@ -1,4 +1,4 @@
-"""Controllers and exactly proven safety bounds for stochastic hybrid systems.
+"""Controllers and proven safety bounds for stochastic hybrid systems.
 
     from shsbc import load, stages
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import warnings
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ from shsbc.model.barrier import Barrier
 from shsbc.model.controller import Controller
 from shsbc.model.problem import Problem
 from shsbc.model.sets import Set
+from shsbc.proof.rules.direct import DirectRule
 from shsbc.spec import Spec
 
 if TYPE_CHECKING:
@@ -58,6 +60,21 @@ class Artifact:
         holder = self.certificate or self.problem.claim
         return holder.region if holder else None
 
+    @property
+    def direct_rule(self) -> DirectRule | None:
+        """The proof's rule, if it is one that needs no barrier and no region, such as a tube."""
+        return self.certificate.proof.direct_rule if self.certificate and self.certificate.proof else None
+
+    @property
+    def formula_note(self) -> str | None:
+        """For whoever asks for the barrier of a proof that has none."""
+        if self.direct_rule is None:
+            return None
+        return (
+            f"The proof is a {self.direct_rule.name}, which has no formula, so its barrier is given as 0. "
+            "For a formula, synthesize with `family: exponential` or `family: polynomial`."
+        )
+
     def noting(self, *notes: str) -> Artifact:
         return replace(self, notes=tuple(dict.fromkeys((*self.notes, *notes))))
 
@@ -87,7 +104,7 @@ class Artifact:
         """The barrier: shape (…, states) → (…). For a varying one, `at` is the counter or else the step."""
         from shsbc.artifact.arrays import barrier
 
-        return barrier(self.problem, self.exact_barrier(at), states)
+        return barrier(self.problem, self._barrier(at), states)
 
     def symbolic_barrier(self, at: int = 0) -> Expr:
         """The barrier as an exact SymPy expression in plain symbols that bear the states' names."""
@@ -95,7 +112,7 @@ class Artifact:
 
         from shsbc.model.symbolic import to_sympy
 
-        own, names = self.exact_barrier(at), self.problem.variables.names
+        own, names = self._barrier(at), self.problem.variables.names
         return sum((exp(to_sympy(each, names)) for each in own.exponents), to_sympy(own.polynomial, names))
 
     def symbolic_controller(self) -> dict[str, dict[str, Expr]]:
@@ -109,7 +126,12 @@ class Artifact:
         }
 
     def exact_barrier(self, at: int = 0) -> Barrier:
-        """The barrier at a counter, or else at a step, in rationals."""
+        """The barrier at a counter, or else at a step, in rationals. That of a tube is 0, with a warning."""
+        return self._barrier(at)
+
+    def _barrier(self, at: int) -> Barrier:
+        if self.formula_note:
+            warnings.warn(self.formula_note, stacklevel=3)
         if not self.barriers:
             raise InputError(
                 "there is no barrier yet. Call `synthesize`, or give a `certificate` in the spec."

@@ -24,7 +24,7 @@ def _shsbc(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
     ] = False,
 ) -> None:
-    """Controllers and exactly proven safety bounds for stochastic hybrid systems.
+    """Controllers and proven safety bounds for stochastic hybrid systems.
 
     On a terminal a command prints a summary. Piped, it prints the artifact, which the next command reads.
     Exit codes: 0 done, 1 the answer is no, 2 bad input, 3 nothing proven in time or the solver broke down.

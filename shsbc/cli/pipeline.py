@@ -167,9 +167,10 @@ def verify(
     output: o.Output = None,
     as_json: o.Json = False,
 ) -> None:
-    """Check a proof, or your own certificate, exactly.
+    """Check a proof, or your own certificate.
 
-    Each condition ends as proven, refuted or unknown. A solver is used only for a certificate in a spec.
+    A barrier is checked exactly, and a tube in doubles with proven rounding. Each condition ends as
+    proven, refuted or unknown. A solver is used only for a certificate in a spec.
 
     \b
     Examples:

@@ -87,7 +87,7 @@ class Formulas(Typesetter):
 
     def constants(self) -> list[Formula]:
         holder, problem, write = self._artifact.certificate or self._problem.claim, self._problem, self._write
-        if holder is None:
+        if holder is None or self._artifact.direct_rule:
             return []
         values = {"α": holder.alpha, "η": holder.eta}
         values |= {"κ1": holder.kappa1, "γ1": holder.gamma1} if problem.flow else {}

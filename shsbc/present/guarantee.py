@@ -24,7 +24,7 @@ from shsbc.proof.system.schedule import length
 BARRIER_DIGITS = 10
 
 _LEAVING = {
-    Leaving.ALLOWED: "The dynamics go on outside the state set. Leaving the region counts towards the risk.",
+    Leaving.ALLOWED: "The dynamics go on outside the state set.",
     Leaving.UNSAFE: "Leaving the state set counts as a failure.",
     Leaving.STOP: "A path that leaves the state set is stopped, and counts as safe.",
 }
@@ -95,13 +95,15 @@ class Guarantee:
                 found.append("A step is a period or a jump, so jumps shorten the time that is covered.")
         if problem.flow is not None:
             found.append("The risk counts every instant, between samples too.")
-        confined = "state" in written_sets(self.artifact.spec)
+        confined, regional = "state" in written_sets(self.artifact.spec), not self.artifact.direct_rule
+        edges = [_LEAVING[terms.leaving(problem)]] if confined else []
+        if regional and (not confined or problem.leaving is Leaving.ALLOWED):
+            edges.append("Leaving the region counts towards the risk.")
+        found += [" ".join(edges)] if edges else []
+        scope = "A proof is for exact arithmetic, and holds only inside its region."
         found.append(
-            _LEAVING[terms.leaving(problem)] if confined else "Leaving the region counts towards the risk."
-        )
-        found.append(
-            "A proof is for exact arithmetic, and holds only inside its region. It does not cover rounding "
-            "in floating point, or the time that the controller takes to run."
+            f"{scope if regional else 'The claim is about a controller that computes exactly.'} It does not "
+            "cover rounding in floating point, or the time that the controller takes to run."
         )
         return found
 
@@ -112,6 +114,8 @@ class Guarantee:
 
     def barrier_note(self) -> str:
         """How to read the barriers."""
+        if note := self.artifact.formula_note:
+            return note
         if needs_no_barrier(self.artifact):
             return "No path can reach a failure, so B = 0 serves."
         groups = proofs(self.artifact)

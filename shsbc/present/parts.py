@@ -6,13 +6,15 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from shsbc.artifact import Artifact
+from shsbc.artifact import Artifact, Status
 from shsbc.model.polynomial import degree_in, used
 from shsbc.model.rational import Rational, rational
 from shsbc.model.sets import Cell
 from shsbc.proof.certificate import Certificate, Part
 from shsbc.proof.network.certificate import NetworkCertificate
 from shsbc.proof.rules.barrier import phase_name
+from shsbc.proof.system.account import Account
+from shsbc.stages.checking import verdict
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,14 @@ def cell_shares(artifact: Artifact) -> list[tuple[str, float]]:
     return [(cells, min(float(total), 1.0)) for cells, total in ranked]
 
 
+def account(artifact: Artifact) -> Account | None:
+    """What the check of a proven tube or mesh has found beside its risk."""
+    section = artifact.certificate
+    if section is None or section.proof is None or section.status is not Status.PROVEN:
+        return None
+    return verdict(artifact.problem, section.proof).account if artifact.direct_rule else None
+
+
 def needs_no_barrier(artifact: Artifact) -> bool:
     """Whether the proof is that no path can reach a failure at all."""
     found = shares(artifact)
@@ -77,6 +87,8 @@ def ranked_states(artifact: Artifact) -> list[int]:
     rest."""
     problem, found = artifact.problem, shares(artifact)
     groups = [[failure.cell for failure in share.part.failures] for share in found] if found[1:] else []
+    if (own := account(artifact)) and own.worst and own.worst.cell:
+        groups = [[own.worst.cell]]
     watched = (problem.sets.unsafe, problem.sets.goal, problem.sets.final)
     unsafe = _mentioned([cell for region in watched if region for cell in region.cells])
     order = [i for cells in groups for i in sorted(_mentioned(cells), key=lambda i: (i not in unsafe, i))]

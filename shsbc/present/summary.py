@@ -16,7 +16,7 @@ from shsbc.artifact import Artifact, Augmented, Bound, CertificateSection, Findi
 from shsbc.model.barrier import Barrier
 from shsbc.model.polynomial import degree_in
 from shsbc.model.rational import to_text
-from shsbc.present import findings, terms
+from shsbc.present import direct, findings, terms
 from shsbc.present.parts import cell_shares, needs_no_barrier, proofs, shares
 from shsbc.present.terminal import marked, plain
 from shsbc.present.words import abridged, interval_text, listed, point_text, risk_text, safety_text
@@ -103,7 +103,11 @@ def _controller_rows(artifact: Artifact) -> Rows:
 
 
 def _detail_rows(artifact: Artifact) -> Rows:
-    if artifact.certificate:
+    if rule := artifact.direct_rule:
+        yield "proof", direct.kind_text(rule)
+        if worst := direct.worst_text(artifact):
+            yield "most risk", _short(worst)
+    elif artifact.certificate:
         yield from _certificate_rows(artifact, artifact.certificate)
         yield "region", _short(written_region(artifact))
         if invariants := written_invariants(artifact):
@@ -111,7 +115,7 @@ def _detail_rows(artifact: Artifact) -> Rows:
     if (
         artifact.augmented
         and artifact.augmented.status is not Status.REFUTED
-        and not needs_no_barrier(artifact)
+        and not (needs_no_barrier(artifact) or artifact.direct_rule)
         and not artifact.problem.network
     ):
         yield from _augmented_rows(artifact.augmented, artifact.bound)

@@ -62,9 +62,9 @@ def written_sets(spec: Spec) -> dict[str, Written]:
 
 
 def written_region(artifact: Artifact) -> Written | None:
-    """The region, with whatever it takes from a set of the spec in the spec's words."""
+    """The region, with whatever it takes from a set of the spec in the spec's words. A tube has none."""
     spec, region, claim = artifact.spec, artifact.region, artifact.problem.claim
-    if region is None:
+    if region is None or artifact.direct_rule:
         return None
     state, names = written_sets(spec).get("state", Written(((),))), spec.problem.variables.names
     if region == spec.problem.sets.state:
@@ -73,7 +73,7 @@ def written_region(artifact: Artifact) -> Written | None:
         return _as_written(spec, spec.document["certificate"]["region"]) or _written_out(spec.problem, region)
     cells = spec.problem.sets.state.cells
     known = list(zip(cells, state.parts, strict=True)) if len(cells) == len(state.parts) else []
-    return _defined(spec, tuple(_conditions(cell, names, known) for cell in region.cells))
+    return _defined(spec, tuple(cell_conditions(cell, names, known) for cell in region.cells))
 
 
 def written_guards(spec: Spec) -> list[Written | None]:
@@ -97,7 +97,7 @@ def written_invariants(artifact: Artifact) -> Written | None:
 def _written_out(problem: Problem, region: Set) -> Written:
     if region is problem.sets.initial and problem.time is not None:
         region = section(region, {problem.time: ZERO})
-    return Written(tuple(_conditions(cell, problem.variables.names, []) for cell in region.cells))
+    return Written(tuple(cell_conditions(cell, problem.variables.names) for cell in region.cells))
 
 
 def _as_written(spec: Spec, data: Any) -> Written | None:
@@ -148,7 +148,9 @@ def _side(name: str, low: str | None, high: str | None) -> str:
     return f"{name} <= {high}" if low is None else f"{low} <= {name} <= {high}"
 
 
-def _conditions(cell: Cell, names: Sequence[str], known: list[tuple[Cell, Conditions]]) -> Conditions:
+def cell_conditions(
+    cell: Cell, names: Sequence[str], known: Sequence[tuple[Cell, Conditions]] = ()
+) -> Conditions:
     box, cuts, words = dict(cell.box), list(cell.cuts), []
     for outer, conditions in known:
         if outer.cuts and all(cut in cuts for cut in outer.cuts) and cell.evidently_within(outer):

@@ -43,6 +43,11 @@ class Coverage:
     def caveats(self) -> list[str]:
         """What a status of OK does and does not say."""
         names, found = self._problem.variables.names, []
+        if rule := self._artifact.direct_rule:
+            found.append(
+                f"The proof is about paths from the initial set. The status does not test the {rule.name}, "
+                "and its region is all states, so OK says no more than that the state is not unsafe."
+            )
         if self._margins:
             found.append("The status is OK only if every state within the sensors' errors would be.")
         if noisy := [names[i] for i in self._unbounded]:

@@ -6,6 +6,7 @@ from textwrap import wrap
 
 from shsbc.model.problem import Feedback
 from shsbc.model.rational import to_text
+from shsbc.present import direct
 from shsbc.present.guarantee import Guarantee
 from shsbc.present.parts import proofs
 from shsbc.present.words import risk_text
@@ -22,12 +23,14 @@ def header(guarantee: Guarantee) -> list[str]:
     facts = {"Problem": problem.name, "Status": guarantee.status, "Claim": guarantee.claim()}
     if artifact.bound is not None:
         facts["Risk"] = f"at most {risk_text(artifact.bound.risk)} ({guarantee.status})"
+        if artifact.bound is not None and (rule := artifact.direct_rule):
+            facts["Proof"] = f"{direct.kind_text(rule)}, checked {direct.CHECK}"
     if problem.timing is None:
         facts["Sampling period"] = "none" if problem.flow else "none; the system jumps at every step"
     else:
         facts["Sampling period"] = to_text(problem.timing.tau)
-    if artifact.region is not None:
-        facts["Region"] = str(written_region(artifact))
+    if region := written_region(artifact):
+        facts["Region"] = str(region)
     if invariants := written_invariants(artifact):
         facts["Invariants"] = str(invariants)
     for name, written in written_sets(artifact.spec).items():

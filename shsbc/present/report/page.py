@@ -12,7 +12,7 @@ from jinja2 import Environment, StrictUndefined
 
 from shsbc import stages
 from shsbc.artifact import Artifact, Status
-from shsbc.present import findings
+from shsbc.present import direct, findings
 from shsbc.present.formulas import Formulas
 from shsbc.present.guarantee import Guarantee
 from shsbc.present.notation import MathML
@@ -41,10 +41,14 @@ MEANINGS = {
     "switch": "A switch does not raise B by more than its conditions allow.",
     "input": "The controllers stay in the input set.",
     "reach": "Paths keep the invariants, and stay where the conditions hold.",
+    "tube": "At each step a tube holds the state: a bounded part, plus a linear function of the noise. The "
+    "chances that the noise takes a path to a failure, or out of the ranges on which the tube's model holds, "
+    "add up to no more than the stated risk.",
 }
 ENDLESS_LATE = "A path runs for a finite time on average, so none misses the goal by running for ever."
 CAPTIONS = {
     "paths": "Simulated paths of the closed loop.",
+    "plane": "The same paths and the sets, over two states.",
     "barrier": "The barrier is at most α on the initial set, and at least η where a path fails.",
     "risk": "The risk against the horizon.",
 }
@@ -79,6 +83,9 @@ def page(artifact: Artifact, source: str | None) -> str:
         shares=shares(guarantee.artifact),
         states=artifact.problem.variables.states,
         riskless=needs_no_barrier(guarantee.artifact),
+        direct=direct,
+        rule=artifact.direct_rule,
+        worst=direct.worst_text(guarantee.artifact),
         most_terms=MOST_TERMS,
         problem=artifact.problem,
         setting=SurroundingsTypesetter(artifact.spec, MathML()),
