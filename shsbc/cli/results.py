@@ -15,10 +15,12 @@ from shsbc.errors import InputError
 def plot(
     output: Annotated[Path, Option("--output", "-o", metavar="IMAGE", help="A .png, .svg or .pdf file.")],
     file: o.File = "-",
-    kind: Annotated[str, Option(metavar="all|paths|barrier|risk", help="Which pictures to draw.")] = "all",
+    kind: Annotated[
+        str, Option(metavar="all|paths|plane|barrier|risk", help="Which pictures to draw.")
+    ] = "all",
     paths: Annotated[int, Option(metavar="N", help="How many paths to draw.")] = 10,
     axes: Annotated[
-        str | None, Option(metavar="x,y", help="The one or two states to draw the barrier over.")
+        str | None, Option(metavar="x,y", help="The states to draw the plane or the barrier over.")
     ] = None,
     fixed: Annotated[
         list[str] | None, Option("--slice", metavar="z=0", help="The other states and modes there.")
@@ -30,11 +32,12 @@ def plot(
     start: o.Start = None,
     overrides: o.Overrides = None,
 ) -> None:
-    """Draw the paths, the barrier, and the risk against the horizon.
+    """Draw the paths, the barrier or the tube, and the risk against the horizon.
 
     \b
     Examples:
       shsbc plot plant.json -o plant.png
+      shsbc plot plant.json --kind plane --axes x,y -o plane.png
       shsbc plot plant.json --kind barrier --axes x,y --slice z=0 -o barrier.pdf
     """
     from shsbc import stages
@@ -97,4 +100,6 @@ def export(
 
     target = session.Delivery(output, False).file
     artifact = stages.checked(session.opened(session.read(file, overrides, target), overrides))
+    if language.lower() == "latex" and artifact.formula_note:
+        artifact = artifact.noting(artifact.formula_note)
     session.hand_over(artifact, source_code(artifact, language.lower()).encode(), target)

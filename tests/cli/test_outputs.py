@@ -96,3 +96,10 @@ def test_a_failed_file_costs_a_sweep_no_row(shsbc, full_disk):
     rows = [json.loads(line) for line in ran.out.splitlines()]
     assert [(row["status"], row["artifact"]) for row in rows] == [("proven", None)] * 2
     assert ran.code == 2 and "No space" in ran.err
+
+
+def test_the_latex_of_a_tube_comes_with_a_note_that_names_family(shsbc):
+    tube = shsbc("synthesize", "small.yaml", "--set", "family=tube", "--target", "0.5", "--cores", "1").out
+    latex, code = (shsbc("export", "--to", language, stdin=tube) for language in ("latex", "c"))
+    assert (latex.code, code.code) == (0, 0)
+    assert "B & = 0" in latex.out and "`family: exponential`" in latex.err and code.err == ""

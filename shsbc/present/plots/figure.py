@@ -8,18 +8,20 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from shsbc.present.parts import needs_no_barrier
-from shsbc.present.plots import barrier, library, paths, risk, style
+from shsbc.present.plots import barrier, library, paths, plane, risk, style
 from shsbc.present.plots.scene import Scene
 
-_PANELS = {"paths": paths, "barrier": barrier, "risk": risk}
+_PANELS = {"paths": paths, "plane": plane, "barrier": barrier, "risk": risk}
 # Without a date, the same picture gives the same file.
 _METADATA: dict[str, dict] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
 def kinds(scene: Scene) -> list[str]:
     """The kinds that the artifact has the parts for."""
-    drawable = scene.artifact.barriers and not needs_no_barrier(scene.artifact)
-    return [kind for kind in _PANELS if kind != "barrier" or drawable]
+    artifact = scene.artifact
+    drawable = artifact.barriers and not (needs_no_barrier(artifact) or artifact.direct_rule)
+    wanted = {"plane": plane.is_informative(scene), "barrier": drawable}
+    return [kind for kind in _PANELS if wanted.get(kind, True)]
 
 
 def draw(scene: Scene, kind: str, format: str) -> bytes:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from shsbc.errors import InputError
 from shsbc.simulate import Settings
 
-KINDS = ("all", "paths", "barrier", "risk")
+KINDS = ("all", "paths", "plane", "barrier", "risk")
 # More paths than this are a blot, and each is kept in full.
 MOST_PATHS = 1000
 
@@ -19,7 +19,7 @@ class PlotOptions:
 
     Attributes:
         paths: How many paths to draw.
-        axes: The one or two states that the barrier is drawn over. By default, those of the unsafe set.
+        axes: The states that the plane or the barrier is drawn over. By default, those of the unsafe set.
         slice: Values for the other states. By default, the middle of the initial set.
         at: The counter, or the step, of a varying barrier. By default, several.
         settings: Those of the simulation. By default the risk repeats the artifact's own simulation.
@@ -38,4 +38,4 @@ class PlotOptions:
         if not 1 <= self.paths <= MOST_PATHS:
             raise InputError(f"A plot has from 1 to {MOST_PATHS} paths, not {self.paths}.")
         if len(self.axes) > 2 or len(set(self.axes)) < len(self.axes):
-            raise InputError("The barrier is drawn over one state, or over two different ones.")
+            raise InputError("The axes are one state, or two different ones.")

@@ -1,8 +1,8 @@
-"""Paths against time, with their jumps, the sets, and the inputs with their limits."""
+"""Paths against time, with their jumps, references, sets and tube, and the inputs with their limits."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from itertools import cycle
 from operator import itemgetter
@@ -19,8 +19,8 @@ from shsbc.model.numeric import Array, Membership, float_ends
 from shsbc.model.problem import Leaving
 from shsbc.model.sets import Set
 from shsbc.present import terms
-from shsbc.present.plots import cells, modes, moving, style
-from shsbc.present.plots.scene import Scene, padded
+from shsbc.present.plots import cells, modes, moving, style, tube
+from shsbc.present.plots.scene import Scene, fitted, pulled_in
 from shsbc.present.plots.span import with_others
 from shsbc.simulate import Path
 
@@ -32,14 +32,9 @@ ONE_COLUMN = 4
 MOST_PANELS, INPUT_PANELS = 8, 2
 # A set that is no box is shaded from this many values of one state, each with this many of the others.
 LEVELS, OTHERS = 600, 300
-# The edge of a set is brought into view if the paths then still fill this share of the panel.
-LEAST_SHARE = 0.25
 # The edges of a set that moves are looked for at so many points of a path.
 EDGE_POINTS = 40
-# A renderer cannot take values much larger than this.
-LARGEST = 1e100
 
-_ASIDE: dict = {"fontsize": 8, "color": style.FAINT}
 _OUTLINED: dict = {"markeredgecolor": style.INK, "markeredgewidth": 0.3, "zorder": 3}
 
 
@@ -87,18 +82,15 @@ def draw(figure: SubFigure, scene: Scene) -> None:
         panels[1].set_title(
             f"{hidden} more states{', modes' * bool(problem.modes)} and inputs are not shown",
             loc="right",
-            **_ASIDE,
+            **style.ASIDE,
         )
     entries = style.legend_entries(panels)
     if problem.sets.unsafe.cells and not any(
         label.startswith(("unsafe set", "unsafe,")) for label in entries
     ):
-        panels[-1 if early else 0].set_title("the unsafe set is not shown", loc="right", **_ASIDE)
+        panels[-1 if early else 0].set_title("the unsafe set is not shown", loc="right", **style.ASIDE)
     if entries:
-        across = 5 if len(entries) == 5 else 4
-        figure.legend(
-            entries.values(), entries.keys(), loc="outside lower center", ncols=across, columnspacing=1.2
-        )
+        style.legend(figure, entries)
 
 
 def _drawers(scene: Scene) -> list[Callable[[Axes], None]]:
@@ -136,53 +128,29 @@ def _grid(scene: Scene) -> tuple[int, int]:
     return -(-count // columns), columns
 
 
-def _tame(scene: Scene, path: Path) -> Mask:
-    """The points that set the scale. A path that blows up and fails would flatten all the others."""
-    tame = np.abs(path.states).max(axis=0) < LARGEST
-    if path.failed:
-        for state, values in enumerate(path.states[scene.problem.plant_states]):
-            low, high = scene.window(state)
-            sized = path.overflowed or scene.problem.sets.state.hull(state).bounded
-            tame &= (np.abs(values - (low + high) / 2) <= 1.5 * (high - low)) | (not sized)
-    return tame
-
-
-def _window(values: Iterable[Array], edges: Iterable[float]) -> tuple[float, float]:
-    """Holds the values, and as many of the edges as leave them room. Earlier edges come first."""
-    shown = np.hstack(list(values))
-    shown = shown[np.abs(shown) < LARGEST]
-    low, high = (shown.min(), shown.max()) if shown.size else (0.0, 0.0)
-    if high - low <= 1e-12 * abs(high):  # Constant, but for rounding.
-        low = high
-    room = (high - low or abs(high) / 2 or 1.0) / LEAST_SHARE
-    for edge in edges:
-        if max(high, edge) - min(low, edge) <= room:
-            low, high = min(low, edge), max(high, edge)
-    return padded(low, high)
-
-
-def _pulled_in(values: Array, low: float, high: float) -> Array:
-    """A renderer cannot take values far outside the window."""
-    return np.clip(values, low - 10 * (high - low), high + 10 * (high - low))
-
-
 def _state(axes: Axes, scene: Scene, state: int) -> None:
     problem = scene.problem
-    tame = np.hstack([path.states[state, _tame(scene, path)] for path in scene.paths])
+    tame = np.hstack([path.states[state, scene.tame(path)] for path in scene.paths])
     final = problem.sets.final and moving.at_time(problem, problem.sets.final, scene.end)
-    low, high = _window([tame, *cells.extremes(scene, state)], _edges(scene, state, final))
+    bands, reference = tube.over_time(scene), moving.reference(scene, state)
+    edges = _edges(scene, state, final)
+    edges += [bands.ends[0, state].min(), bands.ends[1, state].max()] if bands else []
+    edges += [np.nanmin(reference[1]), np.nanmax(reference[1])] if reference else []
+    low, high = fitted([tame, *cells.extremes(scene, state)], edges)
+    if bands:
+        tube.draw_band(axes, bands, state, (low, high))
+    if reference:
+        dashed: dict = {"color": style.INK, "linewidth": 0.9, "linestyle": "--", "zorder": 3}
+        axes.plot(reference[0], pulled_in(reference[1], low, high), label="reference", **dashed)
     cells.envelope(axes, scene, state, (low, high))
     for path, colour in zip(scene.paths, cycle(style.PATHS)):
-        values = _pulled_in(path.states[state], low, high)
+        values = pulled_in(path.states[state], low, high)
         label = "riskiest cell" if path.cells else None
         axes.plot(path.times, values, color=colour, linewidth=0.6, alpha=0.85, label=label)
         if problem.flow and path.jumped.any():
             where = path.times[path.jumped], values[path.jumped]
             axes.plot(*where, "o", color=colour, markersize=2.4, **_OUTLINED, label="after a jump")
-        if ending := _ending(path):
-            marker, tint, label = ending
-            where = path.times[-1:], np.clip(values[-1:], low, high)
-            axes.plot(*where, marker, color=tint, markersize=6, zorder=4, clip_on=False, label=label)
+        mark_ending(axes, path, path.times, np.clip(values, low, high))
     for cell in problem.sets.initial.cells:
         if ends := _in_view(cell.hull.get(state, LINE), (low, high)):
             axes.axhspan(*ends, color=style.INITIAL, alpha=0.2, linewidth=1, label="initial set")
@@ -221,6 +189,12 @@ def _edges(scene: Scene, state: int, final: Set | None) -> list[float]:
         if (inside := moving.at_time(problem, sets.state, time)).cells:
             outer += float_ends(inside.hull(state))
     return [*(edge for _, edge in sorted(facing, key=itemgetter(0))), *outer]
+
+
+def mark_ending(axes: Axes, path: Path, x: Array, y: Array) -> None:
+    if ending := _ending(path):
+        marker, tint, label = ending
+        axes.plot(x[-1:], y[-1:], marker, color=tint, markersize=6, zorder=4, clip_on=False, label=label)
 
 
 def _ending(path: Path) -> tuple[str, str, str] | None:
@@ -305,12 +279,12 @@ def _input(axes: Axes, scene: Scene, variable: int) -> None:
     ends = sorted({end for side in limits for end in float_ends(side)})
     points = [_input_points(scene, path, variable) for path in scene.paths]
     tame = (
-        path.inputs[row, (flowing & _tame(scene, path)) | (jumping & np.roll(_tame(scene, path), 1))]
+        path.inputs[row, (flowing & scene.tame(path)) | (jumping & np.roll(scene.tame(path), 1))]
         for path, (flowing, jumping) in zip(scene.paths, points, strict=True)
     )
-    low, high = _window(tame, ends)
+    low, high = fitted(tame, ends)
     for path, (flowing, jumping), colour in zip(scene.paths, points, cycle(style.PATHS)):
-        values = _pulled_in(path.inputs[row], low, high)
+        values = pulled_in(path.inputs[row], low, high)
         if flowing.any():
             axes.plot(path.times[flowing], values[flowing], color=colour, linewidth=0.6, alpha=0.85)
         if jumping.any():

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
 
 # From Okabe and Ito's palette, which readers with colour blindness can tell apart.
 UNSAFE, INITIAL, PROOF, SIMULATED = "#D55E00", "#009E73", "#0072B2", "#E69F00"
-GOAL = "#8E44AD"
+GOAL, TUBE = "#8E44AD", "#D3E5F2"
 PATHS = ("#0072B2", "#56B4E9", "#332288", "#CC79A7", "#44AA99")
 INK, FAINT = "#222222", "#777777"
 # Inches: the text width of an article, and the height of one panel.
 WIDTH, ROW = 7.0, 1.7
+ASIDE: dict = {"fontsize": 8, "color": FAINT}
+# A legend's row has room for about this many letters. The mark and the gap of an entry count as so many.
+ROW_LETTERS, MARK_LETTERS = 120, 8
 
 SETTINGS: Any = {
     "text.parse_math": False,  # A `$` in a name is a dollar sign.
@@ -52,3 +57,17 @@ def legend_entries(all_axes: list[Axes]) -> dict[str, Any]:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             found.setdefault(label, handle)
     return found
+
+
+def legend(figure: SubFigure, entries: dict[str, Any]) -> None:
+    """Below the panels, in as many columns as fit."""
+
+    def letters(columns: int) -> int:
+        sizes = [len(label) + MARK_LETTERS for label in entries]
+        return sum(column.max(initial=0) for column in np.array_split(sizes, columns))
+
+    most = 5 if len(entries) == 5 else 4
+    across = next((count for count in range(most, 1, -1) if letters(count) <= ROW_LETTERS), 1)
+    figure.legend(
+        entries.values(), entries.keys(), loc="outside lower center", ncols=across, columnspacing=1.2
+    )
