@@ -20,6 +20,7 @@ from benchmarks.soundness.trials import (
     network_against_grid,
     on_one_core,
     plant_against_grid,
+    tube_against_grid,
 )
 
 
@@ -41,6 +42,7 @@ GROUPS = {
     "goals": Group("Goals", goal_against_grid, 5, (None, 8, 10, 12, 10)),
     "modes": Group("Modes", modes_against_grid, 5, (None, 8, None, 10)),
     "networks": Group("Networks", network_against_grid, 10, (None, 8, 10, None, 12)),
+    "tubes": Group("Tubes", tube_against_grid, 10, (None,)),
 }
 # The best proof after this many seconds is the one that is tested.
 SECONDS = 60

@@ -105,6 +105,8 @@ class Draw:
     # The range of the rate at which a flow returns to rest, and of the share that a lone jump keeps.
     pull = (0.1, 1.5)
     keep = (0.3, 0.95)
+    # A flow has one of these counts of Poisson events.
+    events: tuple[int, ...] = (0, 0, 1, 2)
 
     def __init__(self, seed: int, level: float) -> None:
         self.random = Random(seed)
@@ -198,7 +200,7 @@ class Draw:
         if self.random.random() < 0.25:
             power = (0, 1) if self.control == "given" else (1, 0)
             diffusions.append(self.change((self.level * self.number(0.2, 0.5), *power, 0)))
-        events = [self.event() for _ in range(self.random.choice([0, 0, 1, 2]))]
+        events = [self.event() for _ in range(self.random.choice(self.events))]
         self.spec["flow"] = {"drift": {"x": str(drift)}, "diffusion": [{"x": str(d)} for d in diffusions]}
         if events:
             self.spec["flow"]["poisson"] = [{"rate": r, "reset": {"x": str(reset)}} for r, reset in events]

@@ -16,6 +16,7 @@ from benchmarks.soundness.modes import with_modes
 from benchmarks.soundness.networks import network
 from benchmarks.soundness.one_state import Case, one_state
 from benchmarks.soundness.plants import plant
+from benchmarks.soundness.tubes import for_a_tube
 from benchmarks.soundness.two_states import two_states
 from shsbc import Artifact, NoCertificate, SolverFailure, load, stages
 
@@ -76,6 +77,11 @@ def modes_against_grid(seed: int, degree: int | None = None, **options: Any) -> 
 
 def network_against_grid(seed: int, degree: int | None = None, **options: Any) -> Trial:
     return _on_grid(network(seed), degree, options)
+
+
+def tube_against_grid(seed: int, degree: int | None = None, **options: Any) -> Trial:
+    """A tube has no degree."""
+    return _on_grid(for_a_tube(seed), None, options)
 
 
 def _on_grid(case: Case, degree: int | None, options: dict[str, Any]) -> Trial:

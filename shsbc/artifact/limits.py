@@ -18,6 +18,7 @@ from shsbc.model.controller import Controller, Laws
 from shsbc.model.modes import fixed
 from shsbc.model.polynomial import Monomial, Polynomial, degree, degree_in, sparse_terms, used
 from shsbc.model.problem import Problem
+from shsbc.model.product import lowered
 from shsbc.model.rational import Rational
 from shsbc.proof.certificate import Certificate, Design, Part
 from shsbc.proof.functions.enclosure import Enclosure
@@ -112,6 +113,9 @@ def function_size(
                 terms = min(terms, own_terms * (1 + factors))
         sizes += [(highest, terms)]
         sampled = {*states, *_read(problem, [law.polynomial for law in laws if held])}
+        if resets := [value for i, value in (problem.resets or {}).items() if i in states]:
+            started = max(started, order * _closed_degree(resets, weights(controller.flow)))
+            sampled |= _read(problem, [*resets, *(law.polynomial for law in controller.flow.values())])
         sizes += [(started, comb(len(sampled) + started, started))]
     if jump is not None:
         landed = max(order, 1) * max(_closed_degree(jump.map, weights(controller.jump)), 1)
@@ -140,6 +144,7 @@ def require_proof(
     problem: Problem, proof: Certificate, integers: int = 0, frame: Iterable[Iterable[Rational]] = ()
 ) -> None:
     """Refuse a proof whose check would be long beside its size. `integers` are those of further witnesses."""
+    problem = lowered(problem)
     if rule := proof.direct_rule:
         rule.require_affordable(problem)
         return

@@ -45,9 +45,13 @@ FUNCTIONS = {
     "min": Function("Min", "minimum"),
     "max": Function("Max", "maximum"),
     "interp": Function("Piecewise", "interp"),
+    "if": Function("Piecewise", "where"),
+    "sign": Function("sign", "sign"),
 }
-# These are polynomial on each of some pieces. All others are smooth where they are defined.
-KINKED = ("abs", "min", "max", "interp")
+# The kinked are polynomial on each of some pieces, and the stepped among them jump from one to the next.
+# All others are smooth where they are defined.
+STEPPED = ("if", "sign")
+KINKED = ("abs", "min", "max", "interp", *STEPPED)
 
 
 class Branch(NamedTuple):
@@ -59,7 +63,9 @@ class Branch(NamedTuple):
 
 @dataclass(frozen=True)
 class Call:
-    """`min` and `max` take two arguments, `power` a base and a constant exponent, and the others one.
+    """`min` and `max` take two arguments, `power` a base and a constant exponent, and most others one.
+
+    `if` has three, and is the second where the first is ≥ 0, and else the third.
 
     Attributes:
         of_readings: Whether it is part of a controller, so that its states stand for their readings.
@@ -99,6 +105,11 @@ class Call:
                 *between,
                 Branch((first - end,), 0 * first + high),
             ]
+        if self.function == "if":
+            return [Branch((first,), self.arguments[1]), Branch((-first,), self.arguments[2])]
+        if self.function == "sign":
+            one = 0 * first + 1
+            return [Branch((first,), one), Branch((-first,), -one), Branch((first, -first), 0 * one)]
         second = -first if self.function == "abs" else self.arguments[1]
         lead = second - first if self.function == "min" else first - second
         return [Branch((lead,), first), Branch((-lead,), second)]
@@ -117,6 +128,8 @@ class Call:
         if self.function == "interp":
             columns = (f"[{', '.join(map(to_text, column))}]" for column in zip(*self.points, strict=True))
             text = f"interp({texts[0]}, {', '.join(columns)})"
+        elif self.function == "if":
+            text = f"if({texts[0]} >= 0, {texts[1]}, {texts[2]})"
         elif self.function != "power":
             text = f"{self.function}({', '.join(sorted(texts))})"
         elif 2 * self.exponent == 1:

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from shsbc.errors import InputError
 from shsbc.model.problem import Problem
 
-GOAL, FINAL, FOREVER, MODES, SWITCHES, NETWORK, TIME = ALL = (
+GOAL, FINAL, FOREVER, MODES, SWITCHES, NETWORK, TIME, MEMORY, ACTUATORS, LOSS, READINGS = ALL = (
     "sets.goal",
     "sets.final",
     "horizon: forever",
@@ -15,6 +15,10 @@ GOAL, FINAL, FOREVER, MODES, SWITCHES, NETWORK, TIME = ALL = (
     "switches",
     "network",
     "time",
+    "controller.memory",
+    "actuators",
+    "loss",
+    "sensors that read no state",
 )
 ENDINGS = (GOAL, FINAL, FOREVER)
 """Those that change how a path ends."""
@@ -29,6 +33,10 @@ def used(problem: Problem, among: Collection[str] = ALL) -> list[str]:
         SWITCHES: bool(problem.switches),
         NETWORK: problem.network is not None,
         TIME: problem.time is not None,
+        MEMORY: bool(problem.memory),
+        ACTUATORS: bool(problem.actuators),
+        LOSS: bool(problem.links),
+        READINGS: any(i not in problem.variables.state_indices for i in problem.measured),
     }
     return [key for key in among if present[key]]
 

@@ -268,6 +268,10 @@ def in_mode(problem: Problem, valuation: Valuation) -> Problem:
         controller=Controller(laws(problem.controller.flow), laws(problem.controller.jump)),
         claim=claim and replace(claim, barrier=put(claim.barrier), region=section(claim.region, values)),
         calls={i: replace(c, arguments=tuple(map(put, c.arguments))) for i, c in problem.calls.items()},
+        sensors=problem.sensors
+        and {i: replace(s, reads=s.reads and put(s.reads)) for i, s in problem.sensors.items()},
+        memory={i: replace(own, update=put(own.update)) for i, own in problem.memory.items()},
+        resets=problem.resets and {i: put(value) for i, value in problem.resets.items()},
         modes={},
         switches=(),
         seen_modes=(),

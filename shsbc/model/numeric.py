@@ -89,6 +89,8 @@ def function_of(call: Call) -> Callable[..., Array]:
     if call.function == "interp":
         abscissae, values = np.array(call.points, float).T
         return lambda at: np.asarray(np.interp(at, abscissae, values))
+    if call.function == "if":
+        return lambda lead, then, otherwise: np.where(lead >= 0, then, np.where(lead < 0, otherwise, np.nan))
     return getattr(np, FUNCTIONS[call.function].numpy)
 
 

@@ -25,6 +25,7 @@ class Variables:
 
     The ring has names of its own, so the user's names never reach a library.
     In a network, `others` has a neighbour's copy of each state, in the states' order.
+    `readings` are the sensors that have names of their own.
     """
 
     states: tuple[str, ...]
@@ -36,11 +37,13 @@ class Variables:
     couplings: tuple[str, ...] = ()
     others: tuple[str, ...] = ()
     cell_parameters: tuple[str, ...] = ()
+    readings: tuple[str, ...] = ()
 
     @cached_property
     def names(self) -> tuple[str, ...]:
         network = self.couplings + self.others + self.cell_parameters
-        return self.states + self.inputs + self.noises + self.disturbances + self.modes + network + self.calls
+        plain = self.states + self.inputs + self.noises + self.disturbances + self.modes
+        return plain + network + self.readings + self.calls
 
     @property
     def ring(self) -> fmpq_mpoly_ctx:
@@ -77,6 +80,10 @@ class Variables:
     @property
     def cell_parameter_indices(self) -> range:
         return range(self.other_indices.stop, self.other_indices.stop + len(self.cell_parameters))
+
+    @property
+    def reading_indices(self) -> range:
+        return range(self.cell_parameter_indices.stop, self.call_indices.start)
 
     @property
     def call_indices(self) -> range:

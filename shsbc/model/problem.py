@@ -17,6 +17,7 @@ from shsbc.model.network import Network
 from shsbc.model.noise import Noise
 from shsbc.model.polynomial import Polynomial, Variables, substitute, used
 from shsbc.model.rational import ONE, ZERO, Rational
+from shsbc.model.sampling import Actuator, Link, Memory
 from shsbc.model.sets import Set
 from shsbc.model.switches import Mode, Switch
 from shsbc.model.uncertainty import Disturbance, Sensor
@@ -100,10 +101,14 @@ class Preferences(Frozen):
     Attributes:
         set_point: State → where to hold it.
         max_gain: Input → the most that it may change for a unit of any state.
+        memory, table, schedule: Whether it may be of that kind. With None, only if formulas fall short.
     """
 
     set_point: Mapping[int, Rational] = field(default_factory=dict)
     max_gain: Mapping[int, Rational] = field(default_factory=dict)
+    memory: bool | None = None
+    table: bool | None = None
+    schedule: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -134,11 +139,15 @@ class Problem(Frozen):
     """A flow-only or jump-only system is the hybrid system with a part missing.
 
     `controller` holds the laws that the user gave, already clipped to a box of inputs. In a law, a state
-    stands for its reading. `sensors` is by state; without it, every state is read exactly. Of the modes,
-    controllers see only `seen_modes`. With a `network`, all else describes one cell.
+    stands for its reading. `sensors` is by the variable that stands for the reading; without it, every state
+    is read exactly. Of the modes, controllers see only `seen_modes`. With a `network`, all else describes one
+    cell.
 
     `time` is the state that holds the time, which follows the plant's own. It starts at 0, is read exactly,
     and rises by 1 in a unit of time, or with no flow in a step. A set may hold calls of it alone.
+
+    `memory` is by state, and `actuators` by input. Only `product.lowered` gives `resets`, which are the
+    states' new values at each sample of a flow.
     """
 
     name: str
@@ -164,6 +173,9 @@ class Problem(Frozen):
     seen_modes: tuple[int, ...] = ()
     network: Network | None = None
     time: int | None = None
+    memory: Mapping[int, Memory] = field(default_factory=dict)
+    actuators: Mapping[int, Actuator] = field(default_factory=dict)
+    resets: Mapping[int, Polynomial] | None = None
 
     def reached(self, *polynomials: Polynomial) -> set[int]:
         """The variables that the polynomials depend on: their own, calls included, and those in the calls."""
@@ -182,7 +194,27 @@ class Problem(Frozen):
     @property
     def plant_states(self) -> range:
         """Those that the spec lists under `states`."""
-        return range(len(self.variables.states) if self.time is None else self.time)
+        return range(
+            min(self.kept_states, default=len(self.variables.states)) if self.time is None else self.time
+        )
+
+    @cached_property
+    def kept_states(self) -> tuple[int, ...]:
+        """Those that only a sample changes: the memory, the last readings, and the inputs on their way."""
+        last = (own.last for own in (self.sensors or {}).values() if own.last is not None)
+        return tuple(
+            sorted([*self.memory, *last, *(i for own in self.actuators.values() for i in own.states)])
+        )
+
+    @cached_property
+    def links(self) -> tuple[Link, ...]:
+        ends: list[Sensor | Actuator] = [*(self.sensors or {}).values(), *self.actuators.values()]
+        return tuple(dict.fromkeys(own.link for own in ends if own.link))
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether something happens at the start of each period of the flow."""
+        return self.flow is not None and bool(self.held_inputs or self.kept_states)
 
     @property
     def duration(self) -> Rational | None:
@@ -197,34 +229,51 @@ class Problem(Frozen):
 
     @property
     def measured(self) -> tuple[int, ...]:
-        """The states that a controller may see."""
-        return tuple(self.variables.state_indices if self.sensors is None else sorted(self.sensors))
+        """What a controller may see, but for the modes: states, memory, disturbances and named readings."""
+        if self.sensors is not None:
+            return tuple(sorted(self.sensors))
+        return (*self.plant_states, *([] if self.time is None else [self.time]), *self.memory)
 
     @property
     def readings(self) -> dict[int, Polynomial]:
-        """Measured state → state + error + noise."""
-        found = {i: self.variables.variable(i) for i in self.measured}
+        """Each measured variable → what is read + error + noise, or the last reading if that is lost."""
+        variable = self.variables.variable
+        found = {i: variable(i) for i in self.measured}
         for i, sensor in (self.sensors or {}).items():
-            faults = (self.variables.variable(j) for j in (sensor.error, sensor.noise) if j is not None)
-            found[i] = sum(faults, found[i])
+            faults = (variable(j) for j in (sensor.error, sensor.noise) if j is not None)
+            found[i] = sum(faults, found[i] if sensor.reads is None else sensor.reads)
+            if sensor.link is not None and sensor.last is not None:
+                found[i] = variable(sensor.last) + variable(sensor.link.arrived) * (
+                    found[i] - variable(sensor.last)
+                )
         return found
 
     @property
     def noise_laws(self) -> dict[int, Noise]:
-        """Those of the jump's noise and of the sensors'."""
+        """Those of the jump's noise, of the sensors', and of whether a value arrives."""
         sensors = (self.sensors or {}).values()
         read = {sensor.noise: sensor.law for sensor in sensors if sensor.noise is not None and sensor.law}
-        return {**(self.jump.noise if self.jump else {}), **read}
+        return {
+            **(self.jump.noise if self.jump else {}),
+            **read,
+            **{own.arrived: own.law for own in self.links},
+        }
 
     @cached_property
     def flow_inputs(self) -> tuple[int, ...]:
-        """The inputs that the flow depends on."""
-        return self._inputs_in(self.flow.polynomials if self.flow else ())
+        """The inputs that the flow depends on, or that a sample of it does."""
+        return self._inputs_in((*self.flow.polynomials, *self._at_samples) if self.flow else ())
 
     @cached_property
     def jump_inputs(self) -> tuple[int, ...]:
-        """The inputs that the jump depends on."""
-        return self._inputs_in(self.jump.map if self.jump else ())
+        """The inputs that the jump depends on. With no flow it is a sample too."""
+        return self._inputs_in(
+            (*self.jump.map, *(() if self.flow else self._at_samples)) if self.jump else ()
+        )
+
+    @property
+    def _at_samples(self) -> tuple[Polynomial, ...]:
+        return (*(own.update for own in self.memory.values()), *map(self.variables.variable, self.actuators))
 
     def _inputs_in(self, polynomials: tuple[Polynomial, ...]) -> tuple[int, ...]:
         return tuple(sorted(self.reached(*polynomials).intersection(self.variables.input_indices)))

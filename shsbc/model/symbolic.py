@@ -21,7 +21,7 @@ def to_sympy(polynomial: Polynomial, names: Sequence[str], calls: Calls | None =
     def variable(index: int) -> Expr:
         if not calls or index not in calls:
             return sympy.Symbol(names[index])
-        if calls[index].function == "interp":
+        if calls[index].function in ("interp", "if"):
             *earlier, last = calls[index].branches
             pairs = (
                 (to_sympy(b.value, names, calls), to_sympy(b.where[-1], names, calls) >= 0) for b in earlier

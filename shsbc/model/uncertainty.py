@@ -6,6 +6,9 @@ from dataclasses import dataclass
 
 from shsbc.model.box import Interval
 from shsbc.model.noise import Noise
+from shsbc.model.polynomial import Polynomial
+from shsbc.model.rational import ZERO, Rational
+from shsbc.model.sampling import Link
 
 
 @dataclass(frozen=True)
@@ -18,8 +21,18 @@ class Disturbance:
 
 @dataclass(frozen=True)
 class Sensor:
-    """A reading is the state plus two variables: the disturbance `error`, and `noise` drawn from `law`."""
+    """A reading is what is read plus two variables: the disturbance `error`, and `noise` drawn from `law`.
+
+    Attributes:
+        reads: What a sensor with a name of its own reads. Any other reads the variable that it is for.
+        link: How a reading can be lost. The `last` one that has arrived then stands, which is a state, and is
+            `start` before any has.
+    """
 
     error: int | None = None
     noise: int | None = None
     law: Noise | None = None
+    reads: Polynomial | None = None
+    link: Link | None = None
+    last: int | None = None
+    start: Rational = ZERO

@@ -11,6 +11,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from shsbc.model.problem import Problem
+from shsbc.model.product import lowered
 from shsbc.proof import kinds
 from shsbc.proof.certificate import Certificate, Design, Part
 from shsbc.proof.lower.lowering import lower
@@ -27,7 +28,7 @@ from shsbc.proof.rules.verdict import Verdict, discharged
 
 
 def check(problem: Problem, certificate: Certificate) -> Verdict:
-    problem = replace(problem)  # Nothing that was derived from it earlier is taken on trust.
+    problem = lowered(replace(problem))  # Nothing that was derived earlier is taken on trust.
     design, parts = certificate.design, certificate.parts
     if rule := certificate.direct_rule:
         faults = direct_faults(problem, certificate)
@@ -46,7 +47,7 @@ def check(problem: Problem, certificate: Certificate) -> Verdict:
 
 
 def check_part(problem: Problem, design: Design, part: Part) -> Verdict:
-    """One part alone, given that the design is sound."""
+    """One part alone, given that the design is sound. The problem is lowered, with polynomial sets."""
     if not isinstance(part.rule, AutomatonRule):
         return Verdict((kinds.Fault(kinds.FAILURES, f"a {part.rule.name} cannot be one of several parts"),))
     if broken := list(part_faults(problem, design, part)):

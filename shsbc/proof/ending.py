@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from shsbc.model.problem import Problem
+from shsbc.model.product import lowered
 from shsbc.model.rational import ONE, ZERO, Rational
 from shsbc.proof.bound.recursion import Constants, Move, Schedules, power
 from shsbc.proof.bound.risk import best
@@ -19,7 +20,7 @@ from shsbc.proof.system.places import places
 
 def settled(problem: Problem, design: Design, part: Part, offered: Sequence[Constants]) -> Constants:
     """The constants of a checked part to go on with, and the sharper bound if it has one."""
-    chosen = best(problem, offered)
+    chosen, problem = best(problem, offered), lowered(problem)
     if problem.horizon.forever or not (part.failures and all(failure.late for failure in part.failures)):
         return chosen
     # A draw that is cut off has failed for good, and no later step shrinks that.

@@ -19,6 +19,7 @@ from shsbc.host.parallel import Deadline, OutOfTime, Workers
 from shsbc.model.controller import Controller
 from shsbc.model.polynomial import degree_in
 from shsbc.model.problem import Problem
+from shsbc.model.product import lowered
 from shsbc.model.rational import ONE, Rational
 from shsbc.proof.bound.recursion import risk
 from shsbc.proof.bound.risk import best
@@ -74,7 +75,7 @@ class Context:
     """
 
     def __init__(self, problem: Problem, options: Options):
-        self.problem, self.options = problem, options
+        self.problem, self.options = lowered(problem), options
         self.deadline = Deadline.after(options.time_limit)
         self.engine = Engine(options.solver, self.deadline)
         self.workers = Workers(options.cores)
@@ -112,7 +113,7 @@ class Context:
     def aside(self, problem: Problem, target: float | None, work: float, allowance: float = inf) -> Context:
         """A search of its own, with the same resources and with these limits."""
         other = copy(self)
-        other.problem, other.certificate, other.risk, other.work = problem, None, ONE, work
+        other.problem, other.certificate, other.risk, other.work = lowered(problem), None, ONE, work
         other.spent, other.allowance, other.kept, other.controller = 0.0, allowance, (), None
         other.options = replace(self.options, target=target, report=lambda progress: None)
         return other

@@ -29,6 +29,7 @@ DEGREE = 64
 CONTROLLER_DEGREE = 16
 TERMS = 50_000
 GAP = 1000
+DELAY = 100  # Samples. Each is one more state.
 STEPS = 10**15
 DECAY = 500  # |κ1 τ|: e^500 still fits in a double.
 

@@ -51,6 +51,11 @@ class Spec:
         """The spec with `PATH=VALUE` applied. As in an artifact, text once read keeps its reading."""
         return load_spec({"format": "", "spec": self.document}, overrides)
 
+    def with_controller(self, keys: Mapping[str, Any]) -> Spec:
+        """The spec with that in the place of its `controller`."""
+        changed = load_spec({"format": "", "spec": self.document | {"controller": dict(keys)}})
+        return replace(changed, notes=self.notes)
+
 
 Load = Callable[[Sequence[str], Remarks], Spec]
 

@@ -42,8 +42,10 @@ def parse_polynomial(text: object, variables: Variables, only: Collection[int] |
 
 
 def parse_law(text: object, variables: Variables) -> Law:
-    """An expression in the states and modes, with no calls but those of the spec's own controller."""
-    scope, states = _context(variables, [*variables.state_indices, *variables.mode_indices])
+    """It may have no calls but those of the spec's own controller. The checker judges what it reads."""
+    driven = {*variables.input_indices, *variables.coupling_indices, *variables.other_indices}
+    scope, states = _context(variables, [i for i in range(variables.call_indices.start) if i not in driven])
+    states = replace(states, description="in terms of the states")
     try:
         return Expression(text_of(text), scope, replace(states, calls=True, of_readings=True)).law()
     except NoRoom:

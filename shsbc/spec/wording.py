@@ -11,7 +11,7 @@ MOST_NAMED = 20
 
 SYMBOLS = {"τ": "tau", "α": "alpha", "η": "eta", "κ": "kappa", "γ": "gamma", "_": ""}
 # The keys that keep their underscore.
-TWO_WORDS = {"setpoint": "set_point", "maxgain": "max_gain"}
+TWO_WORDS = {"setpoint": "set_point", "maxgain": "max_gain", "lostwith": "lost_with"}
 
 
 def fold(name: str) -> str:

@@ -79,7 +79,8 @@ def padded(grams: Array, sizes: Array, share: float) -> Array:
 
     As (Σ |l_i| v_i)² ≤ n Σ l_i² v_i², it is enough to add n·share·v_i² to the diagonal.
     """
-    found, count = (grams + grams.swapaxes(-1, -2)) / 2, sizes.shape[-1]
+    # In any other order the diagonal would be a copy.
+    found, count = np.add(grams, grams.swapaxes(-1, -2), order="C") / 2, sizes.shape[-1]
     diagonal = found.reshape(*found.shape[:-2], -1)[..., :: count + 1]
     diagonal += count * (share + error(0)) * sizes**2 + TINY**2
     return found

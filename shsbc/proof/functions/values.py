@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from shsbc.model.balls import ball, precision, upper
-from shsbc.model.box import LINE, Box, Interval, enclosure
+from shsbc.model.box import LINE, Box, Interval, enclosure, hull_of
 from shsbc.model.calls import KINKED, Calls, Domain
 from shsbc.model.rational import LARGEST, ONE, ZERO, Rational, round_up
 from shsbc.proof.functions import curve
 from shsbc.proof.functions.curve import Link, Undefined
 
 # All that is known of a call whatever its argument is.
-VALUES = dict.fromkeys(("sin", "cos", "tanh"), Interval(-ONE, ONE))
+VALUES = dict.fromkeys(("sin", "cos", "tanh", "sign"), Interval(-ONE, ONE))
 VALUES |= {"atan": Interval(-Rational(11, 7), Rational(11, 7)), "exp": Interval(low=ZERO)}
 # The ends are rounded outwards to this many digits, so that FLINT's last ones do not show.
 DIGITS = 4
@@ -33,6 +33,10 @@ def call_values(calls: Calls, index: int, box: Box, close: bool = False) -> Inte
             raise Undefined(index)
         return known
     lows, highs = zip(*(side.ends for side in sides), strict=True)
+    if call.function == "if":
+        return hull_of(sides[1:2] * (highs[0] >= 0) + sides[2:] * (lows[0] <= 0))
+    if call.function == "sign":
+        return Interval(ONE if lows[0] > 0 else -ONE, -ONE if highs[0] < 0 else ONE)
     if call.function == "abs":
         return Interval(max(lows[0], -highs[0], ZERO), max(-lows[0], highs[0]))
     if call.function in KINKED:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from shsbc.model.box import LINE, Interval
-from shsbc.model.calls import KINKED
+from shsbc.model.calls import KINKED, STEPPED, Branch
 from shsbc.model.controller import Laws
 from shsbc.model.modes import Firing
 from shsbc.model.noise import Noise
@@ -32,11 +32,15 @@ def kept_values(noise: Noise, cutoff: Rational | None = None) -> Interval:
 
 @dataclass(frozen=True)
 class Loop:
-    """An input that has none of the `laws` stays a variable."""
+    """An input that has none of the `laws` stays a variable.
+
+    In a flow, which is `sliding`, an `if` or a `sign` may have any value between its sides where they meet.
+    """
 
     problem: Problem
     design: Design
     laws: Laws
+    sliding: bool = False
 
     @cached_property
     def _readings(self) -> dict[int, Polynomial]:
@@ -86,8 +90,15 @@ class Loop:
             seen = replace(call, arguments=tuple(self.inside(index, each) for each in call.arguments))
             if call.function == "interp":
                 return [Case(str(k), *branch) for k, branch in enumerate(seen.branches)]
-            first, other = seen.branches
-            return [Case("", *first), Case("other", *other, strict=True)]
+            first, other, *edge = seen.branches
+            if self.sliding and call.function in STEPPED:
+                between = (first.value + other.value + delta * (first.value - other.value)) / 2
+                edge = [Branch((*first.where, *other.where, 1 - delta, 1 + delta), between)]
+            return [
+                Case("", *first, strict=bool(edge)),
+                Case("other", *other, strict=True),
+                *(Case("edge", *e) for e in edge),
+            ]
         if (enclosure := self.design.enclosures.get(index)) is None:
             known = Cell.of(delta.context(), box={index: VALUES.get(call.function, LINE)})
             return [Case("", known.inequalities, delta)]
@@ -153,9 +164,9 @@ class Use:
 def flow_use(problem: Problem, design: Design, cells: Sequence[Cell], variables: set[int]) -> Use:
     """Within a period, a held input is a variable in U. Any other follows its law."""
     if not (held := problem.reached(*map(problem.variables.variable, variables)) & {*problem.held_inputs}):
-        return Use("flow", Loop(problem, design, design.controller.flow), cells, variables)
+        return Use("flow", Loop(problem, design, design.controller.flow, sliding=True), cells, variables)
     inputs = Cell.of(problem.variables.ring, box={i: design.held[i] for i in held})
-    return Use("flow", Loop(problem, design, {}), [cell & inputs for cell in cells], variables)
+    return Use("flow", Loop(problem, design, {}, sliding=True), [cell & inputs for cell in cells], variables)
 
 
 def uses(problem: Problem, design: Design) -> list[Use]:
@@ -164,7 +175,7 @@ def uses(problem: Problem, design: Design) -> list[Use]:
     flow, jump, cells = design.controller.flow, design.controller.jump, design.running
     jumped = used(*problem.jump.map) if problem.jump else set()
     return [
-        Use("sample", Loop(problem, design, flow), cells, set(flow)),
+        Use("sample", Loop(problem, design, flow), cells, {*flow, *used(*(problem.resets or {}).values())}),
         flow_use(problem, design, cells, used(*problem.flow.polynomials) if problem.flow else set()),
         Use("jump", Loop(problem, design, jump), cells, {*jump, *jumped}),
         *(_switch_use(problem, design, each) for each in firings(problem)),

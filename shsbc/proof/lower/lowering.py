@@ -14,7 +14,7 @@ from shsbc.model.sets import Cell
 from shsbc.model.switches import Trigger
 from shsbc.proof.certificate import Design, Part
 from shsbc.proof.lower.loop import Loop, lost
-from shsbc.proof.lower.motion import clipped, jump_pieces, pieces, reset_pieces, restricted
+from shsbc.proof.lower.motion import clipped, jump_pieces, pieces, reset_pieces, restricted, sample_pieces
 from shsbc.proof.system.automaton import Automaton, Draw, Exit, Failure, Location, Piece, Transition
 from shsbc.proof.system.cover import limit_cells, without
 from shsbc.proof.system.places import Place, firings, forced, inside, places, staying
@@ -40,6 +40,7 @@ def lower(problem: Problem, design: Design, part: Part) -> Automaton:
         locations=tuple(view.location(held, inputs, sorted(drawn, reverse=True)) for view in views),
         states=part.states,
         held=held,
+        resets=not set(problem.resets or ()).isdisjoint(part.states),
         inputs=inputs,
         everywhere=design.visited(Cell.of(problem.variables.ring)),
         ends_elsewhere=problem.leaving is Leaving.STOP or not part.alone or problem.sets.goal is not None,
@@ -69,9 +70,10 @@ class _View:
 
     def location(self, held: tuple[int, ...], inputs: Cell, drawn: Sequence[int]) -> Location:
         problem, design, part = self.place.problem, self.design, self.part
-        sampled = Loop(problem, design, design.controller.flow)
-        closed = tuple(self._flows(self.running, sampled))
-        within = self._flows([cell & inputs for cell in self.running], Loop(problem, design, {}))
+        closed = tuple(self._flows(self.running, Loop(problem, design, design.controller.flow, sliding=True)))
+        within = self._flows(
+            [cell & inputs for cell in self.running], Loop(problem, design, {}, sliding=True)
+        )
         return Location(
             place=self.place,
             initial=problem.sets.initial.cells,
@@ -80,7 +82,7 @@ class _View:
             late=tuple(design.visited(f.cell) for f in part.failures if f.late),
             flows=tuple(within) if held else closed,
             closed=closed,
-            samples=tuple(sampled.resolved(self.running, set(held))),
+            samples=tuple(sample_pieces(problem, design, held, part.states, self.running)),
             landings=jump_pieces(problem, design, part.states, staying(problem, self.running)),
             transitions=tuple(self._instant()),
             draws=tuple(map(self._draw, drawn)),

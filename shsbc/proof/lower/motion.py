@@ -64,6 +64,18 @@ def jump_pieces(
     return tuple(replace(piece, motion=Jump(piece.motion.map, piece.averaged)) for piece in found)
 
 
+def sample_pieces(
+    problem: Problem, design: Design, held: Collection[int], states: Collection[int], cells: Sequence[Cell]
+) -> list[Resolved]:
+    """The values that a sample gives to these held inputs, and to those of the states that it resets."""
+    resets = {i: value for i, value in (problem.resets or {}).items() if i in states}
+    pieces = Loop(problem, design, design.controller.flow).resolved(cells, {*held, *used(*resets.values())})
+    return [
+        replace(piece, motion={**piece.motion, **{i: substitute(p, piece.motion) for i, p in resets.items()}})
+        for piece in pieces
+    ]
+
+
 def reset_pieces(problem: Problem, design: Design, firing: Firing, cells: Sequence[Cell]) -> list[Resolved]:
     """The switch's new states, on each piece where its calls and disturbances are spelt out."""
     return [

@@ -14,7 +14,7 @@ from itertools import product
 from flint import fmpq_mat, fmpq_poly
 
 from shsbc.errors import InputError
-from shsbc.model.box import Interval, enclosure
+from shsbc.model.box import Box, Interval, enclosure
 from shsbc.model.modes import mentioned
 from shsbc.model.polynomial import Monomial, Polynomial, from_terms, sparse_terms, used
 from shsbc.model.problem import Leaving, Problem
@@ -54,20 +54,20 @@ def polynomial_sets(problem: Problem) -> Problem:
     sets, times = problem.sets, within_horizon(problem)
 
     def outer(cell: Cell) -> list[Cell]:
-        options = [_corners(problem, g) for g in cell.cuts]
+        box, cuts = _apart(problem, cell)
+        options = [_corners(problem, g) for g in cuts]
         limit_cells(2 ** sum(len(each).bit_length() - 1 for each in options))
-        found = (Cell.of(cell.ring, cuts, cell.box) for cuts in product(*options))
+        found = (Cell.of(cell.ring, chosen, box) for chosen in product(*options))
         return [each & times if problem.time in used(*each.cuts) else each for each in found]
 
     def inner(region: Set | None) -> Set | None:
         if region is None or not mentioned(region) & problem.calls.keys():
             return region
-        cells = (
-            Cell.of(cell.ring, (g for cut in cell.cuts for g in _corners(problem, cut)), cell.box).strictly(
-                g for s in cell.strict for g in _corners(problem, s)
-            )
-            for cell in region.cells
-        )
+        cells = []
+        for cell in region.cells:
+            box, cuts = _apart(problem, cell)
+            closed, strict = ([g for p in own for g in _corners(problem, p)] for own in (cuts, cell.strict))
+            cells.append(Cell.of(cell.ring, closed + strict, box).strictly(strict))
         return Set(tuple(cells))
 
     unsafe = Set(tuple(each for cell in sets.unsafe.cells for each in outer(cell)))
@@ -79,6 +79,13 @@ def polynomial_sets(problem: Problem) -> Problem:
         problem,
         sets=replace(sets, state=state, unsafe=unsafe, goal=inner(sets.goal), final=inner(sets.final)),
     )
+
+
+def _apart(problem: Problem, cell: Cell) -> tuple[Box, list[Polynomial]]:
+    """The cell's box and cuts. A bound on a call alone, such as sin(t) ≥ 0, counts as a cut."""
+    timed = {i: side for i, side in cell.box.items() if i in problem.calls}
+    box = {i: side for i, side in cell.box.items() if i not in timed}
+    return box, [*Cell.of(cell.ring, box=timed).inequalities, *cell.cuts]
 
 
 def _corners(problem: Problem, g: Polynomial) -> list[Polynomial]:

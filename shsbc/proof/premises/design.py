@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from shsbc.model import features
 from shsbc.model.box import LINE
+from shsbc.model.controller import Laws
 from shsbc.model.dynamics import Flow
 from shsbc.model.polynomial import Polynomial, degree_in, substitute, used
 from shsbc.model.problem import Leaving, Problem
@@ -29,6 +30,7 @@ from shsbc.proof.premises.reach import (
 from shsbc.proof.premises.zeno import endless_faults
 from shsbc.proof.system.automaton import Piece
 from shsbc.proof.system.cover import covered, stopping_cells
+from shsbc.proof.system.outcomes import may_stray
 from shsbc.proof.system.places import Place, places
 from shsbc.proof.witness.obligation import Form, Obligation
 
@@ -106,6 +108,10 @@ def _law_faults(problem: Problem, design: Design) -> Iterator[Fault]:
             and _noisy(problem, [laws[i].polynomial for i in needed])
         ):
             yield Fault((kind,), f"{subject} reads at every instant, so it cannot use a noisy reading")
+        elif kind is kinds.JUMP and problem.flow and _of_a_sample(problem, laws):
+            yield Fault(
+                (kind,), f"{subject} acts between samples, so it has only the last readings that arrived"
+            )
         elif any(laws.get(i) != law for i, law in given.items() if i in needed or i in laws):
             yield Fault((kind,), f"{subject} is not the one that the spec gives")
 
@@ -114,7 +120,14 @@ def _of_readings(problem: Problem, law: Polynomial) -> bool:
     """A call of the plant's would see the true state, so a law may hold one only if it is a constant."""
     calls, reached = problem.calls, problem.reached(law)
     plant = [problem.variables.variable(i) for i in reached if i in calls and not calls[i].of_readings]
-    return reached <= {*problem.measured, *calls} and problem.reached(*plant) <= calls.keys()
+    kept = {i for own in (problem.sensors or {}).values() if own.link for i in (own.link.arrived, own.last)}
+    return reached <= {*problem.measured, *calls, *kept} and problem.reached(*plant) <= calls.keys()
+
+
+def _of_a_sample(problem: Problem, laws: Laws) -> bool:
+    """Whether they read what can be lost, or whether it was."""
+    lossy = {k for i, own in (problem.sensors or {}).items() if own.link for k in (i, own.link.arrived)}
+    return not lossy.isdisjoint(problem.reached(*(law.polynomial for law in laws.values())))
 
 
 def _noisy(problem: Problem, laws: Sequence[Polynomial]) -> bool:
@@ -216,7 +229,7 @@ def _obligations_in_place(problem: Problem, design: Design) -> list[Obligation]:
         for label, cell, (value,) in controlled(design, "flow", [side], design.joint, problem)
     ]
     for name, kind in (("flow", kinds.FLOW_INPUT), ("jump", kinds.JUMP_INPUT)):
-        if problem.sets.input is not None and getattr(design.controller, name):
+        if may_stray(problem, design.controller, name):
             found += _in_input_set(problem, design, name, kind)
     return found + range_obligations(problem, design) + reach_obligations(problem, design)
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from shsbc.model.box import Interval
-from shsbc.model.calls import Domain
+from shsbc.model.calls import STEPPED, Domain
 from shsbc.model.dynamics import Flow
 from shsbc.model.noise import Noise
 from shsbc.model.polynomial import Polynomial, substitute, used
@@ -17,7 +17,7 @@ from shsbc.proof.certificate import Design
 from shsbc.proof.invariant import Invariant, Sign, closure
 from shsbc.proof.kinds import Fault, Kind
 from shsbc.proof.lower.loop import Use, flow_use, kept_values
-from shsbc.proof.lower.motion import flow_pieces, jump_pieces, reset_pieces, restricted
+from shsbc.proof.lower.motion import flow_pieces, jump_pieces, reset_pieces, restricted, sample_pieces
 from shsbc.proof.system.automaton import Piece
 from shsbc.proof.system.cover import edges, failure_set, late_cells, stopping_cells, uncovered
 from shsbc.proof.system.places import firings, inside
@@ -96,9 +96,10 @@ def is_tangent(problem: Problem, design: Design, invariant: Invariant) -> bool:
     """Whether g divides each entry of σᵀ∇g, and for an equality L g too."""
     g = invariant.function
     if problem.calls and (use := use_around(problem, design, invariant)):
-        # Uniqueness needs a Lipschitz flow, which a root is not at 0, and a value beyond the face.
+        # Uniqueness needs a Lipschitz flow, which a step or a root is not, and a value beyond the face.
         reached = problem.reached(*map(problem.variables.variable, use.loop.reached(use.variables)))
-        if any(problem.calls[i].domain is Domain.NONNEGATIVE for i in reached.intersection(problem.calls)):
+        calls = [problem.calls[i] for i in reached.intersection(problem.calls)]
+        if any(call.domain is Domain.NONNEGATIVE or call.function in STEPPED for call in calls):
             return False
     for piece in _flows(problem, design, invariant):
         rates = [Flow(column).generator(g) for column in piece.motion.diffusion]
@@ -178,7 +179,8 @@ def _landed(problem: Problem, design: Design, function: Polynomial) -> Iterator[
 def landings(
     problem: Problem, design: Design, states: Collection[int]
 ) -> Iterator[tuple[str, Cell, dict[int, Polynomial]]]:
-    """Where each event, jump and switch takes these states, on a cell of states, held inputs and noise."""
+    """Where each event, jump, sample and switch takes these states, on a cell of states, held inputs and
+    noise."""
     ring = problem.variables.ring
     if problem.flow is not None and problem.flow.poisson:
         for flow in flow_pieces(problem, design, states, design.running):
@@ -189,6 +191,14 @@ def landings(
     for jump in jump_pieces(problem, design, states, design.running):
         noise = Cell.of(ring, box={i: support(each) for i, each in jump.motion.noise.items()})
         yield f"jump {jump.label}", jump.cell & noise, {i: jump.motion.map[i] for i in states}
+    if not set(problem.resets or ()).isdisjoint(states):
+        for sample in sample_pieces(problem, design, (), states, design.running):
+            noise = Cell.of(ring, box={i: support(each) for i, each in sample.averaged.items()})
+            yield (
+                f"sample {sample.label}",
+                sample.cell & noise,
+                {i: sample.motion.get(i, ring.gen(i)) for i in states},
+            )
     for firing in (each for each in firings(problem) if each.resets):
         for reset in reset_pieces(problem, design, firing, inside(design.running, firing.guard)):
             landed = {i: reset.motion.get(i, ring.gen(i)) for i in states}

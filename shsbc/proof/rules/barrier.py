@@ -209,8 +209,10 @@ def clock_slopes(step: Step, d: int) -> list[tuple[Form, Form]]:
 def clock_faults(automaton: Automaton, clock: int, by_generator: bool) -> Iterator[Fault]:
     if clock < 0 or (automaton.periods and not clock and not by_generator):
         yield Fault((kinds.FLOW,), "nothing covers the flow")
-    elif automaton.held and not clock:
+    elif (automaton.held or automaton.resets) and not clock:
         yield Fault((kinds.FLOW,), "the input is held, and the generator condition says nothing about that")
+    elif by_generator and automaton.resets:
+        yield Fault((kinds.FLOW,), "a sample resets some states, so there is no generator condition")
     elif by_generator and automaton.phases > 1:
         yield Fault((kinds.FLOW,), "a varying barrier has no generator condition")
 

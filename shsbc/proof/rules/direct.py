@@ -43,7 +43,7 @@ class DirectRule(Rule):
 
     @abstractmethod
     def seconds(self, problem: Problem) -> float:
-        """About what the check takes, in nominal seconds."""
+        """About what the check takes with the problem's controller, in nominal seconds."""
 
     @abstractmethod
     def account(self, problem: Problem, controller: Controller) -> Account:
@@ -70,7 +70,7 @@ class DirectRule(Rule):
             reasons.append("a risk is not negative")
         if reasons:
             return Verdict(tuple(Fault((self.kind,), reason) for reason in reasons))
-        self.require_affordable(problem)
+        self.require_affordable(replace(problem, controller=controller))
         found = self.account(problem, controller)
         total = found.once + (found.each and found.each * problem.steps)
         if found.trouble:

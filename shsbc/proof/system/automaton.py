@@ -99,7 +99,8 @@ class Location:
         late: Where it must also be high when the horizon ends.
         flows: The flow within a period, in which held inputs are variables.
         closed: The flow with the controller applied at every instant.
-        samples: The values that the held inputs take at the start of a period.
+        samples: The values that the held inputs, and the states that are reset, take at the start of a
+            period.
         landings: The jump.
         transitions: The forced and the free switches, and those at a rate, which are also a flow's exits.
         draws: The switches that have a probability, from the last to be drawn to the first.
@@ -127,6 +128,7 @@ class Automaton:
     Attributes:
         states: What a barrier may depend on.
         held: The held inputs that move those states. A function of the clock may depend on them too.
+        resets: Whether a sample resets any of those states.
         inputs: The cell U, in which they stay.
         everywhere: Every state that a path can visit. The failures lie within it.
         ends_elsewhere: Whether a path can also end outside the failures.
@@ -142,6 +144,7 @@ class Automaton:
     locations: tuple[Location, ...]
     states: tuple[int, ...]
     held: tuple[int, ...]
+    resets: bool
     inputs: Cell
     everywhere: Cell
     ends_elsewhere: bool

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from shsbc.model.controller import Laws
+from shsbc.model.controller import Controller
+from shsbc.model.finite import stays_allowed
 from shsbc.model.problem import Leaving, Problem
 from shsbc.model.sets import Cell
 from shsbc.proof.system.cover import failure_set, stops_safely, without
@@ -21,10 +22,19 @@ def missed_cells(problem: Problem) -> list[Cell]:
     return without([Cell.of(problem.variables.ring)], *wanted.cells) if wanted else []
 
 
-def forbidden_inputs(problem: Problem, laws: Laws) -> list[Cell]:
-    """Closed cells that cover the values outside the input set which the laws' own limits leave open."""
+def may_stray(problem: Problem, controller: Controller, part: str) -> bool:
+    """Whether it is yet to be shown that the `flow`'s or the `jump`'s laws stay in the input set."""
+    laws, sampled = getattr(controller, part), controller.flow if problem.flow else controller.jump
     if problem.sets.input is None or not laws:
+        return False
+    return not (problem.sets.input.cells[1:] and stays_allowed(problem, laws, sampled))
+
+
+def forbidden_inputs(problem: Problem, controller: Controller, part: str) -> list[Cell]:
+    """Closed cells that cover the values outside the input set which the laws' own limits leave open."""
+    if not may_stray(problem, controller, part):
         return []
+    laws = getattr(controller, part)
     ring = problem.variables.ring
     allowed = (Cell.of(ring, limits) for limits in problem.input_limits(laws))
     return without([Cell.of(ring, box={i: law.limits for i, law in laws.items()})], *allowed)

@@ -204,20 +204,24 @@ class Dynamics:
         bounded = {i: each.interval for i, each in problem.disturbances.items() if not each.constant}
         bounded |= {problem.time: times} if times and problem.time is not None else {}
         noises, self._lost, cutoff = {}, {}, choices.cutoff**2 / 2
+        flags = {link.arrived for link in problem.links}
         for i, law in problem.noise_laws.items():
-            if law.light and not (law.within(None).bounded and (choices.bounded or isinstance(law, Normal))):
+            if law.light and not (
+                law.within(None).bounded and (choices.bounded or isinstance(law, Normal) or i in flags)
+            ):
                 noises[i] = law.moment(1), law.scale
             else:
                 bounded[i], self._lost[i] = law.within(cutoff), above(law.beyond(cutoff))
         sources, laws = Sources(self.rows, parameters, bounded, noises), controller.flow
         self.tails = _tails(problem, [problem.noise_laws[i] for i in noises])
-        failures, forbidden = failure_cells(problem), forbidden_inputs(problem, laws)
+        failures, forbidden = failure_cells(problem), forbidden_inputs(problem, controller, "flow")
         self._sample = self._jump = self._flow = None
         held = problem.held_inputs
         # At a sample and at a jump, an input is its law and not the row that has held it.
         own = sources._replace(rows=[None if i in held else i for i in self.rows])
-        if held:
-            self._sample = _Stage(problem, own, laws, list(map(variable, self.rows)), forbidden)
+        if problem.is_sampled:
+            kept = [(problem.resets or {}).get(i, variable(i)) for i in self.rows]
+            self._sample = _Stage(problem, own, laws, kept, forbidden)
         if problem.flow is not None:
             self._flow = _Flow(problem, sources, {} if held else laws, problem.period / choices.substeps)
             self._in_flow = _Stage(
@@ -226,7 +230,7 @@ class Dynamics:
         if problem.jump is not None:
             landed = [0 * variable(i) if i in held else problem.jump.map[i] for i in self.rows]
             self._jump = _Stage(
-                problem, own, controller.jump, landed, forbidden_inputs(problem, controller.jump)
+                problem, own, controller.jump, landed, forbidden_inputs(problem, controller, "jump")
             )
         self._at_once = _Stage(problem, sources, {}, [], failures)
         self._at_end = _Stage(problem, sources, {}, [], missed_cells(problem))

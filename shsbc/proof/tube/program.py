@@ -32,6 +32,7 @@ Linear = dict[int, Rational]
 """Atom → its coefficient. The atoms are 1, the parameters' ξ's, the rows, new ξ's, noises, and operations."""
 
 _RECTIFIER = Polyline([ZERO], [(ZERO, ZERO), (ONE, ZERO)])
+_STEP = Polyline([ZERO], [(ZERO, ZERO), (ZERO, ONE)])
 _ABSOLUTE = Polyline([ZERO], [(-ONE, ZERO), (ONE, ZERO)])
 
 
@@ -167,6 +168,12 @@ class Program:
                 if call.function == "min"
                 else _combined((ONE, others[0]), (ONE, excess))
             )
+        if call.function == "if":
+            gap, gate = _combined((ONE, others[0]), (-ONE, others[1])), self._apply(_STEP, first)
+            chosen = _combined((gap[0], gate)) if gap.keys() == {0} else self._apply(None, gate, gap)
+            return _combined((ONE, others[1]), (ONE, chosen))
+        if call.function == "sign":
+            return _combined((2 * ONE, self._apply(_STEP, first)), (-ONE, {0: ONE}))
         if call.function == "interp":
             return self._apply(Polyline.through(call.points), first)
         return self._apply(

@@ -90,7 +90,7 @@ def units(problem: Problem, substeps: int) -> int | None:
 
 
 def is_continuous(problem: Problem) -> bool:
-    return problem.jump is None and not problem.held_inputs
+    return problem.jump is None and not problem.is_sampled
 
 
 class Walk:

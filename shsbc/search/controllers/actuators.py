@@ -11,6 +11,7 @@ from shsbc.model.polynomial import used
 from shsbc.model.problem import Problem
 from shsbc.model.rational import ZERO, Rational, decimal_exponent, rational
 from shsbc.model.sets import Cell, Set
+from shsbc.proof.system.outcomes import may_stray
 from shsbc.search.design.safe_box import SafeBox, points_of, uniform
 
 # An inscribed box keeps this share of its size, so that `input` holds with a margin to prove it by.
@@ -97,7 +98,7 @@ def require_allowed_inputs(problem: Problem, points: Array) -> None:
         ("flow", problem.controller.flow, problem.flow_inputs),
         ("jump", problem.controller.jump, problem.jump_inputs),
     ):
-        if not needed or not set(needed) <= set(laws):
+        if not needed or not set(needed) <= set(laws) or not may_stray(problem, problem.controller, part):
             continue
         cells = (Cell.of(variables.ring, limits) for limits in problem.input_limits(laws))
         values = np.vstack([points, Policy(laws, variables.input_indices, calls=problem.calls)(points)])

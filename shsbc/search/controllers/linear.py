@@ -83,14 +83,21 @@ class Linearisation:
         self._misread = self._sensor_faults()
         if problem.flow is not None:
             self.steps["flow"] = self._flow()
+        if problem.resets:
+            kept = [
+                problem.resets.get(i, problem.variables.variable(i)) for i in problem.variables.state_indices
+            ]
+            self.steps["flow"] = self._instant("flow", kept, problem.noise_laws).then(self.steps["flow"])
         if problem.jump is not None:
-            self.steps["jump"] = self._jump()
+            self.steps["jump"] = self._instant("jump", problem.jump.map, problem.jump.noise)
 
     def _sensor_faults(self) -> tuple[Array, Array]:
         """How far each reading is off, in radii: for each disturbance, and as a standard deviation."""
         size = len(self.radius) + 1
         errors, deviations = np.zeros((size, len(self._unknowns))), np.zeros(size)
         for i, sensor in (self.problem.sensors or {}).items():
+            if i >= len(self.radius):
+                continue
             if sensor.error is not None:
                 k = self._unknowns.index(sensor.error)
                 errors[i, k] = self._reaches[k] / self.radius[i]
@@ -136,7 +143,7 @@ class Linearisation:
         rates[:n] = np.column_stack([slopes[:, :n], value, inputs])
 
         speed, period = float(np.abs(np.linalg.eigvals(rates[:n, :n])).max()), float(problem.period)
-        if not problem.held_inputs:
+        if not problem.is_sampled:
             wanted = max(
                 speed, NOISE_SPEED * float((spread**2).sum(axis=0).max()) * bool(problem.flow_inputs)
             )
@@ -160,7 +167,7 @@ class Linearisation:
     def closed(self, name: str, gains: Gains) -> Affine:
         """That step of the closed loop."""
         (errors, deviations), step = self._misread, self.steps[name]
-        if name == "jump" or self.problem.held_inputs or not self.problem.flow_inputs:
+        if name == "jump" or self.problem.is_sampled or not self.problem.flow_inputs:
             fed = step.inputs @ gains[name]
             covariance = step.covariance + (fed * deviations**2) @ fed.T
             return replace(step.closed(gains[name]), covariance=covariance, pushes=step.pushes + fed @ errors)
@@ -171,14 +178,14 @@ class Linearisation:
         rates[:size, last:] += fed @ errors
         return self._integrated(rates)
 
-    def _jump(self) -> Affine:
-        jump, variables, n = self.problem.jump, self.problem.variables, len(self.radius)
-        assert jump is not None
-        value, slopes = self._vector("jump", jump.map)
+    def _instant(self, name: str, images: Sequence[Polynomial], noise: Mapping[int, Noise]) -> Affine:
+        """A jump, or what a sample does to the states."""
+        variables, n = self.problem.variables, len(self.radius)
+        value, slopes = self._vector(name, images)
         transition = np.eye(n + 1)
         transition[:n] = np.column_stack([slopes[:, :n], value - self.point / self.radius])
         slopes = np.pad(slopes, ((0, 1), (0, 0)))
-        spread = slopes[:, list(jump.noise)] * list(map(_deviation, jump.noise.values()))
+        spread = slopes[:, list(noise)] * list(map(_deviation, noise.values()))
         return Affine(transition, slopes[:, variables.input_indices], spread @ spread.T, self._pushes(slopes))
 
     def gains(self, controller: Controller) -> dict[str, Array]:

@@ -18,11 +18,15 @@ def drivers(problem: Problem, controller: Controller) -> dict[int, set[int]]:
     if flow := problem.flow:
         means = (tuple(event.rate * step for step in event.reset) for event in flow.poisson)
         vectors += [(own, controller.flow) for own in (flow.drift, *flow.diffusion, *means)]
+    if problem.resets:
+        zero = problem.variables.constant(0)
+        vectors += [(tuple(problem.resets.get(i, zero) for i in found), controller.flow)]
     for vector, laws in vectors:
         for i, entry in enumerate(vector):
             direct = problem.reached(entry) if entry else set()
             read = problem.reached(*(laws[j].polynomial for j in direct & laws.keys()))
-            found[i] |= (direct | read) & found.keys()
+            sensed = (problem.readings[j] for j in direct | read if problem.sensors and j in problem.sensors)
+            found[i] |= (direct | read | problem.reached(*sensed)) & found.keys()
     for switch in problem.switches:
         for i in switch.assigns.keys() & found.keys():
             found[i] |= problem.reached(switch.assigns[i]) & found.keys()

@@ -41,7 +41,7 @@ class Nominal:
     """
 
     def __init__(self, problem: Problem, polynomials: Sequence[Polynomial], calls: Calls | None = None):
-        self._plain = not (problem.calls or problem.disturbances)
+        self._plain = not (problem.calls or problem.disturbances or problem.kept_states)
         self._evaluator = Evaluator(polynomials)
         if not self._plain:
             self._calls, self._middles = CallRows(calls or problem.calls, polynomials), middles(problem)

@@ -1,6 +1,6 @@
 """How the search sees the modes: one nominal problem to guess by, and cells that are pinned to valuations.
 
-For a problem with no modes and no time, each function here gives back what it is given.
+For a plain problem, each function here gives back what it is given.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from shsbc.model import modes
 from shsbc.model.box import Interval
 from shsbc.model.controller import Controller, Laws
 from shsbc.model.modes import Valuation
-from shsbc.model.polynomial import Polynomial, used
+from shsbc.model.polynomial import Polynomial, substitute, used
 from shsbc.model.problem import Leaving, Problem
 from shsbc.model.rational import ZERO
 from shsbc.model.sets import Cell, Set
@@ -45,11 +45,11 @@ def typical(problem: Problem, among: Sequence[Place] = ()) -> Place:
 def nominal(problem: Problem, among: Sequence[Place] = ()) -> Problem:
     """A plain problem to guess controllers and regions by: one valuation's motion, in the sets of all."""
     if not problem.switching:
-        return _at_any_time(problem)
+        return _in_states(_at_any_time(problem))
     plain = typical(problem, among).problem
     assert isinstance(plain, InMode)
     sets = replace(plain.sets, **problem.remembered("sets", lambda: _joint(problem)))
-    return _at_any_time(replace(plain, firings=(), sets=sets))
+    return _in_states(_at_any_time(replace(plain, firings=(), sets=sets)))
 
 
 def _at_any_time(problem: Problem) -> Problem:
@@ -67,9 +67,47 @@ def _at_any_time(problem: Problem) -> Problem:
     )
 
 
+def _true_readings(problem: Problem) -> dict[int, Polynomial]:
+    """For each reading that is no state, its usual value in terms of the states."""
+    constant = problem.variables.constant
+    usual = {i: constant(own.interval.centre) for i, own in problem.disturbances.items()}
+    found = {own.link.arrived: constant(1) for own in (problem.sensors or {}).values() if own.link}
+    for i, own in (problem.sensors or {}).items():
+        if i not in problem.variables.state_indices:
+            found[i] = usual[i] if own.reads is None else substitute(own.reads, usual)
+    return found
+
+
+def _laws_in_states(controller: Controller, values: Mapping[int, Polynomial]) -> Controller:
+    return Controller(
+        *(
+            {i: replace(k, polynomial=substitute(k.polynomial, values)) for i, k in laws.items()}
+            for laws in (controller.flow, controller.jump)
+        )
+    )
+
+
+def _in_states(problem: Problem) -> Problem:
+    """The given laws, and their calls, read the states themselves."""
+    if not (values := _true_readings(problem)):
+        return problem
+    calls = {
+        i: replace(call, arguments=tuple(substitute(p, values) for p in call.arguments))
+        if call.of_readings
+        else call
+        for i, call in problem.calls.items()
+    }
+    return replace(problem, controller=_laws_in_states(problem.controller, values), calls=calls)
+
+
 def fed_back(problem: Problem) -> list[int]:
     """The states that a searched formula reads. One that read the time would be exported in another form."""
-    return [i for i in problem.measured if i != problem.time]
+    lossy = {i for i, own in (problem.sensors or {}).items() if own.link and problem.gaps}
+    return [
+        i
+        for i in problem.measured
+        if i in problem.variables.state_indices and i not in {problem.time, *lossy}
+    ]
 
 
 def _joint(problem: Problem) -> dict[str, Any]:
@@ -153,7 +191,7 @@ def unpinned(problem: Problem, cell: Cell) -> Cell:
 def needs_clock(problem: Problem) -> bool:
     """A period that holds an input, or ends in a draw, leads from one function to another. That takes a V."""
     drawn = any(each.trigger is Trigger.PROBABILITY for each in problem.switches)
-    return problem.flow is not None and (drawn or bool(problem.held_inputs))
+    return problem.flow is not None and (drawn or problem.is_sampled)
 
 
 def interpolated(values: Mapping[Valuation, Polynomial], order: Sequence[int]) -> Polynomial:
@@ -178,5 +216,7 @@ def interpolated(values: Mapping[Valuation, Polynomial], order: Sequence[int]) -
 
 
 def typical_laws(problem: Problem, controller: Controller) -> Controller:
-    """The controller with the typical valuation put in."""
-    return Design(controller, Set(()), ()).at(typical(problem)).controller
+    """The controller with the typical valuation put in, in terms of the states."""
+    place = typical(problem)
+    found, values = Design(controller, Set(()), ()).at(place).controller, _true_readings(place.problem)
+    return _laws_in_states(found, values) if values else found

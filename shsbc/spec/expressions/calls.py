@@ -33,6 +33,10 @@ class CallTable:
         self.depths: dict[int, int] = {}
         self._points = 0
 
+    def stands_for(self, variable: int, polynomial: Polynomial) -> None:
+        """A call of that variable comes after the polynomial's calls."""
+        self.depths[variable] = max((self.depths.get(i, 0) for i in used(polynomial)), default=0)
+
     def index(self, call: Call, text: str) -> int:
         """The variable of the call, which equal calls share."""
         name = call.name(self._names)

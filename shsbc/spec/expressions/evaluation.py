@@ -267,6 +267,19 @@ class Evaluator:
 
         return self._matrices.each(profile, at)
 
+    def _chosen(self, tree: Call) -> Value:
+        lead, *branches = map(self.value, tree.arguments)
+        pairs = of_rows(paired(branches[0], branches[1], tree.text, "chooses between"))
+        triples = of_rows(paired(lead, pairs, tree.text, "compares and chooses between"))
+
+        def chosen(triple: tuple[Sized, tuple[Sized, Sized]]) -> Sized:
+            own, (then, otherwise) = triple
+            if own.polynomial.is_constant() or then.polynomial == otherwise.polynomial:
+                return then if constant_term(own.polynomial) >= 0 else otherwise
+            return self._term("if", tree.text, own, then, otherwise)
+
+        return self._matrices.each(chosen, triples)
+
     def _limited(self, tree: Call) -> Value:
         """`min`, `max`, and clip(x, low, high) = min(max(x, low), high)."""
         text, (first, *others) = tree.text, map(self.end, tree.arguments)
@@ -302,6 +315,8 @@ class Evaluator:
     def _call(self, tree: Call) -> Value:
         if tree.function == "interp":
             return self._profile(tree)
+        if tree.function == "if":
+            return self._chosen(tree)
         if tree.function in ARITY:
             return self._limited(tree)
         name, text, argument = tree.function, tree.text, self.value(tree.arguments[0])
@@ -324,6 +339,8 @@ class Evaluator:
         argument = constant_term(value.polynomial)
         if name == "abs":
             return self._algebra.constant(abs(argument))
+        if name == "sign":
+            return self._algebra.constant(Rational((argument > 0) - (argument < 0)))
         if name == "sqrt":
             return self.power(value, fmpq(1, 2), text)
         return self._irrational(lambda: FUNCTIONS[name](arb(argument)), text)

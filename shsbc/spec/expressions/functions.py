@@ -5,10 +5,10 @@ from __future__ import annotations
 from shsbc.spec.text.numbers import FUNCTIONS
 from shsbc.spec.wording import QUOTED_LENGTH, quoted
 
-OF_NUMBERS = (*FUNCTIONS, "sqrt", "abs")
+OF_NUMBERS = (*FUNCTIONS, "sqrt", "abs", "sign")
 # The functions of more than one argument, with how many they take.
-ARITY = {"min": 2, "max": 2, "clip": 3, "interp": 3}
-CALLABLE = (*OF_NUMBERS, *ARITY, "eye", "ones", "diag", "sum", "inv")
+ARITY = {"min": 2, "max": 2, "clip": 3, "interp": 3, "if": 3}
+CALLABLE = (*OF_NUMBERS, *ARITY, "eye", "ones", "diag", "sum", "inv", "arrived")
 _SYNONYMS = {
     "arcsin": "asin",
     "arccos": "acos",
@@ -25,6 +25,10 @@ _SYNONYMS = {
     "maximum": "max",
     "clamp": "clip",
     "interp1": "interp",
+    "sgn": "sign",
+    "signum": "sign",
+    "where": "if",
+    "ifelse": "if",
     "identity": "eye",
     "inverse": "inv",
     "sqt": "sqrt",
@@ -33,7 +37,7 @@ _SYNONYMS = {
 
 
 def no_function(name: str) -> str:
-    """Names that differ in one letter, as `sign` and `sin` do, mostly mean other functions."""
+    """Names that differ in one letter, as `sinc` and `sin` do, mostly mean other functions."""
     word = name[:QUOTED_LENGTH].lower()
     swapped = [word[:i] + word[i + 1] + word[i] + word[i + 2 :] for i in range(len(word) - 1)]
     undoubled = [word[:i] + word[i + 1 :] for i in range(len(word) - 1) if word[i] == word[i + 1]]

@@ -5,7 +5,7 @@ sum      = product (("+" | "-") product)*
 product  = signed (("*" | "@" | "/" | "\\" | ".*" | "./" | nothing) signed)*
 signed   = ("+" | "-")* atom ["'"] [("^" | ".^") signed]
 atom     = number | name | function "(" argument ("," argument)* ")" | "(" sum ")" | "√" atom
-argument = sum | "[" sum ("," sum)* "]"
+argument = sum | "[" sum ("," sum)* "]" | sum ("<=" | ">=") sum
 
 A name of `let` gives the tree of its expression.
 
@@ -303,6 +303,10 @@ class Parser:
         name = token.text
         if name not in CALLABLE:
             raise InputError(no_function(name))
+        if name == "if":
+            return self._choice(token)
+        if name == "arrived":
+            return self._arrival(token)
         arguments = self._arguments(name) if name in ARITY else [self._atom()]
         return Call(self._since(token), name, tuple(arguments))
 
@@ -326,3 +330,27 @@ class Parser:
             rows.append((self._sum(),))
         self._expect("]")
         return Table(self._since(first), tuple(rows))
+
+    def _choice(self, first: Token) -> Tree:
+        """if(a <= b, x, y) is if(b − a, x, y). With < it is if(a − b, y, x)."""
+        self._expect("(")
+        left = self._sum()
+        if self._next.kind not in ("<=", ">="):
+            raise self._unexpected("one of <, <=, > and >=")
+        relation, right, branches = self._take(), self._sum(), []
+        for _ in range(2):
+            self._expect(",")
+            branches.append(self._sum())
+        self._expect(")")
+        strict, text = relation.text in ("<", ">"), self._since(first)
+        larger, smaller = (right, left) if (relation.kind == "<=") != strict else (left, right)
+        lead = Sum(text, (larger, Negation(smaller.text, smaller)))
+        return Call(text, "if", (lead, *(branches[::-1] if strict else branches)))
+
+    def _arrival(self, first: Token) -> Tree:
+        self._expect("(")
+        if self._next.kind != "name":
+            raise self._unexpected("the name of a sensor")
+        flag, self._last_variable = self._scope.arrival(self._take().text), first.start
+        self._expect(")")
+        return Number(self._since(first), "1") if flag is None else Name(self._since(first), flag)

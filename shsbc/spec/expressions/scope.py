@@ -68,6 +68,9 @@ class Scope:
         unclear_labels: Those to which two modes give different numbers.
         defining: The parameter whose definition is being read.
         lets: By folded name, what each name of `let` stands for, as it was written.
+        plant_size, memory_size: How many states are the plant's, if not all, and how many are memory.
+        measured: The folded names that have a sensor.
+        arrivals: By a sensor's folded name, that of the noise which says if it has arrived. It may be empty.
         time_name: That of the time, if it has one. `time` is its variable.
     """
 
@@ -85,6 +88,10 @@ class Scope:
         self.doubts: dict[str, None] = {}
         self.defining = self.time_name = ""
         self.lets: dict[str, Any] = {}
+        self.plant_size: int | None = None
+        self.memory_size = 0
+        self.measured: set[str] = set()
+        self.arrivals: dict[str, str] = {}
         self.mode_values: dict[str, Mode] = {}
         self.unclear_labels: set[str] = set()
         self.declare(variables, {})
@@ -103,26 +110,51 @@ class Scope:
         self.spellings.update(declared)
         self.has_exponent_name = any(re.fullmatch("[eE][0-9]*", fold(name)) for name in self.spellings)
         self.time = self.indices.get(fold(self.time_name)) if self.time_name else None
-        plant = range(len(variables.states) if self.time is None else self.time)
+        self.modes = {self.indices[fold(name)]: mode for name, mode in self.mode_values.items()}
+        self._declare_roles(variables)
+
+    def _declare_roles(self, variables: Variables) -> None:
+        plant = variables.state_indices[: self.plant_size]
+        timed = range(plant.stop + (self.time is not None))
+        self.memory = range(timed.stop, timed.stop + self.memory_size)
         self.states = Role(plant, "in terms of the states")
         self.inputs = Role(variables.input_indices, "in terms of the inputs")
-        self.modes = {self.indices[fold(name)]: mode for name, mode in self.mode_values.items()}
         hybrid = {*variables.state_indices, *variables.mode_indices}
         self.hybrid = Role(hybrid, "in terms of the states" + (" and modes" if variables.modes else ""))
         self.plant = replace(self.hybrid, allowed={*plant, *variables.mode_indices})
         self.region = replace(self.hybrid, timed=True)
         self.input_set = Role({*variables.input_indices, *variables.mode_indices}, self.inputs.description)
-        self.law = Role(hybrid, self.hybrid.description, calls=True, of_readings=True)
-        in_switch = {*hybrid, *variables.disturbance_indices, *variables.cell_parameter_indices}
+        names = variables.names
+        constant = {i for i in variables.disturbance_indices if fold(names[i]) in self.uncertain}
+        varying = {i for i in variables.disturbance_indices if i not in constant and "(" not in names[i]}
+        self.sensed = replace(self.plant, allowed={*self.plant.allowed, *varying, *variables.reading_indices})
+        flags = (i for i in variables.noise_indices if names[i].startswith("arrived("))
+        seen = {
+            *hybrid,
+            *flags,
+            *variables.reading_indices,
+            *(i for i in varying if fold(names[i]) in self.measured),
+        }
+        self.law = Role(seen, self.hybrid.description, calls=True, of_readings=True)
+        self.update = replace(self.law, allowed={*seen, *variables.input_indices})
+        in_output = {*timed, *variables.mode_indices, *constant}
+        self.output = Role(in_output, "in terms of the states, modes and parameters", calls=True)
+        in_switch = {*in_output, *variables.disturbance_indices, *variables.cell_parameter_indices}
         self.switch = Role(in_switch, "in terms of the states, modes and disturbances", calls=True)
         in_flow = {*in_switch, *variables.input_indices, *variables.coupling_indices}
-        in_coupling = {*variables.state_indices, *variables.other_indices}
+        in_coupling = {*plant, *variables.other_indices}
         self.coupling = Role(in_coupling, "in terms of the states and `other.NAME`", calls=True)
         self.flow = Role(in_flow, "in terms of the states and inputs", calls=True)
-        self.jump = Role(
-            {*in_flow, *variables.noise_indices}, "in terms of the cell's own variables", calls=True
-        )
-        self.anything = Role(range(len(variables.names)), "in terms of the variables")
+        in_jump = {*in_flow, *(i for i in variables.noise_indices if "(" not in names[i])}
+        self.jump = Role(in_jump, "in terms of the cell's own variables", calls=True)
+        self.anything = Role(range(len(names)), "in terms of the variables")
+
+    def arrival(self, name: str) -> str | None:
+        """The noise that `arrived(name)` stands for, or None if that reading always does."""
+        flag = f"arrived({fold(name)})"
+        if fold(name) not in self.arrivals and flag not in self.indices:
+            raise InputError(f"in `arrived`, {quoted(name)} is no sensor. Give it a `loss` under `sensors`.")
+        return self.arrivals.get(fold(name), flag) or None
 
     def named(self, name: str) -> tuple[int, ...]:
         """The variable of that name, or the entries of that vector; nothing for any other name."""
@@ -206,8 +238,14 @@ class Scope:
     def _kind(self, index: int) -> str:
         if index == self.time:
             return "the time"
+        if index in self.memory:
+            return "a memory of the controller"
         if index in self.variables.state_indices:
-            return "a state"
+            return "a state" if index in self.states.allowed else "a value that the loop keeps"
+        if index in self.variables.reading_indices:
+            return "a sensor's reading"
+        if self.variables.names[index].startswith("arrived("):
+            return "known only at a sample"
         if index in self.variables.mode_indices:
             return "a mode"
         if index in self.variables.coupling_indices:

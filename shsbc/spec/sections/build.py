@@ -9,6 +9,7 @@ from shsbc.model.box import LINE, Interval
 from shsbc.model.controller import Controller, Law
 from shsbc.model.problem import Claim, Degrees, Leaving, Problem
 from shsbc.model.rational import ONE, ZERO, Rational, to_text
+from shsbc.model.sampling import Memory
 from shsbc.spec import limits
 from shsbc.spec.checks.switching import check_switching
 from shsbc.spec.files.network import Origin
@@ -19,9 +20,11 @@ from shsbc.spec.sections.network import check_network, read_network
 from shsbc.spec.sections.plant import read_plant
 from shsbc.spec.sections.preferences import read_preferences
 from shsbc.spec.sections.reader import Reader
+from shsbc.spec.sections.sampling import Actuators, all_starts, check_samples, read_starts
 from shsbc.spec.sections.schema import CertificateSection, DegreesSection, SpecSection
-from shsbc.spec.sections.sets import read_set, read_sets
-from shsbc.spec.sections.uncertainty import check_sensors, read_uncertainty, seen_modes
+from shsbc.spec.sections.sensors import Sensors, check_sensors, seen_modes
+from shsbc.spec.sections.sets import read_inputs, read_set, read_sets
+from shsbc.spec.sections.uncertainty import read_disturbances
 from shsbc.spec.wording import MOST_NAMED, listed
 
 
@@ -31,10 +34,15 @@ def build(spec: SpecSection, reader: Reader, origins: Mapping[KeyPath, Origin]) 
         reader.mistakes.add((), "the system has no dynamics. Give a `flow`, a `jump` or both.")
     read_modes(spec, reader)
     reader.check_lets()
-    disturbances, sensors = read_uncertainty(spec, reader)
-    seen = seen_modes(spec, reader)
-    plant = read_plant(
-        spec, {*(reader.variables.state_indices if sensors is None else sensors), *seen}, reader
+    declared_sensors, declared_actuators = Sensors(spec, reader), Actuators(spec, reader)
+    sensors, errors = declared_sensors.read()
+    reader.last_readings = {i: own.last for i, own in (sensors or {}).items() if own.last is not None}
+    disturbances = dict(sorted((read_disturbances(spec, reader) | errors).items()))
+    plant, inputs = read_plant(spec, reader), read_inputs(spec.sets, reader)
+    sensors = sensors and {i: replace(own, reads=plant.outputs.get(i)) for i, own in sensors.items()}
+    actuators, memory = declared_actuators.read(inputs), read_starts(spec, reader)
+    starts = all_starts(memory, actuators, sensors) | (
+        {} if reader.scope.time is None else {reader.scope.time: ZERO}
     )
     problem = Problem(
         name=spec.name or "",
@@ -42,7 +50,7 @@ def build(spec: SpecSection, reader: Reader, origins: Mapping[KeyPath, Origin]) 
         flow=plant.flow,
         jump=plant.jump,
         timing=read_timing(spec, reader),
-        sets=read_sets(spec.sets, reader),
+        sets=read_sets(spec.sets, inputs, starts, reader),
         horizon=read_horizon(spec, reader),
         leaving=spec.leaving,
         feedback=spec.feedback,
@@ -54,9 +62,14 @@ def build(spec: SpecSection, reader: Reader, origins: Mapping[KeyPath, Origin]) 
         sensors=sensors,
         modes=reader.scope.modes,
         switches=plant.switches,
-        seen_modes=seen,
+        seen_modes=seen_modes(spec, reader),
         network=read_network(spec.network, plant.couplings, origins, reader) if spec.network else None,
         time=reader.scope.time,
+        memory={
+            i: Memory(start, plant.updates.get(i, reader.variables.variable(i)))
+            for i, start in memory.items()
+        },
+        actuators=actuators,
     )
     if spec.network:
         check_network(problem, reader)
@@ -72,6 +85,7 @@ def build(spec: SpecSection, reader: Reader, origins: Mapping[KeyPath, Origin]) 
     }
     problem = replace(problem, controller=Controller(**laws))
     check_sensors(problem, reader)
+    check_samples(problem, reader)
     if spec.preferences:
         problem = replace(problem, preferences=read_preferences(spec.preferences, problem, reader))
     if spec.certificate:

@@ -20,6 +20,8 @@ _KINDS = {
     "states": "a state",
     "time": "the time",
     "let": "a name in `let`",
+    "controller": "a memory",
+    "sensors": "a reading",
     "inputs": "an input",
     "jump": "a noise",
     "disturbances": "a disturbance",
@@ -55,6 +57,9 @@ def declarations(spec: SpecSection, mistakes: Mistakes) -> list[Declaration]:
         *(Declaration(("disturbances", name), name) for name in sorted(spec.disturbances)),
         *(Declaration(("modes", name), name) for name in sorted(spec.modes)),
     ]
+    memory, sensors = spec.controller.memory if spec.controller else {}, spec.sensors or {}
+    found += [Declaration(("controller", "memory", name), name) for name in sorted(memory)]
+    found += [Declaration(("sensors", n), n) for n in sorted(sensors) if sensors[n].reads is not None]
     for key in ("coupling", "parameters") if spec.network else ():
         found += [Declaration(("network", key, name), name) for name in sorted(getattr(spec.network, key))]
     if not any(each.path[0] == "states" for each in found):
@@ -127,7 +132,7 @@ def expanded(
                 mistakes.raise_any()
             taken[fold(entry)] = f"an entry of {quoted(each.name)}"
     noises, disturbances = (tuple(sorted(names[key])) for key in ("jump", "disturbances"))
-    names["states"] += names["time"]
+    names["states"] += names["time"] + sorted(names["controller"])
     states, inputs, modes = (tuple(names[key]) for key in ("states", "inputs", "modes"))
     couplings, per_cell = (
         tuple(each.name for each in declared if each.path[:2] == ("network", key))
@@ -137,7 +142,10 @@ def expanded(
     for each in declared if couplings else ():
         if each.path[0] == "states" and each.name in vectors:
             vectors[OTHER + each.name] = [OTHER + entry for entry in vectors[each.name]]
-    return Variables(states, inputs, noises, disturbances, (), modes, couplings, others, per_cell), vectors
+    readings = tuple(sorted(names["sensors"]))
+    return Variables(
+        states, inputs, noises, disturbances, (), modes, couplings, others, per_cell, readings
+    ), vectors
 
 
 def _require_few(count: int, mistakes: Mistakes) -> None:

@@ -91,7 +91,7 @@ def _switch(path: KeyPath, section: SwitchSection, spec: SpecSection, reader: Re
     given = {
         Trigger.RATE: section.rate is not None,
         Trigger.PROBABILITY: section.probability is not None,
-        Trigger.FREE: _is_free((*path, "free"), section.free, reader),
+        Trigger.FREE: bool(reader.flag((*path, "free"), section.free)),
     }
     triggers = [trigger for trigger, present in given.items() if present]
     if len(triggers) > 1:
@@ -109,13 +109,6 @@ def _switch(path: KeyPath, section: SwitchSection, spec: SpecSection, reader: Re
         mistakes.discard((*path, "probability"), cause)
     assigns = _assigns((*path, "set"), section.set, reader)
     return Switch(Set(()), assigns, triggers[0] if triggers else Trigger.FORCED, rate, probability)
-
-
-def _is_free(path: KeyPath, value: Any, reader: Reader) -> bool:
-    word = "false" if value is None else str(value).lower()
-    if word not in ("true", "false"):
-        reader.mistakes.discard(path, f"expected `true` or `false`, found {kind_of(value)}.")
-    return word == "true"
 
 
 def _assigns(path: KeyPath, entries: dict[str, Any], reader: Reader) -> dict[int, Polynomial]:

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from shsbc.errors import InputError
 from shsbc.model.calls import Calls, reached
 from shsbc.model.controller import Law
 from shsbc.model.dynamics import Flow, Jump
 from shsbc.model.network import Coupling
+from shsbc.model.polynomial import Polynomial
 from shsbc.model.switches import Switch
 from shsbc.spec import limits
 from shsbc.spec.expressions.calls import SPARE, Arrangement, NoRoom
@@ -21,16 +22,21 @@ from shsbc.spec.sections.dynamics import read_flow, read_jump
 from shsbc.spec.sections.modes import read_switches, with_guards
 from shsbc.spec.sections.network import read_couplings
 from shsbc.spec.sections.reader import Reader
+from shsbc.spec.sections.sampling import read_updates
 from shsbc.spec.sections.schema import SpecSection
+from shsbc.spec.sections.sensors import read_outputs
 from shsbc.spec.sections.set_forms import SetReader, key_indices
-from shsbc.spec.wording import MOST_NAMED, listed, quoted
+from shsbc.spec.wording import quoted
 
 # A ring cannot grow, so the reading starts again with more spare variables. Each makes arithmetic slower.
 ROOMS = (0, 16, 128)
 
 
 class Plant(NamedTuple):
-    """`laws` has those of the `flow` and of the `jump`, not yet clipped to the inputs' box."""
+    """`laws` has those of the `flow` and of the `jump`, not yet clipped to the inputs' box.
+
+    `outputs` are what the named sensors read, and `updates` those of the memory.
+    """
 
     flow: Flow | None
     jump: Jump | None
@@ -38,14 +44,17 @@ class Plant(NamedTuple):
     calls: Calls
     switches: tuple[Switch, ...]
     couplings: dict[int, Coupling]
+    outputs: dict[int, Polynomial]
+    updates: dict[int, Polynomial]
 
 
-def read_plant(spec: SpecSection, measured: Collection[int], reader: Reader) -> Plant:
+def read_plant(spec: SpecSection, reader: Reader) -> Plant:
     """Afterwards the reader's variables are the problem's."""
-    flow, jump, laws, found, switches, couplings = _read_with_room(spec, measured, reader)
+    flow, jump, laws, found, switches, couplings, outputs, updates = _read_with_room(spec, reader)
     polynomials = [p for dynamics in (flow, jump, *switches) if dynamics for p in dynamics.polynomials]
     polynomials += [law.polynomial for given in laws.values() for law in given.values()]
     polynomials += [coupling.term for coupling in couplings.values()]
+    polynomials += [*outputs.values(), *updates.values()]
     kept = reached(found, *polynomials).intersection(found) if found else set()
     kept |= {i for i in found if not found[i].of_readings and _of_time(found, i, reader)}
     final = Arrangement(reader.variables, reader.scope.calls, kept)
@@ -57,29 +66,35 @@ def read_plant(spec: SpecSection, measured: Collection[int], reader: Reader) -> 
     switches = with_guards(tuple(switch.mapped(final.moved) for switch in switches), spec, reader)
     flow, jump = flow and flow.mapped(final.moved), jump and jump.mapped(final.moved)
     couplings = {i: replace(each, term=final.moved(each.term)) for i, each in couplings.items()}
-    return Plant(flow, jump, laws, final.calls, switches, couplings)
+    outputs, updates = ({i: final.moved(p) for i, p in own.items()} for own in (outputs, updates))
+    return Plant(flow, jump, laws, final.calls, switches, couplings, outputs, updates)
 
 
-def _read_with_room(spec: SpecSection, measured: Collection[int], reader: Reader) -> Plant:
+def _read_with_room(spec: SpecSection, reader: Reader) -> Plant:
     notes, symbols = len(reader.notes), reader.scope.symbols_left
     for room in ROOMS:
         try:
-            return _read(spec, measured, reader, room)
+            return _read(spec, reader, room)
         except NoRoom:
             del reader.notes[notes:]
             reader.scope.symbols_left = symbols
-    return _read(spec, measured, reader, limits.CALLS)
+    return _read(spec, reader, limits.CALLS)
 
 
-def _read(spec: SpecSection, measured: Collection[int], reader: Reader, room: int) -> Plant:
+def _read(spec: SpecSection, reader: Reader, room: int) -> Plant:
     reader.declare(replace(reader.variables, calls=(SPARE,) * room))
     reader.read_derived(spec.parameters)
     flow = read_flow(spec.flow, reader) if spec.flow else None
     jump = read_jump(spec.jump, bool(flow), reader) if spec.jump else None
     _meet_calls_of_sets(spec, reader)
+    outputs, updates = read_outputs(spec, reader), read_updates(spec, reader)
+    sampled = (
+        *updates.values(),
+        *(reader.variables.variable(i) for key in spec.actuators for i in reader.scope.named(key)),
+    )
     laws = {
-        part: _read_laws(part, getattr(spec.controller, part, {}), dynamics, measured, reader)
-        for part, dynamics in (("flow", flow), ("jump", jump))
+        "flow": _read_laws("flow", spec, (*flow.polynomials, *sampled) if flow else (), reader),
+        "jump": _read_laws("jump", spec, (*jump.map, *(() if flow else sampled)) if jump else (), reader),
     }
     return Plant(
         flow,
@@ -88,6 +103,8 @@ def _read(spec: SpecSection, measured: Collection[int], reader: Reader, room: in
         reader.scope.calls.found,
         read_switches(spec, reader),
         read_couplings(spec.network, reader),
+        outputs,
+        updates,
     )
 
 
@@ -103,25 +120,22 @@ def _of_time(calls: Calls, index: int, reader: Reader) -> bool:
     return reached(calls, reader.variables.variable(index)) - calls.keys() == {reader.scope.time}
 
 
-def _read_laws(
-    part: str,
-    texts: Mapping[str, Any],
-    dynamics: Flow | Jump | None,
-    measured: Collection[int],
-    reader: Reader,
-) -> dict[int, Law]:
-    scope, names = reader.scope, reader.variables.names
+def _read_laws(part: str, spec: SpecSection, users: Sequence[Polynomial], reader: Reader) -> dict[int, Law]:
+    """A timed jump is no sample, so for a reading that can be lost it has the last one."""
+    scope, names, role = reader.scope, reader.variables.names, reader.scope.law
     laws: dict[int, Law] = {}
-    for name, text in texts.items():
+    last = reader.last_readings if part == "jump" and spec.flow else {}
+    if last:
+        role = replace(role, allowed={*role.allowed} - {*reader.variables.noise_indices})
+    scope.mixes |= {i: scope.algebra.variable(state) for i, state in last.items()}
+    for name, text in getattr(spec.controller, part, {}).items():
         with reader.mistakes.at("controller", part, name):
             indices = key_indices(name, scope, scope.inputs, laws)
-            given = Expression(text, scope, scope.law).laws(len(indices))
+            given = Expression(text, scope, role).laws(len(indices))
             laws |= zip(indices, given, strict=True)
-            seen = reached(scope.calls.found, *(law.polynomial for law in given))
-            if hidden := [names[i] for i in sorted(scope.hybrid.allowed) if i in seen and i not in measured]:
-                advice = "Add it to `sensors`, or leave it out of the law."
-                raise InputError(f"no sensor measures {listed(hidden[:MOST_NAMED])}. {advice}")
-    needed = reached(scope.calls.found, *dynamics.polynomials) if dynamics and laws else ()
+            reader.require_measured([law.polynomial for law in given], spec)
+    scope.mixes = {i: value for i, value in scope.mixes.items() if i not in last}
+    needed = reached(scope.calls.found, *users) if laws else ()
     for name in (names[i] for i in laws if i not in needed):
         reader.notes.append(f"controller.{part}.{name} is ignored: no {part} depends on {quoted(name)}.")
     return {i: laws[i] for i in sorted(laws) if i in needed}

@@ -12,6 +12,8 @@ from shsbc.spec.sections.reader import Reader
 from shsbc.spec.sections.schema import PreferencesSection
 from shsbc.spec.sections.set_forms import key_indices
 
+KINDS = ("memory", "table", "schedule")
+
 
 def read_preferences(section: PreferencesSection, problem: Problem, reader: Reader) -> Preferences:
     set_point = _numbers("set_point", section.set_point, reader.scope.states, "", reader)
@@ -29,7 +31,10 @@ def read_preferences(section: PreferencesSection, problem: Problem, reader: Read
             )
     if len(set_point) == len(problem.plant_states) and set_point in problem.sets.unsafe:
         reader.mistakes.add(("preferences", "set_point"), "this point is unsafe.")
-    return Preferences(set_point, max_gain)
+    kinds = {key: reader.flag(("preferences", key), getattr(section, key)) for key in KINDS}
+    for key in (key for key, allowed in kinds.items() if allowed is not None and not searched):
+        reader.notes.append(f"preferences.{key} is ignored: no controller is searched for.")
+    return Preferences(set_point, max_gain, **kinds)
 
 
 def _numbers(

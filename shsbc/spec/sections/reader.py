@@ -2,40 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from itertools import compress
 from typing import Any
 
 from shsbc.errors import InputError
+from shsbc.model.calls import reached
 from shsbc.model.modes import choices
 from shsbc.model.polynomial import Polynomial, Variables, constant_term, used
 from shsbc.model.rational import Rational, to_text
 from shsbc.model.sets import Cell, Set
 from shsbc.spec import limits
 from shsbc.spec.checks.elimination import provably_empty
+from shsbc.spec.expressions.calls import SPARE
 from shsbc.spec.expressions.expression import Expression
 from shsbc.spec.expressions.functions import CALLABLE
 from shsbc.spec.expressions.matrices import shape_text
 from shsbc.spec.expressions.parser import Parser
 from shsbc.spec.expressions.scope import INFINITIES, Role, Scope
-from shsbc.spec.mistakes import KeyPath, Mistakes, dotted
+from shsbc.spec.mistakes import AlreadyReported, KeyPath, Mistakes, dotted
 from shsbc.spec.sections.declarations import Declaration, declarations, expanded
 from shsbc.spec.sections.schema import SpecSection
 from shsbc.spec.sections.set_forms import SetReader, key_indices
 from shsbc.spec.text.document import texts_in
 from shsbc.spec.text.numbers import CONSTANTS
 from shsbc.spec.text.tokens import symbols_in
-from shsbc.spec.wording import MOST_NAMED, fold, listed, quoted, shortened
+from shsbc.spec.wording import MOST_NAMED, fold, kind_of, listed, quoted, shortened
 
 
 class Reader:
-    """`covariances` has the matrix of each correlated noise, which also gives its size."""
+    """`covariances` has the matrix of each correlated noise, which also gives its size.
+
+    `last_readings` has, for each reading that can be lost, the state that keeps the last one.
+    """
 
     def __init__(self, spec: SpecSection, mistakes: Mistakes, settled: frozenset[str]):
         self.mistakes = mistakes
         self.notes: list[str] = []
+        self.last_readings: dict[int, int] = {}
         self.covariances: dict[str, list[list[Rational]]] = {}
         declared = declarations(spec, mistakes)
         # Sizes may depend on parameters, so those are read while each vector is still one name.
@@ -50,8 +57,62 @@ class Reader:
         self.scope.uncertain = {fold(each.name) for each in declared if each.uncertain}
         self._derived: list[str] = []
         self._read_parameters(spec.parameters)
-        variables, self._vectors = expanded(declared, self._sizes(spec, declared), mistakes)
+        self._spec, self._taken, sizes = spec, set[str](), self._sizes(spec, declared)
+        self._expand(declared, sizes)
+        if outputs := self._output_sizes(spec, declared):
+            self._expand(declared, sizes | outputs)
+
+    def _expand(self, declared: list[Declaration], sizes: Mapping[str, int]) -> None:
+        def count(key: str) -> int:
+            return sum(sizes.get(each.name, 1) for each in declared if each.path[0] == key)
+
+        variables, self._vectors = expanded(declared, sizes, self.mistakes)
+        self.scope.plant_size, self.scope.memory_size = count("states"), count("controller")
         self.declare(variables)
+
+    def _output_sizes(self, spec: SpecSection, declared: list[Declaration]) -> dict[str, int]:
+        """Those of the sensors that read a vector, which only reading it shows."""
+        sensors, sizes, variables = spec.sensors or {}, {}, self.variables
+        if names := [each.name for each in declared if each.path[0] == "sensors"]:
+            self.declare(replace(variables, calls=(SPARE,) * limits.CALLS))
+            self.read_derived(spec.parameters)
+            anything = replace(self.scope.anything, calls=True)
+            for name in names:
+                with suppress(InputError, AlreadyReported):  # It is read again, and judged then.
+                    sizes[name] = len(Expression(sensors[name].reads, self.scope, anything).matrix())
+            self.declare(variables)
+        return {name: size for name, size in sizes.items() if size > 1}
+
+    def unused_name(self, wanted: str) -> str:
+        """For a state that the loop adds."""
+        labels = {fold(label) for mode in self.scope.mode_values.values() for label in mode.labels}
+        while self.scope.declares(wanted) or fold(wanted) in self._taken | labels:
+            wanted += "_"
+        self._taken.add(fold(wanted))
+        return wanted
+
+    def key_of(self, variable: int, section: str) -> str:
+        """The key under which the section names a variable, or its vector."""
+        return next(key for key in getattr(self._spec, section) if variable in self.scope.named(key))
+
+    def require_measured(self, polynomials: Sequence[Polynomial], spec: SpecSection) -> None:
+        """A controller sees the memory and the time, and all states or else those with a sensor."""
+        scope, names = self.scope, self.variables.names
+        seen = (
+            {i for key in spec.sensors or () for i in scope.named(key)}
+            if spec.sensors is not None
+            else {*scope.states.allowed}
+        )
+        seen |= {*range(len(scope.states.allowed), scope.memory.stop), *self.last_readings.values()}
+        read = reached(scope.calls.found, *polynomials)
+        if hidden := [names[i] for i in sorted(scope.hybrid.allowed) if i in read and i not in seen]:
+            advice = "Add it to `sensors`, or leave it out of the law."
+            raise InputError(f"no sensor measures {listed(hidden[:MOST_NAMED])}. {advice}")
+
+    def flag(self, path: KeyPath, value: Any) -> bool | None:
+        if value is not None and str(value).lower() not in ("true", "false"):
+            self.mistakes.discard(path, f"expected `true` or `false`, found {kind_of(value)}.")
+        return None if value is None else str(value).lower() == "true"
 
     def declare(self, variables: Variables) -> None:
         self.variables = variables
@@ -123,6 +184,12 @@ class Reader:
             noise = spec.jump.noise[name] if spec.jump and path[0] == "jump" else None
             if size is not None:
                 sizes[name] = self.whole((*path, "size") if noise else path, size, 1, limits.VARIABLES)
+            if path[0] == "controller" and spec.controller:
+                with self.mistakes.at(*path):
+                    rows = len(Expression(spec.controller.memory[name], self.scope).matrix())
+                    sizes |= (
+                        {name: rows} if rows > 1 or isinstance(spec.controller.memory[name], list) else {}
+                    )
             if noise and noise.normal and noise.normal.covariance is not None:
                 stated, sizes[name] = sizes.get(name), None
                 with self.mistakes.at(*path, "normal", "covariance"):

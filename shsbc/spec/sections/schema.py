@@ -96,6 +96,7 @@ SET_SCHEMA = {
             "additionalProperties": {
                 "anyOf": [
                     _NUMBER_OR_TEXT,
+                    {"type": "object", "properties": {"values": {"oneOf": _VALUE}}, "maxProperties": 1},
                     {"type": "array", "items": {"oneOf": _VALUE}, "minItems": 2, "maxItems": 2},
                     {"type": "array", "items": _COLUMN | {"minItems": 2, "maxItems": 2}, "minItems": 2},
                 ]
@@ -170,7 +171,20 @@ class NoiseSection(Section):
     )
 
 
-class SensorSection(Section):
+class LinkSection(Section):
+    loss: Scalar | None = Field(
+        None, description="The chance that a value is lost. The last one then stands."
+    )
+    lost_with: Scalar | None = Field(None, description="Another of its kind, in whose packet it travels.")
+    start: Value = Field(None, description="What stands until the first value has arrived.")
+
+
+class ActuatorSection(LinkSection):
+    delay: Scalar | None = Field(None, description="The input acts this many samples after it is computed.")
+
+
+class SensorSection(LinkSection):
+    reads: Value = Field(None, description="For a new name, the expression in the states that it reads.")
     error: Value = Field(None, description="The most that a reading is off by.")
     noise: NoiseSection | None = Field(None, description="Noise that is added afresh to each reading.")
 
@@ -241,6 +255,8 @@ class DegreesSection(Section):
 
 
 class ControllerSection(Section):
+    memory: Vector = Field({}, description="Name → its value at the start.")
+    update: Vector = Field({}, description="Memory → its next value, from the readings, memory and inputs.")
     flow: Vector = Field({}, description="Input → its law in the flow: an expression in the measured states.")
     jump: Vector = Field({}, description="Input → its law at a jump: an expression in the measured states.")
 
@@ -248,6 +264,9 @@ class ControllerSection(Section):
 class PreferencesSection(Section):
     set_point: Vector = Field({}, description="State → where a searched controller should hold it.")
     max_gain: Vector = Field({}, description="Input → the most that it may change for a unit of any state.")
+    memory: Flag = Field(None, description="Whether it may have memory. By default, if formulas fall short.")
+    table: Flag = Field(None, description="Whether it may be a table. By default, if formulas fall short.")
+    schedule: Flag = Field(None, description="Whether it may follow a plan in time. By default, likewise.")
 
 
 class CertificateSection(Section):
@@ -287,7 +306,10 @@ class SpecSection(Section):
     )
     network: NetworkSection | None = Field(None, description="Many coupled cells. The rest describes one.")
     sensors: dict[str, SensorSection] | None = Field(
-        None, description="State → {}, {error} or {noise}; mode → {}. Controllers see only these readings."
+        None, description="State, disturbance, mode or new name → its faults. Controllers see only these."
+    )
+    actuators: dict[str, ActuatorSection] = Field(
+        {}, description="Input → its delay, and its chance of loss."
     )
     flow: FlowSection | None = Field(None, description="How the state moves in continuous time.")
     jump: JumpSection | None = Field(

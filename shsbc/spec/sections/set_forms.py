@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from itertools import product
+from math import prod
 from typing import Any
 
 from shsbc.errors import InputError
 from shsbc.model.box import LINE, Interval, lower_bound
 from shsbc.model.modes import choices
-from shsbc.model.polynomial import Polynomial, Variables, degree, evaluate, expression, used
-from shsbc.model.rational import to_text
+from shsbc.model.polynomial import Polynomial, Variables, constant_term, degree, evaluate, expression, used
+from shsbc.model.rational import Rational, to_text
 from shsbc.model.sets import Cell, Set
 from shsbc.model.switches import Mode
 from shsbc.spec import limits
@@ -63,7 +65,13 @@ class SetReader:
         self.parts.append((path, data))
         if len(self._cells) == limits.CELLS:
             raise InputError(f"the union has more than the limit of {limits.CELLS} parts.")
-        if isinstance(data, dict):
+        if (
+            isinstance(data, dict)
+            and self._role is self._scope.input_set
+            and any(map(_values_key, data.values()))
+        ):
+            self._add_values(data, path)
+        elif isinstance(data, dict):
             moving = {name: ends for name, ends in data.items() if self._moves(ends)}
             box = self._box({name: ends for name, ends in data.items() if name not in moving}, path)
             self._cells.append(Cell.of(self._scope.variables.ring, self._moving_sides(moving, path), box))
@@ -108,6 +116,29 @@ class SetReader:
                     known = listed(map(mode.name, mode.values[:10]))
                     raise InputError(f"this holds no value of {quoted(name)}, which has {known}.")
         return box
+
+    def _add_values(self, data: dict[str, Any], path: KeyPath) -> None:
+        """A box for each choice among the values that some inputs list."""
+        scope = self._scope
+        box = self._box({name: ends for name, ends in data.items() if not _values_key(ends)}, path)
+        options: dict[int, list[Rational]] = {}
+        for name, ends in data.items():
+            if key := _values_key(ends):
+                with self._mistakes.at(*path, name):
+                    rows = Expression(ends[key], scope).matrix()
+                    if len(rows[0]) > 1:
+                        raise InputError(
+                            "expected a list of numbers, such as [0, 1], found a matrix or a row."
+                        )
+                    values = sorted({constant_term(row[0]) for row in rows})
+                    options |= dict.fromkeys(key_indices(name, scope, self._role, {*box, *options}), values)
+        if len(self._cells) + prod(map(len, options.values())) > limits.CELLS:
+            raise InputError(f"the inputs have more than the limit of {limits.CELLS} combinations of values.")
+        order, part = sorted(options), self.parts.pop()
+        for chosen in product(*map(options.__getitem__, order)):
+            self.parts.append(part)
+            points = {i: Interval(value, value) for i, value in zip(order, chosen, strict=True)}
+            self._cells.append(Cell.of(scope.variables.ring, box=box | points))
 
     def _moves(self, ends: Any) -> bool:
         scope = self._scope
@@ -174,6 +205,12 @@ class SetReader:
         if self._terms > limits.SET_TERMS:
             raise InputError(f"the set expands to more than the limit of {limits.SET_TERMS:,} terms.")
         return cuts
+
+
+def _values_key(ends: Any) -> str | None:
+    """`values` in the file's spelling, if that is the only key."""
+    keys = list(ends) if isinstance(ends, dict) else []
+    return keys[0] if len(keys) == 1 and keys[0].lower() == "values" else None
 
 
 def _advice(items: list[Any] | str, i: int) -> str:

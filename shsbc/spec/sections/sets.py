@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 from shsbc.errors import InputError
 from shsbc.model.box import LINE, Interval
 from shsbc.model.modes import mentioned, section
 from shsbc.model.problem import Sets
-from shsbc.model.rational import ZERO
+from shsbc.model.rational import ZERO, Rational, to_text
 from shsbc.model.sets import Cell, Set
 from shsbc.spec.checks.elimination import enclosed
 from shsbc.spec.checks.initial import check_initial
@@ -18,6 +19,7 @@ from shsbc.spec.mistakes import KeyPath
 from shsbc.spec.sections.reader import Reader
 from shsbc.spec.sections.schema import SetsSection
 from shsbc.spec.sections.set_forms import complement
+from shsbc.spec.wording import quoted
 
 
 def read_set(path: KeyPath, data: Any, role: Role, reader: Reader) -> Set | None:
@@ -28,21 +30,26 @@ def read_set(path: KeyPath, data: Any, role: Role, reader: Reader) -> Set | None
     return Set(tuple(enclosed(cell, continuous) for cell in found.cells))
 
 
-def read_sets(sets: SetsSection, reader: Reader) -> Sets:
-    def read(key: str, role: Role = reader.scope.region) -> Set | None:
-        return read_set(("sets", key), getattr(sets, key), role, reader)
-
-    state = Set.from_box(reader.variables.ring, {}) if sets.state is None else read("state")
-    initial = _read_initial(sets, reader)
-    if sets.initial is None:  # It is read all the same, for the message.
-        reader.set(("sets", "initial"), None, reader.scope.hybrid)
-    unsafe, outside = read("unsafe"), _read_outside(sets, reader)
-    inputs = read("input", reader.scope.input_set)
+def read_inputs(sets: SetsSection, reader: Reader) -> Set | None:
+    inputs = read_set(("sets", "input"), sets.input, reader.scope.input_set, reader)
     if inputs and inputs != inputs.closed:
         reader.notes.append(
             "sets.input is closed, so an input may take a limit that is written with `<` or `>`."
         )
-        inputs = inputs.closed
+    return inputs and inputs.closed
+
+
+def read_sets(sets: SetsSection, inputs: Set | None, starts: Mapping[int, Rational], reader: Reader) -> Sets:
+    """`starts` are those of the states that are not the plant's."""
+
+    def read(key: str, role: Role = reader.scope.region) -> Set | None:
+        return read_set(("sets", key), getattr(sets, key), role, reader)
+
+    state = Set.from_box(reader.variables.ring, {}) if sets.state is None else read("state")
+    initial = _read_initial(sets, starts, reader)
+    if sets.initial is None:  # It is read all the same, for the message.
+        reader.set(("sets", "initial"), None, reader.scope.hybrid)
+    unsafe, outside = read("unsafe"), _read_outside(sets, reader)
     if initial:
         with reader.mistakes.at("sets", "initial"):
             others = (state, unsafe, outside)
@@ -58,19 +65,23 @@ def read_sets(sets: SetsSection, reader: Reader) -> Sets:
     return Sets(state or nothing, initial or nothing, failing, inputs, read("goal"), read("final"))
 
 
-def _read_initial(sets: SetsSection, reader: Reader) -> Set | None:
-    """There the time is 0, so its functions are constants."""
-    scope, time = reader.scope, reader.scope.time
-    if time is None:
-        return read_set(("sets", "initial"), sets.initial, scope.hybrid, reader)
-    scope.mixes[time] = scope.algebra.constant(ZERO)
+def _read_initial(sets: SetsSection, starts: Mapping[int, Rational], reader: Reader) -> Set | None:
+    """There the time is 0, so its functions are constants. The memory is too."""
+    scope = reader.scope
+    scope.mixes |= {i: scope.algebra.constant(value) for i, value in starts.items()}
     found = read_set(("sets", "initial"), sets.initial, scope.hybrid, reader)
-    del scope.mixes[time]
-    if found and any(ZERO not in cell.box.get(time, LINE) for cell in found.cells):
-        reader.mistakes.discard(("sets", "initial", scope.time_name), "the time starts at 0. Remove this.")
-        return None
-    start = Cell.of(reader.variables.ring, box={time: Interval(ZERO, ZERO)})
-    return found and Set(tuple((cell & start).strictly(cell.strict) for cell in found.cells))
+    scope.mixes = {i: value for i, value in scope.mixes.items() if i not in starts}
+    if found is None or not starts:
+        return found
+    for i, value in starts.items():
+        if any(value not in cell.box.get(i, LINE) for cell in found.cells):
+            name = reader.variables.names[i]
+            reader.mistakes.discard(
+                ("sets", "initial", name), f"{quoted(name)} starts at {to_text(value)}. Remove this."
+            )
+            return None
+    start = Cell.of(reader.variables.ring, box={i: Interval(value, value) for i, value in starts.items()})
+    return Set(tuple((cell & start).strictly(cell.strict) for cell in found.cells))
 
 
 def _at_the_start(region: Set | None, reader: Reader) -> Set | None:
