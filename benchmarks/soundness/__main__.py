@@ -31,6 +31,8 @@ class Group(NamedTuple):
     one_in: int
     # The seeds take these barrier degrees in turn. A fault hides under a loose bound, so most are high.
     degrees: tuple[int | None, ...]
+    # The best proof after this many seconds is the one that is tested.
+    seconds: int = 60
 
 
 # By the option that says how many there are.
@@ -42,10 +44,8 @@ GROUPS = {
     "goals": Group("Goals", goal_against_grid, 5, (None, 8, 10, 12, 10)),
     "modes": Group("Modes", modes_against_grid, 5, (None, 8, None, 10)),
     "networks": Group("Networks", network_against_grid, 10, (None, 8, 10, None, 12)),
-    "tubes": Group("Tubes", tube_against_grid, 10, (None,)),
+    "tubes": Group("Tubes", tube_against_grid, 10, (None,), seconds=3),
 }
-# The best proof after this many seconds is the one that is tested.
-SECONDS = 60
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -65,10 +65,10 @@ def main(arguments: list[str] | None = None) -> int:
         parser.error("--cores must be at least 1")
     results: dict[str, list[Trial]] = {}
     with ProcessPoolExecutor(options.cores, get_context("spawn")) as pool:
-        for (title, run, _, degrees), count in counts.items():
+        for (title, run, _, degrees, seconds), count in counts.items():
             seeds = range(options.first, options.first + count)
             chosen = [degrees[seed % len(degrees)] for seed in seeds]
-            for trial in pool.map(partial(on_one_core, time_limit=SECONDS), [run] * count, seeds, chosen):
+            for trial in pool.map(partial(on_one_core, time_limit=seconds), [run] * count, seeds, chosen):
                 print(_line(trial), flush=True)
                 results.setdefault(title, []).append(trial)
     passed = [summarise(title, trials) for title, trials in results.items()]

@@ -20,6 +20,8 @@ CLASSES = tuple(
 RISKS = (1e-9, 0.01)
 # The shares that are kept of a plain plant's curvature, of its input's effect, and of what is unknown.
 BEND, STEERING, UNKNOWN = 0.1, 0.15, 0.25
+# A flow has at least this noise. With less, the grid would add a diffusion of its own.
+LEAST_LEVEL = 0.06
 
 
 def for_a_tube(seed: int) -> Case:
@@ -34,9 +36,10 @@ class TubeDraw(PlantDraw):
     events = (0,)
 
     def __init__(self, seed: int, level: float) -> None:
-        super().__init__(seed, level)
+        kind, self.ending, control = CLASSES[seed % len(CLASSES)]
+        super().__init__(seed, level if kind == "jump" else max(level, LEAST_LEVEL))
         self.spec |= {"name": f"tube-{seed}", "family": "tube"}
-        self.kind, self.ending, self.control = CLASSES[seed % len(CLASSES)]
+        self.kind, self.control = kind, control
         self.weight *= BEND
         self.push *= UNKNOWN
         self.error *= UNKNOWN
@@ -61,7 +64,9 @@ class TubeDraw(PlantDraw):
     def horizon(self, timing: Timing | None) -> dict[str, Any]:
         if timing is None:
             return (
-                {"steps": self.random.randint(1, 3)} if self.kind == "jump" else {"time": self.number(0.2, 0.5)}
+                {"steps": self.random.randint(1, 3)}
+                if self.kind == "jump"
+                else {"time": self.number(0.2, 0.5)}
             )
         count = timing.q1 + self.random.randint(1, 3)
         return self.random.choice([{"steps": count}, {"time": round(count * timing.tau, 2)}])

@@ -171,6 +171,16 @@ def test_a_disturbance_may_turn_within_a_step(substeps, clear):
     assert (pushed(0.249), pushed(clear)) == (1, 0)
 
 
+def test_a_disturbance_may_do_worst_in_the_middle_of_a_step():
+    """At worst p − v is (s − s²)/2, which is 0 at both ends."""
+
+    def pushed(limit):
+        keys = {"flow": {"p": "v - 0.5", "v": "d"}, "disturbances": {"d": [-1, 1]}}
+        return risk(system({"time": 1}, {"unsafe": [f"p - v >= {limit}"]}, **keys))
+
+    assert (pushed(0.124), pushed(0.126)) == (1, 0)
+
+
 @pytest.mark.parametrize(("generators", "clear"), [(256, 4.1), (4, 5.5)])
 def test_a_disturbance_resonates_and_a_parameter_does_not(generators, clear):
     def swing(limit, **keys):
