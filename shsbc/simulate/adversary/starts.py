@@ -94,10 +94,8 @@ def given(system: System, start: Start) -> Array:
 
 
 def _named(system: System) -> dict[int, str]:
-    """The states that a start gives. The time and its signals always start alike."""
-    return {
-        i: name for i, name in enumerate(system.problem.variables.states) if i not in system.timeline.start
-    }
+    """The states that a start gives. The time, its signals and the kept states always start alike."""
+    return {i: name for i, name in enumerate(system.problem.variables.states) if i not in system.pinned}
 
 
 def _columns(system: System, start: Start) -> Array:
@@ -114,7 +112,7 @@ def _columns(system: System, start: Start) -> Array:
         if len(row) not in (1, system.cells):
             each = f", or one for each of the {system.cells:,} cells" if system.cells > 1 else ""
             raise InputError(f"The start has {len(row):,} values for {name}. Give one{each}.")
-    for i, value in system.timeline.start.items():
+    for i, value in system.pinned.items():
         rows.insert(i, np.array([value]))
     return np.array(np.broadcast_arrays(*rows))
 

@@ -32,6 +32,8 @@ DEVIATIONS = 2.0
 
 
 class Adversary:
+    """`once_a_sample` says that the unknowns which a sample reads also suit the step after it."""
+
     def __init__(self, system: System):
         self._system, self._plant = system, system.plant
         problem, variables = system.problem, system.problem.variables
@@ -41,6 +43,8 @@ class Adversary:
         self._varies = np.array(
             [not problem.disturbances[i].constant for i in variables.disturbance_indices], bool
         )
+        self._measured = np.isin(variables.disturbance_indices, [*(problem.sensors or ())])[:, None]
+        self.once_a_sample = problem.is_sampled and not (problem.kept_states or self._measured.any())
         self._times, self._responses = np.zeros(0), np.zeros(0)
         if system.field is not None and self._varies.any():
             from scipy.linalg import expm
@@ -104,7 +108,10 @@ class Adversary:
         return stance
 
     def in_flow(self, states: Array, stance: Array, inputs: Array | None = None) -> Array:
-        """The unknowns for the next step. Without `inputs`, the controller is about to read its sensors."""
+        """The unknowns for the next step. Without `inputs`, the controller is about to read its sensors.
+
+        A measured disturbance may change right after that, so it is then chosen for its reading alone.
+        """
         if np.isfinite(stance).all():
             return stance
         system, field, count = self._system, self._system.field, states.shape[1]
@@ -113,13 +120,13 @@ class Adversary:
         def danger(unknowns: Array) -> Array:
             copies = unknowns.shape[1] // count
             at, swinging = np.tile(states, copies), np.tile((stance == -np.inf).any(axis=0), copies)
-            held = (
-                system.held(at, unknowns)
-                if inputs is None
-                else np.vstack([np.tile(inputs, copies), unknowns])
-            )
-            point = field.point(at, held)
-            moves = self._responses @ field.mean_velocity(point)
+            if inputs is None:
+                updated, _, acting, _ = system.sampler.eventual(at, unknowns)
+                unknowns = np.where(self._measured, np.tile(unknowns[:, :count], copies), unknowns)
+            else:
+                updated, acting = at, np.tile(inputs, copies)
+            point = field.point(at, np.vstack([acting, unknowns]))
+            moves = self._responses @ field.mean_velocity(point) + (updated - at)
             move = np.where(swinging, moves[1], moves[0])
             usual = np.tile(move[:, :count], copies)
             ahead = at + usual * swinging
@@ -145,6 +152,9 @@ class Adversary:
                 system.danger(jump(at, jump.typical(side, count), unknowns)[0])
                 for side in (-DEVIATIONS, DEVIATIONS, 0)
             )
+            if jump.sampler.keeps:  # A sensor's error may do nothing in this step.
+                eventual = jump.sampler.eventual(at, unknowns)
+                mean = mean + system.danger(jump.after(eventual, jump.typical(0, count), unknowns))
             return np.asarray(np.fmin(low, high) + SHARE * mean)
 
         return self._chosen(stance, danger)

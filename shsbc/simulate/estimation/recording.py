@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from shsbc.model.controller import Controller
 from shsbc.model.numeric import Array
 from shsbc.model.problem import Problem
+from shsbc.model.sampling import Link
 from shsbc.simulate.adversary import starts
 from shsbc.simulate.adversary.unknowns import Adversary
 from shsbc.simulate.estimation.runs import plain_batch, run
@@ -20,6 +22,7 @@ from shsbc.simulate.step.integrator import integrator_of
 from shsbc.simulate.step.paths import Fates, Paths, clock
 from shsbc.simulate.step.sizes import Resolution
 from shsbc.simulate.system.arrays import Indices, Mask
+from shsbc.simulate.system.sampler import Sample
 from shsbc.simulate.system.system import System
 
 # A path has at least this many steps, so that its noise looks like noise.
@@ -56,14 +59,17 @@ class Path:
 
     Attributes:
         times: When each point was reached; the number of the step if the system only jumps.
-        states: One row a state, and then one for `time`. A jump, a switch or a Poisson event gives two
-            points at the same time.
-        inputs: One row an input: what the flow gets, or what the jump got at a point that a jump reached.
+        states: A row for each of `Variables.states`: the plant's, the time, and what the loop keeps.
+            A jump, a sample, a switch or a Poisson event gives two points at the same time.
+        inputs: One row an input: what was computed for the flow, or for the jump that reached the point.
         jumped: The points that a jump reached.
         modes: One row a mode, in the order of `Variables.modes`: its value at each point.
         arrived: Whether it entered the goal.
         cut_off: Whether it was given up, or still running when the simulation of `horizon: forever` ended.
         cells: The cells of a network. Its path has a bounded number of points, and one for each time.
+        acting: Like `inputs`, but what reaches the plant after the actuators' delays and losses.
+        lost: `Link.arrived` → the times of the samples at which that link lost its value. If the system
+            only jumps, the sample at k is that of the step to k + 1.
     """
 
     times: Array
@@ -76,6 +82,8 @@ class Path:
     arrived: bool = False
     cut_off: bool = False
     cells: Cells | None = None
+    acting: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    lost: dict[int, Array] = field(default_factory=dict)
 
 
 def sample_paths(
@@ -97,7 +105,7 @@ def sample_paths(
     points = points[:, np.arange(count) % points.shape[1]]
     refine = settings.refine * (ENDLESS_FINER if system.endless else 1)
     integrator = integrator_of(system, Resolution(refine, PICTURE_STEPS))
-    recorder = _NetworkRecorder(system) if system.couplings else _Recorder(system, points)
+    recorder = _NetworkRecorder(system) if system.couplings else _Recorder(system, points, problem.links)
     recorder.batch = batch = plain_batch(system, integrator, random, watch=recorder)
     schedules = np.resize(choices(system.problem, settings), count)
     if (adversary := Adversary(system)).has_choice:
@@ -112,8 +120,15 @@ def sample_paths(
 
 
 def _inputs(system: System, paths: Paths, chosen: Indices) -> Array:
-    inputs, unknowns = np.split(paths.held[:, chosen], [len(system.problem.variables.inputs)])
-    return inputs if system.problem.held_inputs else system.policy(paths.states[:, chosen], unknowns)
+    """Those that were computed, above those that act."""
+    acting, unknowns = np.split(paths.held[:, chosen], [len(system.problem.variables.inputs)])
+    if system.problem.held_inputs:
+        return np.vstack([paths.computed[:, chosen], acting])
+    return np.tile(system.policy(paths.states[:, chosen], unknowns), (2, 1))
+
+
+def _both(sample: Sample) -> Array:
+    return np.vstack([sample.inputs, sample.acting])
 
 
 def _times(system: System, paths: Paths, chosen: Indices) -> Array:
@@ -125,40 +140,51 @@ def _times(system: System, paths: Paths, chosen: Indices) -> Array:
 
 
 def _path(system: System, times: Array, rows: Array, fates: Fates, number: int) -> Path:
-    """`rows` are jumped, the states and the inputs."""
-    states, inputs = np.split(rows[1:], [len(system.units.scale)])
+    """`rows` are jumped, the states, the computed inputs and the acting ones."""
+    states, both = np.split(rows[1:], [len(system.units.scale)])
+    inputs, acting = np.split(both, 2)
     first_mode = len(states) - len(system.problem.modes)
     first_signal = first_mode - len(system.timeline.signals)
     states, _, modes = np.split(system.units.to_user(states), [first_signal, first_mode])
     failed, overflowed = bool(np.isfinite(fates.failed_at[number])), bool(fates.overflowed[number])
     cut_off = bool(fates.cut_off[number] or fates.given_up[number])
+    arrived = bool(fates.arrived[number])
     return Path(
-        times, states, inputs, rows[0] > 0, failed, overflowed, modes, bool(fates.arrived[number]), cut_off
+        times, states, inputs, rows[0] > 0, failed, overflowed, modes, arrived, cut_off, acting=acting
     )
 
 
 class _Recorder:
-    """Keeps columns of (path, time, jumped, states…, inputs…)."""
+    """Keeps columns of (path, time, jumped, states…, inputs…), and of (path, time) for each link's losses."""
 
     batch: Batch
 
-    def __init__(self, system: System, points: Array):
-        self._system, count = system, points.shape[1]
-        self._columns = [np.vstack([np.arange(count), np.zeros((2, count)), points, system.policy(points)])]
+    def __init__(self, system: System, points: Array, links: Sequence[Link]):
+        self._system, count, inputs = system, points.shape[1], _both(system.sampler(points))
+        self._columns = [np.vstack([np.arange(count), np.zeros((2, count)), points, inputs])]
+        self._losses = {link.arrived: [np.zeros((2, 0))] for link in links}
 
     def __call__(self, event: str, paths: Paths, chosen: Indices) -> None:
         if event == "frame":
             return
-        inputs = self.batch.jump_inputs if event == "jump" else _inputs(self._system, paths, chosen)
+        inputs = _both(self.batch.sample) if event == "jump" else _inputs(self._system, paths, chosen)
         times, jumped = _times(self._system, paths, chosen), np.full(chosen.size, event == "jump")
         self._columns.append(
             np.vstack([paths.number[chosen], times, jumped, paths.states[:, chosen], inputs])
         )
+        if self._losses and event == ("sample" if self._system.field else "jump"):
+            sampled = np.vstack([paths.number[chosen], times - jumped])
+            for losses, arrived in zip(
+                self._losses.values(), self.batch.sample.arrived.values(), strict=True
+            ):
+                losses.append(sampled[:, ~arrived])
 
     def path(self, number: int, fates: Fates) -> Path:
         self._columns = [np.hstack(self._columns)]
         points = self._columns[0][:, self._columns[0][0] == number]
-        return _path(self._system, points[1], points[2:], fates, number)
+        self._losses = {link: [np.hstack(losses)] for link, losses in self._losses.items()}
+        lost = {link: losses[1, losses[0] == number] for link, (losses,) in self._losses.items()}
+        return replace(_path(self._system, points[1], points[2:], fates, number), lost=lost)
 
 
 class _NetworkRecorder:
@@ -178,7 +204,7 @@ class _NetworkRecorder:
         if event == "jump":
             some = np.isin(paths.number[chosen] % cells, self._kept)
             self._jumps |= zip(
-                paths.number[chosen[some]].tolist(), self.batch.jump_inputs.T[some], strict=True
+                paths.number[chosen[some]].tolist(), _both(self.batch.sample).T[some], strict=True
             )
         elif event == "frame":
             firsts = chosen[::cells]

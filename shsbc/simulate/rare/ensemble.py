@@ -175,5 +175,5 @@ class Ensemble:
 def _counts(system: System) -> bool:
     """Whether chance may move a state by a few fixed amounts."""
     noises = system.problem.jump.noise.values() if system.problem.jump else ()
-    drawn = any(rule.resets for rule in system.switches.drawn)
+    drawn = any(rule.resets for rule in system.switches.drawn) or bool(system.problem.links)
     return bool(system.field and system.field.resets) or drawn or any(isinstance(w, Discrete) for w in noises)

@@ -2,38 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from shsbc.model.barrier import Barrier
+from shsbc.model.noise import Noise
 from shsbc.model.numeric import Array, Evaluator
 from shsbc.model.polynomial import used
 from shsbc.model.problem import Leaving
 from shsbc.simulate.step.paths import Paths
 from shsbc.simulate.system.differences import linearised
-from shsbc.simulate.system.field import radius
-from shsbc.simulate.system.system import System
+from shsbc.simulate.system.field import Field, radius
+from shsbc.simulate.system.system import System, typical
 
 Guide = Callable[[Array], Array]
 """States in working coordinates → one or more rows of scores."""
 
-# With at most so many states, each is a guide too, both ways.
+# With at most so many states, each is a guide too, both ways. So is the memory, if it fits in.
 FEW_STATES = 2
 # The forecast looks ahead by these numbers of the slowest time constant, and by so many jumps.
 AHEAD, JUMPS_AHEAD = (1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1, 1.5, 2, 3), (1, 2, 3, 4, 6, 8, 12, 16)
+# From sample to sample it looks at most so many periods ahead. A mode that decays less in one stands still.
+MOST_PERIODS, STILL = 3_000, 1e-9
 
 
 def guides(system: System, barrier: Barrier | None = None) -> list[Guide]:
-    states = system.moving
-    scores: list[Guide] = [system.danger] if states > 1 or system.couplings else []
+    states, kept = system.moving, system.problem.kept_states
+    several = states + len(kept) > 1
+    scores: list[Guide] = [system.danger] if several or system.couplings else []
     if states <= FEW_STATES and not system.couplings:
-        signs = np.vstack([-np.eye(states), np.eye(states)])[_sides(system)]
-        scores.append(lambda at: signs @ at[:states])
-    if states > 1 and (forecast := _forecast(system)):
+        axes = [*range(states), *system.problem.memory]
+        axes = axes if len(axes) <= FEW_STATES else axes[:states]
+        signs = np.vstack([-np.eye(len(axes)), np.eye(len(axes))])[_sides(system)]
+        scores.append(lambda at: signs @ at[axes])
+    if several and (forecast := _forecast(system)):
         scores += [forecast] * (2 if states <= FEW_STATES else 1)
     if barrier is not None and used(barrier.polynomial, *barrier.exponents) <= {
         *range(states),
+        *kept,
         system.timeline.time,
     }:
         scores.append(_downhill(system, barrier))
@@ -43,7 +50,7 @@ def guides(system: System, barrier: Barrier | None = None) -> list[Guide]:
 def outlook(system: System, paths: Paths) -> list[Array]:
     """The states to score. After a noisy reading, also where the held inputs lead by the next one."""
     field = system.field
-    if field is None or not (system.problem.held_inputs and any(system.sensor_laws)):
+    if field is None or not (system.problem.held_inputs and any(system.sample_laws)):
         return [paths.states]
     point, left = field.point(paths.states, paths.held), paths.remaining
     time = left / (1 + left * radius(np.abs(field.jacobian(point)), float(system.problem.period)))
@@ -86,9 +93,9 @@ def _forecast(system: System) -> Guide | None:
     if system.problem.leaving is Leaving.UNSAFE:
         faces = np.vstack([faces, *system.outside.flat_faces])
     faces = faces[faces[:, :-1] @ system.middle[:, 0] + faces[:, -1] < 0]
-    rows = []
+    rows, moments = [], _sampled if system.sampler.keeps else _flowed if system.field else _jumped
     with np.errstate(all="ignore"):
-        for mean, covariance in _flowed(system) if system.field else _jumped(system):
+        for mean, covariance in moments(system):
             spread = np.sqrt(((faces[:, :-1] @ covariance) * faces[:, :-1]).sum(axis=1, keepdims=True))
             rows.append(-faces @ mean / spread)
     scores = np.vstack(rows)
@@ -103,18 +110,56 @@ def _flowed(system: System) -> list[tuple[Array, Array]]:
     field = system.field
     assert field is not None
     generator = _affine(system, lambda at: field.mean_velocity(field.point(at, system.held(at))))
-    point = field.point(system.middle, system.held(system.middle))
-    rates = field.event_rates * field.clocks(point)[:, 0]
-    kicks = [rate**0.5 * reset(point).T for rate, reset in zip(rates, field.resets, strict=True)]
-    noise = np.vstack([field.noise(point)[:, :, 0], *kicks])
     slowest = max(
         np.abs(np.linalg.eigvals(generator[: system.moving, : system.moving])).min(),
         AHEAD[-1] / (system.duration or 1),
     )
     tick = AHEAD[0] / slowest
     half = expm(generator * tick / 2)
-    spread = half[:-1, :-1] @ noise.T
+    spread = half[:-1, :-1] @ _noise(system, field).T
     return _repeated(half @ half, tick * spread @ spread.T, [round(time / AHEAD[0]) for time in AHEAD])
+
+
+def _sampled(system: System) -> list[tuple[Array, Array]]:
+    """The same from sample to sample, for a loop that keeps something between them."""
+    from scipy.linalg import expm
+
+    field, period, size = system.field, float(system.problem.period), len(system.middle)
+    assert field is not None
+    slope = system.jacobian_at_start(field)
+    response = expm(period * np.block([[slope, np.eye(size)], [np.zeros((size, 2 * size))]]))[:size, size:]
+
+    def moved(at: Array, noise: list[Array] | None = None) -> Array:
+        states, _, acting, _ = system.sampler(at, noise=noise)
+        held = np.vstack([acting, system.plant.middle + np.zeros(at.shape[1])])
+        return states + response @ field.mean_velocity(field.point(states, held))
+
+    step = _affine(system, moved)
+    step[-1, -1] = 1
+    read = _spread(system, system.sample_laws, moved)
+    spread = np.hstack([read, response @ _noise(system, field).T / period**0.5])
+    periods = min(system.duration / period, MOST_PERIODS)
+    decays = np.abs(np.log(np.abs(np.linalg.eigvals(step[:-1, :-1]))))
+    slowest = max(decays[decays > STILL].min(initial=1), AHEAD[-1] / max(periods, 1))
+    return _repeated(step, spread @ spread.T, [max(round(time / slowest), 1) for time in AHEAD])
+
+
+def _noise(system: System, field: Field) -> Array:
+    """At the start, a row for each Brownian motion, and one as strong for each kind of event."""
+    point = field.point(system.middle, system.held(system.middle))
+    rates = field.event_rates * field.clocks(point)[:, 0]
+    kicks = [rate**0.5 * reset(point).T for rate, reset in zip(rates, field.resets, strict=True)]
+    return np.vstack([field.noise(point)[:, :, 0], *kicks])
+
+
+def _spread(
+    system: System, laws: Sequence[Noise | None], move: Callable[[Array, list[Array]], Array]
+) -> Array:
+    """A column for each noise: what one standard deviation of it changes in a move from the start."""
+    usual, high = (np.array(typical(laws, system.plant, side, 1)).reshape(-1, 1) for side in (0, 1))
+    each = usual + np.hstack([np.zeros_like(usual), np.diagflat(high - usual)])
+    ends = move(np.tile(system.middle, each.shape[1]), list(each))
+    return ends[:, 1:] - ends[:, :1]
 
 
 def _jumped(system: System) -> list[tuple[Array, Array]]:
@@ -122,10 +167,7 @@ def _jumped(system: System) -> list[tuple[Array, Array]]:
     assert jump is not None
     step = _affine(system, lambda at: jump(at, jump.typical(0, at.shape[1]))[0])
     step[-1, -1] = 1
-    usual, high = (np.array(jump.typical(side, 1)).reshape(-1, 1) for side in (0, 1))
-    each = usual + np.hstack([np.zeros_like(usual), np.diagflat(high - usual)])
-    ends = jump(np.tile(system.middle, each.shape[1]), list(each))[0]
-    spread = ends[:, 1:] - ends[:, :1]
+    spread = _spread(system, jump.laws, lambda at, noise: jump(at, noise).states)
     return _repeated(step, spread @ spread.T, list(JUMPS_AHEAD))
 
 

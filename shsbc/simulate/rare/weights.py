@@ -53,7 +53,7 @@ class TailWeights:
         """How many draws with a tail each run has before its next step of the flow."""
         system, problem, cells = self._system, self._system.problem, self._system.cells
         switches = sum(is_seldom(min(r.probability, 1 - r.probability), cells) for r in system.switches.drawn)
-        readings = sum(map(bool, system.sensor_laws)) * bool(problem.held_inputs)
+        readings = sum(map(bool, system.sample_laws)) * problem.is_sampled
         noises = sum(map(bool, system.jump.laws)) if system.jump else 0
         may_jump = paths.counter >= (problem.gaps[0] if problem.gaps else 0)
         draws = paths.due(float(problem.period)) * (switches + readings + noises * may_jump)

@@ -30,6 +30,7 @@ from shsbc.simulate.step.sizes import POLE
 from shsbc.simulate.step.weights import Unweighted, Weights
 from shsbc.simulate.system.arrays import Counts, Indices, Mask
 from shsbc.simulate.system.functions import Undefined
+from shsbc.simulate.system.sampler import Sample
 from shsbc.simulate.system.switches import SwitchMap
 from shsbc.simulate.system.system import JumpMap, System
 
@@ -57,6 +58,7 @@ class Batch:
 
     paths: Paths
     judge: Judge
+    sample: Sample  # The last one, or the last jump, for the paths that the watcher hears of.
 
     def __init__(
         self,
@@ -79,7 +81,6 @@ class Batch:
         self._flow_meter, self._jump_meter = (meters.flow, meters.jump) if meters else (None, None)
         self._adversary, self._inputs = Adversary(system), len(system.problem.variables.inputs)
         self._planner = Planner(system)
-        self.jump_inputs = np.zeros(0)  # Those of the last jump.
         self._period = float(system.problem.period)
         self._rates = system.field.event_rates if system.field else np.zeros(0)
         self._bursts = np.zeros(0, np.int64)  # By path, the steps in a row that a switch ended at once.
@@ -139,6 +140,7 @@ class Batch:
             weight=np.ones(size),
             states=np.zeros_like(starts),
             held=held,
+            computed=np.zeros((self._inputs, size)),
             stance=stance,
             twin=starts[rows].copy(),
             twin_held=held[rows].copy(),
@@ -158,7 +160,7 @@ class Batch:
         )
 
     def _between_periods(self, due: Indices) -> None:
-        """Jump or not, then stop at the horizon or read the inputs for the next period."""
+        """Jump or not, then stop at the horizon or take the sample for the next period."""
         paths, system, problem = self.paths, self.system, self.system.problem
         if system.field is not None and problem.time is not None:
             for states in (paths.states, paths.twin) if paths.twinned else (paths.states,):
@@ -189,7 +191,7 @@ class Batch:
             for counts in (paths.counter, paths.periods, paths.moves):
                 counts[due] += 1
             paths.remaining[due] = self._period
-            if problem.held_inputs:
+            if problem.is_sampled:
                 self._sample(due)
             self._tell("sample", due)
 
@@ -201,10 +203,11 @@ class Batch:
         states, twin = paths.states.take(jumping, axis=1), paths.twin.take(jumping, axis=1)
         unknowns = self._adversary.at_jump(states, paths.stance.take(jumping, axis=1))
         noise = self._noise.values(jump.laws, jumping)
-        states, self.jump_inputs = jump(states, noise, unknowns, self._undefined(jumping))
+        self.sample = jump(states, noise, unknowns, self._undefined(jumping))
         if self._jump_meter:
-            self._jump_meter.add(self.jump_inputs, np.ones(jumping.size))
-        self._land(jumping, states, jump(twin, noise, unknowns)[0] if paths.twinned else twin, "jump")
+            self._jump_meter.add(self.sample.inputs, np.ones(jumping.size))
+        twin = jump(twin, noise, unknowns).states if paths.twinned else twin
+        self._land(jumping, self.sample.states, twin, "jump")
 
     def _draw(self, stepped: Indices) -> None:
         """The switches that have a probability."""
@@ -269,26 +272,26 @@ class Batch:
         return self.paths.states.take(chosen, axis=1), self.paths.held[self._inputs :].take(chosen, axis=1)
 
     def _sample(self, due: Indices) -> None:
-        """Read the sensors, and hold the inputs."""
+        """Run the controller, and hold the inputs that act. A set or a guard may mention its new memory."""
         paths, system = self.paths, self.system
-        states = paths.states.take(due, axis=1)
+        states, twin = paths.states.take(due, axis=1), paths.twin.take(due, axis=1)
         unknowns = self._adversary.in_flow(states, paths.stance.take(due, axis=1))
-        noise = self._noise.values(system.sensor_laws, due)
-        put(
-            paths.held,
-            due,
-            np.vstack([system.policy(states, unknowns, noise, self._undefined(due)), unknowns]),
-        )
+        noise = self._noise.values(system.sample_laws, due)
+        self.sample = sample = system.sampler(states, unknowns, noise, self._undefined(due))
+        put(paths.held, due, np.vstack([sample.acting, unknowns]))
+        put(paths.computed, due, sample.inputs)
         if paths.twinned:
-            inputs = system.policy(paths.twin.take(due, axis=1), unknowns, noise)
-            put(paths.twin_held, due, np.vstack([inputs, unknowns]))
+            twin, _, acting, _ = system.sampler(twin, unknowns, noise)
+            put(paths.twin_held, due, np.vstack([acting, unknowns]))
+        if system.sampler.keeps:
+            self._land(due, sample.states, twin)
 
     def _disturb(self) -> None:
         """Let the unknowns follow the state, where a sample has not just done so."""
         paths, count = self.paths, self._inputs
         if np.isfinite(paths.stance).all():
             return
-        if self.system.problem.held_inputs and (paths.remaining == self._period).all():
+        if self._adversary.once_a_sample and (paths.remaining == self._period).all():
             return
         paths.held[count:] = self._adversary.in_flow(paths.states, paths.stance, paths.held[:count])
         if paths.twinned:
@@ -330,7 +333,7 @@ class Batch:
         paths, field, start = self.paths, self.system.field, self.paths.states
         assert field is not None
         if self._flow_meter and self.system.problem.held_inputs:
-            self._flow_meter.add(paths.held[: self._inputs], step.length)
+            self._flow_meter.add(paths.computed, step.length)
         elif self._flow_meter:
             for states in (paths.states, step.states):
                 self._flow_meter.add(self.system.policy(states, paths.held[self._inputs :]), step.length / 2)

@@ -92,6 +92,8 @@ class ExactLinearStep:
             span, some = self._spans[k], np.flatnonzero(spans == k) if taken.size > 1 else slice(None)
             mean = span.mean @ z[:, :, some]
             ends[:, :, some] = mean + span.root @ random.standard_normal(mean.shape[1:])
+        kept = [*self._system.problem.kept_states]
+        ends[:, kept] = z[:, kept]  # A matrix exponential may round even what stands still.
         states, *twin = map(self._system.project, ends)
         length, met = np.minimum(self._lengths[spans], paths.remaining), np.zeros((len(z), spans.size), bool)
         return Step(states, twin[0] if twin else paths.twin, length, paths.stride, met, met)

@@ -11,7 +11,7 @@ from shsbc.simulate.system.system import System
 
 
 class Meter:
-    """The inputs of one controller, weighted by the time for which they act, or by 1 for a jump."""
+    """The inputs that one controller computes, weighted by the time that each stands, or by 1 for a jump."""
 
     def __init__(self, control: Control):
         self._control, self._weight = control, 0.0
@@ -39,7 +39,7 @@ class InputMeters:
     def __init__(self, system: System):
         self._problem = problem = system.problem
         self.flow = Meter(system.policy) if problem.flow_inputs else None
-        self.jump = Meter(system.jump.policy) if system.jump and problem.jump_inputs else None
+        self.jump = Meter(system.jump.sampler.policy) if system.jump and problem.jump_inputs else None
 
     @property
     def inputs(self) -> tuple[InputUse, ...]:

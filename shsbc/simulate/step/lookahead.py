@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from shsbc.model.calls import KINKED, Call, reached
+from shsbc.model.calls import KINKED, STEPPED, Call, reached
 from shsbc.model.numeric import Array, Evaluator
 from shsbc.model.polynomial import Polynomial
 from shsbc.simulate.system.field import TURNS, Field
@@ -86,7 +86,7 @@ class Lookahead:
 def _switching(call: Call) -> Polynomial:
     """What a kinked function's corners are values of."""
     first, *rest = call.arguments
-    return first - rest[0] if rest else first
+    return first - rest[0] if rest and call.function not in STEPPED else first
 
 
 def _corners(call: Call) -> list[float]:

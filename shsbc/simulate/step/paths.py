@@ -22,7 +22,8 @@ class Paths:
         number: The path's place in its batch, and so in the `Fates`.
         origin: The place of the run that it began as. Copies of a path share it.
         weight: The probability that its run stands for. It stays 1 in plain runs.
-        held: The inputs, and then the unknowns.
+        held: The inputs that act, and then the unknowns.
+        computed: The inputs that the last sample computed. A delay or a loss sets them apart from those.
         stance: What sets the unknowns. See `adversary/unknowns.py`.
         twin: A copy with the same noise whose numerical errors have the other sign. It may have no rows.
         rough: The states that have been rounded.
@@ -37,6 +38,7 @@ class Paths:
     weight: Array
     states: Array
     held: Array
+    computed: Array
     stance: Array
     twin: Array
     twin_held: Array

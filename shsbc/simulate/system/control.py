@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -32,9 +32,10 @@ class Control:
         unknowns: Array | None = None,
         noise: Sequence[Array] | None = None,
         undefined: Undefined | None = None,
+        sides: Mapping[int, Array] | None = None,
     ) -> Array:
         """`undefined` is for the points of real paths, and not those of a twin or a forecast."""
-        rows = self._functions(self._plant.rows(states, None, unknowns, noise))
+        rows = self._functions(self._plant.rows(states, None, unknowns, noise), sides=sides)
         if undefined:
             self._functions.require(rows, undefined)
         return np.asarray(np.minimum(np.maximum(self._raw(rows), self.low), self.high))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from shsbc.model.calls import reached
 from shsbc.model.controller import Laws
 from shsbc.model.dynamics import Flow, Poisson
 from shsbc.model.numeric import Array, Evaluator
@@ -14,7 +15,7 @@ from shsbc.model.polynomial import Polynomial, Variables, degree, terms, used
 from shsbc.simulate.system.affine import Vector, coefficients
 from shsbc.simulate.system.arrays import Mask
 from shsbc.simulate.system.control import Control
-from shsbc.simulate.system.functions import Functions, Plant
+from shsbc.simulate.system.functions import Functions, Plant, sloped
 
 # Noise that grows with the state at a slope s changes it at the rate s² per unit of time. It counts
 # several times over, because its errors show in the tails.
@@ -145,20 +146,19 @@ class Field:
             self.affine = coefficients(drift, [*range(states + self._inputs), *variables.disturbance_indices])
 
     def _chain(self, followed: Laws, lifted: Callable[[Polynomial], Polynomial]) -> None:
-        """The gradients of the controller's calls, of continuous inputs, and of other calls."""
+        """The gradients of the calls that no input enters, of continuous inputs, and of the other calls."""
         calls, variables = self._plant.calls, self._plant.variables
         gates = len(variables.names)
         ring = lifted(variables.constant(0)).context()
         slopes = {i: ring.gen(gates + self._inputs + k) for k, i in enumerate(self.functions.indices)}
-        read = [i for i in slopes if calls[i].of_readings]
+        read = [i for i in slopes if reached(calls, variables.variable(i)).isdisjoint(followed)]
         for i in (*read, *followed, *(i for i in slopes if i not in read)):
             if i in followed:
                 (gradient,) = self._jacobian([lifted(followed[i].polynomial)])
                 self._slopes[i] = [ring.gen(gates + i - self._states) * entry for entry in gradient]
                 continue
-            first, *rest = self._jacobian([lifted(argument) for argument in calls[i].arguments])
-            # The slopes of `min` and `max` add up to 1, and an exponent is constant.
-            second = rest[0] if rest else [ring.constant(0)] * self._states
+            flat = [ring.constant(0)] * self._states
+            first, second, *_ = *self._jacobian([*map(lifted, sloped(calls[i]))]), flat, flat
             self._slopes[i] = [slopes[i] * (a - b) + b for a, b in zip(first, second, strict=True)]
 
     def _jacobian(self, vector: Sequence[Polynomial]) -> list[list[Polynomial]]:

@@ -1,8 +1,8 @@
 """Rewrites a problem so that it has only states and unknowns.
 
-Each call in a set becomes a state after the time, a signal of `timeline.py`. Modes become the last states,
-and only switches move them. The play of the free switches, a cell's couplings and its parameters become the
-last unknowns, in that order.
+Each call in a set becomes a state after the problem's own, a signal of `timeline.py`. Modes become the last
+states, and only switches move them. The play of the free switches, a cell's couplings and its parameters
+become the last unknowns, in that order.
 """
 
 from __future__ import annotations
@@ -21,6 +21,7 @@ from shsbc.model.numeric import CallRows
 from shsbc.model.polynomial import Polynomial, Variables, substitute, used
 from shsbc.model.problem import Problem, Sets
 from shsbc.model.rational import ZERO, Rational, rational
+from shsbc.model.sampling import Link
 from shsbc.model.sets import Cell, Set
 from shsbc.model.switches import Mode, Trigger
 from shsbc.model.uncertainty import Disturbance, Sensor
@@ -44,9 +45,13 @@ def flattened(problem: Problem, controller: Controller) -> tuple[Problem, Contro
     def laws(given: Laws) -> Laws:
         return {place[i]: replace(law, polynomial=change(law.polynomial)) for i, law in given.items()}
 
+    def link(old: Link | None) -> Link | None:
+        return old and replace(old, arrived=place[old.arrived])
+
     def sensor(old: Sensor) -> Sensor:
         error, noise = (None if i is None else place[i] for i in (old.error, old.noise))
-        return Sensor(error, noise, old.law)
+        reads = None if old.reads is None else change(old.reads)
+        return replace(old, error=error, noise=noise, reads=reads, link=link(old.link))
 
     switches = (
         replace(
@@ -73,10 +78,12 @@ def flattened(problem: Problem, controller: Controller) -> tuple[Problem, Contro
             if i in place
         },
         disturbances=change.unknowns(),
-        sensors=problem.sensors and {i: sensor(each) for i, each in problem.sensors.items()},
+        sensors=problem.sensors and {place[i]: sensor(each) for i, each in problem.sensors.items()},
         modes={place[i]: mode for i, mode in problem.modes.items()},
         switches=tuple(switches),
         time=problem.time,
+        memory={i: replace(own, update=change(own.update)) for i, own in problem.memory.items()},
+        actuators={place[i]: replace(own, link=link(own.link)) for i, own in problem.actuators.items()},
     )
     signals = {state: place[call] for call, state in change.signals.items()}
     return flat, Controller(laws(controller.flow), laws(controller.jump)), signals
@@ -102,12 +109,13 @@ class _Change:
             old.noises,
             old.disturbances + free + old.couplings + old.cell_parameters,
             tuple(old.names[i] for i in calls),
+            readings=old.readings,
         )
         order = [
             *(*old.state_indices, *[None] * len(in_sets)),
             *(*old.mode_indices, *old.input_indices, *old.noise_indices),
             *(*old.disturbance_indices, *[None] * len(free)),
-            *(*old.coupling_indices, *old.cell_parameter_indices, *calls),
+            *(*old.coupling_indices, *old.cell_parameter_indices, *old.reading_indices, *calls),
         ]
         self.place = place = {i: k for k, i in enumerate(order) if i is not None}
         self._images = [

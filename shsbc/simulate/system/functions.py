@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from shsbc.model.calls import Call, Domain, reached
 from shsbc.model.numeric import Array, Evaluator, float_ends, function_of
-from shsbc.model.polynomial import Polynomial, sparse_terms, substitute
+from shsbc.model.polynomial import Polynomial, sparse_terms, substitute, used
 from shsbc.model.problem import Problem
 from shsbc.simulate.system.arrays import Mask
 from shsbc.simulate.system.units import Units
@@ -27,7 +27,7 @@ AT_POLE = 1e-9
 Undefined = Callable[[Mask, str], None]
 """Hears the paths at which a term is undefined, and a message that names the term and the point."""
 
-# The slope in the first argument, from the value and the arguments.
+# The slope in the first of the `sloped` arguments, from the value and all arguments. Other functions are flat.
 _SLOPES: dict[str, Callable[..., Array]] = {
     "sin": lambda _, a: np.cos(a),
     "cos": lambda _, a: -np.sin(a),
@@ -40,6 +40,7 @@ _SLOPES: dict[str, Callable[..., Array]] = {
     "abs": lambda _, a: np.sign(a),
     "min": lambda _, a, b: 1.0 * (a < b),
     "max": lambda _, a, b: 1.0 * (a > b),
+    "if": lambda _, lead, *branches: 1.0 * (lead >= 0),
 }
 
 
@@ -47,13 +48,21 @@ class Plant:
     """The problem's calls in working coordinates, and the intervals of its unknowns, as columns.
 
     The unknowns are the uncertain parameters, the disturbances and the sensors' errors. `modes` are
-    the states that stand for modes.
+    the states that stand for modes. `fresh` has each sensor's new reading, in the user's units.
     """
 
     def __init__(self, problem: Problem, units: Units):
         self.variables, self.units = problem.variables, units
         self.modes = problem.modes.keys()
-        self._readings = problem.readings if problem.sensors else {}
+        variable, sensors = self.variables.variable, problem.sensors or {}
+        self.fresh = {
+            i: (variable(i) if own.reads is None else own.reads)
+            + sum(variable(fault) for fault in (own.error, own.noise) if fault is not None)
+            for i, own in sensors.items()
+        }
+        # A sample puts a reading that can be lost into its state, if it arrives, before any law reads it.
+        self._readings = self.fresh | {i: variable(s.last) for i, s in sensors.items() if s.last is not None}
+        self.flags = {link.arrived for link in problem.links}
         self.calls = {
             i: replace(
                 call,
@@ -69,6 +78,10 @@ class Plant:
         """A controller's polynomial, in the states and the faults of their sensors."""
         return self.units.polynomial(substitute(polynomial, self._readings))
 
+    def quiet(self, count: int) -> list[Array]:
+        """The rows of the noises if each is 0 and nothing is lost."""
+        return [np.full(count, float(i in self.flags)) for i in self.variables.noise_indices]
+
     def rows(
         self,
         states: Array,
@@ -76,14 +89,14 @@ class Plant:
         unknowns: Array | None,
         noise: Sequence[Array] | None = None,
     ) -> list[Array]:
-        """A row for each variable. Unknowns not given are mid-interval, and other such rows are 0."""
+        """A row for each variable. Of those not given, unknowns are mid-interval and noises `quiet`."""
         variables, zero = self.variables, np.zeros(states.shape[1])
         return [
             *states,
             *([zero] * len(variables.inputs) if inputs is None else inputs),
-            *([zero] * len(variables.noises) if noise is None else noise),
+            *(self.quiet(len(zero)) if noise is None else noise),
             *(self.middle + zero if unknowns is None else unknowns),
-            *[zero] * len(variables.calls),
+            *[zero] * (len(variables.readings) + len(variables.calls)),
         ]
 
 
@@ -91,22 +104,30 @@ class Functions:
     """The calls that some polynomials need. `partial` says that some are undefined somewhere."""
 
     def __init__(self, plant: Plant, polynomials: Sequence[Polynomial]):
-        self._plant = plant
+        self._plant, self._outermost = plant, used(*polynomials)
         self.indices = sorted(reached(plant.calls, *polynomials).intersection(plant.calls))
         self._calls = [(i, plant.calls[i], Evaluator(plant.calls[i].arguments)) for i in self.indices]
         self._formulas = {i: (function_of(call), _slope_of(call)) for i, call, _ in self._calls}
         self._domains = {i: call.domain for i, call, _ in self._calls}
         self._sizes = {i: _size(call, plant.units.grain) for i, call, _ in self._calls}
+        self._inner = {
+            i: [used(a) & plant.calls.keys() for a in call.arguments] for i, call, _ in self._calls
+        }
         self.partial = any(domain is not Domain.ANY for domain in self._domains.values())
 
-    def __call__(self, rows: list[Array], slopes: list[Array] | None = None) -> list[Array]:
-        """Fill in the rows of the calls, and append each one's slope in its first argument to `slopes`.
+    def __call__(
+        self, rows: list[Array], slopes: list[Array] | None = None, sides: Mapping[int, Array] | None = None
+    ) -> list[Array]:
+        """Fill in the rows of the calls, and append each one's slope to `slopes`.
 
         The stages of a step can lie outside a domain that the path keeps to, so each function is continued.
+        An `if` or a `sign` in `sides` takes that for its first argument, and so keeps to one branch.
         """
         for i, _, evaluator in self._calls:
             (function, derivative), (first, *rest) = self._formulas[i], evaluator(rows)
-            if self._domains[i] is Domain.NONNEGATIVE:
+            if sides and i in sides:
+                first = sides[i]
+            elif self._domains[i] is Domain.NONNEGATIVE:
                 first = np.maximum(first, 0)
             elif self._domains[i] is Domain.POSITIVE:
                 first = np.abs(first)
@@ -127,6 +148,9 @@ class Functions:
         stalled: Mask | bool = False,
     ) -> None:
         """Report filled rows at which a call is undefined, or that a flow from `before` reaches by a pole."""
+        if not self.partial:
+            return
+        taken, earlier = self._taken(rows), before and self._taken(before)
         for i, _, evaluator in self._calls:
             if (domain := self._domains[i]) is Domain.ANY:
                 continue
@@ -137,12 +161,25 @@ class Functions:
                 wrong = value < -OVERSHOOT * self._sizes[i]
             else:
                 side = np.sign if domain is Domain.NONZERO else lambda a: np.sign(np.cos(a))
-                wrong = side(value) * side(value if before is None else evaluator(before)[0]) <= 0
+                first = np.where(earlier[i], evaluator(before)[0], value) if before and earlier else value
+                wrong = side(value) * side(first) <= 0
             if domain is not Domain.NONNEGATIVE and np.any(stalled):
                 gap = np.cos(value) if domain is Domain.OFF_POLES else value / self._sizes[i]
                 wrong |= stalled & (np.abs(gap) < AT_POLE)
-            if (wrong := wrong & among).any():
+            if (wrong := wrong & among & taken[i]).any():
                 undefined(wrong, self._message(i, np.array([row[wrong.argmax()] for row in rows])))
+
+    def _taken(self, rows: list[Array]) -> dict[int, Mask | bool]:
+        """Where each call matters. That is everywhere, unless it is only in branches of an `if`."""
+        taken: dict[int, Mask | bool] = {i: i in self._outermost for i in self.indices}
+        for i, call, evaluator in reversed(self._calls):
+            where = [taken[i]] * len(call.arguments)
+            if call.function == "if":
+                then = evaluator(rows)[0] >= 0
+                where[1:] = taken[i] & then, taken[i] & ~then
+            for inner, mask in zip(self._inner[i], where, strict=True):
+                taken |= {j: taken[j] | mask for j in inner}
+        return taken
 
     def _message(self, index: int, point: Array) -> str:
         plant, variables = self._plant, self._plant.variables
@@ -157,9 +194,16 @@ class Functions:
         )
 
 
+def sloped(call: Call) -> tuple[Polynomial, ...]:
+    """The arguments that the value follows smoothly. Its slopes in two that vary add up to 1."""
+    if call.function == "if":
+        return call.arguments[1:]
+    return call.arguments if call.function in (*_SLOPES, "interp") else ()
+
+
 def _slope_of(call: Call) -> Callable[..., Array]:
     if call.function != "interp":
-        return _SLOPES[call.function]
+        return _SLOPES.get(call.function, lambda value, *_: np.zeros_like(value))
     abscissae = np.array([at for at, _ in call.points], float)
     slopes = np.array([0, *((y - x) / (b - a) for (a, x), (b, y) in pairwise(call.points)), 0], float)
     return lambda _, a: slopes[abscissae.searchsorted(a, side="right")]

@@ -25,11 +25,11 @@ class Invariants:
     """`equalities` are 0 along every path. What is not evident is left to the paths to find."""
 
     def __init__(self, problem: Problem, controller: Controller, signals: Collection[int] = ()):
-        """The `signals` move, though the problem's dynamics do not say so."""
-        self._problem, sets, self._signals = problem, problem.sets, signals
+        """The `signals` move, though the problem's dynamics do not say so. So do the kept states."""
+        self._problem, sets, self._signals = problem, problem.sets, {*signals, *problem.kept_states}
         self._flow_laws = _unlimited(controller.flow) if problem.feedback is Feedback.CONTINUOUS else {}
         self._jump_laws = _unlimited(controller.jump)
-        if any(sensor != Sensor() for sensor in (problem.sensors or {}).values()):
+        if problem.actuators or any(sensor != Sensor() for sensor in (problem.sensors or {}).values()):
             self._flow_laws = self._jump_laws = {}  # A law is then no function of the state alone.
         self._initial = [cell for cell in sets.initial.cells if not cell.evidently_empty]
         at_start = [_equalities(cell) for cell in self._initial]

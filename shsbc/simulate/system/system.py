@@ -27,6 +27,7 @@ from shsbc.simulate.system.flatten import flattened
 from shsbc.simulate.system.functions import Functions, Plant, Undefined
 from shsbc.simulate.system.guards import SLACK, Guard
 from shsbc.simulate.system.invariants import Invariants, Projection
+from shsbc.simulate.system.sampler import Sample, Sampler
 from shsbc.simulate.system.switches import Switches
 from shsbc.simulate.system.target import Approach, Motion, Target, closed, edge
 from shsbc.simulate.system.timeline import Timeline
@@ -43,10 +44,10 @@ LEAST_NEARNESS = 1e-9
 
 
 class JumpMap:
-    """x ← map(x, k(readings), w, d). `noise` has the laws of the jump's noises and of the sensors'."""
+    """x ← map(x, k(readings), w, d). `noise` has the laws of the jump's noises and of the sampler's."""
 
-    def __init__(self, images: list[Polynomial], policy: Control, plant: Plant, noise: Mapping[int, Noise]):
-        self._images, self.policy, self._plant = Vector(images), policy, plant
+    def __init__(self, images: list[Polynomial], sampler: Sampler, plant: Plant, noise: Mapping[int, Noise]):
+        self._images, self.sampler, self._plant = Vector(images), sampler, plant
         self._functions = Functions(plant, images)
         self.laws = [noise.get(i) for i in plant.variables.noise_indices]
 
@@ -56,18 +57,21 @@ class JumpMap:
         noise: list[Array],
         unknowns: Array | None = None,
         undefined: Undefined | None = None,
-    ) -> tuple[Array, Array]:
-        """The new states, and the inputs."""
-        inputs = self.policy(states, unknowns, noise, undefined)
-        rows = self._functions(self._plant.rows(states, inputs, unknowns, noise))
+    ) -> Sample:
+        """The sample, with the states after the jump."""
+        sample = self.sampler(states, unknowns, noise, undefined)
+        return sample._replace(states=self.after(sample, noise, unknowns, undefined))
+
+    def after(
+        self, sample: Sample, noise: list[Array], unknowns: Array | None, undefined: Undefined | None = None
+    ) -> Array:
+        rows = self._functions(self._plant.rows(sample.states, sample.acting, unknowns, noise))
         if undefined:
             self._functions.require(rows, undefined)
-        return self._images(rows), inputs
+        return self._images(rows)
 
     def typical(self, deviations: float, count: int) -> list[Array]:
-        """Each noise at so many standard deviations from its mean."""
-        moments = [(w.moment(1), w.moment(2) - w.moment(1) ** 2) if w else (0, 0) for w in self.laws]
-        return [np.full(count, float(mean) + deviations * float(var) ** 0.5) for mean, var in moments]
+        return typical(self.laws, self._plant, deviations, count)
 
 
 class System:
@@ -76,6 +80,7 @@ class System:
     `bulk` is the flow with the `frequent` kinds of Poisson event as noise.
     `problem` is in the terms of `flatten.py`, and has an end even if the given one is `endless`. Its first
     `moving` states are the plant's, and its first `unknowns` are the user's. A step ends early at `guards`.
+    `sampler` is the flow's. `pinned` has the states that a start does not give, in the user's units.
     """
 
     def __init__(self, problem: Problem, controller: Controller):
@@ -90,7 +95,9 @@ class System:
         self.plant = plant = Plant(problem, units)
         self.policy = Control({i: controller.flow[i] for i in problem.flow_inputs}, plant)
         sensors = (problem.sensors or {}).values()
-        self._sensor_noise = {s.noise: s.law for s in sensors if s.noise is not None and s.law is not None}
+        read = {s.noise: s.law for s in sensors if s.noise is not None and s.law is not None}
+        self._sample_noise = read | {link.arrived: link.law for link in problem.links}
+        self.sampler = Sampler(self.policy, plant, problem if problem.flow else None)
         invariants = Invariants(problem, controller, signals)
 
         def prepared(region: Set) -> Set:
@@ -99,7 +106,7 @@ class System:
         self.switches = Switches(problem, plant, prepared)
         self.couplings = Couplings(given, given.network, *units.columns) if given.network else None
         self.cells = given.network.cells if given.network else 1
-        self.sensor_laws = [self._sensor_noise.get(i) for i in variables.noise_indices]
+        self.sample_laws = [self._sample_noise.get(i) for i in variables.noise_indices]
         self.field: Field | None = None
         self.bulk: Field | None = None
         self.frequent = np.zeros(0, bool)
@@ -113,6 +120,8 @@ class System:
             typical = endless.typical_rates(self.field, self.held, near) if self.field else []
             self.problem = problem = endless.ended(problem, typical)
         self.timeline = Timeline(problem, plant, signals)
+        kept = {i: float(problem.sets.initial.hull(i).centre) for i in problem.kept_states}
+        self.pinned = dict(sorted((self.timeline.start | kept).items()))
         if self.field is not None:
             rates = self.field.event_rates
             often = (rates * self.duration >= FREQUENT) & (rates * float(problem.period) >= MANY_EVENTS)
@@ -125,7 +134,9 @@ class System:
         if problem.jump is not None:
             images = [units.increment(i, image - units.centre[i]) for i, image in enumerate(problem.jump.map)]
             policy = Control({i: controller.jump[i] for i in problem.jump_inputs}, plant)
-            self.jump = JumpMap(images, policy, plant, {**problem.jump.noise, **self._sensor_noise})
+            sampler = Sampler(policy, plant, None if problem.flow else problem)
+            drawn = read if problem.flow else self._sample_noise
+            self.jump = JumpMap(images, sampler, plant, {**problem.jump.noise, **drawn})
 
         self.project = Projection([units.polynomial(g) for g in invariants.equalities], states)
         self.state_set = units.set(problem.sets.state)
@@ -186,7 +197,7 @@ class System:
     def noisy(self) -> bool:
         field, jump = self.field, self.problem.jump
         return bool(field and (field.motions or field.resets)) or bool(
-            (jump and jump.noise) or self._sensor_noise or self.switches.drawn
+            (jump and jump.noise) or self._sample_noise or self.switches.drawn
         )
 
     @cached_property
@@ -200,9 +211,9 @@ class System:
         return np.array([[np.mean([end for end in side if np.isfinite(end)] or [0.0])] for side in sides])
 
     def held(self, states: Array, unknowns: Array | None = None) -> Array:
-        """The flow's inputs with no sensor noise, and the unknowns, which by default are mid-interval."""
+        """The inputs that act after a sample with no noise, and the unknowns, by default mid-interval."""
         unknowns = self.plant.middle + np.zeros(states.shape[1]) if unknowns is None else unknowns
-        return np.vstack([self.policy(states, unknowns), unknowns])
+        return np.vstack([self.sampler(states, unknowns).acting, unknowns])
 
     def jacobian_at_start(self, field: Field) -> Array:
         """The exact Jacobian of the drift in the middle of the initial set, with 0 where it is not finite."""
@@ -229,6 +240,15 @@ class System:
 def draw(laws: Sequence[Noise | None], random: np.random.Generator, count: int) -> list[Array]:
     """A row for each noise, which is 0 if it has no law."""
     return [sample(law, random, count) if law else np.zeros(count) for law in laws]
+
+
+def typical(laws: Sequence[Noise | None], plant: Plant, deviations: float, count: int) -> list[Array]:
+    """Each noise at so many standard deviations from its mean. Nothing is lost."""
+    rows = plant.quiet(count)
+    for row, i, law in zip(rows, plant.variables.noise_indices, laws, strict=True):
+        if law and i not in plant.flags:
+            row += float(law.moment(1)) + deviations * float(law.moment(2) - law.moment(1) ** 2) ** 0.5
+    return rows
 
 
 def _in_bulk(flow: Flow, events: list[Poisson], rates: list[float]) -> Flow:
