@@ -18,12 +18,15 @@ from shsbc.errors import InputError, NoCertificate, ShsbcError, SolverFailure
 if TYPE_CHECKING:
     from shsbc import stages
     from shsbc.artifact import Artifact, Status
+    from shsbc.spec import controller, plant
     from shsbc.stages import checked as load
 else:
 
     def __getattr__(name: str) -> object:
         if name in ("Artifact", "Status"):
             return getattr(import_module("shsbc.artifact"), name)
+        if name in ("controller", "plant"):
+            return getattr(import_module("shsbc.spec"), name)
         if name in ("stages", "load"):
             module = import_module("shsbc.stages")
             return module.checked if name == "load" else module
@@ -37,6 +40,8 @@ __all__ = [
     "ShsbcError",
     "SolverFailure",
     "Status",
+    "controller",
     "load",
+    "plant",
     "stages",
 ]

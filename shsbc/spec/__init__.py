@@ -7,6 +7,7 @@
 from shsbc.spec.load import Spec, load_spec
 from shsbc.spec.sections.editor import json_schema
 from shsbc.spec.sections.set_forms import set_document
+from shsbc.spec.sections.systems import controller, plant
 from shsbc.spec.text.document import Document, parse_document, read_document
 from shsbc.spec.text.numbers import number_document
 from shsbc.spec.values import parse_law, parse_number, parse_polynomial, parse_set
@@ -14,6 +15,7 @@ from shsbc.spec.values import parse_law, parse_number, parse_polynomial, parse_s
 __all__ = [
     "Document",
     "Spec",
+    "controller",
     "json_schema",
     "load_spec",
     "number_document",
@@ -22,6 +24,7 @@ __all__ = [
     "parse_number",
     "parse_polynomial",
     "parse_set",
+    "plant",
     "read_document",
     "set_document",
 ]

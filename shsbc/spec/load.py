@@ -22,6 +22,7 @@ from shsbc.spec.sections.build import build
 from shsbc.spec.sections.declarations import in_order
 from shsbc.spec.sections.reader import Reader
 from shsbc.spec.sections.schema import SCHEMA_KEY, SpecSection
+from shsbc.spec.sections.systems import with_systems
 from shsbc.spec.sections.validation import respelt, validated
 from shsbc.spec.stored import stored_spec
 from shsbc.spec.text.document import Document, json_safe, read_document, texts_in
@@ -51,6 +52,10 @@ class Spec:
         """The spec with `PATH=VALUE` applied. As in an artifact, text once read keeps its reading."""
         return load_spec({"format": "", "spec": self.document}, overrides)
 
+    @property
+    def has_controller(self) -> bool:
+        return any((self.document.get("controller") or {}).values())
+
     def with_controller(self, keys: Mapping[str, Any]) -> Spec:
         """The spec with that in the place of its `controller`."""
         changed = load_spec({"format": "", "spec": self.document | {"controller": dict(keys)}})
@@ -77,6 +82,7 @@ def load_spec(source: str | Path | Mapping[str, Any] | Document, overrides: Sequ
     in_artifact = "format" in document.data and "spec" in document.data
     if in_artifact:
         document = stored_spec(document)
+    document = replace(document, data=with_systems(document.data, document.mistakes()))
     return _one_reading(partial(_load, document, in_artifact), overrides, document.mistakes())
 
 

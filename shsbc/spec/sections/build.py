@@ -20,7 +20,7 @@ from shsbc.spec.sections.network import check_network, read_network
 from shsbc.spec.sections.plant import read_plant
 from shsbc.spec.sections.preferences import read_preferences
 from shsbc.spec.sections.reader import Reader
-from shsbc.spec.sections.sampling import Actuators, all_starts, check_samples, read_starts
+from shsbc.spec.sections.sampling import Actuators, all_starts, check_periods, check_samples, read_starts
 from shsbc.spec.sections.schema import CertificateSection, DegreesSection, SpecSection
 from shsbc.spec.sections.sensors import Sensors, check_sensors, seen_modes
 from shsbc.spec.sections.sets import read_inputs, read_set, read_sets
@@ -86,6 +86,7 @@ def build(spec: SpecSection, reader: Reader, origins: Mapping[KeyPath, Origin]) 
     problem = replace(problem, controller=Controller(**laws))
     check_sensors(problem, reader)
     check_samples(problem, reader)
+    check_periods(spec, problem, reader)
     if spec.preferences:
         problem = replace(problem, preferences=read_preferences(spec.preferences, problem, reader))
     if spec.certificate:

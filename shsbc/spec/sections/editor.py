@@ -19,7 +19,7 @@ def json_schema() -> dict[str, Any]:
     vectors += [
         definitions["SwitchSection"]["properties"]["set"],
         definitions["JumpSection"]["properties"]["map"],
-        *definitions["ControllerSection"]["properties"].values(),
+        *(own for key, own in definitions["ControllerSection"]["properties"].items() if key != "tau"),
     ]
     # Other YAML readers cut `{u: clip(x, 0, 1)}` at its commas, into keys without a value.
     for vector in vectors:

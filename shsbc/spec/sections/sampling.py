@@ -22,6 +22,9 @@ from shsbc.spec.sections.schema import SpecSection
 from shsbc.spec.sections.set_forms import key_indices
 from shsbc.spec.wording import did_you_mean, quoted, shortened
 
+# Periods may differ by this share, since 1/30 is no double.
+PERIOD_SLACK = Rational(1, 10**12)
+
 
 def read_starts(spec: SpecSection, reader: Reader) -> dict[int, Rational]:
     """Those of the memory."""
@@ -147,6 +150,21 @@ def check_samples(problem: Problem, reader: Reader) -> None:
             mistakes.add(
                 ("sensors", reader.key_of(i, "sensors")), "in a `network`, a sensor reads a state or a mode."
             )
+
+
+def check_periods(spec: SpecSection, problem: Problem, reader: Reader) -> None:
+    """The periods that the jump and the controller were made for must be the spec's."""
+    known = (
+        [("timing", problem.timing.tau)] if problem.timing and not reader.mistakes.within("timing") else []
+    )
+    for key, section in (("jump", spec.jump), ("controller", spec.controller)):
+        if tau := reader.number((key, "tau"), section and section.tau, "positive"):
+            known.append((key, tau))
+            first, period = known[0]
+            if abs(tau - period) > PERIOD_SLACK * period:
+                own, other = (shortened(to_text(each)) for each in (tau, period))
+                cause = f"the {key} is for the sampling period {own}, and `{first}.tau` is {other}"
+                reader.mistakes.add((key, "tau"), f"{cause}. Discretise it again, or change that period.")
 
 
 def _sampled_keys(problem: Problem, reader: Reader) -> Iterator[KeyPath]:

@@ -194,6 +194,7 @@ class JumpSection(Section):
     noise: dict[str, NoiseSection] = Field(
         {}, description="Name → one distribution. Each is drawn afresh and independently at every jump."
     )
+    tau: Scalar | None = Field(None, description="The period that the map is for. It is only checked.")
 
 
 class TimingSection(Section):
@@ -259,6 +260,7 @@ class ControllerSection(Section):
     update: Vector = Field({}, description="Memory → its next value, from the readings, memory and inputs.")
     flow: Vector = Field({}, description="Input → its law in the flow: an expression in the measured states.")
     jump: Vector = Field({}, description="Input → its law at a jump: an expression in the measured states.")
+    tau: Scalar | None = Field(None, description="The period that it was designed for. It is only checked.")
 
 
 class PreferencesSection(Section):

@@ -27,6 +27,8 @@ class Sensors:
         self._given, scope, seen = spec.sensors is not None, reader.scope, set[int]()
         self._entries: dict[str, list[str]] = {}
         for name, section in self._sections.items():
+            if section.reads is not None and not any(i in scope.sensed.allowed for i in scope.named(name)):
+                continue  # The name is declared twice, which has its own message.
             with reader.mistakes.at("sensors", name):
                 indices = key_indices(name, scope, scope.sensed, seen)
                 seen.update(indices)
