@@ -15,6 +15,7 @@ from shsbc.model.numeric import Array, Evaluator, Policy
 from shsbc.model.problem import Problem
 from shsbc.model.rational import Rational
 from shsbc.simulate.system.units import Units
+from shsbc.spec.wording import MOST_NAMED, listed
 
 
 def inputs(
@@ -24,13 +25,22 @@ def inputs(
     laws = getattr(controller, part)
     if not set(getattr(problem, f"{part}_inputs")) <= set(laws):
         raise InputError(f"there is no {part} controller yet. Call `synthesize`, or give one in the spec.")
-    policy = Policy(laws, problem.variables.input_indices, origin(problem), problem.calls)
-    return np.moveaxis(policy(_points(problem, states, problem.seen_modes)), 0, -1)
+    variables = problem.variables
+    given = [i for i in variables.state_indices if i not in problem.kept_states] + sorted(problem.seen_modes)
+    read = problem.reached(*(law.polynomial for law in laws.values()))
+    if others := sorted(read - {*given, *variables.mode_indices, *problem.calls}):
+        raise InputError(
+            f"the {part} controller reads {listed(variables.names[i] for i in others[:MOST_NAMED])}, which "
+            "an array of states does not hold. `shsbc export --to python` writes a class `Controller`, whose "
+            "`step` takes the readings by name and keeps the memory. `symbolic_controller()` gives the laws."
+        )
+    policy = Policy(laws, variables.input_indices, origin(problem), problem.calls)
+    return np.moveaxis(policy(_points(problem, states, given)), 0, -1)
 
 
 def barrier(problem: Problem, exact: Barrier, states: ArrayLike) -> Array:
     polynomial, *exponents = Evaluator([exact.polynomial, *exact.exponents], origin(problem))(
-        _points(problem, states, problem.variables.mode_indices)
+        _points(problem, states, [*problem.variables.state_indices, *problem.variables.mode_indices])
     )
     with np.errstate(over="ignore"):
         return sum(map(np.exp, exponents), polynomial)
@@ -44,15 +54,14 @@ def origin(problem: Problem) -> Mapping[int, Rational]:
     return {i: centre for i, centre in enumerate(Units.of(problem).centre) if centre}
 
 
-def _points(problem: Problem, states: ArrayLike, modes: Sequence[int]) -> Array:
+def _points(problem: Problem, states: ArrayLike, given: Sequence[int]) -> Array:
     """One row a variable. With a single state and no mode, a number or a flat array lists its values."""
     variables, array = problem.variables, np.asarray(states, dtype=float)
-    given = [*variables.state_indices, *sorted(modes)]
     names = [variables.names[i] for i in given]
     if len(names) == 1 and (array.ndim < 2 or array.shape[-1] != 1):
         array = array[..., None]
     if array.shape[-1:] != (len(names),):
         raise InputError(f"the last axis must hold {', '.join(names)}, but the shape is {array.shape}.")
     rows = np.zeros((given[-1] + 1, *array.shape[:-1]))
-    rows[given] = np.moveaxis(array, -1, 0)
+    rows[[*given]] = np.moveaxis(array, -1, 0)
     return rows

@@ -42,7 +42,7 @@ def plot(
     """
     from shsbc import stages
     from shsbc.cli import session, work
-    from shsbc.present import plots
+    from shsbc.present import loop, plots
 
     image_format = plots.image_format(output)
     artifact = stages.checked(session.opened(session.read(file, overrides, output), overrides))
@@ -50,8 +50,9 @@ def plot(
     if runs or seed is not None or schedule or start:
         settings = work.simulation_settings(artifact.problem, runs, seed or 0, schedule, start)
     names = tuple(name.strip() for name in axes.split(",")) if axes else ()
-    variables = artifact.problem.variables
-    values = o.point("--slice", fixed, variables.states + variables.modes)
+    variables, hidden = artifact.problem.variables, loop.hidden_states(artifact.problem)
+    states = tuple(name for i, name in enumerate(variables.states) if i not in hidden)
+    values = o.point("--slice", fixed, states + variables.modes)
     chosen = plots.PlotOptions(kind=kind, paths=paths, axes=names, slice=values, at=at, settings=settings)
     session.hand_over(artifact, plots.plot(artifact, image_format, chosen), output)
 

@@ -67,6 +67,18 @@ class Formulas(Typesetter):
             for i, law in sorted(laws.items())
         ]
 
+    def memory(self) -> list[Formula]:
+        """The start of each, and then its update."""
+        write, memory = self._write, sorted(self._problem.memory.items())
+        return [
+            self._formula(write.word(f"{word}: ") + self._names[i], relation, chunks)
+            for i, own in memory
+            for word, relation, chunks in (
+                ("start", "=", [write.number(own.start)]),
+                ("update", "←", self._sum(own.update)),
+            )
+        ]
+
     def barriers(self) -> list[Formula]:
         barriers, origin, write = self._artifact.barriers, self._guarantee.origin, self._write
         found = []

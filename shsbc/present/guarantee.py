@@ -13,7 +13,7 @@ from shsbc.errors import InputError, NoCertificate
 from shsbc.model.barrier import Barrier
 from shsbc.model.problem import Leaving
 from shsbc.model.rational import Rational, to_text
-from shsbc.present import terms
+from shsbc.present import loop, terms
 from shsbc.present.parts import needs_no_barrier, proofs
 from shsbc.present.words import risk_text, safety_text
 from shsbc.present.written import written_sets
@@ -100,10 +100,12 @@ class Guarantee:
         if regional and (not confined or problem.leaving is Leaving.ALLOWED):
             edges.append("Leaving the region counts towards the risk.")
         found += [" ".join(edges)] if edges else []
+        found += [loop.HIDDEN] if regional and self.artifact.barriers and loop.hidden_states(problem) else []
         scope = "A proof is for exact arithmetic, and holds only inside its region."
         found.append(
             f"{scope if regional else 'The claim is about a controller that computes exactly.'} It does not "
-            "cover rounding in floating point, or the time that the controller takes to run."
+            "cover rounding in floating point, or the time that the controller takes to run"
+            f"{' beyond the delay above' * bool(loop.delays(problem))}."
         )
         return found
 

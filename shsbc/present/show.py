@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from decimal import Decimal
 from typing import Any
@@ -12,14 +12,17 @@ from typing import Any
 import yaml
 
 from shsbc.model.dynamics import Flow, Jump
-from shsbc.model.modes import mentioned, section
+from shsbc.model.modes import mentioned
 from shsbc.model.network import Graph, Grid, Listed, Network
 from shsbc.model.noise import Noise
 from shsbc.model.polynomial import Polynomial, expression
 from shsbc.model.problem import Claim, Problem
-from shsbc.model.rational import ZERO, Rational, to_text
+from shsbc.model.rational import Rational, to_text
+from shsbc.model.sampling import Actuator
+from shsbc.model.sets import Set
 from shsbc.model.switches import Mode, Switch, Trigger
-from shsbc.present import terms
+from shsbc.model.uncertainty import Sensor
+from shsbc.present import loop, terms
 from shsbc.spec import set_document
 from shsbc.spec.files.packing import packed
 
@@ -37,14 +40,7 @@ def show(problem: Problem) -> str:
 
 def _document(problem: Problem) -> dict[str, Any]:
     variables, degrees, names = problem.variables, problem.degrees, problem.variables.names
-    laws = {
-        part: {names[i]: law.expression(names) for i, law in given.items()}
-        for part, given in _given(problem.controller).items()
-        if given
-    }
-    sets, count = problem.sets, len(problem.plant_states)
-    if problem.time is not None:
-        sets = replace(sets, initial=section(sets.initial, {problem.time: ZERO}))
+    sets, count = replace(problem.sets, initial=loop.plant_start(problem)), len(problem.plant_states)
     document: dict[str, Any] = {
         "states": list(variables.states[:count]),
         "time": None if problem.time is None else names[problem.time],
@@ -54,13 +50,12 @@ def _document(problem: Problem) -> dict[str, Any]:
         "modes": {names[i]: _mode(mode) for i, mode in problem.modes.items()},
         "network": problem.network and _network(problem.network, names),
         "sensors": _sensors(problem),
+        "actuators": _actuators(problem),
         "flow": problem.flow and _flow(problem.flow, names, count),
         "jump": problem.jump and _jump(problem.jump, names, count),
         "switches": [_switch(switch, problem) for switch in problem.switches],
         "timing": problem.timing and _given(problem.timing),
-        "sets": {
-            key: set_document(region, variables) for key, region in _given(sets).items() if region.cells
-        },
+        "sets": {key: _set(key, region, problem) for key, region in _given(sets).items() if region.cells},
         "horizon": "forever" if problem.horizon.forever else _filled(_given(problem.horizon)),
         "leaving": problem.leaving.value,
         "feedback": problem.feedback.value,
@@ -68,11 +63,11 @@ def _document(problem: Problem) -> dict[str, Any]:
         "degrees": ({"barrier": degrees.barrier} if degrees.fixed else {})
         | {"controller": degrees.controller},
         "shape": problem.shape.value,
-        "controller": laws,
+        "controller": _controller(problem),
         "preferences": {
-            key: {names[i]: value for i, value in wishes.items()}
-            for key, wishes in _given(problem.preferences).items()
-            if wishes
+            key: str(wish).lower() if isinstance(wish, bool) else {names[i]: x for i, x in wish.items()}
+            for key, wish in _given(problem.preferences).items()
+            if wish or wish is False
         },
         "certificate": problem.claim and _claim(problem.claim, problem),
     }
@@ -92,6 +87,7 @@ def _cancelled(problem: Problem) -> list[int]:
     shown = problem.reached(
         *(problem.variables.variable(i) for region in regions for i in mentioned(region)),
         *(polynomial for part in parts for polynomial in part.polynomials),
+        *(own.reads for own in terms.sensors(problem).values() if own.reads is not None),
     )
     return [i for i, call in problem.calls.items() if i not in shown and not call.of_readings]
 
@@ -105,14 +101,57 @@ def _ranges(problem: Problem, constant: bool) -> dict[str, Any]:
     }
 
 
+def _set(key: str, region: Set, problem: Problem) -> Any:
+    if not (values := loop.listed_values(region) if key == "input" else {}):
+        return set_document(region, problem.variables)
+    lists = {problem.variables.names[i]: {"values": each} for i, each in values.items()}
+    return set_document(Set(region.cells[:1]), problem.variables) | lists
+
+
+def _controller(problem: Problem) -> dict[str, Any]:
+    names, variable = loop.law_names(problem), problem.variables.variable
+    found: dict[str, Any] = {"memory": {names[i]: own.start for i, own in problem.memory.items()}}
+    for part, laws in _given(problem.controller).items():
+        written = loop.law_names(problem, part)
+        found[part] = {names[i]: law.expression(written) for i, law in laws.items()}
+    found["update"] = {
+        names[i]: expression(own.update, names)
+        for i, own in problem.memory.items()
+        if own.update != variable(i)
+    }
+    return _filled(found)
+
+
 def _sensors(problem: Problem) -> dict[str, Any]:
+    names, losses = problem.variables.names, _losses(problem.sensors, problem)
     found: dict[str, Any] = {}
     for i, sensor in terms.sensors(problem).items():
-        error = {} if sensor.error is None else {"error": problem.disturbances[sensor.error].interval.high}
-        found[problem.variables.names[i]] = error | (
-            {"noise": _distribution(sensor.law)} if sensor.law else {}
-        )
-    return found | {problem.variables.names[i]: {} for i in problem.seen_modes}
+        entries = {
+            "reads": None if sensor.reads is None else expression(sensor.reads, names),
+            "error": terms.error_of(problem, sensor),
+            "noise": sensor.law and _distribution(sensor.law),
+            **losses.get(i, {}),
+            "start": sensor.start if sensor.link else None,
+        }
+        found[names[i]] = {key: entry for key, entry in entries.items() if entry is not None}
+    return found | {names[i]: {} for i in problem.seen_modes}
+
+
+def _actuators(problem: Problem) -> dict[str, Any]:
+    losses = _losses(problem.actuators, problem)
+    return {
+        problem.variables.names[i]: {"delay": len(own.queue), **losses.get(i, {}), "start": own.start}
+        for i, own in problem.actuators.items()
+    }
+
+
+def _losses(ends: Mapping[int, Sensor] | Mapping[int, Actuator] | None, problem: Problem) -> dict[int, Any]:
+    """The first of each packet has its `loss`, and the others are `lost_with` it."""
+    return {
+        i: {"loss": link.loss} if i == packet[0] else {"lost_with": problem.variables.names[packet[0]]}
+        for link, packet in loop.packets(ends).items()
+        for i in packet
+    }
 
 
 def _network(network: Network, names: Sequence[str]) -> dict[str, Any]:

@@ -14,9 +14,9 @@ from rich.text import Text
 
 from shsbc.artifact import Artifact, Augmented, Bound, CertificateSection, Finding, Simulation, Status
 from shsbc.model.barrier import Barrier
-from shsbc.model.polynomial import degree_in
+from shsbc.model.polynomial import degree_in, expression
 from shsbc.model.rational import to_text
-from shsbc.present import direct, findings, terms
+from shsbc.present import direct, findings, loop, terms
 from shsbc.present.parts import cell_shares, needs_no_barrier, proofs, shares
 from shsbc.present.terminal import marked, plain
 from shsbc.present.words import abridged, interval_text, listed, point_text, risk_text, safety_text
@@ -87,19 +87,30 @@ def _headline(artifact: Artifact) -> list[Text]:
 
 
 def _controller_rows(artifact: Artifact) -> Rows:
-    problem, names = artifact.problem, artifact.problem.variables.names
+    problem, controller = artifact.problem, artifact.controller
     manner = f"held for {to_text(problem.period)}" if problem.held_inputs else "continuous"
-    for label, laws, remark in (
-        ("flow input", artifact.controller.flow, f"  ({manner})"),
-        ("jump input", artifact.controller.jump, ""),
-    ):
-        shown = sorted(laws)[: MOST_LAWS if len(laws) <= MOST_LAWS else MOST_LAWS - 1]
-        for i in shown:
-            yield label, f"{names[i]} = {_short(laws[i].expression(names))}{remark}"
-        if len(shown) < len(laws):
-            yield "", f"and {len(laws) - len(shown)} more, which the artifact holds"
+    for part, laws, remark in (("flow", controller.flow, f"  ({manner})"), ("jump", controller.jump, "")):
+        names = loop.law_names(problem, part)
+        texts = [f"{names[i]} = {_short(law.expression(names))}{remark}" for i, law in sorted(laws.items())]
+        yield from _few_rows(f"{part} input", texts)
+    names = loop.law_names(problem)
+    updates = [
+        f"next {names[i]} = {_short(expression(own.update, names))}  (starts at {to_text(own.start)})"
+        for i, own in sorted(problem.memory.items())
+    ]
+    yield from _few_rows("memory", updates)
     if problem.sensors is not None:
         yield "sensors", _few(terms.readings(problem)) or "none"
+    for label, words in (("input set", loop.choices), ("delays", loop.delays), ("losses", loop.losses)):
+        if items := words(problem):
+            yield label, _few([*map(_short, items)])
+
+
+def _few_rows(label: str, texts: list[str]) -> Rows:
+    shown = texts[: MOST_LAWS if len(texts) <= MOST_LAWS else MOST_LAWS - 1]
+    yield from ((label, text) for text in shown)
+    if len(shown) < len(texts):
+        yield "", f"and {len(texts) - len(shown)} more, which the artifact holds"
 
 
 def _detail_rows(artifact: Artifact) -> Rows:
@@ -112,6 +123,8 @@ def _detail_rows(artifact: Artifact) -> Rows:
         yield "region", _short(written_region(artifact))
         if invariants := written_invariants(artifact):
             yield "invariants", _short(invariants)
+        if loop.hidden_states(artifact.problem):
+            yield "", loop.HIDDEN
     if (
         artifact.augmented
         and artifact.augmented.status is not Status.REFUTED

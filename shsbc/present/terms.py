@@ -8,10 +8,12 @@ from dataclasses import fields
 from shsbc.model import features
 from shsbc.model.box import Interval
 from shsbc.model.noise import Noise
+from shsbc.model.polynomial import expression
 from shsbc.model.problem import Leaving, Problem
 from shsbc.model.rational import Rational, to_text
 from shsbc.model.switches import Trigger
 from shsbc.model.uncertainty import Sensor
+from shsbc.present import loop
 from shsbc.present.words import deadline_text, horizon_text, listed
 
 _DUTIES = {"safe": "stays strictly inside", "unsafe": "does not reach"}
@@ -80,8 +82,9 @@ def unknowns(problem: Problem, constant: bool) -> dict[int, Interval]:
 
 
 def sensors(problem: Problem) -> dict[int, Sensor]:
-    """Those that the spec lists for its states, in their order. The time needs none."""
-    return {i: sensor for i, sensor in sorted((problem.sensors or {}).items()) if i != problem.time}
+    """Those that the spec lists, but for the modes. The time and the memory need none."""
+    given = sorted((problem.sensors or {}).items())
+    return {i: sensor for i, sensor in given if i != problem.time and i not in problem.memory}
 
 
 def error_of(problem: Problem, sensor: Sensor) -> Rational | None:
@@ -98,7 +101,7 @@ def adversary(problem: Problem) -> list[str]:
     found += [f"{text} at every instant" for text in _ranges(problem, constant=False)]
     found += ["the sensors' errors"] * any(sensor.error is not None for sensor in sensors(problem).values())
     found += ["when each free switch fires"] * has_free_switch(problem)
-    if not (found or {*features.used(problem)} - {features.TIME}):
+    if not (found or problem.switching or problem.network or features.used(problem, features.ENDINGS)):
         return []
     timing = ["when to jump"] if problem.gaps and problem.gaps[0] < problem.gaps[1] else []
     return ["each cell's start" if problem.network else "the start", *timing, *found]
@@ -117,7 +120,10 @@ def readings(problem: Problem) -> list[str]:
     if problem.sensors is None:
         return []
     names = problem.variables.names
-    found = [f"{names[i]} {accuracy(problem, sensor)}" for i, sensor in sensors(problem).items()]
+    found = []
+    for i, sensor in sensors(problem).items():
+        output = "" if sensor.reads is None else f" = {expression(sensor.reads, names)}"
+        found.append(f"{names[i]}{output} {accuracy(problem, sensor)}")
     return found + [f"the mode {names[i]}" for i in problem.seen_modes]
 
 
@@ -137,14 +143,14 @@ def _noise_text(law: Noise) -> str:
 
 
 def unseen(problem: Problem) -> list[int]:
-    """The states and modes that no controller sees."""
+    """The plant's states and modes that have no sensor of their own."""
     variables, seen = problem.variables, {*problem.measured, *problem.seen_modes}
-    return [i for i in (*variables.state_indices, *variables.mode_indices) if i not in seen]
+    return [i for i in (*problem.plant_states, *variables.mode_indices) if i not in seen]
 
 
 def assumptions(problem: Problem) -> list[str]:
     """Those about the plant, its sensors, its modes and its network."""
-    found = _measuring(problem)
+    found = _measuring(problem) + loop.assumptions(problem)
     if problem.time is not None:
         meaning = "is the time since the start" if problem.flow else "counts the steps, from 0"
         known = " Controllers know it exactly." * bool(problem.variables.inputs)
@@ -176,7 +182,8 @@ def assumptions(problem: Problem) -> list[str]:
 def _measuring(problem: Problem) -> list[str]:
     names, exact = problem.variables.names, "The model is exact, the noises are independent, and "
     hidden = ["the mode " * (i in problem.modes) + names[i] for i in unseen(problem)]
-    blind = [f"Controllers do not see {listed(hidden, 'or')}."] if hidden and problem.variables.inputs else []
+    unknown = listed(hidden, "or") + " directly" * bool(problem.variables.readings)
+    blind = [f"Controllers do not see {unknown}."] if hidden and problem.variables.inputs else []
     if problem.sensors is None:
         return [f"{exact}the state is measured without error.", *blind]
     noisy = any(sensor.law for sensor in problem.sensors.values())

@@ -12,6 +12,7 @@ from shsbc.model.noise import Exponential, Noise, Normal
 from shsbc.model.polynomial import Polynomial, terms
 from shsbc.model.problem import Problem
 from shsbc.model.rational import Rational
+from shsbc.present import loop
 from shsbc.present.notation import Notation
 from shsbc.present.typeset import typeset, wrap
 from shsbc.present.written import Written
@@ -29,6 +30,10 @@ class Typesetter:
     def __init__(self, problem: Problem, notation: Notation):
         self._problem, self._write = problem, notation
         self._names = [notation.name(name) for name in problem.variables.names]
+        for link, packet in loop.packets(problem.sensors).items():
+            self._names[link.arrived] = self._applied("arrived", self._names[packet[0]])
+        for reading, last in loop.last_readings(problem).items():
+            self._names[last] = self._applied("last", self._names[reading])
 
     def _formula(self, left: str, relation: str, chunks: list[str]) -> Formula:
         return Formula(left, wrap(self._write.sign(relation), chunks, ""))
@@ -61,6 +66,7 @@ class Typesetter:
         if call is not None:
             arguments = ["".join(self._sum(argument)) for argument in call.arguments]
             arguments += [write.column([*map(write.number, each)]) for each in zip(*call.points, strict=True)]
+            arguments[0] += write.sign("≥") + write.digits("0") if call.function == "if" else ""
             if call.function != "power":
                 base = self._applied(call.function, *arguments)
             elif 2 * call.exponent == 1:

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from shsbc.artifact import Artifact
-from shsbc.model.modes import section
 from shsbc.model.polynomial import constant_term, expression
 from shsbc.model.problem import Problem
-from shsbc.model.rational import ZERO, Rational, to_text
+from shsbc.model.rational import Rational, to_text
 from shsbc.model.sets import Cell, Set
+from shsbc.present.loop import plant_start
 from shsbc.present.words import COLUMN, short_tables
 from shsbc.proof.invariant import Sign
 from shsbc.spec import Spec
@@ -95,8 +95,8 @@ def written_invariants(artifact: Artifact) -> Written | None:
 
 
 def _written_out(problem: Problem, region: Set) -> Written:
-    if region is problem.sets.initial and problem.time is not None:
-        region = section(region, {problem.time: ZERO})
+    if region is problem.sets.initial:
+        region = plant_start(problem)
     return Written(tuple(cell_conditions(cell, problem.variables.names) for cell in region.cells))
 
 
@@ -136,6 +136,8 @@ def _text(value: object) -> str:
 def _written_side(name: str, ends: Any) -> str:
     if isinstance(ends, list) and len(ends) != 2:  # An interval for each entry of a vector.
         return f"{name} in {ends}"
+    if isinstance(ends, dict):  # Listed values. As for a vector, the brackets get the set written out.
+        return f"{name} in {[*ends.values()]}"
     texts = map(_text, ends if isinstance(ends, list) else [ends, ends])
     return _side(name, *(None if _INFINITE.fullmatch(text) else text for text in texts))
 

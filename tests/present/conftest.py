@@ -1,9 +1,13 @@
 import json
+import runpy
+import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from shsbc.artifact import load
+from shsbc.present.export import export
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 HOSTILE = '*/ ??/ $\\frac{$ """ <script>document.title=1</script> <img src=x>\n% coding: bad \\'
@@ -19,6 +23,34 @@ def stored():
         return load(document)
 
     return read
+
+
+@pytest.fixture
+def compiled(tmp_path):
+    """The inputs and the statuses that some statements `SHOW`."""
+
+    def run(spec, statements):
+        (tmp_path / "controller.c").write_text(export(load(spec), "c"), encoding="utf-8")
+        (tmp_path / "main.c").write_text(
+            '#include <stdio.h>\n#include "controller.c"\n'
+            '#define SHOW(call) status = call; printf("%.17g %d ", input[0], status)\n'
+            f"int main(void) {{ double input[SHSBC_INPUTS]; int status; {statements} return 0; }}\n"
+        )
+        flags = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror"]
+        subprocess.run(["cc", *flags, "main.c", "-o", "main", "-lm"], cwd=tmp_path, check=True)
+        printed = subprocess.run([tmp_path / "main"], capture_output=True, text=True, check=True).stdout
+        return np.array(printed.split(), float).reshape(-1, 2)
+
+    return run
+
+
+@pytest.fixture
+def imported(tmp_path):
+    def run(spec):
+        (tmp_path / "controller.py").write_text(export(load(spec), "python"), encoding="utf-8")
+        return runpy.run_path(tmp_path / "controller.py")
+
+    return run
 
 
 @pytest.fixture

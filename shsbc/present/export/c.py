@@ -9,14 +9,13 @@ from math import isfinite
 from shsbc.model.box import LINE, Interval
 from shsbc.model.problem import Problem
 from shsbc.present.export import statements
-from shsbc.present.export.c_names import member
+from shsbc.present.export.c_state import Members
 from shsbc.present.export.coverage import Coverage
 from shsbc.present.export.header import header
 from shsbc.present.export.interface import INIT, Interface
 from shsbc.present.export.routine import (
     Routine,
     best_status,
-    described,
     evaluated_calls,
     layout,
     needed,
@@ -26,6 +25,7 @@ from shsbc.present.export.routine import (
 from shsbc.present.guarantee import Guarantee
 
 _FUNCTIONS = {"power": "pow", "abs": "fabs", "min": "fmin", "max": "fmax", "interp": "shsbc_interp"}
+_INLINE = {"if": "a >= 0.0 ? b : c", "sign": "(a > 0.0) - (a < 0.0)"}
 _INPUT = "double input[SHSBC_INPUTS]"
 _SHARED = """
 #define SHSBC_ABS(x) ((x) < 0.0 ? -(x) : (x))
@@ -63,7 +63,7 @@ static double shsbc_interp(double x, const double at[], const double values[], i
 
 
 def c_source(guarantee: Guarantee) -> str:
-    """One file with the controllers. Only functions other than `interp` need <math.h>."""
+    """One file with the controllers. Only functions other than `interp`, `if` and `sign` need <math.h>."""
     interface, found = Interface(guarantee.artifact), routines(guarantee)
     problem, calls = interface.problem, evaluated_calls(guarantee, found)
     sizes = {"INPUTS": len(problem.variables.inputs)}
@@ -75,7 +75,7 @@ def c_source(guarantee: Guarantee) -> str:
         *(f" * {_comment(line)}".rstrip() for line in header(guarantee) + layout(guarantee)),
         " */",
     ]
-    if not all(problem.calls[i].points for i in calls):
+    if not all(problem.calls[i].function in ("interp", *_INLINE) for i in calls):
         lines += ["", "#include <math.h> /* Link with -lm. */"]
     lines += [
         "",
@@ -88,7 +88,7 @@ def c_source(guarantee: Guarantee) -> str:
             for k, (name, meaning) in enumerate(statuses(interface).items())
         ),
         "};",
-        *(_structs(interface) if interface.stateful else []),
+        *(Members(interface).structs() if interface.stateful else []),
         _SHARED,
         *([_NUMBER] if calls else []),
         *_tables(problem, calls),
@@ -98,7 +98,7 @@ def c_source(guarantee: Guarantee) -> str:
         *_block(_inside(guarantee)),
     ]
     if interface.stateful:
-        lines += _function("void controller_init(shsbc_controller *self)", INIT, _start(interface))
+        lines += _function("void controller_init(shsbc_controller *self)", INIT, Members(interface).start())
     for routine in found:
         lines += (_method if interface.stateful else _both_forms)(guarantee, routine)
     return "\n".join(lines) + "\n"
@@ -126,37 +126,21 @@ def _both_forms(guarantee: Guarantee, routine: Routine) -> list[str]:
     ]
 
 
-def _structs(interface: Interface) -> list[str]:
-    problem = interface.problem
-    kept = "unsigned long long samples; /* The steps since controller_init. */"
-    if interface.takes_time:
-        kept = "double time; /* That of the last step. */"
-    readings = [f"double {name}; /* {described(problem, i)} */" for i, name in _members(interface).items()]
-    structs = {"controller": [kept], "readings": readings or ["char unused; /* Nothing is read. */"]}
-    return [
-        line
-        for name, members in structs.items()
-        for line in ("", "typedef struct {", *_block(members)[1:-1], f"}} shsbc_{name};")
-    ]
-
-
-def _start(interface: Interface) -> list[str]:
-    return ["self->time = 0.0;" if interface.takes_time else "self->samples = 0;"]
-
-
 def _method(guarantee: Guarantee, routine: Routine) -> list[str]:
     """What is kept is read before the laws, and only `step` changes it after them."""
     interface = Interface(guarantee.artifact)
-    given = _given(interface)
+    given, members = _given(interface), Members(interface)
     arguments = [f"{'' if routine.advances else 'const '}shsbc_controller *self", given["readings"], _INPUT]
+    before, after = members.standing(routine), ["self->samples += 1;"]
     if interface.takes_time:
         arguments.insert(1, given["time"])
-        before, after = [], "self->time = time;"
-    else:
-        before = [f"const double time = {interface.time_after('(double)self->samples')};"]
-        after = "self->samples += 1;"
-    after = after if routine.advances else "(void)self;"
-    body = [*before, *_checked(guarantee, routine), after, "return status;"]
+        after = ["self->time = time;"]
+    elif interface.timed:
+        before.insert(0, f"const double time = {interface.time_after('(double)self->samples')};")
+    if stores := members.stores(routine):
+        after = ["if (finite)", *_block(stores), *after]
+    after = after if routine.advances else ["(void)self;"]
+    body = [*before, *_checked(guarantee, routine), *after, "return status;"]
     return _function(f"int controller_{routine.name}({', '.join(arguments)})", routine.purpose, body)
 
 
@@ -167,19 +151,16 @@ def _function(signature: str, purpose: str, body: Iterable[str]) -> list[str]:
 def _given(interface: Interface) -> dict[str, str]:
     """What the laws and the status are worked out from: name → its declaration."""
     if interface.stateful:
-        return {"time": "double time", "readings": "const shsbc_readings *readings"}
+        kept = {"self": "const shsbc_controller *self"} if interface.problem.memory else {}
+        time = {"time": "double time"} if interface.timed else {}
+        return {**kept, **time, "readings": "const shsbc_readings *readings"}
     modes = {"mode": "const double mode[SHSBC_MODES]"} if interface.problem.seen_modes else {}
     return {"state": "const double state[SHSBC_STATES]", **modes}
 
 
-def _members(interface: Interface) -> dict[int, str]:
-    return {i: member(interface.problem.variables.names[i], k) for k, i in enumerate(interface.readings)}
-
-
 def _sources(guarantee: Guarantee) -> dict[int, str]:
     interface = Interface(guarantee.artifact)
-    members = _members(interface)
-    return interface.sources("{}[{}]", lambda i: f"readings->{members[i]}")
+    return interface.sources("{}[{}]", Members(interface).place)
 
 
 def _tables(problem: Problem, calls: Iterable[int]) -> list[str]:
@@ -214,12 +195,12 @@ def _checked(guarantee: Guarantee, routine: Routine) -> list[str]:
         Interface(guarantee.artifact),
         _sources(guarantee),
     )
-    variables, read = problem.variables, needed(problem, routine)
-    inputs, calls = variables.input_indices, [i for i in read if i in problem.calls]
+    variables, (read, early, late) = problem.variables, needed(problem, routine)
+    inputs, calls = variables.input_indices, early + late
     inside = f"shsbc_inside({', '.join(_given(interface))})"
     whole = problem.sensors is None and not interface.stateful
     lines = [
-        *_read(guarantee, [i for i in read if i not in calls]),
+        *_read(guarantee, read),
         f"double {', '.join(f'x{i} = {routine.fallback[i]!r}' for i in inputs)}; /* The inputs. */",
         *([f"double {', '.join(f'x{i}' for i in calls)}; /* The functions. */"] if calls else []),
         f"int status = {inside} ? SHSBC_{best_status(guarantee)} : SHSBC_OUTSIDE_REGION;",
@@ -228,8 +209,9 @@ def _checked(guarantee: Guarantee, routine: Routine) -> list[str]:
     if whole:
         lines.append("for (i = 0; i < SHSBC_STATES; i++) finite = finite && shsbc_finite(state[i]);")
     else:
-        lines += [f"finite = finite && shsbc_finite({each});" for each in source.values()]
-    for i in calls:
+        passed = [each for i, each in source.items() if i in interface.readings or i == problem.time]
+        lines += [f"finite = finite && shsbc_finite({each});" for each in passed]
+    for i in early:
         lines += _block(_ended(_call(guarantee, i)))
     for i, law in sorted(routine.laws.items()):
         lines += ["", f"/* {variables.names[i]} */"]
@@ -241,6 +223,14 @@ def _checked(guarantee: Guarantee, routine: Routine) -> list[str]:
             "/* Find a part of the input set that holds these inputs. */",
             *_block(_choose(routine, source)),
         ]
+    if routine.choices and routine.updates:
+        lines += ["if (status == SHSBC_OUTSIDE_INPUT_SET)", *_block(_fall_back(routine, source))]
+    for i in late:
+        lines += _block(_ended(_call(guarantee, i)))
+    for i, update in routine.updates.items():
+        lines += ["", f"double next{i}; /* The update of {variables.names[i]}. */"]
+        lines += _ended(statements.assignment(f"next{i}", update, guarantee.origin))
+        lines.append(f"finite = finite && shsbc_finite(next{i});")
     return [
         *lines,
         "",
@@ -259,10 +249,11 @@ def _call(guarantee: Guarantee, variable: int) -> list[str]:
     if call.points:
         table = statements.table_of(calls, variable)
         passed += [f"shsbc_at_{table}", f"shsbc_values_{table}", str(len(call.points))]
+    applied = f"{_FUNCTIONS.get(call.function, call.function)}({', '.join(passed)})"
     return [
         f"double {', '.join(names)}",
         *lines,
-        f"x{variable} = {_FUNCTIONS.get(call.function, call.function)}({', '.join(passed)})",
+        f"x{variable} = {_INLINE.get(call.function, applied)}",
         f"finite = finite && {' && '.join(filter(None, tests))}",
     ]
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 
 # Those of C up to C23 and of C++, which may include the file.
 _KEYWORDS = """
@@ -20,11 +21,12 @@ linux unix i386 sun errno stdin stdout stderr math_errhandling complex imaginary
 S?NAN\w* INFINITY HUGE\w* MAXFLOAT DOMAIN SING OVERFLOW UNDERFLOW [TP]LOSS EDOM ERANGE RAND_MAX
 M_(E|PI|LN|LOG|SQRT|[12]_)\w* (FP|MATH|FLT|L?DBL|EXIT|SEEK)_\w+ U?(CHAR|SHRT|INT\d*|L?LONG|SIZE)_(MIN|MAX)
 """
-_OURS = r"(?i:shsbc)_\w* controller_(init|step|jump) reading_\d+"
+_OURS = r"(?i:shsbc)_\w* controller_(init|step|jump)"
 _TAKEN = re.compile("|".join(f"{_KEYWORDS} {_MACROS} {_OURS}".split()))
 
 
-def member(name: str, place: int) -> str:
+def member(name: str, place: int, kind: str, taken: Collection[str] = ()) -> str:
     """The name itself where that is safe. No name is kept that could be another's stand-in."""
     safe = re.fullmatch("[A-Za-z][A-Za-z0-9_]*", name) and not _TAKEN.fullmatch(name)
-    return name if safe else f"reading_{place}"
+    free = name not in taken and not re.fullmatch(rf"{kind}_\d+", name)
+    return name if safe and free else f"{kind}_{place}"

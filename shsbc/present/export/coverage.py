@@ -10,7 +10,7 @@ from shsbc.model.polynomial import Polynomial, used
 from shsbc.model.problem import Leaving
 from shsbc.model.rational import ZERO, Rational
 from shsbc.model.sets import Cell, Set
-from shsbc.present import terms
+from shsbc.present import loop, terms
 from shsbc.present.export.interface import Interface
 from shsbc.present.export.statements import assignment, double
 from shsbc.present.guarantee import Guarantee
@@ -30,10 +30,12 @@ class Coverage:
         self._untimed: set[int] = set()
         if problem.time is not None and Interface(guarantee.artifact).blind_to_time:
             self._untimed = {problem.time, *problem.calls}
-        self._unseen |= self._untimed
+        self._hidden = set(loop.hidden_states(problem))
+        self._unseen |= self._untimed | self._hidden
         self._margins: dict[int, Rational] = {}
         self._unbounded: list[int] = []
-        for i, sensor in sorted((problem.sensors or {}).items()):
+        self._sensors = {i: own for i, own in terms.sensors(problem).items() if i in problem.plant_states}
+        for i, sensor in self._sensors.items():
             noise = sensor.law.within(None) if sensor.law else Interval(ZERO, ZERO)
             self._unbounded += [] if noise.bounded else [i]
             reach = max(map(abs, noise.ends)) if noise.bounded else ZERO
@@ -52,7 +54,11 @@ class Coverage:
             found.append("The status is OK only if every state within the sensors' errors would be.")
         if noisy := [names[i] for i in self._unbounded]:
             found.append(f"It cannot allow for the noise on {listed(noisy)}, which has no limit.")
-        if hidden := [names[i] for i in sorted((self._unseen - self._untimed) & self._limited)]:
+        if stale := [names[i] for i, sensor in self._sensors.items() if sensor.link]:
+            found.append(f"It tests the last reading of {listed(stale)} that arrived, however old that is.")
+        if self._hidden & self._limited:
+            found.append("It tests no limit on an input that is on its way, or on an earlier reading.")
+        if hidden := [names[i] for i in terms.unseen(self._problem) if i in self._limited]:
             found.append(f"It tests no limit that involves {listed(hidden, 'or')}, so OK does not mean safe.")
         if self._untimed & self._limited:
             found.append(

@@ -20,6 +20,7 @@ def latex_source(guarantee: Guarantee) -> str:
     sensed = " A state stands for its reading." if guarantee.artifact.problem.sensors else ""
     groups = {
         f"The controllers, exactly.{sensed}": formulas.controllers(),
+        "Their memory. In an update, an input stands for its limited value.": formulas.memory(),
         f"The barrier. {guarantee.barrier_note()}": formulas.barriers(),
         "Its constants.": formulas.constants(),
         "The region.": formulas.region(),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from math import isfinite
 
 from shsbc.model.box import LINE, Interval
@@ -55,6 +56,17 @@ def _named(time, readings):
     values = (np.asarray(each, dtype=float) for each in (time, *(readings[name] for name in READINGS)))
     time, *values = np.broadcast_arrays(*values)
     return time, dict(zip(READINGS, values))'''
+_ARRIVED = '''
+
+def _arrived(lost, packet):
+    """`lost` maps some of LOSSY to a boolean or an array of them. One that it leaves out has arrived."""
+    lost = {} if lost is None else lost
+    if others := [name for name in lost if name not in LOSSY]:
+        raise ValueError(f"only {LOSSY} can be lost, and not {others}")
+    arrived = 1.0
+    for name in packet:
+        arrived = np.where(lost.get(name, False), 0.0, arrived)
+    return arrived'''
 
 
 def python_source(guarantee: Guarantee) -> str:
@@ -65,6 +77,7 @@ def python_source(guarantee: Guarantee) -> str:
     listed = (
         {"READINGS": interface.readings} if interface.stateful else {k: v for k, v in listed.items() if v}
     )
+    listed |= {"LOSSY": [*interface.last]} if interface.last else {}
     listed["INPUTS"] = problem.variables.input_indices
     lines = [f"# {line}".rstrip() for line in header(guarantee) + layout(guarantee)]
     lines += ["", "import numpy as np", ""]
@@ -81,6 +94,7 @@ def python_source(guarantee: Guarantee) -> str:
     inside += [*(["finite = True", *calls] if calls else []), *coverage.tests(_sources(guarantee), "abs")]
     inside.append("return inside & finite" if calls else "return inside")
     lines += [_NAMED] if interface.stateful else [_SHARED, *([_WITH_MODES] if problem.seen_modes else [])]
+    lines += [_ARRIVED] if interface.last else []
     lines += _function(f"_inside({given})", "Whether the state is in the region, and not unsafe.", inside)
     if interface.stateful:
         lines += _class(guarantee, found)
@@ -104,28 +118,51 @@ def _class(guarantee: Guarantee, found: Iterable[Routine]) -> list[str]:
     """What is kept is read before the laws, and only `step` changes it after them."""
     interface = Interface(guarantee.artifact)
     if interface.takes_time:
-        given, time, start, advance = "time, readings", "time", "self.time = 0.0", "self.time = time"
+        given, time, start, advance = "time, readings", "time", ["self.time = 0.0"], "self.time = time"
     else:
         given, time = "readings", interface.time_after("self.samples")
-        start, advance = "self.samples = 0", "self.samples += 1"
-    lines = ['"""A controller that reads the time. Its methods return the inputs and a status."""']
-    lines += ["", "def __init__(self):", "    self.init()", *_function("init(self)", INIT, [start])[1:]]
+        start, advance = ["self.samples = 0"], "self.samples += 1"
+    place, starts = partial(_place, interface.problem), interface.starts
+    start += [f"self.{group} = {{}}" for group in dict.fromkeys(group for group, _ in starts)]
+    start += [f"{place(*key)} = np.float64({statements.double(value)!r})" for key, value in starts.items()]
+    lines = ['"""A controller with a state. Its methods return the inputs and a status."""']
+    lines += ["", "def __init__(self):", "    self.init()", *_function("init(self)", INIT, start)[1:]]
     for routine in found:
-        body = [f"time, readings = _named({time}, readings)", *_checked(guarantee, routine)]
+        kept = {place("memory", i): f"next{i}" for i in routine.updates}
+        kept |= {place("last", i): place("readings", i) for i in interface.last if routine.advances}
+        body = [f"time, readings = _named({time}, readings)", *_standing(interface, routine)]
+        body += _checked(guarantee, routine)
+        body += [f"{old} = np.where(finite, {new}, {old})" for old, new in kept.items()]
         body += [*[advance] * routine.advances, _RESULT]
-        lines += _function(f"{routine.name}(self, {given})", routine.purpose, body)[1:]
+        flags = ", lost=None" if interface.last and routine.advances else ""
+        lines += _function(f"{routine.name}(self, {given}{flags})", routine.purpose, body)[1:]
     return ["", "", "class Controller:", *_indented(lines)]
+
+
+def _standing(interface: Interface, routine: Routine) -> list[str]:
+    """Put the last reading in the place of each that is lost. A timed jump has the last ones alone."""
+    problem, lines = interface.problem, []
+    for flag, packet in interface.packets.items():
+        names = [problem.variables.names[i] for i in packet]
+        lines += [f"arrived_{flag} = _arrived(lost, {names!a})"] * routine.advances
+        for fresh, last in ((_place(problem, "readings", i), _place(problem, "last", i)) for i in packet):
+            stands = f"np.where(arrived_{flag}, {fresh}, {last})" if routine.advances else last
+            lines.append(f"{fresh} = {stands}")
+    return lines
 
 
 def _passed(interface: Interface) -> str:
     if interface.stateful:
-        return "time, readings"
+        return "self, " * bool(interface.problem.memory) + "time, readings"
     return "state, mode" if interface.problem.seen_modes else "state"
 
 
+def _place(problem: Problem, group: str, variable: int) -> str:
+    return f"{'self.' * (group != 'readings')}{group}[{problem.variables.names[variable]!a}]"
+
+
 def _sources(guarantee: Guarantee) -> dict[int, str]:
-    names = guarantee.artifact.problem.variables.names
-    return Interface(guarantee.artifact).sources("{}[..., {}]", lambda i: f"readings[{names[i]!a}]")
+    return Interface(guarantee.artifact).sources("{}[..., {}]", partial(_place, guarantee.artifact.problem))
 
 
 def _checked(guarantee: Guarantee, routine: Routine) -> list[str]:
@@ -135,18 +172,19 @@ def _checked(guarantee: Guarantee, routine: Routine) -> list[str]:
         Interface(guarantee.artifact),
         _sources(guarantee),
     )
-    variables, read, inputs = problem.variables, needed(problem, routine), problem.variables.input_indices
+    variables, inputs = problem.variables, problem.variables.input_indices
+    read, early, late = needed(problem, routine)
     if interface.stateful:
-        finite = ["finite = np.isfinite([time, *readings.values()]).all(axis=0)"]
+        finite = ["finite = np.isfinite(np.broadcast_arrays(time, *readings.values())).all(axis=0)"]
     else:
         measured = "" if problem.sensors is None else f"[..., {[*terms.sensors(problem)]}]"
         finite = [f"finite = np.isfinite(state{measured}).all(axis=-1)"]
         finite += ["finite = finite & np.isfinite(mode).all(axis=-1)"] if problem.seen_modes else []
     lines = [
-        *_read(guarantee, [i for i in read if i not in problem.calls]),
+        *_read(guarantee, read),
         f"status = np.where(_inside({_passed(interface)}), {best_status(guarantee)}, OUTSIDE_REGION)",
         *finite,
-        *(line for i in read if i in problem.calls for line in _call(guarantee, i)),
+        *(line for i in early for line in _call(guarantee, i)),
     ]
     for i in inputs:
         lines += ["", f"# {variables.names[i]}"]
@@ -156,16 +194,15 @@ def _checked(guarantee: Guarantee, routine: Routine) -> list[str]:
             lines.append(f"finite = finite & np.isfinite(x{i})")
         else:
             lines.append(f"x{i} = {routine.fallback[i]!r}")
-    lines += [
-        *(_choose(routine, source) if routine.choices else []),
-        "",
-        "status = np.where(finite, status, NOT_FINITE)",
-        "failed = status >= OUTSIDE_INPUT_SET",
-        "inputs = [  # The fallback, or the controller.",
-        *_indented(f"np.where(failed, {routine.fallback[i]!r}, x{i})," for i in inputs),
-        "]",
-        *_mode_fallbacks(problem, routine, source),
-    ]
+    lines += _choose(routine, source) if routine.choices else []
+    if routine.choices and routine.updates:
+        lines += [*_fall_back(problem, routine, source), f"[{', '.join(f'x{i}' for i in inputs)}] = inputs"]
+    lines += [line for i in late for line in _call(guarantee, i)]
+    for i, update in routine.updates.items():
+        lines += ["", f"# The update of {variables.names[i]}."]
+        lines += statements.assignment(f"next{i}", update, guarantee.origin)
+        lines.append(f"finite = finite & np.isfinite(next{i})")
+    lines += ["", "status = np.where(finite, status, NOT_FINITE)", *_fall_back(problem, routine, source)]
     return ['with np.errstate(all="ignore"):', *_indented(lines)]
 
 
@@ -174,6 +211,9 @@ def _call(guarantee: Guarantee, variable: int) -> list[str]:
     lines, names = statements.arguments(call, guarantee.origin)
     if call.points:
         names += [f"_{name}_{statements.table_of(calls, variable)}" for name in ("AT", "VALUES")]
+    if call.function == "if":  # It would hide a NaN.
+        lines.append(f"finite = finite & {' & '.join(f'~np.isnan({name})' for name in names)}")
+        names[0] += " >= 0.0"
     lines.append(f"x{variable} = np.{FUNCTIONS[call.function].numpy}({', '.join(names)})")
     test = statements.domain_test(call)
     return [*lines, f"finite = finite & ({test})"] if test else lines
@@ -191,8 +231,10 @@ def _choose(routine: Routine, source: Mapping[int, str]) -> list[str]:
     return [*lines, "status = np.where(found, status, OUTSIDE_INPUT_SET)"]
 
 
-def _mode_fallbacks(problem: Problem, routine: Routine, source: Mapping[int, str]) -> list[str]:
-    lines = []
+def _fall_back(problem: Problem, routine: Routine, source: Mapping[int, str]) -> list[str]:
+    given = (f"np.where(failed, {routine.fallback[i]!r}, x{i})," for i in problem.variables.input_indices)
+    lines = ["failed = status >= OUTSIDE_INPUT_SET", "inputs = [  # The fallback, or the controller."]
+    lines += [*_indented(given), "]"]
     for when, point in routine.fallbacks.items():
         lines.append(f"ok = {' & '.join(['failed', *statements.reads(when, source)])}")
         for k, i in enumerate(problem.variables.input_indices):

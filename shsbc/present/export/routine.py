@@ -10,10 +10,11 @@ from shsbc.artifact import Status
 from shsbc.errors import InputError, NoCertificate
 from shsbc.model.box import LINE, Interval
 from shsbc.model.controller import Law, Laws
-from shsbc.model.polynomial import used
-from shsbc.model.problem import Problem
+from shsbc.model.polynomial import Polynomial, used
+from shsbc.model.problem import Feedback, Problem
 from shsbc.model.rational import ONE, ZERO, Rational, to_text
 from shsbc.model.sets import Cell, Set
+from shsbc.present import loop
 from shsbc.present.export.coverage import Coverage
 from shsbc.present.export.header import WIDTH
 from shsbc.present.export.input_sets import Reading, by_reading, common, hidden_modes
@@ -57,6 +58,7 @@ class Routine:
             and an input that is not driven then has its value in `fallback`.
         fallbacks: What takes the place of `fallback` where the modes that are read change the input set.
         advances: Whether it is the `step` of a stateful controller, and so ends a sample.
+        updates: Those of the memory that it changes.
     """
 
     name: str
@@ -66,6 +68,7 @@ class Routine:
     choices: tuple[Choice, ...]
     fallbacks: Mapping[Reading, Mapping[int, float]] = field(default_factory=dict)
     advances: bool = False
+    updates: Mapping[int, Polynomial] = field(default_factory=dict)
 
 
 def routines(guarantee: Guarantee) -> list[Routine]:
@@ -77,33 +80,43 @@ def routines(guarantee: Guarantee) -> list[Routine]:
         flow = "Call at the start of each period, after any jump, and hold the inputs until the next."
     jump = "Call at each jump, with the state just before it."
     interface = Interface(guarantee.artifact)
-    if unseen := sorted(interface.read - {*problem.measured, *problem.seen_modes, *problem.calls}):
+    known = {*problem.measured, *problem.seen_modes, *interface.last.values(), *interface.packets}
+    if unseen := sorted(interface.read - {*known, *problem.calls}):
         names = listed([problem.variables.names[i] for i in unseen])
         raise NoCertificate(f"the controller needs {names}, which no sensor reads. Synthesize it again.")
     if not interface.stateful:
         parts = (("flow_controller", flow, controller.flow), ("jump_controller", jump, controller.jump))
         return [_routine(problem, name, purpose, laws) for name, purpose, laws in parts if laws]
+    variable, keeps = problem.variables.variable, bool(problem.memory or interface.last)
+    updates = {i: own.update for i, own in sorted(problem.memory.items()) if own.update != variable(i)}
     if problem.flow is None:
-        return [replace(_routine(problem, "step", "Call once at each step.", controller.jump), advances=True)]
-    if interface.takes_time:
-        flow = "The inputs during the flow, from the time and the present readings."
+        step = _routine(problem, "step", "Call once at each step.", controller.jump)
+        return [replace(step, advances=True, updates=updates)]
+    if problem.feedback is Feedback.CONTINUOUS:
+        flow = f"The inputs during the flow, from {'the time and ' * interface.timed}the present readings."
     elif not problem.held_inputs:
-        flow = "Call at the start of each period, after any jump, to keep the time. It drives no input."
-    step = replace(_routine(problem, "step", flow, controller.flow), advances=True)
-    jump += "" if interface.takes_time else " It does not advance the time."
+        duty = "to take a sample" if keeps else "to keep the time"
+        flow = f"Call at the start of each period, after any jump, {duty}. It drives no input."
+    step = replace(_routine(problem, "step", flow, controller.flow), advances=True, updates=updates)
+    jump += " It does not advance the time." * (interface.timed and not interface.takes_time)
+    jump += " It changes nothing that is kept." * keeps
     return [step, *([_routine(problem, "jump", jump, controller.jump)] if controller.jump else [])]
 
 
 def evaluated_calls(guarantee: Guarantee, found: Iterable[Routine]) -> list[int]:
-    """Those that the laws or the status depend on."""
+    """Those that the laws, the updates or the status depend on."""
     problem = guarantee.artifact.problem
-    read = [*Coverage(guarantee).variables, *(i for routine in found for i in needed(problem, routine))]
+    read = Coverage(guarantee).variables
+    read += [i for routine in found for group in needed(problem, routine) for i in group]
     return sorted(problem.calls.keys() & read)
 
 
-def needed(problem: Problem, routine: Routine) -> list[int]:
-    """The states, modes and calls that the laws depend on. A call comes after its arguments."""
-    return sorted(problem.reached(*(law.polynomial for law in routine.laws.values())))
+def needed(problem: Problem, routine: Routine) -> tuple[list[int], list[int], list[int]]:
+    """What is read, the calls of the laws, and those of the updates alone. Each comes after its arguments."""
+    laws = problem.reached(*(law.polynomial for law in routine.laws.values()))
+    updates = problem.reached(*routine.updates.values()) - laws - {*problem.variables.input_indices}
+    calls = problem.calls.keys()
+    return sorted((laws | updates) - calls), sorted(laws & calls), sorted(updates & calls)
 
 
 def statuses(interface: Interface) -> dict[str, str]:
@@ -138,10 +151,26 @@ def layout(guarantee: Guarantee) -> list[str]:
         "Every input is finite and in the input set. One that a controller does not drive is 0 if the",
         f"set allows that. {status}",
         *wrap(" ".join(Coverage(guarantee).caveats() + _input_caveats(problem)), WIDTH),
+        *wrap(" ".join(_loop_notes(interface)), WIDTH),
     ]
 
 
+def _loop_notes(interface: Interface) -> list[str]:
+    problem, found = interface.problem, []
+    if interface.last:
+        found.append("Mark a reading that did not arrive in `lost`. Its value is then ignored.")
+    if any(packet[1:] for packet in interface.packets.values()):
+        found.append("A packet is lost as a whole if any of its readings is marked.")
+    if problem.memory or interface.last:
+        found.append("A step that returns NOT_FINITE leaves the memory and the last readings as they were.")
+    if loop.delays(problem) or loop.packets(problem.actuators):
+        found.append("The actuators' delays and losses belong to the plant. This code does not add them.")
+    return found
+
+
 def _clock(interface: Interface) -> list[str]:
+    if not interface.timed:
+        return []
     if interface.takes_time:
         return ["The controller reads the time since the start, which the caller passes."]
     each = to_text(interface.problem.period or ONE)
@@ -158,12 +187,14 @@ def _input_caveats(problem: Problem) -> list[str]:
 
 
 def described(problem: Problem, state: int) -> str:
-    """What the caller passes for a state or a mode."""
+    """What the caller passes for a state, a mode or another reading."""
     if state in problem.modes:
         return _mode(problem, state)
     name = problem.variables.names[state]
     if problem.sensors is None:
         return name
+    if state in problem.variables.reading_indices:
+        return f"{name}, as its sensor reads it"
     return (
         f"the reading of {name}"
         if state in problem.sensors

@@ -1,7 +1,7 @@
 """Statements that mean the same in C and in Python with NumPy.
 
-Variable i is `x{i}`: a state less its origin, or any other's value. `a`, `b`, `g`, `ok` and `found` are
-scratch.
+Variable i is `x{i}`: a state less its origin, or any other's value. `a`, `b`, `c`, `g`, `ok` and `found`
+are scratch, and `next{i}` is the update of a memory.
 """
 
 from __future__ import annotations
@@ -87,7 +87,7 @@ def reads(values: Iterable[tuple[int, Rational]], source: Mapping[int, str]) -> 
 
 def arguments(call: Call, origin: Mapping[int, Rational]) -> tuple[list[str], list[str]]:
     """The statements that work out a function's arguments, and the names that then hold them."""
-    names = ["a", "b"][: len(call.arguments)]
+    names = ["a", "b", "c"][: len(call.arguments)]
     pairs = zip(names, call.arguments, strict=True)
     return [line for name, argument in pairs for line in assignment(name, argument, origin)], names
 

@@ -20,6 +20,7 @@ from shsbc.model.polynomial import substitute
 from shsbc.model.problem import Problem, Sets
 from shsbc.model.rational import Rational, rational
 from shsbc.model.sets import Cell, Set
+from shsbc.present.loop import hidden_states
 from shsbc.present.plots import style
 from shsbc.present.plots.scene import Scene, Window
 from shsbc.present.plots.span import holds
@@ -68,7 +69,8 @@ class Cut:
 
 def asked_axes(scene: Scene) -> list[int]:
     """Those of the options, which may be none. Raises InputError for wrong axes or a wrong slice."""
-    names, options = scene.problem.variables.states, scene.options
+    states, options = scene.problem.variables.states, scene.options
+    names = states[: len(states) - len(hidden_states(scene.problem))]
     for name in (
         *options.axes,
         *(name for name in options.slice if name not in scene.problem.variables.modes),
@@ -83,7 +85,7 @@ def asked_axes(scene: Scene) -> list[int]:
 
 
 def through(scene: Scene, axes: list[int], windows: Sequence[Window], unnamed: int | None = None) -> Cut:
-    """The caption leaves out the state `unnamed`."""
+    """The caption leaves out the state `unnamed`, and the hidden states, which are at their starts."""
     names = scene.problem.variables.states
     count = CURVE_POINTS if len(axes) == 1 else GRID_POINTS
     grids = np.meshgrid(*(np.linspace(*window, count) for window in windows))
@@ -92,8 +94,9 @@ def through(scene: Scene, axes: list[int], windows: Sequence[Window], unnamed: i
     }
     columns = fixed | dict(zip(axes, grids, strict=True))
     points = np.stack(np.broadcast_arrays(*(columns[i] for i in range(len(names)))), axis=-1)
-    where = point_text({names[i]: value for i, value in fixed.items() if i != unnamed})
-    if len(fixed) > MOST_NAMED:
+    hidden = hidden_states(scene.problem)
+    where = point_text({names[i]: value for i, value in fixed.items() if i not in (unnamed, *hidden)})
+    if len(fixed) - len(hidden) > MOST_NAMED:
         rest = "the middle of the initial set in the other states"
         where = ", and ".join(filter(None, (point_text(scene.options.slice), rest)))
     valuation = _valuation(scene)

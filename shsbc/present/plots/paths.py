@@ -18,8 +18,8 @@ from shsbc.model.box import LINE, Interval
 from shsbc.model.numeric import Array, Membership, float_ends
 from shsbc.model.problem import Leaving
 from shsbc.model.sets import Set
-from shsbc.present import terms
-from shsbc.present.plots import cells, modes, moving, style, tube
+from shsbc.present import loop, terms
+from shsbc.present.plots import cells, links, modes, moving, style, tube
 from shsbc.present.plots.scene import Scene, fitted, pulled_in
 from shsbc.present.plots.span import with_others
 from shsbc.simulate import Path
@@ -70,6 +70,7 @@ def draw(figure: SubFigure, scene: Scene) -> None:
             axes.set_xlabel("time" if problem.flow else "step")
         else:
             axes.tick_params(labelbottom=False)
+    links.mark_losses(panels[0], scene, loop.packets(problem.sensors), "reading")
     figure.align_ylabels(panels)
     count = len(scene.paths)
     early = "" if scene.drawn is problem else ", cut short"
@@ -77,10 +78,11 @@ def draw(figure: SubFigure, scene: Scene) -> None:
     if problem.network:
         title = f"{count} run{'s' if count > 1 else ''} of {problem.network.cells:,} cells"
     panels[0].set_title(f"{title}{early}")
-    hidden = len(problem.plant_states) + len(_inputs(scene)) - len(shown)
+    hidden = len(problem.plant_states) + len(problem.memory) + len(_inputs(scene)) - len(shown)
     if hidden := hidden + len(problem.modes) - sum(map(len, modes.groups(scene))):
+        kinds = ", memories" * bool(problem.memory) + ", modes" * bool(problem.modes)
         panels[1].set_title(
-            f"{hidden} more states{', modes' * bool(problem.modes)} and inputs are not shown",
+            f"{hidden} more states{kinds} and inputs are not shown",
             loc="right",
             **style.ASIDE,
         )
@@ -94,7 +96,7 @@ def draw(figure: SubFigure, scene: Scene) -> None:
 
 
 def _drawers(scene: Scene) -> list[Callable[[Axes], None]]:
-    """One for each panel: the states, the modes, and then the inputs."""
+    """One for each panel: the states, the memory, the modes, and then the inputs."""
     shown, count = _shown(scene), len(scene.problem.variables.states)
     kinds = (_state, cells.draw) if scene.problem.network else (_state,)
     return [
@@ -109,10 +111,12 @@ def _inputs(scene: Scene) -> list[int]:
 
 
 def _shown(scene: Scene) -> list[int]:
-    """The states that matter most, and the inputs that feed them back."""
+    """The states that matter most, the memory if there is room, and the inputs that feed them back."""
     controller, inputs = scene.artifact.controller, _inputs(scene)
     room, each = MOST_PANELS - len(modes.groups(scene)), 2 if scene.problem.network else 1
-    states = scene.ranked[: (room - min(len(inputs), INPUT_PANELS)) // each]
+    asked = (i for i in scene.problem.memory if scene.problem.variables.names[i] in scene.options.axes)
+    order = list(dict.fromkeys([*asked, *scene.ranked, *scene.problem.memory]))
+    states = order[: (room - min(len(inputs), INPUT_PANELS)) // each]
 
     def rank(variable: int) -> int:
         laws = (part[variable].polynomial for part in (controller.flow, controller.jump) if variable in part)
@@ -151,7 +155,7 @@ def _state(axes: Axes, scene: Scene, state: int) -> None:
             where = path.times[path.jumped], values[path.jumped]
             axes.plot(*where, "o", color=colour, markersize=2.4, **_OUTLINED, label="after a jump")
         mark_ending(axes, path, path.times, np.clip(values, low, high))
-    for cell in problem.sets.initial.cells:
+    for cell in () if state in problem.memory else problem.sets.initial.cells:
         if ends := _in_view(cell.hull.get(state, LINE), (low, high)):
             axes.axhspan(*ends, color=style.INITIAL, alpha=0.2, linewidth=1, label="initial set")
     _shade(axes, scene, state, (low, high), problem.sets.unsafe, _UNSAFE)
@@ -171,7 +175,9 @@ def _state(axes: Axes, scene: Scene, state: int) -> None:
         for end in float_ends(problem.sets.state.hull(state)):
             if low <= end <= high:
                 axes.axhline(end, **dotted)
-    axes.set(ylim=(low, high), ylabel=problem.variables.names[state])
+    axes.set(
+        ylim=(low, high), ylabel=problem.variables.names[state] + " (memory)" * (state in problem.memory)
+    )
 
 
 def _edges(scene: Scene, state: int, final: Set | None) -> list[float]:
@@ -282,9 +288,14 @@ def _input(axes: Axes, scene: Scene, variable: int) -> None:
         path.inputs[row, (flowing & scene.tame(path)) | (jumping & np.roll(scene.tame(path), 1))]
         for path, (flowing, jumping) in zip(scene.paths, points, strict=True)
     )
-    low, high = fitted(tame, ends)
+    actuator = problem.actuators.get(variable)
+    low, high = fitted([*tame, *([np.array([float(actuator.start)])] if actuator else [])], ends)
     for path, (flowing, jumping), colour in zip(scene.paths, points, cycle(style.PATHS)):
         values = pulled_in(path.inputs[row], low, high)
+        if actuator:
+            where = flowing if problem.flow else jumping
+            acting = pulled_in(path.acting[row, where], low, high)
+            links.draw_acting(axes, scene, path.times[where], acting, colour)
         if flowing.any():
             axes.plot(path.times[flowing], values[flowing], color=colour, linewidth=0.6, alpha=0.85)
         if jumping.any():
@@ -294,6 +305,7 @@ def _input(axes: Axes, scene: Scene, variable: int) -> None:
             marks: dict = {"markersize": 2.2, "label": label, **_OUTLINED}
             (line,) = axes.plot(times, values[jumping], "D", color=colour, **marks)
             line.set_clip_on(not ((low <= values[jumping]) & (values[jumping] <= high)).all())
+    links.mark_losses(axes, scene, [actuator.link] if actuator and actuator.link else [], "input")
     for end in ends:
         if low <= end <= high:
             axes.axhline(end, color=style.UNSAFE, linewidth=0.9, linestyle="--", label="input limit")

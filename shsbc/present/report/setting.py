@@ -1,13 +1,17 @@
-"""What surrounds the dynamics, as formulas: the network, the modes, the switches, the unknowns and the
-sensors."""
+"""What surrounds the dynamics, as formulas: the network, the modes, the switches, the unknowns, the
+sensors and the actuators."""
 
 from __future__ import annotations
+
+from collections.abc import Mapping
 
 from shsbc.model.network import Graph, Grid, Listed
 from shsbc.model.polynomial import constant_term
 from shsbc.model.rational import Rational
+from shsbc.model.sampling import Actuator
 from shsbc.model.switches import Switch, Trigger
-from shsbc.present import terms
+from shsbc.model.uncertainty import Sensor
+from shsbc.present import loop, terms
 from shsbc.present.notation import Notation
 from shsbc.present.typeset import wrap
 from shsbc.present.typesetter import Formula, Typesetter
@@ -63,13 +67,39 @@ class SurroundingsTypesetter(Typesetter):
     def sensors(self) -> list[Formula]:
         problem, write, found = self._problem, self._write, []
         for i, sensor in terms.sensors(problem).items():
-            chunks = [self._names[i]]
+            chunks = [self._names[i]] if sensor.reads is None else self._sum(sensor.reads)
             if (error := terms.error_of(problem, sensor)) is not None:
                 chunks.append(write.sign("+") + write.word("an error of at most ") + write.number(error))
             if sensor.law:
                 chunks += wrap(write.sign("+"), self._law_of(sensor.law), "")
-            found.append(self._formula(write.word("reading of ") + self._names[i], "=", chunks))
-        return found
+            left = write.word("reading of " if sensor.reads is None else "reading ") + self._names[i]
+            found.append(self._formula(left, "=", chunks))
+        return found + self._losses(problem.sensors)
+
+    def actuators(self) -> list[Formula]:
+        write, actuators = self._write, self._problem.actuators
+        delays = [
+            Formula(
+                self._names[i],
+                [write.word(f" acts {loop.lateness(own)}, and until then is "), write.number(own.start)],
+            )
+            for i, own in actuators.items()
+            if own.queue
+        ]
+        return delays + self._losses(actuators)
+
+    def _losses(self, ends: Mapping[int, Sensor] | Mapping[int, Actuator] | None) -> list[Formula]:
+        write = self._write
+        return [
+            Formula(
+                write.sign(",").join(self._names[i] for i in packet),
+                [
+                    write.word(f" {'are together' if packet[1:] else 'is'} lost with the chance "),
+                    write.number(link.loss),
+                ],
+            )
+            for link, packet in loop.packets(ends).items()
+        ]
 
     def _change(self, switch: Switch, variable: int) -> list[str]:
         value, mode = switch.assigns[variable], self._problem.modes.get(variable)
