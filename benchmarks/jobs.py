@@ -17,7 +17,15 @@ TRANSIENTS = {
     "transients/tower": (1e-9, 5),
     "transients/buck": (1e-6, 20),
 }
-GOALS = TRANSIENTS
+CONTROLLERS = {
+    "controllers/anti-windup": (1e-12, 30),
+    "controllers/digital-pi": (1e-12, 30),
+    "controllers/observer": (1e-14, 30),
+    "controllers/angle-only": (1e-12, 30),
+    "controllers/lost-readings": (1e-4, 30),
+    "controllers/relay": (1e-5, 30),
+}
+GOALS = TRANSIENTS | CONTROLLERS
 
 
 def timed(title: str, goals: Mapping[str, tuple[float, float]]) -> Table:
@@ -29,3 +37,7 @@ def timed(title: str, goals: Mapping[str, tuple[float, float]]) -> Table:
 
 def transients() -> Table:
     return timed("Transients", TRANSIENTS)
+
+
+def controllers() -> Table:
+    return timed("Controllers with memory", CONTROLLERS)

@@ -18,6 +18,7 @@ SECTIONS = {
     "goals": goals.goals,
     "plants": large.plants,
     "transients": jobs.transients,
+    "controllers": jobs.controllers,
     "modes": modes.modes,
     "networks": networks.networks,
     "cells": networks.cells,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import warnings
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -28,7 +29,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Artifact:
-    """A spec, and what the stages have found. `notes` are their remarks, which no file keeps."""
+    """A spec, and what the stages have found. `notes` are their remarks, which no file keeps.
+
+    Where the search has found a controller with memory or tables, `spec` has that controller, and `asked` is
+    the spec as the user gave it.
+    """
 
     spec: Spec
     certificate: CertificateSection | None = None
@@ -37,6 +42,16 @@ class Artifact:
     simulation: Simulation | None = None
     verification: Verification | None = None
     notes: tuple[str, ...] = ()
+    asked: Spec | None = None
+
+    @property
+    def stated(self) -> Spec:
+        """The spec as the user gave it."""
+        return self.asked or self.spec
+
+    def closed(self, keys: Mapping[str, Any]) -> Artifact:
+        """With a `controller` in those keys, for a spec that has none."""
+        return replace(self, spec=self.spec.with_controller(keys), asked=self.spec)
 
     @property
     def problem(self) -> Problem:
@@ -80,9 +95,12 @@ class Artifact:
 
     def to_json(self) -> str:
         """The artifact as strict JSON in ASCII, with a newline at its end."""
-        document: dict[str, Any] = {"format": FORMAT, "spec": self.spec.document}
+        document: dict[str, Any] = {"format": FORMAT, "spec": self.stated.document}
         if self.certificate:
             document["certificate"] = certificate_document(self.certificate, self.problem)
+            if self.asked is not None:
+                keys = {"flow": {}, "jump": {}, **self.spec.document["controller"]}
+                document["certificate"] |= {"controller": keys, "closes": True}
         for name in ("augmented", "bound", "simulation", "verification"):
             if section := getattr(self, name):
                 document[name] = asdict(section)

@@ -151,6 +151,7 @@ class SectionLayout(Layout):
 
 class CertificateLayout(SectionLayout):
     proof: ProofLayout | None = None
+    closes: bool = False
 
     @property
     def expressions(self) -> list[Any]:

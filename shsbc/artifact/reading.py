@@ -13,9 +13,10 @@ from pydantic import TypeAdapter, ValidationError
 from shsbc.artifact.document import Artifact
 from shsbc.artifact.layout import CertificateLayout, SectionLayout
 from shsbc.artifact.network import decode
+from shsbc.artifact.numbers import located
 from shsbc.artifact.sections import Augmented, Bound, CertificateSection, Simulation, Status, Verification
 from shsbc.artifact.shown import require_as_shown
-from shsbc.artifact.writing import FORMAT
+from shsbc.artifact.writing import FORMAT, controller_texts
 from shsbc.errors import InputError
 from shsbc.spec import Document, Spec, load_spec, read_document
 from shsbc.spec.text.document import texts_in
@@ -87,6 +88,13 @@ def _sections(data: Mapping[str, Any], spec: Spec) -> Artifact:
     verification = _validated(Verification, data, "verification")
     if verification is not None:
         verification = replace(verification, conditions=tuple(map(_doubted, verification.conditions)))
+    asked, section = None, data.get("certificate")
+    if isinstance(section, Mapping) and section.get("closes") is True:
+        asked, spec = spec, _closed(spec, section.get("controller"))
+        data = {
+            **data,
+            "certificate": {**section, "controller": controller_texts(spec.problem.controller, spec.problem)},
+        }
     return Artifact(
         spec,
         _doubted(_certificate(data, spec)),
@@ -94,7 +102,17 @@ def _sections(data: Mapping[str, Any], spec: Spec) -> Artifact:
         _doubted(_validated(Bound, data, "bound")),
         _validated(Simulation, data, "simulation"),
         _doubted(verification),
+        asked=asked,
     )
+
+
+def _closed(spec: Spec, keys: object) -> Spec:
+    if spec.has_controller:
+        raise InputError("the certificate brings its own controller, and the spec has one too.")
+    if not isinstance(keys, Mapping):
+        raise InputError("certificate.controller: expected a mapping.")
+    with located("certificate.controller"):
+        return spec.with_controller(keys)
 
 
 def _certificate(data: Mapping[str, Any], spec: Spec) -> CertificateSection | None:

@@ -10,7 +10,7 @@ from shsbc.artifact.barriers import Shown, is_plain
 from shsbc.artifact.numbers import monomial_text, polynomial_text
 from shsbc.artifact.sections import CertificateSection
 from shsbc.model.barrier import Barrier
-from shsbc.model.controller import Laws
+from shsbc.model.controller import Controller
 from shsbc.model.polynomial import Monomial, shift
 from shsbc.model.problem import Problem, Stated
 from shsbc.model.rational import Rational, to_text
@@ -30,17 +30,22 @@ def certificate_document(section: CertificateSection, problem: Problem) -> dict[
     names = problem.variables.names
     barriers = barrier_texts(section.barrier, names, section.proof.design.centre if section.proof else {})
 
-    def written(laws: Laws) -> dict[str, str]:
-        return {names[i]: law.expression(names) for i, law in sorted(laws.items())}
-
     return {
         "status": section.status,
         "shape": section.shape,
         "barrier": barriers[0] if len(barriers) == 1 else barriers,
-        "controller": {"flow": written(section.controller.flow), "jump": written(section.controller.jump)},
+        "controller": controller_texts(section.controller, problem),
         **{name: getattr(section, name) for name in CONSTANTS},
         "region": set_document(section.region, problem.variables),
         "proof": _Writer(section.proof, problem).document() if section.proof else None,
+    }
+
+
+def controller_texts(controller: Controller, problem: Problem) -> dict[str, dict[str, str]]:
+    names = problem.variables.names
+    return {
+        part: {names[i]: law.expression(names) for i, law in sorted(laws.items())}
+        for part, laws in (("flow", controller.flow), ("jump", controller.jump))
     }
 
 

@@ -8,7 +8,7 @@ from contextlib import nullcontext
 from copy import copy
 from dataclasses import dataclass, field, replace
 from math import inf
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
@@ -31,19 +31,25 @@ from shsbc.sos.engine import Engine
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
+Keys = Mapping[str, Any]
+"""A spec's `controller`."""
+Closing = Callable[[Keys], Problem]
+"""It gives the problem with that controller, and raises InputError for one that no spec may have."""
+
 # The reported risk is rounded up, and must still meet the target.
 ROUNDING_ROOM = 1e-9
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """The best certificate that passed the exact check with a risk below 1, if there is one.
+    """The best certificate that passed the check with a risk below 1, if there is one.
 
     Attributes:
         controller: That certificate's, or else the most promising one that was tried.
         degree: The certificate's barrier degree, or else the highest one that was tried.
         earlier: The certificates that it improved on, the best first.
         troubles: By kind of proof, what stopped its best try.
+        keys: Those of a controller that brings memory or tables. The certificate is about the spec with them.
     """
 
     certificate: Certificate | None
@@ -53,6 +59,7 @@ class Outcome:
     ended: Ending = Ending.FINISHED
     earlier: tuple[Certificate, ...] = ()
     troubles: Mapping[str, str] = field(default_factory=dict)
+    keys: Keys | None = None
 
 
 class Context:
@@ -72,10 +79,13 @@ class Context:
         cluster: Where jobs run, if not on the local cores.
         before_step: Hears the nominal seconds of each step that is about to be taken.
         troubles: By kind of proof, what stopped its best try. All searches of one problem share it.
+        closed: None if the spec has a `controller`, even in part.
+        keys: As in `Outcome`.
     """
 
-    def __init__(self, problem: Problem, options: Options):
-        self.problem, self.options = lowered(problem), options
+    def __init__(self, problem: Problem, options: Options, closed: Closing | None = None):
+        self.problem, self.options, self.closed = lowered(problem), options, closed
+        self.keys: Keys | None = None
         self.deadline = Deadline.after(options.time_limit)
         self.engine = Engine(options.solver, self.deadline)
         self.workers = Workers(options.cores)
@@ -115,6 +125,7 @@ class Context:
         other = copy(self)
         other.problem, other.certificate, other.risk, other.work = lowered(problem), None, ONE, work
         other.spent, other.allowance, other.kept, other.controller = 0.0, allowance, (), None
+        other.keys = None
         other.options = replace(self.options, target=target, report=lambda progress: None)
         return other
 
@@ -136,6 +147,13 @@ class Context:
         self.certificate, self.risk, self.kept = certificate, bound, (*self.kept, certificate)
         return True
 
+    def adopt(self, other: Context) -> None:
+        """Take over the proof of a search for the same spec, if it is better."""
+        if other.certificate is None:
+            self.controller = self.controller or other.controller
+        elif self.offer(other.certificate, other.risk) and self.keys is not other.keys:
+            self.keys, self.kept = other.keys, (other.certificate,)
+
     def checked(self, certificate: Certificate) -> bool:
         """Check a certificate of one part, and offer it. Says whether it has passed."""
         if (verdict := check(self.problem, certificate)).passed:
@@ -143,9 +161,11 @@ class Context:
         return verdict.passed
 
 
-def outcome_of(problem: Problem, options: Options | None, run: Callable[[Context], None]) -> Outcome:
+def outcome_of(
+    problem: Problem, options: Options | None, run: Callable[[Context], None], closed: Closing | None = None
+) -> Outcome:
     """The best certificate that `run` offers. Time running out and Ctrl-C both end it with what it has."""
-    context = Context(problem, options or Options())
+    context = Context(problem, options or Options(), closed)
     ended = _ending(context, run)
     if (proof := context.certificate) is None:
         ended = Ending.BREAKDOWN if ended is Ending.FINISHED and context.rejected else ended
@@ -154,7 +174,14 @@ def outcome_of(problem: Problem, options: Options | None, run: Callable[[Context
     orders = (degree_in(value, plain) for part in proof.parts for value in part.values.values())
     earlier = tuple(other for other in reversed(context.kept) if other is not proof)
     return Outcome(
-        proof, context.risk, proof.design.controller, max(orders, default=0), ended, earlier, context.troubles
+        proof,
+        context.risk,
+        proof.design.controller,
+        max(orders, default=0),
+        ended,
+        earlier,
+        context.troubles,
+        context.keys,
     )
 
 

@@ -1,4 +1,4 @@
-"""Which of the provers that need no barrier a problem gets, and the controllers that they start from."""
+"""Which rivals of the barriers a problem gets, and the controllers that they start from."""
 
 from __future__ import annotations
 
@@ -13,16 +13,45 @@ from shsbc.proof.certificate import Certificate
 from shsbc.proof.rules.direct import DirectRule
 from shsbc.proof.rules.tube import TubeRule
 from shsbc.search.context import Context
-from shsbc.search.controllers import gentle, steering
+from shsbc.search.controllers import gentle, observer, steering
 from shsbc.search.controllers.regulator import Regulator
 from shsbc.search.design.safe_box import survey
+from shsbc.search.provers.tube.drafts import DraftProver
 from shsbc.search.provers.tube.prover import TubeProver
+from shsbc.search.race import FORMULAS, MEMORY, Rival, Terms
 from shsbc.search.scheduler import Scheduler
 
 RULES: dict[Family, type[DirectRule]] = {Family.TUBE: TubeRule}
+# The prices of the inputs for first laws in readings that are no states.
+STATIC_PRICES = (1.0, 30.0)
 
 
-def provers_for(problem: Problem, unasked: bool = True) -> list[Family]:
+def allows_barriers(problem: Problem) -> bool:
+    return problem.family not in RULES
+
+
+def rivals_of(context: Context) -> list[Rival]:
+    """Simpler controllers come first. One that brings its own keys needs a spec that gives it none."""
+    problem, rivals = context.problem, []
+    families, wanted = families_for(problem, context.climbs), problem.preferences
+    free = context.closed is not None and not problem.is_closed_by(problem.controller)
+
+    def rival(terms: Terms, preferred: bool | None = None) -> Scheduler:
+        own = context.aside(problem, context.options.target, context.work)
+        own.options = context.options  # The user hears of its activity too.
+        rivals.append(Rival(Scheduler(own), FORMULAS if preferred else terms))
+        return rivals[-1].scheduler
+
+    if Family.TUBE in families:
+        formulas = rival(FORMULAS)
+        formulas.add(TubeProver(formulas.context, _controllers(formulas.context)))
+    if Family.TUBE in families and free and wanted.memory is not False and observer.applies(problem):
+        memory = rival(MEMORY, wanted.memory)
+        memory.add(DraftProver(memory.context, observer.Observers(problem)))
+    return rivals
+
+
+def families_for(problem: Problem, unasked: bool = True) -> list[Family]:
     """Under `auto` they are tried only if `unasked`, and if the spec gives its barrier no shape."""
     if problem.family in RULES:
         for feature in RULES[problem.family].lacks(problem):
@@ -33,22 +62,8 @@ def provers_for(problem: Problem, unasked: bool = True) -> list[Family]:
     return [family for family, rule in RULES.items() if not any(rule.lacks(problem))]
 
 
-def allows_barriers(problem: Problem) -> bool:
-    return problem.family not in RULES
-
-
-def scheduler_for(context: Context, families: list[Family]) -> Scheduler:
-    """It has a context of its own, whose activity the user hears of too."""
-    own = context.aside(context.problem, context.options.target, context.work)
-    own.options = context.options
-    scheduler = Scheduler(own)
-    if Family.TUBE in families:
-        scheduler.add(TubeProver(own, _controllers(own.problem)))
-    return scheduler
-
-
 def soften(context: Context) -> None:
-    """`gentle.soften`, for the proof of a tube."""
+    """`gentle.soften`, for the proof of a tube whose controller is a formula."""
 
     def again(aside: Context, proof: Certificate | None = None) -> None:
         like = proof.direct_rule if proof else None
@@ -59,11 +74,12 @@ def soften(context: Context) -> None:
         scheduler.run(aside.work)
 
     problem = context.problem
-    if not problem.is_closed_by(problem.controller):
+    if context.keys is None and not problem.is_closed_by(problem.controller):
         gentle.soften(context, steering.with_room(steering.for_guessing(problem)), again, again)
 
 
-def _controllers(problem: Problem) -> Iterator[Controller]:
+def _controllers(context: Context) -> Iterator[Controller]:
+    problem = context.problem
     if problem.is_closed_by(problem.controller):
         yield problem.controller
         return
@@ -73,3 +89,7 @@ def _controllers(problem: Problem) -> Iterator[Controller]:
             yield from steering.controllers(plain, steering.with_room(plain))
         elif loop := Regulator.for_safety(plain, survey(plain)).designed():
             yield loop.controller
+        named = not {*problem.measured} <= {*problem.variables.state_indices}
+        if named and context.closed is not None and observer.applies(problem):
+            laws = map(observer.Observers(problem).static, STATIC_PRICES)
+            yield from (context.closed(keys).controller for keys in laws if keys)

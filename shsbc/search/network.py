@@ -30,7 +30,7 @@ AMPLE_MARGIN = 6.0
 
 def search(problem: Problem, options: Options | None = None) -> Outcome:
     network_of(problem)
-    direct.provers_for(problem)  # It refuses a family that does not cover a network.
+    direct.families_for(problem)  # It refuses a family that does not cover a network.
     return outcome_of(problem, options, _run)
 
 

@@ -90,6 +90,9 @@ class Scheduler:
             before, spent = context.risk, self._take(ready[costs.index(min(costs))])
             work -= spent * (PAYING_FACTOR * context.risk > before)
 
+    def can_step(self, work: float) -> bool:
+        return not self.context.done and any(turn.step.seconds <= work for turn in self._turns)
+
     def require_proof(self) -> None:
         """If nothing is proven and a prover has said why, raise that."""
         if self.context.certificate is None and self.errors:

@@ -22,7 +22,7 @@ from shsbc.proof.certificate import Certificate
 from shsbc.proof.lower.moving import polynomial_sets
 from shsbc.proof.rules.sure import SureBarrier
 from shsbc.search import direct
-from shsbc.search.context import Context, Outcome, outcome_of
+from shsbc.search.context import Closing, Context, Outcome, outcome_of
 from shsbc.search.controllers import steering
 from shsbc.search.controllers.actuators import require_allowed_inputs, require_allowed_inputs_when_safe
 from shsbc.search.controllers.gentle import soften
@@ -52,9 +52,9 @@ SURE_WORK = 2.0
 SURVEYED_STATES = 40
 
 
-def search(problem: Problem, options: Options | None = None) -> Outcome:
+def search(problem: Problem, options: Options | None = None, closed: Closing | None = None) -> Outcome:
     features.refuse(problem, "the search", [features.NETWORK])
-    return outcome_of(problem, options, partial(_run, False))
+    return outcome_of(problem, options, partial(_run, False), closed)
 
 
 def barrier_search(problem: Problem, options: Options | None = None) -> Outcome:
@@ -66,24 +66,21 @@ def _run(barriers_only: bool, context: Context) -> None:
     """Tubes and meshes race the barriers. The proof that is kept then gets a gentler controller."""
     whole = context.problem
     context.report("surveying the sets")
-    kinds = [] if barriers_only else direct.provers_for(whole, context.climbs)
-    rivals = direct.scheduler_for(context, kinds)
-    race, prove, safe_boxes = Race(context, rivals), None, []
+    race, prove, safe_boxes = Race(context, [] if barriers_only else direct.rivals_of(context)), None, []
     try:
         race.begin()
-        if direct.allows_barriers(whole):
-            race.before((len(whole.variables.states) / SURVEYED_STATES) ** 3)
-            context.problem, context.before_step = polynomial_sets(whole), race.before
-            ends = features.used(whole, features.ENDINGS)
-            safe_boxes = [steering.with_room(context.problem)] if ends else views(context.problem)
-            prove = _to_the_end if ends else _stay_safe
-            _barriers(context, prove, safe_boxes)
-        race.finish()
-    except Outrun:
-        pass
+        with suppress(Outrun):
+            if direct.allows_barriers(whole):
+                race.before((len(whole.variables.states) / SURVEYED_STATES) ** 3)
+                context.problem, context.before_step = polynomial_sets(whole), race.before
+                ends = features.used(whole, features.ENDINGS)
+                safe_boxes = [steering.with_room(context.problem)] if ends else views(context.problem)
+                prove = _to_the_end if ends else _stay_safe
+                _barriers(context, prove, safe_boxes)
+            race.finish()
     except (InputError, NoCertificate):
         race.finish()
-        if rivals.context.certificate is None:
+        if not race.proven:
             raise
     finally:
         context.before_step = lambda seconds: None

@@ -45,7 +45,7 @@ def section_for(problem: Problem, proof: Certificate) -> CertificateSection:
     """The section for a proof that the search or the prover has just found."""
     found = verdict(problem, proof)
     if not found.passed:
-        raise SolverFailure(f"the search's result did not pass the exact check: {found.failures[0].reason}.")
+        raise SolverFailure(f"the search's result did not pass the check: {found.failures[0].reason}.")
     return proof_section(problem, proof, found)
 
 

@@ -25,7 +25,7 @@ from shsbc.stages.diagnosis import DIGITS, Diagnosis, diagnose
 from shsbc.stages.numbers import require_time_limit, search_time
 
 if TYPE_CHECKING:
-    from shsbc.search.context import Outcome
+    from shsbc.search.context import Keys, Outcome
 
 # A bound above this says less than a coin would, so it comes with a diagnosis.
 TELLING_RISK = 0.5
@@ -53,7 +53,7 @@ def synthesize(
 
     Args:
         target: Raise the degrees until the risk is at most this.
-        time_limit: Seconds, for the search, the exact check and the diagnosis together.
+        time_limit: Seconds, for the search, the check and the diagnosis together.
         solver: `block`, or the name of a solver that PICOS knows.
         cores: How many the search may use; all by default.
         report: Hears what the search is doing, and its best risk so far.
@@ -67,24 +67,43 @@ def synthesize(
         raise InputError(f"the target is a probability above 0, such as 1e-3, and not {target}.")
     require_time_limit(time_limit)
     deadline = Deadline.after(time_limit)
-    artifact = _without_certificate(load(source).spec)
+    artifact = _without_certificate(load(source).stated)
     report(Progress("preparing the search"))
 
     from shsbc.search import network, strategy
 
     problem, seconds = artifact.problem, search_time(max(deadline.at - time.monotonic(), 0))
     options = Options(target, seconds, solver, cores, report, scheduler)
-    outcome = (strategy if problem.network is None else network).search(problem, options)
+    if problem.network is None:
+        closed = None if artifact.spec.has_controller else lambda keys: artifact.closed(keys).problem
+        outcome = strategy.search(problem, options, closed)
+    else:
+        outcome = network.search(problem, options)
+    if outcome.keys is not None:
+        artifact = artifact.closed(outcome.keys).noting(_choice(problem, outcome.keys, target))
+        problem = artifact.problem
     if (proof := outcome.certificate) is None:
         _fail(problem, options, outcome, deadline)
     try:
-        report(Progress("checking the proof exactly", None if outcome.risk is None else float(outcome.risk)))
+        report(Progress("checking the proof", None if outcome.risk is None else float(outcome.risk)))
         result, risk = _best_readable(artifact, [proof, *outcome.earlier])
     except (KeyboardInterrupt, OutOfTime) as stop:
         # Either asks for the best proof so far, and there is none without the check. A second Ctrl-C ends it.
         outcome = replace(outcome, ended=Ending.TIME if isinstance(stop, OutOfTime) else Ending.INTERRUPTED)
         result, risk = _best_readable(artifact, [proof, *outcome.earlier])
     return result.noting(*_remarks(problem, options, replace(outcome, risk=rational(risk)), deadline))
+
+
+def _choice(problem: Problem, keys: Keys, target: float | None) -> str:
+    """Which kind of controller was chosen, and why."""
+    kind, key = ("is a table", "table") if "tables" in keys else ("has memory", "memory")
+    if any("interp(" in law for part in ("flow", "jump") for law in keys.get(part, {}).values()):
+        kind, key = "follows a schedule", "schedule"
+    if getattr(problem.preferences, key):
+        return f"The controller {kind}, as `preferences.{key}` allows."
+    lack = "met the target" if target else "proved a risk below 0.01" if key == "table" else "was proven"
+    ban = f"`preferences: {{{key}: false}}` forbids that"
+    return f"The controller {kind}, as no formula that was tried {lack}. {ban}."
 
 
 def _best_readable(artifact: Artifact, proofs: Sequence[Certificate]) -> tuple[Artifact, float]:
@@ -108,7 +127,7 @@ def _best_readable(artifact: Artifact, proofs: Sequence[Certificate]) -> tuple[A
 def _checked(artifact: Artifact, proof: Certificate) -> tuple[Artifact, float]:
     result = bound(replace(artifact, certificate=section_for(artifact.problem, proof)))
     if result.bound is None or result.bound.status is not Status.PROVEN:
-        raise SolverFailure(f"the search's result did not pass the exact check. {result.notes[-1]}")
+        raise SolverFailure(f"the search's result did not pass the check. {result.notes[-1]}")
     return replace(result, augmented=None, bound=None), result.bound.risk
 
 

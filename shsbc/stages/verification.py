@@ -19,7 +19,7 @@ def verify(
 ) -> Artifact:
     """Give each condition a status: `proven`, `refuted` or `unknown`.
 
-    A proof is checked exactly, with no solver. For the spec's own certificate the time limit and the
+    A proof is checked with no solver. For the spec's own certificate the time limit and the
     solver serve to find a proof, which the artifact then carries.
     """
     require_time_limit(time_limit)
@@ -45,7 +45,7 @@ def _decided(artifact: Artifact, claim: Claim, options: Options) -> Artifact:
     decision = decide(problem, claim, options)
     findings = decision.findings
     status = Status.REFUTED if any(f.status is Status.REFUTED for f in findings) else Status.UNKNOWN
-    # With a proof, the exact check of it all has the last word, and writes the section anew.
+    # With a proof, the check of it all has the last word, and writes the section anew.
     section = section_for(problem, decision.proof) if decision.proof else claim_section(problem, claim)
     verification = Verification(status, findings, decision.notes)
     notes = tuple(note for note in artifact.notes if note not in CAVEATS.values())

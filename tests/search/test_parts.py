@@ -102,7 +102,9 @@ def test_targets(problem_of, proven, name, target):
 
 @pytest.fixture(scope="module")
 def quadrotor():
-    return stages.bound(stages.synthesize("specs/large/quadrotor.yaml", target=1e-9))
+    return stages.bound(
+        stages.synthesize(load("specs/large/quadrotor.yaml", ["family=exponential"]), target=1e-9)
+    )
 
 
 def test_the_parts_add_up_and_survive_the_artifact(quadrotor):

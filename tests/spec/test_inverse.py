@@ -58,7 +58,7 @@ def test_inv_may_still_be_a_name():
 
 
 def test_only_a_function_of_the_same_meaning_is_offered():
-    for name in ("sinc", "sinc", "sind", "atan2", "atanh", "log2", "log1p", "expm", "pinv", "sqr", "cumsum"):
+    for name in ("sinc", "sind", "atan2", "atanh", "log2", "log1p", "expm", "pinv", "sqr", "cumsum"):
         with pytest.raises(InputError, match="is no function here. The functions are"):
             drift(f"{name}(x)")
     for name, meant in {

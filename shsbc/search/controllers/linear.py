@@ -102,7 +102,7 @@ class Linearisation:
                 k = self._unknowns.index(sensor.error)
                 errors[i, k] = self._reaches[k] / self.radius[i]
             if sensor.law is not None:
-                deviations[i] = _deviation(sensor.law) / self.radius[i]
+                deviations[i] = deviation(sensor.law) / self.radius[i]
         return errors, deviations
 
     def _origin(self, name: str) -> Array:
@@ -122,8 +122,12 @@ class Linearisation:
         ahead, behind = np.split(values[:, 1:], 2, axis=1)
         return values[:, 0], (ahead - behind) * units / (2 * steps)
 
+    def sensed(self, name: str, entries: Sequence[Polynomial]) -> tuple[Array, Array]:
+        """Their values, and their slopes in each variable."""
+        return self._expanded(name, Nominal(self.problem, entries))
+
     def _vector(self, name: str, entries: Sequence[Polynomial]) -> tuple[Array, Array]:
-        value, slopes = self._expanded(name, Nominal(self.problem, entries))
+        value, slopes = self.sensed(name, entries)
         return value / self.radius, slopes / self.radius[:, None]
 
     def _flow(self) -> Affine:
@@ -185,7 +189,7 @@ class Linearisation:
         transition = np.eye(n + 1)
         transition[:n] = np.column_stack([slopes[:, :n], value - self.point / self.radius])
         slopes = np.pad(slopes, ((0, 1), (0, 0)))
-        spread = slopes[:, list(noise)] * list(map(_deviation, noise.values()))
+        spread = slopes[:, list(noise)] * list(map(deviation, noise.values()))
         return Affine(transition, slopes[:, variables.input_indices], spread @ spread.T, self._pushes(slopes))
 
     def gains(self, controller: Controller) -> dict[str, Array]:
@@ -242,7 +246,7 @@ def looks(model: Linearisation, gains: Gains, initial: Array) -> Iterator[Look]:
             past, done = past.then(cycle.repeated(stride)), done + stride
 
 
-def _deviation(noise: Noise) -> float:
+def deviation(noise: Noise) -> float:
     return float(noise.moment(2) - noise.moment(1) ** 2) ** 0.5
 
 

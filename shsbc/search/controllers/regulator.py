@@ -35,6 +35,8 @@ BALANCINGS, MOST_FACTOR, WEIGHT_RANGE = 14, 3.0, 1e5
 EVEN = 1.02
 # The weight on every state, in radii, beside a weight of 1 on a limit. It damps what no limit sees.
 DAMPING = 1e-4
+# A limit counts as at least this many radii away.
+LEAST_ROOM = 0.05
 # The constant entry of the state fades by this much a step, so that the cost of an offset stays finite.
 FADING = 1e-7
 # Riccati's recursion goes over at most this many cycles, of at most this many steps of the flow each.
@@ -116,7 +118,7 @@ class Regulator:
     ) -> LinearLoop | None:
         """Linearised where the paths settle under the rough gains."""
         with suppress(np.linalg.LinAlgError, OverflowError), np.errstate(all="ignore"):
-            model = self._first_model()
+            model = self.first_model()
             for _ in range(SETTLINGS):
                 model = self._moved(model, rough(model))
             controller = exact(model)
@@ -124,7 +126,7 @@ class Regulator:
             return LinearLoop(controller, model, gains, self._spread(model, gains))
         return None
 
-    def _first_model(self) -> Linearisation:
+    def first_model(self) -> Linearisation:
         rest = {name: np.zeros(len(self.problem.variables.inputs)) for name in self.ranges}
         for name, row, (low, high) in self._inputs():
             rest[name][row] = (low + high) / 2 if np.isfinite(high - low) else np.clip(0, low, high)
@@ -162,6 +164,12 @@ class Regulator:
         rows = [row for cell in dict.fromkeys(cells) for row in separating(cell, model.point, self.radius)[1]]
         return np.reshape(rows, (-1, len(self.radius) + 1))
 
+    def cost(self, model: Linearisation) -> Array:
+        """On the states: 1 at each limit."""
+        faces = self._limits(model)
+        rows = faces[:, :-1] / np.maximum(np.abs(faces[:, -1:]), LEAST_ROOM)
+        return rows.T @ rows + DAMPING * np.eye(len(self.radius))
+
     def _balanced(self, model: Linearisation, rounds: int) -> Gains:
         """The gains with the least Gaussian risk, among those that the rebalanced weights give."""
         faces, inputs = self._limits(model), self._inputs()
@@ -169,7 +177,7 @@ class Regulator:
         offsets = np.column_stack([faces[:, :-1], -faces[:, :-1] @ target[:-1]])
         towards = np.column_stack([np.eye(len(self.radius)), -target[:-1]])
         limited = np.array([np.isfinite(ends).any() for _, _, ends in inputs])
-        first = np.concatenate([np.maximum(np.abs(faces @ target), 0.05) ** -2, self._prices(model)])
+        first = np.concatenate([np.maximum(np.abs(faces @ target), LEAST_ROOM) ** -2, self.prices(model)])
         weights = first
         best: tuple[float, Gains] = np.inf, model.gains(self.problem.controller)
         for _ in range(rounds):
@@ -237,7 +245,7 @@ class Regulator:
         estimate[unseen, -1] = spread.middle[unseen] - slopes @ spread.middle[seen]
         return {name: gain @ estimate for name, gain in gains.items()}
 
-    def _prices(self, model: Linearisation) -> Array:
+    def prices(self, model: Linearisation) -> Array:
         """Bryson's rule for an input with two limits. Any other costs 1 if it moves a radius a step."""
         found = []
         for name, row, (low, high) in self._inputs():

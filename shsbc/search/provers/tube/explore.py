@@ -152,8 +152,6 @@ def _tried(walks: Walks, controller: Controller, rule: TubeRule) -> Tried:
         with np.errstate(all="ignore"):
             account = walks.account()
     except TooLong:
-        if not walks.unit:
-            raise
         return Tried(controller, rule, trouble="its paths do not settle")
     except Unbounded as trouble:
         return Tried(controller, rule, trouble=str(trouble))

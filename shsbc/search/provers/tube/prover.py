@@ -38,10 +38,19 @@ Change = Callable[[Problem, Tried], TubeRule | None]
 
 
 class TubeProver:
-    """`controllers` are those to start from. With `like`, that proof's choices are the first ones."""
+    """`controllers` are those to start from. With `like`, that proof's choices are the first ones.
 
-    def __init__(self, context: Context, controllers: Iterable[Controller], like: TubeRule | None = None):
-        self.context, self.controllers, self.like = context, controllers, like
+    Unless it `adjusts`, they are also the last.
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        controllers: Iterable[Controller],
+        like: TubeRule | None = None,
+        adjusts: bool = True,
+    ):
+        self.context, self.controllers, self.like, self.adjusts = context, controllers, like, adjusts
         self.best: Tried | None = None
 
     @property
@@ -57,10 +66,12 @@ class TubeProver:
                 context.problem, Certificate.direct(context.problem, controller, self._first)
             ):
                 tried.append((yield from self._tried(controller, self._first)))
-        if not tried:
+        if not (tried and self.adjusts):
             return
         best = yield from self._adjusted(min(tried, key=lambda each: each.score))
-        while (tuned := (yield from self._tuned(best))).score < best.score - _least_gain(best, REPEATED_GAIN):
+        while (tuned := (yield from self._tuned(best))).score < best.score - least_gain(
+            best.score, REPEATED_GAIN
+        ):
             best = yield from self._adjusted(tuned)
 
     @property
@@ -91,7 +102,9 @@ class TubeProver:
     def _adjusted(self, best: Tried) -> Steps[Tried]:
         """Each kind of change in turn, for as long as any gains."""
         problem, before = self.context.problem, inf
-        while best.score < before - _least_gain(best, REPEATED_GAIN) and best.score > log(NEGLIGIBLE_RISK):
+        while best.score < before - least_gain(best.score, REPEATED_GAIN) and best.score > log(
+            NEGLIGIBLE_RISK
+        ):
             before = best.score
             for change in (
                 _fewer_ways,
@@ -103,8 +116,8 @@ class TubeProver:
             ):
                 while best.score > log(NEGLIGIBLE_RISK) and (rule := change(problem, best)) is not None:
                     found, last = (yield from self._tried(best.controller, rule)), best
-                    best = found if found.score < last.score - _least_gain(last, KEPT_GAIN) else last
-                    if not found.score < last.score - _least_gain(last, REPEATED_GAIN):
+                    best = found if found.score < last.score - least_gain(last.score, KEPT_GAIN) else last
+                    if not found.score < last.score - least_gain(last.score, REPEATED_GAIN):
                         break
         return best
 
@@ -114,14 +127,14 @@ class TubeProver:
             if tuning is None or (controller := tuning.proposal()) is None:
                 break
             found = yield from self._tried(controller, best.rule)
-            better = found.score < best.score - _least_gain(best, KEPT_GAIN) / 2
+            better = found.score < best.score - least_gain(best.score, KEPT_GAIN) / 2
             tuning.hear(better)
             best = found if better else best
         return best
 
 
-def _least_gain(best: Tried, gain: float) -> float:
-    return gain if best.score < 0 else UNPROVEN_SHARE * gain
+def least_gain(score: float, gain: float) -> float:
+    return gain if score < 0 else UNPROVEN_SHARE * gain
 
 
 def _other_cutoff(problem: Problem, best: Tried) -> TubeRule | None:
