@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from shsbc.model.polynomial import Polynomial, constant_term, expression, used
 from shsbc.model.rational import Rational, to_text
+from shsbc.model.table import Table
 
 
 class Domain(StrEnum):
@@ -47,9 +48,10 @@ FUNCTIONS = {
     "interp": Function("Piecewise", "interp"),
     "if": Function("Piecewise", "where"),
     "sign": Function("sign", "sign"),
+    "table": Function("Function", "take"),
 }
 # The kinked are polynomial on each of some pieces, and the stepped among them jump from one to the next.
-# All others are smooth where they are defined.
+# A table is constant on each of its cells. All others are smooth where they are defined.
 STEPPED = ("if", "sign")
 KINKED = ("abs", "min", "max", "interp", *STEPPED)
 
@@ -70,12 +72,14 @@ class Call:
     Attributes:
         of_readings: Whether it is part of a controller, so that its states stand for their readings.
         points: Those of `interp`, with rising abscissae.
+        table: That of `table`, which has an argument for each axis. Only a controller has one.
     """
 
     function: str
     arguments: tuple[Polynomial, ...]
     of_readings: bool = False
     points: tuple[tuple[Rational, Rational], ...] = ()
+    table: Table | None = None
 
     @property
     def exponent(self) -> Rational:
@@ -130,6 +134,8 @@ class Call:
             text = f"interp({texts[0]}, {', '.join(columns)})"
         elif self.function == "if":
             text = f"if({texts[0]} >= 0, {texts[1]}, {texts[2]})"
+        elif self.table is not None:
+            text = f"{self.table.name}({', '.join(texts)})"
         elif self.function != "power":
             text = f"{self.function}({', '.join(sorted(texts))})"
         elif 2 * self.exponent == 1:

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from shsbc.errors import InputError
 from shsbc.model.problem import Problem
 
-GOAL, FINAL, FOREVER, MODES, SWITCHES, NETWORK, TIME, MEMORY, ACTUATORS, LOSS, READINGS = ALL = (
+GOAL, FINAL, FOREVER, MODES, SWITCHES, NETWORK, TIME, MEMORY, ACTUATORS, LOSS, READINGS, TABLES = ALL = (
     "sets.goal",
     "sets.final",
     "horizon: forever",
@@ -19,6 +19,7 @@ GOAL, FINAL, FOREVER, MODES, SWITCHES, NETWORK, TIME, MEMORY, ACTUATORS, LOSS, R
     "actuators",
     "loss",
     "sensors that read no state",
+    "controller.tables",
 )
 ENDINGS = (GOAL, FINAL, FOREVER)
 """Those that change how a path ends."""
@@ -37,6 +38,7 @@ def used(problem: Problem, among: Collection[str] = ALL) -> list[str]:
         ACTUATORS: bool(problem.actuators),
         LOSS: bool(problem.links),
         READINGS: any(i not in problem.variables.state_indices for i in problem.measured),
+        TABLES: any(call.table for call in problem.calls.values()),
     }
     return [key for key in among if present[key]]
 

@@ -64,6 +64,8 @@ class _Terms:
             values = self.of(law.polynomial)
             return None if values is None else frozenset(map(law.limits.clip, values))
         call = self._problem.calls.get(index)
+        if call is not None and call.table is not None:
+            return frozenset(call.table.values)
         if call is None or call.function not in ("if", "sign", "min", "max", "abs"):
             return None
         return _union(*(self.of(branch.value) for branch in call.branches))

@@ -52,6 +52,7 @@ class Family(StrEnum):
     POLYNOMIAL = "polynomial"
     EXPONENTIAL = "exponential"
     TUBE = "tube"
+    MESH = "mesh"
     AUTO = "auto"
 
 
