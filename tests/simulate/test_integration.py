@@ -146,3 +146,13 @@ def test_a_state_that_rests_on_the_edge_stays_inside(system, simulate):
     sets = {"state": {"x": [0, 0.7]}, "initial": {"x": [0, 0.1]}}
     found = simulate(system(flow=flow, sets=sets, leaving="unsafe"), 500)
     assert found.failures == found.left_state_set == 0
+
+
+@pytest.mark.long
+def test_noise_in_a_steep_function_is_not_smoothed_away(system, simulate):
+    """The density is cosh(300 x)^(−1/12). The slope at 0 is stiff, but the noise reaches far beyond it."""
+    flow = {"drift": {"x": "-0.5*tanh(300*x)"}, "diffusion": [{"x": 0.2}]}
+    points = np.linspace(-1, 1, 20_001)
+    density = np.cosh(300 * points) ** (-1 / 12)
+    found = simulate(system(flow=flow, sets={"final": ["x <= 0.04"]}, horizon={"time": 1}), 500)
+    assert found.interval[0] < density[points > 0.04].sum() / density.sum() < found.interval[1]

@@ -178,3 +178,11 @@ def test_cells_that_repel_each_other_start_apart(system, simulate, cells, graph,
         simulate(problem, start={"x": [0] * (cells - 1) + [0.5]})
     with pytest.raises(InputError, match=f"one for each of the {cells} cells"):
         simulate(problem, start={"x": [0] * (cells + 1)})
+
+
+def test_a_cell_sticks_while_its_neighbour_moves(system):
+    """Friction holds the first cell at 0, so the second has dx = (1 − x) dt."""
+    cells = network(2, "complete", parameters={"p": [0, 2]})
+    problem = system({"unsafe": ["x >= 9"]}, network=cells, flow={"drift": {"x": "p + c - sign(x)"}})
+    (path,) = sample_paths(problem, problem.controller, Settings(), count=1)
+    assert path.cells.states[0, :, -1] == pytest.approx([0, 1 - exp(-1)], abs=2e-3)

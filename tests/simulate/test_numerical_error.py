@@ -179,3 +179,12 @@ def test_doubt_reaches_the_curve_and_the_artifact(system):
     problem = system(jump=spec["jump"], horizon={"steps": 11})
     intervals = risk_curve(problem, problem.controller, Settings(runs=1000)).intervals
     assert intervals[9][1] < 0.01 and intervals[10] == (0, 1) and intervals[11][0] > 0.99
+
+
+@pytest.mark.parametrize(("edge", "failures"), [(0.79, 5), (0.81, 0)])
+def test_a_twin_slides_with_its_path(system, simulate, edge, failures):
+    """Coulomb friction takes 0.6 from each half swing, so from 1.4 the mass turns at −0.8."""
+    flow = {"drift": {"x": "v", "v": "-x - 0.3*sign(v)"}}
+    sets = {"initial": {"x": 1.4, "v": 0}, "unsafe": [f"x <= -{edge}"]}
+    found = simulate(system(states=["x", "v"], flow=flow, sets=sets, horizon={"time": 20}), 5)
+    assert (found.failures, found.uncertain) == (failures, 0)

@@ -130,3 +130,14 @@ def test_an_error_under_continuous_feedback(system, simulate):
         assert (
             simulate(system(inputs=["u"], sensors={"x": {"error": error}}, **keys), 10).failures == failures
         )
+
+
+@pytest.mark.parametrize("part", ["flow", "jump"])
+def test_only_the_branch_that_is_taken_must_be_defined(system, simulate, part):
+    def build(term):
+        dynamics = {"flow": {"drift": {"x": term}}} if part == "flow" else {"jump": {"map": {"x": term}}}
+        return system(sets={"initial": {"x": -0.5}}, **dynamics)
+
+    assert simulate(build("if(x > 0, sqrt(x), 1)"), 5).failures == (5 if part == "jump" else 0)
+    with pytest.raises(InputError, match="sqrt"):
+        simulate(build("if(x > 0, 1, sqrt(x))"), 5)

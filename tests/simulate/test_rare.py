@@ -257,3 +257,13 @@ def test_cells_that_fail_only_if_they_start_apart(system):
 def test_paths_that_are_cut_off_give_no_estimate_of_zero(system):
     found = rare(system(jump={"map": {"x": "x + 1e-6"}}, horizon="forever"), time_limit=60)
     assert found.cut_off == found.runs and found.estimate is None and found.interval[1] == 1
+
+
+@pytest.mark.long
+def test_the_tail_of_a_laplace_law(system, monkeypatch):
+    """Against a sign, the density settles at exp(−2a|x|/s²)."""
+    monkeypatch.setattr(splitting, "ROUNDS", 1)
+    flow = {"drift": {"x": "-0.5*sign(x)"}, "diffusion": [{"x": 0.2}]}
+    problem = system({"unsafe": ["x >= 5"], "final": ["x <= 0.4"]}, flow=flow, horizon={"time": 3})
+    low, high = estimate_rare(problem, problem.controller, Settings(runs=100)).interval
+    assert low < np.exp(-10) / 2 < high < 10 * low

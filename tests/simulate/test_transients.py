@@ -160,3 +160,10 @@ def test_a_set_that_becomes_undefined_is_named(system, simulate, dynamics):
 def test_the_time_limit_ends_an_immense_horizon(system, simulate, dynamics):
     found = simulate(system(time="t", horizon={"steps": 10**15}, **dynamics), None, time_limit=0.1)
     assert found.interval == (0, 1) and "ran out of time" in found.notes[0]
+
+
+@pytest.mark.parametrize(("leap", "failures"), [(5, 0), (2.5, 1)])
+def test_a_set_that_leaps_meets_nothing_on_the_way(system, simulate, leap, failures):
+    low = f"2 - {leap}*max(sign(t - 0.4), 0)"
+    found = simulate(system({"unsafe": [f"x >= {low}", f"x <= {low} + 1"]}, time="t", flow=STILL), 1)
+    assert (found.failures, found.uncertain) == (failures, 0)

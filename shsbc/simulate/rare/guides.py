@@ -38,6 +38,8 @@ def guides(system: System, barrier: Barrier | None = None) -> list[Guide]:
         scores.append(lambda at: signs @ at[axes])
     if several and (forecast := _forecast(system)):
         scores += [forecast] * (2 if states <= FEW_STATES else 1)
+    if system.problem.links and (forecast := _forecast(system, lost=True)):
+        scores += [forecast] * 2
     if barrier is not None and used(barrier.polynomial, *barrier.exponents) <= {
         *range(states),
         *kept,
@@ -50,7 +52,7 @@ def guides(system: System, barrier: Barrier | None = None) -> list[Guide]:
 def outlook(system: System, paths: Paths) -> list[Array]:
     """The states to score. After a noisy reading, also where the held inputs lead by the next one."""
     field = system.field
-    if field is None or not (system.problem.held_inputs and any(system.sample_laws)):
+    if field is None or not (system.problem.held_inputs and any(system.sensor_laws)):
         return [paths.states]
     point, left = field.point(paths.states, paths.held), paths.remaining
     time = left / (1 + left * radius(np.abs(field.jacobian(point)), float(system.problem.period)))
@@ -84,18 +86,20 @@ def _downhill(system: System, barrier: Barrier) -> Guide:
     return score
 
 
-def _forecast(system: System) -> Guide | None:
+def _forecast(system: System, lost: bool = False) -> Guide | None:
     """The fewest standard deviations between a flat face and where the linearised system is heading.
 
     This sees a velocity that will carry a position into the set, which the distance does not.
+    With `lost`, no link delivers anything on the way.
     """
     faces = np.vstack([np.zeros((0, len(system.middle) + 1)), *system.unsafe.flat_faces])
     if system.problem.leaving is Leaving.UNSAFE:
         faces = np.vstack([faces, *system.outside.flat_faces])
     faces = faces[faces[:, :-1] @ system.middle[:, 0] + faces[:, -1] < 0]
-    rows, moments = [], _sampled if system.sampler.keeps else _flowed if system.field else _jumped
+    rows, discrete = [], _sampled if system.field else _jumped
     with np.errstate(all="ignore"):
-        for mean, covariance in moments(system):
+        plain = system.field and not system.sampler.keeps
+        for mean, covariance in _flowed(system) if plain else discrete(system, lost):
             spread = np.sqrt(((faces[:, :-1] @ covariance) * faces[:, :-1]).sum(axis=1, keepdims=True))
             rows.append(-faces @ mean / spread)
     scores = np.vstack(rows)
@@ -120,7 +124,7 @@ def _flowed(system: System) -> list[tuple[Array, Array]]:
     return _repeated(half @ half, tick * spread @ spread.T, [round(time / AHEAD[0]) for time in AHEAD])
 
 
-def _sampled(system: System) -> list[tuple[Array, Array]]:
+def _sampled(system: System, lost: bool) -> list[tuple[Array, Array]]:
     """The same from sample to sample, for a loop that keeps something between them."""
     from scipy.linalg import expm
 
@@ -129,14 +133,12 @@ def _sampled(system: System) -> list[tuple[Array, Array]]:
     slope = system.jacobian_at_start(field)
     response = expm(period * np.block([[slope, np.eye(size)], [np.zeros((size, 2 * size))]]))[:size, size:]
 
-    def moved(at: Array, noise: list[Array] | None = None) -> Array:
+    def moved(at: Array, noise: list[Array]) -> Array:
         states, _, acting, _ = system.sampler(at, noise=noise)
         held = np.vstack([acting, system.plant.middle + np.zeros(at.shape[1])])
         return states + response @ field.mean_velocity(field.point(states, held))
 
-    step = _affine(system, moved)
-    step[-1, -1] = 1
-    read = _spread(system, system.sample_laws, moved)
+    step, read = _move(system, system.sensor_laws, moved, lost)
     spread = np.hstack([read, response @ _noise(system, field).T / period**0.5])
     periods = min(system.duration / period, MOST_PERIODS)
     decays = np.abs(np.log(np.abs(np.linalg.eigvals(step[:-1, :-1]))))
@@ -152,22 +154,25 @@ def _noise(system: System, field: Field) -> Array:
     return np.vstack([field.noise(point)[:, :, 0], *kicks])
 
 
-def _spread(
-    system: System, laws: Sequence[Noise | None], move: Callable[[Array, list[Array]], Array]
-) -> Array:
-    """A column for each noise: what one standard deviation of it changes in a move from the start."""
+def _move(
+    system: System, laws: Sequence[Noise | None], move: Callable[[Array, list[Array]], Array], lost: bool
+) -> tuple[Array, Array]:
+    """To first order: the map of (states, 1), and a column for what one deviation of each noise adds."""
     usual, high = (np.array(typical(laws, system.plant, side, 1)).reshape(-1, 1) for side in (0, 1))
+    if lost:
+        flags = [link.arrived - system.problem.variables.noise_indices.start for link in system.problem.links]
+        usual[flags] = high[flags] = 0
+    step = _affine(system, lambda at: move(at, list(usual)))
+    step[-1, -1] = 1
     each = usual + np.hstack([np.zeros_like(usual), np.diagflat(high - usual)])
     ends = move(np.tile(system.middle, each.shape[1]), list(each))
-    return ends[:, 1:] - ends[:, :1]
+    return step, ends[:, 1:] - ends[:, :1]
 
 
-def _jumped(system: System) -> list[tuple[Array, Array]]:
+def _jumped(system: System, lost: bool) -> list[tuple[Array, Array]]:
     jump = system.jump
     assert jump is not None
-    step = _affine(system, lambda at: jump(at, jump.typical(0, at.shape[1]))[0])
-    step[-1, -1] = 1
-    spread = _spread(system, jump.laws, lambda at, noise: jump(at, noise).states)
+    step, spread = _move(system, jump.laws, lambda at, noise: jump(at, noise).states, lost)
     return _repeated(step, spread @ spread.T, list(JUMPS_AHEAD))
 
 

@@ -52,11 +52,12 @@ class TailWeights:
     def _draws_ahead(self, paths: Paths, soon: Array) -> Array:
         """How many draws with a tail each run has before its next step of the flow."""
         system, problem, cells = self._system, self._system.problem, self._system.cells
-        switches = sum(is_seldom(min(r.probability, 1 - r.probability), cells) for r in system.switches.drawn)
-        readings = sum(map(bool, system.sample_laws)) * problem.is_sampled
+        chances = [*(r.probability for r in system.switches.drawn), *(float(k.loss) for k in problem.links)]
+        events = sum(is_seldom(min(chance, 1 - chance), cells) for chance in chances)
+        readings = sum(map(bool, system.sensor_laws)) * problem.is_sampled
         noises = sum(map(bool, system.jump.laws)) if system.jump else 0
         may_jump = paths.counter >= (problem.gaps[0] if problem.gaps else 0)
-        draws = paths.due(float(problem.period)) * (switches + readings + noises * may_jump)
+        draws = paths.due(float(problem.period)) * (events + readings + noises * may_jump)
         return (
             np.asarray(draws + is_seldom(-np.expm1(-soon), cells).sum(axis=0)).reshape(-1, cells).sum(axis=1)
         )

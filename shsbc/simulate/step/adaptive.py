@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,12 +12,12 @@ from shsbc.simulate.step.crossings import Crossings, Passage
 from shsbc.simulate.step.methods import Driven, Rosenbrock, runge_kutta
 from shsbc.simulate.step.noise import NoiseSource
 from shsbc.simulate.step.paths import PERIOD_END, Paths
-from shsbc.simulate.step.sizes import STIFF, StepSizes, motion_at
+from shsbc.simulate.step.sizes import FINEST, STIFF, Outset, StepSizes
 from shsbc.simulate.step.time_scales import RESOLVED
 from shsbc.simulate.system.arrays import Indices, Mask
 from shsbc.simulate.system.field import radius
 from shsbc.simulate.system.system import System
-from shsbc.simulate.system.target import Motion
+from shsbc.simulate.system.target import Approach, Motion
 
 # The error of an implicit step in grains, after and before the fast modes have been damped.
 TOLERANCE, TRANSIENT = 1e-3, 3e-2
@@ -57,11 +57,11 @@ class AdaptiveStep:
 
     def __call__(self, paths: Paths, limit: Array, noise: NoiseSource) -> Step:
         """Advance each path by at most `limit`, and no further than into a guard."""
-        field, system, states, held = self._field, self._system, paths.states, paths.held
-        point, motion = motion_at(field, states, held)
-        jacobian = motion.jacobian
+        field, system, states = self._field, self._system, paths.states
+        outset = Outset(self.sizes, states, paths.held)
+        motion, jacobian = outset.motion, outset.motion.jacobian
         stride = np.zeros_like(paths.stride) if self.sizes.even else paths.stride
-        plan = self.sizes.plan(point, motion, limit, stride, paths)
+        plan = self.sizes.plan(outset, limit, stride, paths)
         length = plan.length
         draws = noise.motions(field, paths, length)
         ends, explicit = np.empty_like(states), np.ones(len(limit), dtype=bool)
@@ -70,15 +70,17 @@ class AdaptiveStep:
         if (tried := np.flatnonzero(plan.stiff)).size:
             local = jacobian if field.linear else jacobian[:, :, tried]
             hopeful = np.minimum(plan.hopeful[tried], _ringing(local) / self._refine)
-            ends[:, tried], error = self._implicit(motion, held, local, tried, hopeful, draws)
+            ends[:, tried], error = self._implicit(outset, local, tried, hopeful, draws)
             # The error goes with the square of the step. One that something else cut short keeps its stride.
             proposed = hopeful * np.clip(SAFETY / np.sqrt(error), *STRIDE_CHANGE)
             kept = np.where(error < SAFETY**2, stride[tried] / RECOVERY, 0)
             stride[tried] = np.maximum(proposed, kept)
             good = (error <= 1) & (hopeful > length[tried])
             length[tried[good]], explicit[tried[good]] = hopeful[good], False
+        slopes = draws / np.sqrt(length)
+        held, drift = outset.during(length, slopes)
         if explicit.any():
-            velocity = Driven(field, states, held, draws / np.sqrt(length), motion.drift)
+            velocity = Driven(field, states, held, slopes, drift)
             np.copyto(ends, runge_kutta(velocity, states, length), where=explicit)
 
         # Over an implicit step the noise of a fast mode is no Brownian bridge, so only the chord is tested.
@@ -91,25 +93,27 @@ class AdaptiveStep:
         )
         whole = ends = self._settled(ends, paths, length)
         guards = system.overrun_guards(motion, plan.reach, ends) or plan.guards
+        if leapt := system.timeline.leapt(states, ends):
+            cut = [_unless_leapt(cells, leapt, motion) for cells in (plan.unsafe, plan.outside, guards)]
+            plan, guards = replace(plan, unsafe=cut[0], outside=cut[1]), cut[2]
         twin, taken = paths.twin, length
         if guards:
-            passage = Passage(motion, held, draws / np.sqrt(length), ends, length, explicit, chance)
+            passage = Passage(replace(motion, drift=drift), held, slopes, ends, length, explicit, chance)
             shares, ends = self._crossings(guards, passage, noise.random)
             taken, bridged = length * np.minimum(shares, 1), bridged * np.isinf(shares)
         unsafe = [system.unsafe_in_flow.entered(plan.unsafe, ends, bridged, chance)]
         outside = [system.outside.entered(plan.outside, ends, bridged, chance)]
         if paths.twinned:
-            motion = motion_at(field, twin, paths.twin_held)[1]
-            twin = self._settled(self._twin(motion, paths.twin_held, length, draws, explicit), paths, length)
+            outset = Outset(self.sizes, twin, paths.twin_held)
+            twin = self._settled(self._twin(outset, paths.twin_held, length, slopes, explicit), paths, length)
             if guards:
                 twin = np.where(np.isinf(shares), twin, ends + (twin - whole))
             for met, target, near in (
                 (unsafe, system.unsafe_in_flow, plan.unsafe),
                 (outside, system.outside, plan.outside),
             ):
-                met.append(
-                    target.entered([a.piece.approach(motion, a.paths) for a in near], twin, bridged, chance)
-                )
+                approaches = [each.piece.approach(outset.motion, each.paths) for each in near]
+                met.append(target.entered(approaches, twin, bridged, chance))
         return Step(ends, twin, taken, stride, np.array(unsafe), np.array(outside))
 
     def _settled(self, ends: Array, paths: Paths, length: Array) -> Array:
@@ -118,28 +122,29 @@ class AdaptiveStep:
         remaining[remaining <= PERIOD_END * self._period] = 0
         return system.timeline.at(system.project(ends), paths.periods, remaining)
 
-    def _twin(self, motion: Motion, held: Array, length: Array, draws: Array, explicit: Mask) -> Array:
+    def _twin(self, outset: Outset, held: Array, length: Array, slopes: Array, explicit: Mask) -> Array:
         """Two half steps are far more exact than a whole one. Mirrored in them, it errs the other way."""
-        field, slopes, half = self._field, draws / np.sqrt(length), length / 2
+        field, half = self._field, length / 2
 
-        def advance(states: Array, velocity: Driven, time: Array) -> Array:
+        def advance(start: Outset, time: Array) -> Array:
+            states, (holding, drift) = start.states, start.during(time, slopes, length)
+            velocity = Driven(field, states, holding, slopes, drift)
             ends = runge_kutta(velocity, states, time, length) if explicit.any() else states
             if explicit.all():
                 return ends
-            method = Rosenbrock(field.jacobian(field.point(states, held)), time)
+            method = Rosenbrock(start.motion.jacobian, time)
             return np.where(explicit, ends, method.step(velocity, states, velocity.first)[0])
 
-        velocity = Driven(field, motion.states, held, slopes, motion.drift)
-        whole, halfway = (advance(motion.states, velocity, time) for time in (length, half))
-        velocity = Driven(field, halfway, held, slopes, field.drift(field.point(halfway, held)))
-        return 2 * advance(halfway, velocity, half) - whole
+        halfway = Outset(self.sizes, advance(outset, half), held)
+        return 2 * advance(halfway, half) - advance(outset, length)
 
     def _implicit(
-        self, motion: Motion, held: Array, jacobian: Array, paths: Indices, length: Array, draws: Array
+        self, outset: Outset, jacobian: Array, paths: Indices, length: Array, draws: Array
     ) -> tuple[Array, Array]:
         """The ends of implicit steps, and their errors without the noise. An error above 1 rejects a step."""
-        field = self._field
-        states, held, drift = motion.states[:, paths], held[:, paths], motion.drift[:, paths]
+        field, states, lengths = self._field, outset.states[:, paths], np.ones(outset.states.shape[1])
+        lengths[paths] = length
+        held, drift = (part[:, paths] for part in outset.during(lengths, 0 * draws))
         method = Rosenbrock(jacobian, length)
         calm, error = method.step(lambda at: field.drift(field.point(at, held)), states, drift)
         point = field.point(states, held)
@@ -154,7 +159,13 @@ class AdaptiveStep:
             rate = radius(np.abs(jacobian), self.sizes.longest)
             trusted &= radius(change, self.sizes.longest) < RESOLVED * rate
         if field.motions:
-            velocity = Driven(field, states, held, draws[:, paths] / np.sqrt(length), drift)
+            # The noise must not carry a path round the bend of a function, which the slope here cannot show.
+            strays = np.where(jitter > 0, jitter, spread) / np.sqrt(length)
+            smooth = field.smooth_length(point, np.zeros_like(strays), strays)
+            trusted &= ~(length > np.fmax(smooth, FINEST * self.sizes.longest))
+            slopes = draws / np.sqrt(lengths)
+            held, drift = (part[:, paths] for part in outset.during(lengths, slopes))
+            velocity = Driven(field, states, held, slopes[:, paths], drift)
             calm, _ = method.step(velocity, states, velocity.first)
         return calm, np.where(trusted & np.isfinite(worst), worst, np.inf)
 
@@ -170,6 +181,15 @@ class AdaptiveStep:
         if self._system.problem.leaving is not Leaving.ALLOWED:
             distance = np.fmin(distance, self._system.outside.distance(states))
         return jitter * (distance > JITTER * np.sqrt((jitter**2).sum(axis=0)))
+
+
+def _unless_leapt(approaches: list[Approach], leapt: dict[int, Mask], motion: Motion) -> list[Approach]:
+    """A cell that leaps with the time passes through nothing, so it is tested at the step's end alone."""
+    kept = []
+    for near in approaches:
+        moved = [leapt[i][near.paths] for i in near.piece.mentions & leapt.keys()]
+        kept.append(near.piece.approach(motion, near.paths[~np.any(moved, axis=0)]) if moved else near)
+    return kept
 
 
 def _ringing(jacobian: Array) -> float:

@@ -6,13 +6,14 @@ one batch, and differ in its parts: a `NoiseSource`, a `Coupler` and `Weights`.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import fields
 from itertools import count
 
 import numpy as np
 
 from shsbc.errors import InputError
+from shsbc.model.noise import Noise
 from shsbc.model.numeric import Array
 from shsbc.simulate.adversary import free_switches, schedules
 from shsbc.simulate.adversary.free_switches import Next
@@ -30,7 +31,7 @@ from shsbc.simulate.step.sizes import POLE
 from shsbc.simulate.step.weights import Unweighted, Weights
 from shsbc.simulate.system.arrays import Counts, Indices, Mask
 from shsbc.simulate.system.functions import Undefined
-from shsbc.simulate.system.sampler import Sample
+from shsbc.simulate.system.sampler import Sample, Sampler
 from shsbc.simulate.system.switches import SwitchMap
 from shsbc.simulate.system.system import JumpMap, System
 
@@ -202,7 +203,7 @@ class Batch:
         paths.moves[jumping] += 1
         states, twin = paths.states.take(jumping, axis=1), paths.twin.take(jumping, axis=1)
         unknowns = self._adversary.at_jump(states, paths.stance.take(jumping, axis=1))
-        noise = self._noise.values(jump.laws, jumping)
+        noise = self._noises(jump.laws, jump.sampler, jumping)
         self.sample = jump(states, noise, unknowns, self._undefined(jumping))
         if self._jump_meter:
             self._jump_meter.add(self.sample.inputs, np.ones(jumping.size))
@@ -276,7 +277,7 @@ class Batch:
         paths, system = self.paths, self.system
         states, twin = paths.states.take(due, axis=1), paths.twin.take(due, axis=1)
         unknowns = self._adversary.in_flow(states, paths.stance.take(due, axis=1))
-        noise = self._noise.values(system.sample_laws, due)
+        noise = self._noises(system.sensor_laws, system.sampler, due)
         self.sample = sample = system.sampler(states, unknowns, noise, self._undefined(due))
         put(paths.held, due, np.vstack([sample.acting, unknowns]))
         put(paths.computed, due, sample.inputs)
@@ -285,6 +286,13 @@ class Batch:
             put(paths.twin_held, due, np.vstack([acting, unknowns]))
         if system.sampler.keeps:
             self._land(due, sample.states, twin)
+
+    def _noises(self, laws: Sequence[Noise | None], sampler: Sampler, chosen: Indices) -> list[Array]:
+        """A row for each noise of a sample or a jump. That of a link says whether its value arrives."""
+        rows, first = self._noise.values(laws, chosen), self.system.problem.variables.noise_indices.start
+        for link in sampler.links:
+            rows[link.arrived - first] = np.where(self._noise.happens(float(link.loss), chosen), 0.0, 1.0)
+        return rows
 
     def _disturb(self) -> None:
         """Let the unknowns follow the state, where a sample has not just done so."""

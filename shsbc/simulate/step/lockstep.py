@@ -9,7 +9,7 @@ from shsbc.simulate.step.adaptive import Step
 from shsbc.simulate.step.methods import Driven, runge_kutta
 from shsbc.simulate.step.noise import NoiseSource
 from shsbc.simulate.step.paths import Paths
-from shsbc.simulate.step.sizes import POLE, REACH, StepSizes, motion_at
+from shsbc.simulate.step.sizes import POLE, REACH, Outset, StepSizes
 from shsbc.simulate.step.time_scales import RESOLVED
 from shsbc.simulate.system.arrays import Indices, Mask
 from shsbc.simulate.system.couplings import FINE_NUDGE, Couplings
@@ -22,6 +22,8 @@ from shsbc.simulate.system.target import Motion
 MANY_ALONE, FINER = 0.1, 4
 # A cell goes alone if a rate that varies would bring its event within so many steps.
 MARGIN = 1.5
+# Some cell is always near a switching surface, so that shortens a step to no less than this share.
+NEAR_SURFACE = 1 / 8
 
 
 class Lockstep:
@@ -36,12 +38,15 @@ class Lockstep:
         """
         field, system, states, held = self._field, self._system, paths.states, paths.held
         sizes, longest = self._sizes, self._sizes.longest
-        point, motion = motion_at(field, states, held)
+        outset = Outset(sizes, states, held)
+        point, motion = outset.point, outset.motion
         speed, spread = np.abs(motion.drift), np.sqrt((motion.noise**2).sum(axis=0))
         pull, clocks = self._pull(motion, held), field.clocks(point) if field.varying.any() else 1.0
         rate = np.fmax(radius(np.abs(motion.jacobian) + pull, longest), field.noise_rate(point, longest))
         length = np.fmin(min(longest, sizes.lasting), RESOLVED / sizes.refine / rate)
         length = np.fmax(sizes.explicit(point, motion, speed, spread, length), POLE * longest)
+        if outset.sliding:
+            length = np.clip(outset.sliding.longest, NEAR_SURFACE * length, length)
         length = self._shared(np.minimum(length, paths.remaining))
         reach = 2 * speed * length + REACH * spread * np.sqrt(length)
         alone = self._alone(paths, motion, reach, length * clocks)
@@ -50,7 +55,8 @@ class Lockstep:
             alone = self._alone(paths, motion, reach, length * clocks)
 
         slopes = noise.motions(field, paths, length) / np.sqrt(length)
-        velocity = Driven(field, states, held, slopes, motion.drift, lambda at: self._coupled(at, held))
+        holding, drift = outset.during(length, slopes)
+        velocity = Driven(field, states, holding, slopes, drift, lambda at: self._coupled(at, holding))
         ends = system.project(runge_kutta(velocity, states, length))
         for approach in system.overrun_guards(motion, reach, ends):
             alone[approach.paths] = True
@@ -98,8 +104,8 @@ class Lockstep:
         def drift(holding: Array) -> Array:
             return field.drift(field.point(states, holding))
 
-        pull = np.zeros((len(states), *states.shape))
+        pull, now = np.zeros((len(states), *states.shape)), drift(held) if field.surfaces else motion.drift
         for row, slopes in zip(couplings.rows, self._slopes, strict=True):
             nudge = FINE_NUDGE * (np.abs(held[row]) + slopes.sum(axis=0))
-            pull[:, : len(slopes)] += np.abs(slope(drift, held, motion.drift, row, nudge))[:, None] * slopes
+            pull[:, : len(slopes)] += np.abs(slope(drift, held, now, row, nudge))[:, None] * slopes
         return pull

@@ -5,7 +5,8 @@ A length is settled before the step's noise is drawn. Rejecting a step for its n
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from shsbc.model.numeric import Array
 from shsbc.model.problem import Leaving
 from shsbc.simulate.step.lookahead import Lookahead
 from shsbc.simulate.step.paths import Paths
+from shsbc.simulate.step.sliding import Sliding
 from shsbc.simulate.step.time_scales import RESOLVED, lasting_step
 from shsbc.simulate.system.arrays import Mask
 from shsbc.simulate.system.field import RATE_ERROR, Field, radius
@@ -74,6 +76,28 @@ class StepPlan:
     reach: Array
 
 
+class Outset:
+    """Paths at the start of a step. `point` has the rows that the field's polynomials take."""
+
+    def __init__(self, sizes: StepSizes, states: Array, held: Array):
+        self._field, self.states, self._held = (field := sizes.field), states, held
+        self.sliding = Sliding(field, states, held, sizes.longest, sizes.refine) if field.surfaces else None
+        self.point = self.sliding.point if self.sliding else field.point(states, held)
+        self._drift = self.sliding.drift if self.sliding else field.drift(self.point)
+
+    @cached_property
+    def motion(self) -> Motion:
+        return Motion(
+            self.states, self._drift, self._field.noise(self.point), self._field.jacobian(self.point)
+        )
+
+    def during(self, length: Array, slopes: Array, whole: Array | None = None) -> tuple[Array, Array]:
+        """What a step holds, and its drift at the start. It may be part of chords that are `whole` long."""
+        if self.sliding is None:
+            return self._held, self._drift
+        return self.sliding.during(length, slopes, length if whole is None else whole)
+
+
 class StepSizes:
     """`longest` bounds every step, and `lasting` keeps the error of modes that ring from gathering."""
 
@@ -88,8 +112,7 @@ class StepSizes:
 
     def clear_length(self, paths: Paths, limit: Array) -> Array:
         """The longest explicit step in which no set that decides anything can be reached."""
-        point, motion = motion_at(self.field, paths.states, paths.held)
-        plan = self.plan(point, motion, limit, np.zeros_like(limit), paths)
+        plan = self.plan(Outset(self, paths.states, paths.held), limit, np.zeros_like(limit), paths)
         decisive = self._decisive(plan.unsafe, plan.outside) + plan.guards
         return np.fmin(plan.length, CLEAR * _clearance(decisive, len(limit)))
 
@@ -98,8 +121,10 @@ class StepSizes:
         cells = unsafe if self._system.problem.leaving is Leaving.ALLOWED else unsafe + outside
         return [near for near in cells if near.turning is not None] if self.even else cells
 
-    def plan(self, point: list[Array], motion: Motion, limit: Array, stride: Array, paths: Paths) -> StepPlan:
-        field, system = self.field, self._system
+    def plan(self, outset: Outset, limit: Array, stride: Array, paths: Paths) -> StepPlan:
+        field, system, point, motion = self.field, self._system, outset.point, outset.motion
+        if sliding := outset.sliding:
+            limit = np.minimum(limit, sliding.longest)
         ahead: Array | float = np.inf
         seen = motion
         if self._lookahead.needed:
@@ -127,6 +152,11 @@ class StepSizes:
             finest = np.fmin(FINEST * self.longest, FINEST_AHEAD * ahead)
             length = np.minimum(length, np.fmax(clearance, np.fmin(finest, FINEST_RESOLVED * resolved)))
             hopeful = np.minimum(hopeful, np.fmax(clearance, finest))
+        if sliding and np.isfinite(sliding.unresolved).any():
+            # Such a path is no Brownian bridge, so a set must be out of its reach, or the layer resolved.
+            noisy = [replace(near, speed=0 * near.speed) for near in unsafe + outside + guards]
+            clear = np.fmax(CLEAR * _clearance(noisy, len(length)), sliding.unresolved)
+            length, hopeful = np.minimum(length, clear), np.minimum(hopeful, clear)
         if field.functions.partial:
             length = np.fmax(length, np.minimum(limit, POLE * self.longest))
         # A count of events is drawn for one length, so its step cannot be tried at another.
@@ -154,12 +184,6 @@ class StepSizes:
             # Near a pole, the reach of the longer step asks for far too short a one.
             return np.fmax(shortened, stable(np.sqrt(shortened * length)))
         return shortened
-
-
-def motion_at(field: Field, states: Array, held: Array) -> tuple[list[Array], Motion]:
-    """The rows that the field's polynomials take, and their values there."""
-    point = field.point(states, held)
-    return point, Motion(states, field.drift(point), field.noise(point), field.jacobian(point))
 
 
 def _clearance(approaches: list[Approach], count: int) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from shsbc.simulate.system.affine import Vector, coefficients
 from shsbc.simulate.system.arrays import Mask
 from shsbc.simulate.system.control import Control
 from shsbc.simulate.system.functions import Functions, Plant, sloped
+from shsbc.simulate.system.surfaces import surfaces_of
 
 # Noise that grows with the state at a slope s changes it at the rate s² per unit of time. It counts
 # several times over, because its errors show in the tails.
@@ -62,7 +64,8 @@ class Field:
 
     Its polynomials are in the problem's variables, one gate an input, and one slope a call. A gate is 1 where
     a continuous law is within its limits and 0 where it saturates. Both carry slopes into derivatives.
-    What a step holds, `held`, is the inputs and then the unknowns.
+    What a step holds, `held`, is the inputs and then the unknowns. Above those it may hold a side, ±1, for
+    each of the `surfaces`, and then a velocity to add to the drift. A point ends in that velocity.
     """
 
     def __init__(
@@ -89,6 +92,8 @@ class Field:
         self.functions = Functions(
             plant, [*flow.polynomials, *switching.polynomials, *signals, *(law.polynomial for law in laws)]
         )
+        self.grain = np.array(plant.units.grain)
+        self.surfaces = surfaces_of(replace(flow, poisson=flow.poisson + switching.poisson), plant, followed)
         ring = Variables(variables.names + ("",) * (self._inputs + len(self.functions.indices))).ring
         images = ring.gens()[: len(variables.names)]
 
@@ -98,6 +103,8 @@ class Field:
         flow, self._lifted = flow.mapped(lifted), lifted
         self._slopes: dict[int, list[Polynomial]] = {}
         self._chain(followed, lifted)
+        leads = [surface.lead for surface in self.surfaces]
+        self.leads, self.normals = Evaluator(leads), self.gradients(leads)
         columns = [column for column in flow.diffusion if any(not entry.is_zero() for entry in column)]
         drift = list(flow.drift)
         for column in (column for column in columns if any(map(degree, column))):
@@ -105,7 +112,7 @@ class Field:
                 for slope, entry in zip(row, column, strict=True):
                     drift[i] = drift[i] - slope * entry / 2
         self.motions = len(columns)
-        self.drift = Vector(drift)
+        self._drift = Vector(drift)
         self.noise = Matrix(columns, states)
         self._entries = [(k, i) for k, column in enumerate(columns) for i in range(states) if column[i] != 0]
         jacobian = self._jacobian(drift)
@@ -177,13 +184,23 @@ class Field:
 
     def point(self, states: Array, held: Array) -> list[Array]:
         """The rows that the polynomials take."""
+        sides: dict[int, Array] = {}
+        added = np.zeros_like(states) if self.surfaces else states[:0]
+        if extra := len(held) - self._inputs - len(self._plant.middle):
+            for surface, side in zip(self.surfaces, held, strict=False):
+                sides |= {i: sign * side for i, sign in surface.calls.items()}
+            added, held = held[len(self.surfaces) : extra], held[extra:]
         inputs, unknowns = held[: self._inputs], held[self._inputs :]
         gates = inputs  # Nothing reads them while inputs are held.
         if self._policy is not None:
-            inputs = self._policy(states, unknowns)
+            inputs = self._policy(states, unknowns, sides=sides)
             gates = 1.0 * ((inputs > self._low) & (inputs < self._high))
         slopes: list[Array] = []
-        return [*self.functions(self._plant.rows(states, inputs, unknowns), slopes), *gates, *slopes]
+        rows = self.functions(self._plant.rows(states, inputs, unknowns), slopes, sides)
+        return [*rows, *gates, *slopes, *added]
+
+    def drift(self, point: Sequence[Array]) -> Array:
+        return self._drift(point) + np.array(point[-self._states :]) if self.surfaces else self._drift(point)
 
     def clocks(self, point: Sequence[Array]) -> Array:
         """How fast each kind of event uses up its wait."""

@@ -27,7 +27,7 @@ AT_POLE = 1e-9
 Undefined = Callable[[Mask, str], None]
 """Hears the paths at which a term is undefined, and a message that names the term and the point."""
 
-# The slope in the first of the `sloped` arguments, from the value and all arguments. Other functions are flat.
+# The slope in the first of the `sloped` arguments, from the value and the arguments. Others are flat.
 _SLOPES: dict[str, Callable[..., Array]] = {
     "sin": lambda _, a: np.cos(a),
     "cos": lambda _, a: -np.sin(a),
@@ -48,12 +48,13 @@ class Plant:
     """The problem's calls in working coordinates, and the intervals of its unknowns, as columns.
 
     The unknowns are the uncertain parameters, the disturbances and the sensors' errors. `modes` are
-    the states that stand for modes. `fresh` has each sensor's new reading, in the user's units.
+    the states that stand for modes, and `kept` those that only a sample changes. `fresh` has each sensor's
+    new reading, in the user's units.
     """
 
     def __init__(self, problem: Problem, units: Units):
         self.variables, self.units = problem.variables, units
-        self.modes = problem.modes.keys()
+        self.modes, self.kept = problem.modes.keys(), {*problem.kept_states}
         variable, sensors = self.variables.variable, problem.sensors or {}
         self.fresh = {
             i: (variable(i) if own.reads is None else own.reads)
@@ -62,7 +63,7 @@ class Plant:
         }
         # A sample puts a reading that can be lost into its state, if it arrives, before any law reads it.
         self._readings = self.fresh | {i: variable(s.last) for i, s in sensors.items() if s.last is not None}
-        self.flags = {link.arrived for link in problem.links}
+        self._flags = {link.arrived for link in problem.links}
         self.calls = {
             i: replace(
                 call,
@@ -80,7 +81,7 @@ class Plant:
 
     def quiet(self, count: int) -> list[Array]:
         """The rows of the noises if each is 0 and nothing is lost."""
-        return [np.full(count, float(i in self.flags)) for i in self.variables.noise_indices]
+        return [np.full(count, float(i in self._flags)) for i in self.variables.noise_indices]
 
     def rows(
         self,

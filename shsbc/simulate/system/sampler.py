@@ -39,12 +39,10 @@ class Sampler:
         sensors, memory = (problem.sensors or {}, problem.memory) if problem else ({}, {})
         self._actuators = problem.actuators if problem else {}
         self.keeps = bool(problem and problem.kept_states)
-        self._flags = {
-            link.arrived: variables.noise_indices.index(link.arrived)
-            for link in (problem.links if problem else ())
-        }
+        self.links = problem.links if problem else ()
+        self._first_noise = variables.noise_indices.start
         lossy = [(i, own.last, own.link) for i, own in sensors.items() if own.link and own.last is not None]
-        self._links = {last: link.arrived for _, last, link in lossy}
+        self._flags = {last: link.arrived for _, last, link in lossy}
         self._fresh = _Assignment(
             plant, {last: plant.units.polynomial(plant.fresh[i]) for i, last, _ in lossy}
         )
@@ -63,9 +61,9 @@ class Sampler:
             return Sample(states, inputs, inputs, {})
         states = states.copy()
         noise = self._plant.quiet(states.shape[1]) if noise is None else noise
-        arrived = {flag: noise[row] > 0 for flag, row in self._flags.items()}
+        arrived = {link.arrived: noise[link.arrived - self._first_noise] > 0 for link in self.links}
         for last, fresh in self._fresh(states, None, unknowns, noise, undefined).items():
-            states[last] = np.where(arrived[self._links[last]], fresh, states[last])
+            states[last] = np.where(arrived[self._flags[last]], fresh, states[last])
         inputs = self.policy(states, unknowns, noise, undefined)
         for i, new in self._update(states, inputs, unknowns, noise, undefined).items():
             states[i] = new

@@ -28,6 +28,7 @@ from shsbc.simulate.system.functions import Functions, Plant, Undefined
 from shsbc.simulate.system.guards import SLACK, Guard
 from shsbc.simulate.system.invariants import Invariants, Projection
 from shsbc.simulate.system.sampler import Sample, Sampler
+from shsbc.simulate.system.steep import sharpened
 from shsbc.simulate.system.switches import Switches
 from shsbc.simulate.system.target import Approach, Motion, Target, closed, edge
 from shsbc.simulate.system.timeline import Timeline
@@ -44,7 +45,7 @@ LEAST_NEARNESS = 1e-9
 
 
 class JumpMap:
-    """x ← map(x, k(readings), w, d). `noise` has the laws of the jump's noises and of the sampler's."""
+    """x ← map(x, k(readings), w, d). `noise` has the laws of the jump's noises and of the sensors'."""
 
     def __init__(self, images: list[Polynomial], sampler: Sampler, plant: Plant, noise: Mapping[int, Noise]):
         self._images, self.sampler, self._plant = Vector(images), sampler, plant
@@ -92,11 +93,10 @@ class System:
         self.units = units = Units.of(problem, signals)
         variables = problem.variables
         states = len(variables.states)
-        self.plant = plant = Plant(problem, units)
+        self.plant = plant = Plant(sharpened(problem, controller, units), units)
         self.policy = Control({i: controller.flow[i] for i in problem.flow_inputs}, plant)
         sensors = (problem.sensors or {}).values()
-        read = {s.noise: s.law for s in sensors if s.noise is not None and s.law is not None}
-        self._sample_noise = read | {link.arrived: link.law for link in problem.links}
+        self._sensor_noise = {s.noise: s.law for s in sensors if s.noise is not None and s.law is not None}
         self.sampler = Sampler(self.policy, plant, problem if problem.flow else None)
         invariants = Invariants(problem, controller, signals)
 
@@ -106,7 +106,7 @@ class System:
         self.switches = Switches(problem, plant, prepared)
         self.couplings = Couplings(given, given.network, *units.columns) if given.network else None
         self.cells = given.network.cells if given.network else 1
-        self.sample_laws = [self._sample_noise.get(i) for i in variables.noise_indices]
+        self.sensor_laws = [self._sensor_noise.get(i) for i in variables.noise_indices]
         self.field: Field | None = None
         self.bulk: Field | None = None
         self.frequent = np.zeros(0, bool)
@@ -135,8 +135,7 @@ class System:
             images = [units.increment(i, image - units.centre[i]) for i, image in enumerate(problem.jump.map)]
             policy = Control({i: controller.jump[i] for i in problem.jump_inputs}, plant)
             sampler = Sampler(policy, plant, None if problem.flow else problem)
-            drawn = read if problem.flow else self._sample_noise
-            self.jump = JumpMap(images, sampler, plant, {**problem.jump.noise, **drawn})
+            self.jump = JumpMap(images, sampler, plant, {**problem.jump.noise, **self._sensor_noise})
 
         self.project = Projection([units.polynomial(g) for g in invariants.equalities], states)
         self.state_set = units.set(problem.sets.state)
@@ -197,7 +196,7 @@ class System:
     def noisy(self) -> bool:
         field, jump = self.field, self.problem.jump
         return bool(field and (field.motions or field.resets)) or bool(
-            (jump and jump.noise) or self._sample_noise or self.switches.drawn
+            (jump and jump.noise) or self._sensor_noise or self.problem.links or self.switches.drawn
         )
 
     @cached_property
@@ -245,8 +244,8 @@ def draw(laws: Sequence[Noise | None], random: np.random.Generator, count: int) 
 def typical(laws: Sequence[Noise | None], plant: Plant, deviations: float, count: int) -> list[Array]:
     """Each noise at so many standard deviations from its mean. Nothing is lost."""
     rows = plant.quiet(count)
-    for row, i, law in zip(rows, plant.variables.noise_indices, laws, strict=True):
-        if law and i not in plant.flags:
+    for row, law in zip(rows, laws, strict=True):
+        if law:
             row += float(law.moment(1)) + deviations * float(law.moment(2) - law.moment(1) ** 2) ** 0.5
     return rows
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shsbc.model.numeric import Array, Evaluator, Membership, float_ends
-from shsbc.model.polynomial import Polynomial, constant_term, degree, terms
+from shsbc.model.polynomial import Polynomial, constant_term, degree, terms, used
 from shsbc.model.rational import Rational
 from shsbc.model.sets import Cell, Set
 from shsbc.simulate.system.affine import coefficients
@@ -47,7 +47,7 @@ class Piece:
 
     def __init__(self, cell: Cell, states: int):
         self._hull = [(i, *float_ends(side)) for i, side in cell.hull.items()]
-        self.values = Evaluator(cell.inequalities)
+        self.values, self.mentions = Evaluator(cell.inequalities), used(*cell.inequalities)
         self._gradients = _gradients(cell.inequalities, states)
         self._cuts = (Evaluator(cell.cuts), _gradients(cell.cuts, states)) if cell.cuts else None
         self._curved = {k: Evaluator([g]) for k, g in enumerate(cell.inequalities) if degree(g) > 1}

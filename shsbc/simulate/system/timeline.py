@@ -10,9 +10,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from shsbc.model.numeric import Array
+from shsbc.model.calls import STEPPED
+from shsbc.model.numeric import Array, Evaluator
 from shsbc.model.problem import Problem
-from shsbc.simulate.system.arrays import Counts
+from shsbc.simulate.system.arrays import Counts, Mask
 from shsbc.simulate.system.functions import Functions, Plant, Undefined
 
 # A double holds each whole number below this.
@@ -28,6 +29,10 @@ class Timeline:
     def __init__(self, problem: Problem, plant: Plant, signals: Mapping[int, int]):
         self.time, self.signals, self._plant = problem.time, signals, plant
         self._functions = Functions(plant, [problem.variables.variable(i) for i in signals.values()])
+        stepped = [i for i in self._functions.indices if plant.calls[i].function in STEPPED]
+        self._leads = Evaluator([plant.calls[i].arguments[0] for i in stepped])
+        within = {state: problem.reached(problem.variables.variable(i)) for state, i in signals.items()}
+        self._steps = {state: np.isin(stepped, [*own]) for state, own in within.items() if own & {*stepped}}
         self._scale = plant.units.columns[1][:, 0]
         rows = [] if self.time is None else [self.time, *signals]
         self.start = {i: float(problem.sets.initial.hull(i).centre) for i in rows}
@@ -46,6 +51,13 @@ class Timeline:
         for state, call in self.signals.items():
             states[state] = rows[call].reshape(states.shape[1:]) / self._scale[state]
         return states
+
+    def leapt(self, before: Array, after: Array) -> dict[int, Mask]:
+        """For each signal with an `if` or a `sign`, the paths for which one has changed its branch."""
+        if not self._steps:
+            return {}
+        old, new = (self._leads(self._functions(self._plant.rows(at, None, None))) for at in (before, after))
+        return {state: (np.sign(old) != np.sign(new))[own].any(axis=0) for state, own in self._steps.items()}
 
     def at(self, states: Array, periods: Counts, remaining: Array | float = 0) -> Array:
         """The states at the time that lies so long before the end of these periods.
