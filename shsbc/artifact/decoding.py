@@ -27,7 +27,7 @@ from shsbc.artifact.writing import CONSTANTS, barrier_texts
 from shsbc.errors import InputError
 from shsbc.model.box import Interval
 from shsbc.model.controller import Controller, Laws
-from shsbc.model.polynomial import Monomial, Polynomial, Variables, shift
+from shsbc.model.polynomial import Monomial, Polynomial, shift
 from shsbc.model.problem import Problem
 from shsbc.model.rational import Rational
 from shsbc.model.sets import Cell
@@ -71,7 +71,7 @@ def bare_section(layout: SectionLayout, problem: Problem) -> CertificateSection:
     """The section without its barrier and its proof."""
     variables = problem.variables
     with located("certificate.controller"):
-        laws = (_laws(texts, variables) for texts in (layout.controller.flow, layout.controller.jump))
+        laws = (_laws(texts, problem) for texts in (layout.controller.flow, layout.controller.jump))
         controller = Controller(*laws)
     with located("certificate.region"):
         region = parse_set(layout.region, variables, [*variables.state_indices, *variables.mode_indices])
@@ -97,9 +97,10 @@ def _sum(layout: SectionLayout, problem: Problem, proof: Certificate) -> Shown:
     return (problem.variables.constant(0),)
 
 
-def _laws(texts: Mapping[str, str], variables: Variables) -> Laws:
+def _laws(texts: Mapping[str, str], problem: Problem) -> Laws:
+    variables, calls = problem.variables, problem.calls
     return {
-        numbers.index(name, variables, variables.input_indices, "an input"): parse_law(text, variables)
+        numbers.index(name, variables, variables.input_indices, "an input"): parse_law(text, variables, calls)
         for name, text in texts.items()
     }
 

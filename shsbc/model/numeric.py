@@ -18,6 +18,7 @@ from shsbc.model.noise import Noise, Normal, Uniform
 from shsbc.model.polynomial import Polynomial, shift, terms
 from shsbc.model.rational import Rational
 from shsbc.model.sets import Set
+from shsbc.model.table import Table
 
 Array = NDArray[np.float64]
 Points = Array | Sequence[Array]
@@ -84,8 +85,26 @@ class Evaluator:
         return values
 
 
+def lookup_of(table: Table) -> Callable[..., Array]:
+    """The table, on arrays of its arguments. A double very near an edge may fall in the next cell."""
+    values, entries = np.array(table.values, float), np.frombuffer(table.entries, np.uint8)
+    axes = [(float(axis.low), float(axis.width), axis.cells) for axis in table.axes]
+
+    def lookup(*arguments: Array) -> Array:
+        place = np.zeros(())
+        with np.errstate(over="ignore"):
+            for (low, width, cells), at in zip(axes, arguments, strict=True):
+                place = place * cells + np.clip(np.floor((at - low) / width), 0, cells - 1)
+        unknown = np.isnan(place)
+        return np.where(unknown, np.nan, values[entries[np.where(unknown, 0, place).astype(np.intp)]])
+
+    return lookup
+
+
 def function_of(call: Call) -> Callable[..., Array]:
     """The call's function, on arrays of its arguments."""
+    if call.table is not None:
+        return lookup_of(call.table)
     if call.function == "interp":
         abscissae, values = np.array(call.points, float).T
         return lambda at: np.asarray(np.interp(at, abscissae, values))

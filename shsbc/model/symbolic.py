@@ -15,7 +15,10 @@ if TYPE_CHECKING:
 
 
 def to_sympy(polynomial: Polynomial, names: Sequence[str], calls: Calls | None = None) -> Expr:
-    """The polynomial in plain symbols, such as `Symbol("x")`, with each of the calls as its function."""
+    """The polynomial in plain symbols, such as `Symbol("x")`, with each of the calls as its function.
+
+    A table is an undefined function of its name.
+    """
     import sympy
 
     def variable(index: int) -> Expr:
@@ -28,6 +31,8 @@ def to_sympy(polynomial: Polynomial, names: Sequence[str], calls: Calls | None =
             )
             return sympy.Piecewise(*pairs, (to_sympy(last.value, names, calls), True))
         function = getattr(sympy, FUNCTIONS[calls[index].function].sympy)
+        if table := calls[index].table:
+            function = function(table.name)
         return function(*(to_sympy(argument, names, calls) for argument in calls[index].arguments))
 
     bases = {i: variable(i) for i in used(polynomial)}

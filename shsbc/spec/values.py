@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from shsbc.errors import InputError
+from shsbc.model.calls import Calls
 from shsbc.model.controller import Law
 from shsbc.model.polynomial import Polynomial, Variables
 from shsbc.model.rational import Rational
@@ -22,7 +23,7 @@ from shsbc.spec.expressions.scope import Role, Scope
 from shsbc.spec.mistakes import Mistakes
 from shsbc.spec.sections.set_forms import SetReader
 from shsbc.spec.text.document import json_safe
-from shsbc.spec.wording import listed, quoted
+from shsbc.spec.wording import fold, listed, quoted
 
 
 def _context(variables: Variables, only: Collection[int] | None) -> tuple[Scope, Role]:
@@ -41,10 +42,14 @@ def parse_polynomial(text: object, variables: Variables, only: Collection[int] |
     return Expression(text_of(text), *_context(variables, only)).polynomial()
 
 
-def parse_law(text: object, variables: Variables) -> Law:
-    """It may have no calls but those of the spec's own controller. The checker judges what it reads."""
+def parse_law(text: object, variables: Variables, calls: Calls | None = None) -> Law:
+    """It may have no calls but those of the spec's own controller. The checker judges what it reads.
+
+    The problem's `calls` give it the tables.
+    """
     driven = {*variables.input_indices, *variables.coupling_indices, *variables.other_indices}
     scope, states = _context(variables, [i for i in range(variables.call_indices.start) if i not in driven])
+    scope.tables = {fold(call.table.name): call.table for call in (calls or {}).values() if call.table}
     states = replace(states, description="in terms of the states")
     try:
         return Expression(text_of(text), scope, replace(states, calls=True, of_readings=True)).law()

@@ -312,7 +312,24 @@ class Evaluator:
             return left if (constant_term(gap) < 0) == (name == "min") else right
         return self._term(name, text, left, right)
 
+    def _looked_up(self, tree: Call) -> Sized:
+        """A vector gives an argument for each of its entries."""
+        table, given = self._scope.table(tree.function, self._role), list(map(self.value, tree.arguments))
+        if matrices := [each for each in given if min(shape(each)) > 1]:
+            raise InputError(
+                f"{quoted(tree.text)} takes numbers or vectors, and not {described(matrices[0])}."
+            )
+        arguments = tuple(self._algebra.finished(x) for each in given for row in rows_of(each) for x in row)
+        if len(arguments) != len(table.axes):
+            counts = f"it needs {len(table.axes)}, and has {len(arguments)}"
+            raise InputError(f"{quoted(tree.text)} takes an argument for each axis of the table: {counts}.")
+        if all(argument.is_constant() for argument in arguments):
+            return self._algebra.constant(table.at([constant_term(argument) for argument in arguments]))
+        return self._variable_of(calls.Call("table", arguments, of_readings=True, table=table), tree.text)
+
     def _call(self, tree: Call) -> Value:
+        if fold(tree.function) in self._scope.tables:
+            return self._looked_up(tree)
         if tree.function == "interp":
             return self._profile(tree)
         if tree.function == "if":

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 from shsbc.spec.text.numbers import FUNCTIONS
-from shsbc.spec.wording import QUOTED_LENGTH, quoted
+from shsbc.spec.wording import QUOTED_LENGTH, closest, quoted
 
 OF_NUMBERS = (*FUNCTIONS, "sqrt", "abs", "sign")
 # The functions of more than one argument, with how many they take.
@@ -36,7 +38,7 @@ _SYNONYMS = {
 }
 
 
-def no_function(name: str) -> str:
+def no_function(name: str, tables: Collection[str] = ()) -> str:
     """Names that differ in one letter, as `sinc` and `sin` do, mostly mean other functions."""
     word = name[:QUOTED_LENGTH].lower()
     swapped = [word[:i] + word[i + 1] + word[i] + word[i + 2 :] for i in range(len(word) - 1)]
@@ -44,5 +46,6 @@ def no_function(name: str) -> str:
     meant = next(
         (each for each in (_SYNONYMS.get(word, word), *swapped, *undoubled) if each in CALLABLE), None
     )
+    meant = meant or closest(name, tables)
     advice = f"Did you mean `{meant}`?" if meant else f"The functions are {', '.join(CALLABLE)}."
     return f"{quoted(name)} is no function here. {advice}"

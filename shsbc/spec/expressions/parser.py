@@ -7,7 +7,7 @@ signed   = ("+" | "-")* atom ["'"] [("^" | ".^") signed]
 atom     = number | name | function "(" argument ("," argument)* ")" | "(" sum ")" | "√" atom
 argument = sum | "[" sum ("," sum)* "]" | sum ("<=" | ">=") sum
 
-A name of `let` gives the tree of its expression.
+A function may be one of the controller's tables. A name of `let` gives the tree of its expression.
 
 Of the scope it needs only the names, by which it finds text that has two meanings. It needs no ring.
 """
@@ -257,6 +257,8 @@ class Parser:
             tree = self._sum()
             self._expect(")")
             return tree
+        if fold(token.text) in self._scope.tables and self._next.kind == "(":
+            return self._lookup(token)
         known = self._scope.declares(token.text) or token.text in CONSTANTS
         called = not known or (token.text in CALLABLE and token.text != "inv")  # An inventory is no inverse.
         return self._call(token) if called and self._next.kind == "(" else self._name(token)
@@ -302,7 +304,7 @@ class Parser:
     def _call(self, token: Token) -> Tree:
         name = token.text
         if name not in CALLABLE:
-            raise InputError(no_function(name))
+            raise InputError(no_function(name, self._scope.tables))
         if name == "if":
             return self._choice(token)
         if name == "arrived":
@@ -322,6 +324,15 @@ class Parser:
             )
         self._expect(")")
         return arguments
+
+    def _lookup(self, table: Token) -> Tree:
+        self._expect("(")
+        arguments = [self._sum()]
+        while self._next.kind == ",":
+            self._take()
+            arguments.append(self._sum())
+        self._expect(")")
+        return Call(self._since(table), table.text, tuple(arguments))
 
     def _column(self) -> Tree:
         first, rows = self._take(), [(self._sum(),)]

@@ -11,6 +11,7 @@ from shsbc.errors import InputError
 from shsbc.model.polynomial import Variables
 from shsbc.model.rational import Rational
 from shsbc.model.switches import Mode
+from shsbc.model.table import Table
 from shsbc.spec.expressions.algebra import Algebra, Sized
 from shsbc.spec.expressions.calls import CallTable
 from shsbc.spec.expressions.matrices import Matrix, Value
@@ -68,6 +69,7 @@ class Scope:
         unclear_labels: Those to which two modes give different numbers.
         defining: The parameter whose definition is being read.
         lets: By folded name, what each name of `let` stands for, as it was written.
+        tables: The controller's, by folded name; None for one that is wrong.
         plant_size, memory_size: How many states are the plant's, if not all, and how many are memory.
         measured: The folded names that have a sensor.
         arrivals: By a sensor's folded name, that of the noise which says if it has arrived. It may be empty.
@@ -88,6 +90,7 @@ class Scope:
         self.doubts: dict[str, None] = {}
         self.defining = self.time_name = ""
         self.lets: dict[str, Any] = {}
+        self.tables: dict[str, Table | None] = {}
         self.plant_size: int | None = None
         self.memory_size = 0
         self.measured: set[str] = set()
@@ -162,7 +165,8 @@ class Scope:
         return (self.indices[key],) if key in self.indices else self.vectors.get(key, ())
 
     def declares(self, name: str) -> bool:
-        return bool(self.named(name)) or fold(name) in self.parameters or fold(name) in self.lets
+        key = fold(name)
+        return bool(self.named(name)) or key in self.parameters or key in self.lets or key in self.tables
 
     def mentioned(self, data: Any) -> set[str]:
         """The folded names in the data, and in each name of `let` among them."""
@@ -220,10 +224,23 @@ class Scope:
             raise AlreadyReported
         return value
 
+    def table(self, name: str, role: Role) -> Table:
+        self.consulted.add(fold(name))
+        if not role.of_readings:
+            raise InputError(
+                f"{quoted(name)} is a table, which only a controller's laws and updates may use."
+            )
+        table = self.tables[fold(name)]
+        if table is None:
+            raise AlreadyReported
+        return table
+
     def entries(self, name: str, role: Role) -> tuple[int, ...]:
         """The variables of that name, if they may occur here."""
         indices = self.named(name)
         self.consulted.add(fold(name))
+        if not indices and fold(name) in self.tables:
+            raise InputError(f"{quoted(name)} is a table, and needs its arguments in parentheses.")
         if not indices:
             raise InputError(f"{quoted(name)} is not declared. {self._advice(name)}")
         if indices[0] not in role.allowed:

@@ -24,6 +24,7 @@ from shsbc.spec.sections.sampling import Actuators, all_starts, check_periods, c
 from shsbc.spec.sections.schema import CertificateSection, DegreesSection, SpecSection
 from shsbc.spec.sections.sensors import Sensors, check_sensors, seen_modes
 from shsbc.spec.sections.sets import read_inputs, read_set, read_sets
+from shsbc.spec.sections.tables import note_unused_tables, read_tables
 from shsbc.spec.sections.uncertainty import read_disturbances
 from shsbc.spec.wording import MOST_NAMED, listed
 
@@ -33,6 +34,7 @@ def build(spec: SpecSection, reader: Reader, origins: Mapping[KeyPath, Origin]) 
     if not (spec.flow or spec.jump):
         reader.mistakes.add((), "the system has no dynamics. Give a `flow`, a `jump` or both.")
     read_modes(spec, reader)
+    read_tables(spec, reader)
     reader.check_lets()
     declared_sensors, declared_actuators = Sensors(spec, reader), Actuators(spec, reader)
     sensors, errors = declared_sensors.read()
@@ -93,6 +95,7 @@ def build(spec: SpecSection, reader: Reader, origins: Mapping[KeyPath, Origin]) 
         problem = replace(problem, claim=_read_claim(spec.certificate, problem, reader))
     if unused := reader.unused_lets():
         reader.notes.append(f"`let` has {listed(unused[:MOST_NAMED])}, which nothing uses.")
+    note_unused_tables(reader)
     return problem
 
 

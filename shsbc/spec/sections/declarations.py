@@ -21,6 +21,7 @@ _KINDS = {
     "time": "the time",
     "let": "a name in `let`",
     "controller": "a memory",
+    "tables": "a table",
     "sensors": "a reading",
     "inputs": "an input",
     "jump": "a noise",
@@ -38,6 +39,11 @@ class Declaration(NamedTuple):
     name: str
     size: Any = None
     uncertain: bool = False
+
+    @property
+    def section(self) -> str:
+        """The key that says what kind of name it is."""
+        return "tables" if self.path[:2] == ("controller", "tables") else str(self.path[0])
 
 
 def between_key(definition: Any) -> str | None:
@@ -76,12 +82,17 @@ def declarations(spec: SpecSection, mistakes: Mistakes) -> list[Declaration]:
         for name, value in spec.parameters.items()
     ]
     found += [Declaration(("let", name), name) for name in spec.let]
+    tables = spec.controller.tables if spec.controller else {}
+    if len(tables) > limits.CALLS:
+        mistakes.discard(("controller", "tables"), f"there are more than the limit of {limits.CALLS}.")
+        mistakes.raise_any()
+    found += [Declaration(("controller", "tables", name), name) for name in sorted(tables)]
     first: dict[str, Declaration] = {}
     for each in found:
         if len(each.name) > limits.NAME_LENGTH or not is_name(each.name):
             mistakes.add(each.path, _not_a_name(each.name))
         if (earlier := first.setdefault(fold(each.name), each)) is not each:
-            mistakes.add(each.path, _twice(each.name, _KINDS[str(earlier.path[0])]))
+            mistakes.add(each.path, _twice(each.name, _KINDS[earlier.section]))
     return list(first.values())
 
 
@@ -116,13 +127,14 @@ def expanded(
     declared: Sequence[Declaration], sizes: Mapping[str, int], mistakes: Mistakes
 ) -> tuple[Variables, dict[str, list[str]]]:
     """The variables, and the entries of each vector. What a mapping declares is sorted by name."""
-    variables = (each for each in declared if each.uncertain or each.path[0] not in ("parameters", "let"))
+    no_variables = ("parameters", "let", "tables")
+    variables = (each for each in declared if each.uncertain or each.section not in no_variables)
     _require_few(sum(sizes.get(each.name, 1) for each in variables), mistakes)
     vectors = {name: [f"{name}{k + 1}" for k in range(size)] for name, size in sizes.items()}
-    taken = {fold(each.name): _KINDS[str(each.path[0])] for each in declared}
+    taken = {fold(each.name): _KINDS[each.section] for each in declared}
     names: dict[str | int, list[str]] = {key: [] for key in _KINDS}
     for each in declared:
-        names["disturbances" if each.uncertain else each.path[0]] += vectors.get(each.name, [each.name])
+        names["disturbances" if each.uncertain else each.section] += vectors.get(each.name, [each.name])
         for entry in vectors.get(each.name, ()):
             if fold(entry) in taken:
                 mistakes.add(each.path, "its entry " + _twice(entry, taken[fold(entry)]))

@@ -53,6 +53,7 @@ class Reader:
         self.scope.declare(self.scope.variables, {})
         self._lets = {fold(each.name): each.name for each in declared if each.path[0] == "let"}
         self.scope.lets = {key: spec.let[name] for key, name in self._lets.items()}
+        self.scope.tables = {fold(each.name): None for each in declared if each.section == "tables"}
         self._require_short_lets()
         self.scope.uncertain = {fold(each.name) for each in declared if each.uncertain}
         self._derived: list[str] = []
@@ -64,7 +65,7 @@ class Reader:
 
     def _expand(self, declared: list[Declaration], sizes: Mapping[str, int]) -> None:
         def count(key: str) -> int:
-            return sum(sizes.get(each.name, 1) for each in declared if each.path[0] == key)
+            return sum(sizes.get(each.name, 1) for each in declared if each.section == key)
 
         variables, self._vectors = expanded(declared, sizes, self.mistakes)
         self.scope.plant_size, self.scope.memory_size = count("states"), count("controller")
@@ -184,7 +185,7 @@ class Reader:
             noise = spec.jump.noise[name] if spec.jump and path[0] == "jump" else None
             if size is not None:
                 sizes[name] = self.whole((*path, "size") if noise else path, size, 1, limits.VARIABLES)
-            if path[0] == "controller" and spec.controller:
+            if path[:2] == ("controller", "memory") and spec.controller:
                 with self.mistakes.at(*path):
                     rows = len(Expression(spec.controller.memory[name], self.scope).matrix())
                     sizes |= (

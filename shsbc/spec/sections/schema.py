@@ -255,7 +255,18 @@ class DegreesSection(Section):
     controller: Scalar = Field(str(Degrees.controller), description="The controllers' degree.")
 
 
+class TableSection(Section):
+    axes: Value = Field(description="[low, high, cells] for each argument. Beyond an end it is as there.")
+    values: Value = Field(description=f"The values that it takes, at most {limits.TABLE_VALUES}.")
+    entries: Value = Field(
+        description="For each cell a place in `values`, from 0, the last axis fastest. `n*k` is n times k."
+    )
+
+
 class ControllerSection(Section):
+    tables: dict[str, TableSection] = Field(
+        {}, description="Name → a function that is constant on each cell of a grid, for laws and updates."
+    )
     memory: Vector = Field({}, description="Name → its value at the start.")
     update: Vector = Field({}, description="Memory → its next value, from the readings, memory and inputs.")
     flow: Vector = Field({}, description="Input → its law in the flow: an expression in the measured states.")
