@@ -13,7 +13,7 @@ from shsbc.proof.certificate import Certificate
 from shsbc.proof.rules.direct import DirectRule
 from shsbc.proof.rules.tube import TubeRule
 from shsbc.search.context import Context
-from shsbc.search.controllers import gentle, observer, steering
+from shsbc.search.controllers import gentle, observer, schedule, steering
 from shsbc.search.controllers.regulator import Regulator
 from shsbc.search.design.safe_box import survey
 from shsbc.search.provers.tube.drafts import DraftProver
@@ -48,6 +48,9 @@ def rivals_of(context: Context) -> list[Rival]:
     if Family.TUBE in families and free and wanted.memory is not False and observer.applies(problem):
         memory = rival(MEMORY, wanted.memory)
         memory.add(DraftProver(memory.context, observer.Observers(problem)))
+    if Family.TUBE in families and free and wanted.schedule is not False and schedule.applies(problem):
+        planned = rival(MEMORY, wanted.schedule)
+        planned.add(DraftProver(planned.context, schedule.Schedules(problem, context.deadline)))
     return rivals
 
 
