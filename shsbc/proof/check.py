@@ -1,4 +1,5 @@
-"""The checker. It has no solver. A barrier is checked exactly, and a tube in doubles with proven rounding.
+"""The checker. It has no solver. A barrier is checked exactly, and a tube or a mesh in doubles with proven
+rounding.
 
 It checks the design's premises, lowers the problem to an automaton for each part, and has the part's rule
 check its evidence. What is asked comes from the problem and the certificate's choices, never from its
@@ -10,6 +11,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from shsbc.model import features
 from shsbc.model.problem import Problem
 from shsbc.model.product import lowered
 from shsbc.proof import kinds
@@ -33,6 +35,7 @@ def check(problem: Problem, certificate: Certificate) -> Verdict:
     if rule := certificate.direct_rule:
         faults = direct_faults(problem, certificate)
         return Verdict(tuple(faults)) if faults else rule.verdict(problem, design.controller)
+    features.refuse(problem, "a barrier", [features.TABLES])
     problem = polynomial_sets(problem)
     if broken := design_faults(problem, design) or list(sum_faults(problem, design, parts)):
         return Verdict(tuple(broken))

@@ -51,6 +51,7 @@ REACH = Kind("reach")
 LATE = Kind("late")
 SWITCH = Kind("switch")
 TUBE = Kind("tube")
+MESH = Kind("mesh")
 
 FAILURES = (UNSAFE, EXIT)
 """The ways in which a path fails before the end."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 
 from shsbc.errors import InputError
 from shsbc.model import features
@@ -11,23 +12,25 @@ from shsbc.model.controller import Controller
 from shsbc.model.problem import Family, Problem, Shape
 from shsbc.proof.certificate import Certificate
 from shsbc.proof.rules.direct import DirectRule
+from shsbc.proof.rules.mesh import MeshRule
 from shsbc.proof.rules.tube import TubeRule
 from shsbc.search.context import Context
-from shsbc.search.controllers import gentle, observer, schedule, steering
+from shsbc.search.controllers import gentle, observer, schedule, steering, tables
 from shsbc.search.controllers.regulator import Regulator
 from shsbc.search.design.safe_box import survey
+from shsbc.search.provers.mesh.prover import MeshProver
 from shsbc.search.provers.tube.drafts import DraftProver
 from shsbc.search.provers.tube.prover import TubeProver
-from shsbc.search.race import FORMULAS, MEMORY, Rival, Terms
+from shsbc.search.race import FORMULAS, MEMORY, TABLES, Rival, Terms
 from shsbc.search.scheduler import Scheduler
 
-RULES: dict[Family, type[DirectRule]] = {Family.TUBE: TubeRule}
+RULES: dict[Family, type[DirectRule]] = {Family.TUBE: TubeRule, Family.MESH: MeshRule}
 # The prices of the inputs for first laws in readings that are no states.
 STATIC_PRICES = (1.0, 30.0)
 
 
 def allows_barriers(problem: Problem) -> bool:
-    return problem.family not in RULES
+    return problem.family not in RULES and not features.used(problem, [features.TABLES])
 
 
 def rivals_of(context: Context) -> list[Rival]:
@@ -42,9 +45,14 @@ def rivals_of(context: Context) -> list[Rival]:
         rivals.append(Rival(Scheduler(own), FORMULAS if preferred else terms))
         return rivals[-1].scheduler
 
+    formulas = rival(FORMULAS)
     if Family.TUBE in families:
-        formulas = rival(FORMULAS)
         formulas.add(TubeProver(formulas.context, _controllers(formulas.context)))
+    if Family.MESH in families:
+        formulas.add(MeshProver(formulas.context, islice(_controllers(formulas.context), 1)))
+    if Family.MESH in families and free and wanted.table is not False and tables.applies(problem):
+        tabled = rival(TABLES, wanted.table)
+        tabled.add(MeshProver(tabled.context))
     if Family.TUBE in families and free and wanted.memory is not False and observer.applies(problem):
         memory = rival(MEMORY, wanted.memory)
         memory.add(DraftProver(memory.context, observer.Observers(problem)))
@@ -56,6 +64,12 @@ def rivals_of(context: Context) -> list[Rival]:
 
 def families_for(problem: Problem, unasked: bool = True) -> list[Family]:
     """Under `auto` they are tried only if `unasked`, and if the spec gives its barrier no shape."""
+    if features.used(problem, [features.TABLES]) and problem.family not in RULES:
+        if problem.family not in (None, Family.AUTO):
+            features.refuse(problem, f"`family: {problem.family}`", [features.TABLES])
+        for feature in MeshRule.lacks(problem):
+            raise InputError(f"only a mesh covers `{features.TABLES}`, and it does not cover {feature}.")
+        return [Family.MESH]
     if problem.family in RULES:
         for feature in RULES[problem.family].lacks(problem):
             raise InputError(f"`family: {problem.family}` does not cover {feature}. Use `family: auto`.")
@@ -77,7 +91,8 @@ def soften(context: Context) -> None:
         scheduler.run(aside.work)
 
     problem = context.problem
-    if context.keys is None and not problem.is_closed_by(problem.controller):
+    tube = context.certificate is not None and isinstance(context.certificate.direct_rule, TubeRule)
+    if tube and context.keys is None and not problem.is_closed_by(problem.controller):
         gentle.soften(context, steering.with_room(steering.for_guessing(problem)), again, again)
 
 

@@ -56,7 +56,9 @@ class TubeRule(DirectRule):
     def lacks(problem: Problem) -> Iterator[str]:
         yield from (
             f"`{key}`"
-            for key in features.used(problem, (features.MODES, features.SWITCHES, features.NETWORK))
+            for key in features.used(
+                problem, (features.MODES, features.SWITCHES, features.NETWORK, features.TABLES)
+            )
         )
         if problem.flow is not None and problem.flow.poisson:
             yield "`flow.poisson`"

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from shsbc.model.rational import ONE, ZERO, Rational
 from shsbc.model.sets import Cell
+
+if TYPE_CHECKING:
+    from shsbc.proof.arrays.rounding import Array
 
 
 class Worst(NamedTuple):
@@ -38,13 +41,17 @@ class Envelope(NamedTuple):
 
 @dataclass(frozen=True)
 class Account:
-    """The risk is at most `once`, and `each` more for each step. `trouble` says why nothing is proven."""
+    """The risk is at most `once`, and `each` more for each step. `trouble` says why nothing is proven.
+
+    `risks` gives the bound from other starts, which have a row for each state and then for each mode.
+    """
 
     once: Rational
     each: Rational = ZERO
     trouble: str = ""
     worst: Worst | None = None
     envelope: Envelope | None = None
+    risks: Callable[[Array], Array] | None = None
 
     @staticmethod
     def refused(trouble: str) -> Account:

@@ -16,6 +16,17 @@ def failure_cells(problem: Problem) -> list[Cell]:
     return [cell for cells in failure_set(problem, problem.sets.state.closed).values() for cell in cells]
 
 
+def living_cells(problem: Problem) -> list[Cell]:
+    """Closed cells that cover where a path has not failed."""
+    sets, space = problem.sets, [Cell.of(problem.variables.ring)]
+    if problem.leaving is not Leaving.ALLOWED and not stops_safely(problem):
+        space = [
+            *sets.state.closed.cells,
+            *(sets.goal.closed.cells if sets.goal and problem.leaving is Leaving.STOP else ()),
+        ]
+    return without(space, *sets.unsafe.cells)
+
+
 def missed_cells(problem: Problem) -> list[Cell]:
     """Closed cells that cover all outside the goal, or else outside the final set."""
     wanted = problem.sets.goal or problem.sets.final
