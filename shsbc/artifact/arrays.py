@@ -8,12 +8,14 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from shsbc.artifact.starts import checked_risks
 from shsbc.errors import InputError
 from shsbc.model.barrier import Barrier
 from shsbc.model.controller import Controller
 from shsbc.model.numeric import Array, Evaluator, Policy
 from shsbc.model.problem import Problem
 from shsbc.model.rational import Rational
+from shsbc.proof.certificate import Certificate
 from shsbc.simulate.system.units import Units
 from shsbc.spec.wording import MOST_NAMED, listed
 
@@ -44,6 +46,21 @@ def barrier(problem: Problem, exact: Barrier, states: ArrayLike) -> Array:
     )
     with np.errstate(over="ignore"):
         return sum(map(np.exp, exponents), polynomial)
+
+
+def risk_from(problem: Problem, proof: Certificate | None, starts: ArrayLike) -> Array:
+    """A start has the plant's states and the modes. The time, and all that the loop keeps, start as ever."""
+    variables, risks = problem.variables, checked_risks(problem, proof)
+    rows = _points(problem, starts, [*problem.plant_states, *variables.mode_indices])
+    added = variables.state_indices[len(problem.plant_states) :]
+    kept = (np.full_like(rows[0], float(problem.sets.initial.hull(i).centre)) for i in added)
+    modes = (rows[i] for i in variables.mode_indices)
+    return risks(np.stack([*rows[: len(problem.plant_states)], *kept, *modes]))
+
+
+def mesh_barrier(problem: Problem, proof: Certificate, states: ArrayLike) -> Array:
+    given = [*problem.variables.state_indices, *problem.variables.mode_indices]
+    return checked_risks(problem, proof)(_points(problem, states, given)[given])
 
 
 def origin(problem: Problem) -> Mapping[int, Rational]:

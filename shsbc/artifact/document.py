@@ -15,7 +15,7 @@ from shsbc.artifact.writing import FORMAT
 from shsbc.errors import InputError
 from shsbc.model.barrier import Barrier
 from shsbc.model.controller import Controller
-from shsbc.model.problem import Problem
+from shsbc.model.problem import Family, Problem
 from shsbc.model.sets import Set
 from shsbc.proof.rules.direct import DirectRule
 from shsbc.spec import Spec
@@ -119,10 +119,27 @@ class Artifact:
         return inputs(self.problem, self.controller, "jump", states)
 
     def barrier(self, states: ArrayLike, at: int = 0) -> Array:
-        """The barrier: shape (…, states) → (…). For a varying one, `at` is the counter or else the step."""
-        from shsbc.artifact.arrays import barrier
+        """The barrier: shape (…, states) → (…). For a varying one, `at` is the counter or else the step.
 
+        That of a mesh is its bound on the risk from each state, at the start.
+        """
+        from shsbc.artifact.arrays import barrier, mesh_barrier
+
+        proof, rule = self.certificate and self.certificate.proof, self.direct_rule
+        if proof and rule and rule.name == Family.MESH:
+            if at:
+                raise InputError("a mesh gives its bound only at the start, so `at` must be 0.")
+            return mesh_barrier(self.problem, proof, states)
         return barrier(self.problem, self._barrier(at), states)
+
+    def risk_from(self, starts: ArrayLike) -> Array:
+        """The proven risk from each start: shape (…, plant's states and modes) → (…). The proof is checked.
+
+        It is 1 where the proof says nothing. A tube and a network give none, and raise InputError.
+        """
+        from shsbc.artifact.arrays import risk_from
+
+        return risk_from(self.problem, self.certificate.proof if self.certificate else None, starts)
 
     def symbolic_barrier(self, at: int = 0) -> Expr:
         """The barrier as an exact SymPy expression in plain symbols that bear the states' names."""

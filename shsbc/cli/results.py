@@ -16,11 +16,11 @@ def plot(
     output: Annotated[Path, Option("--output", "-o", metavar="IMAGE", help="A .png, .svg or .pdf file.")],
     file: o.File = "-",
     kind: Annotated[
-        str, Option(metavar="all|paths|plane|barrier|risk", help="Which pictures to draw.")
+        str, Option(metavar="all|paths|plane|barrier|map|risk", help="Which pictures to draw.")
     ] = "all",
     paths: Annotated[int, Option(metavar="N", help="How many paths to draw.")] = 10,
     axes: Annotated[
-        str | None, Option(metavar="x,y", help="The states to draw the plane or the barrier over.")
+        str | None, Option(metavar="x,y", help="The states of the plane, the barrier or the map.")
     ] = None,
     fixed: Annotated[
         list[str] | None, Option("--slice", metavar="z=0", help="The other states and modes there.")
@@ -38,6 +38,7 @@ def plot(
     Examples:
       shsbc plot plant.json -o plant.png
       shsbc plot plant.json --kind plane --axes x,y -o plane.png
+      shsbc plot plant.json --kind map -o map.png
       shsbc plot plant.json --kind barrier --axes x,y --slice z=0 -o barrier.pdf
     """
     from shsbc import stages

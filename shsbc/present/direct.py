@@ -9,7 +9,10 @@ from shsbc.present.phrases import Phrases
 from shsbc.proof.rules.direct import DirectRule
 
 CHECK = "in doubles with proven rounding"
-_KINDS = {"tube": "a tube that follows the paths step by step"}
+_KINDS = {
+    "tube": "a tube that follows the paths step by step",
+    "mesh": "a mesh that bounds the risk from each cell of a grid",
+}
 # The time at which the risk peaks is known only to a step.
 TIME_DIGITS = 4
 

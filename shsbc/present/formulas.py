@@ -7,6 +7,7 @@ from shsbc.model.polynomial import shift, terms
 from shsbc.model.rational import Rational, decimal_exponent, rational, to_text
 from shsbc.present.guarantee import BARRIER_DIGITS, Guarantee
 from shsbc.present.notation import Notation
+from shsbc.present.tables import tables
 from shsbc.present.typeset import wrap
 from shsbc.present.typesetter import Formula, Typesetter
 from shsbc.present.written import written_invariants, written_region, written_sets
@@ -78,6 +79,19 @@ class Formulas(Typesetter):
                 ("update", "←", self._sum(own.update)),
             )
         ]
+
+    def tables(self) -> list[Formula]:
+        """The grid and the values of each, without the entries."""
+        write, found = self._write, []
+        for table in tables(self._problem):
+            sides = (write.column([write.number(axis.low), write.number(axis.high)]) for axis in table.axes)
+            chunks = [
+                write.sign("×").join(write.digits(str(cells)) for cells in table.shape),
+                write.word(" cells on ") + write.sign("×").join(sides) + write.sign(","),
+                write.word(" with the values ") + write.column([*map(write.number, table.values)]),
+            ]
+            found.append(Formula(write.name(table.name) + write.word(": "), chunks))
+        return found
 
     def barriers(self) -> list[Formula]:
         barriers, origin, write = self._artifact.barriers, self._guarantee.origin, self._write

@@ -15,6 +15,7 @@ from shsbc.model.problem import Leaving
 from shsbc.model.rational import Rational, to_text
 from shsbc.present import loop, terms
 from shsbc.present.parts import needs_no_barrier, proofs
+from shsbc.present.tables import tables
 from shsbc.present.words import risk_text, safety_text
 from shsbc.present.written import written_sets
 from shsbc.proof.rules.arrival import Arrival
@@ -84,6 +85,11 @@ class Guarantee:
             found.append(f"The flow inputs are read every {to_text(problem.period)} time units, and held.")
         elif problem.flow_inputs:
             found.append("The flow inputs follow the state continuously, with no sampling and no delay.")
+        if tables(problem):
+            found.append(
+                "A table is constant on each cell, which owns its lower edge. Beyond an axis it is as at "
+                "that end. In doubles, an argument very near an edge may fall in the neighbouring cell."
+            )
         if problem.gaps is not None:
             least, most = problem.gaps
             gap = f"{least} to {most}" if least < most else str(least)

@@ -23,6 +23,7 @@ from shsbc.model.sets import Set
 from shsbc.model.switches import Mode, Switch, Trigger
 from shsbc.model.uncertainty import Sensor
 from shsbc.present import loop, terms
+from shsbc.present.tables import entries_text, tables
 from shsbc.spec import set_document
 from shsbc.spec.files.packing import packed
 
@@ -111,6 +112,10 @@ def _set(key: str, region: Set, problem: Problem) -> Any:
 def _controller(problem: Problem) -> dict[str, Any]:
     names, variable = loop.law_names(problem), problem.variables.variable
     found: dict[str, Any] = {"memory": {names[i]: own.start for i, own in problem.memory.items()}}
+    found["tables"] = {
+        table.name: {"axes": table.axes, "values": table.values, "entries": entries_text(table)}
+        for table in tables(problem)
+    }
     for part, laws in _given(problem.controller).items():
         written = loop.law_names(problem, part)
         found[part] = {names[i]: law.expression(written) for i, law in laws.items()}

@@ -18,6 +18,7 @@ from shsbc.model.polynomial import degree_in, expression
 from shsbc.model.rational import to_text
 from shsbc.present import direct, findings, loop, terms
 from shsbc.present.parts import cell_shares, needs_no_barrier, proofs, shares
+from shsbc.present.tables import found_kind, grid_text, tables
 from shsbc.present.terminal import marked, plain
 from shsbc.present.words import abridged, interval_text, listed, point_text, risk_text, safety_text
 from shsbc.present.written import written_invariants, written_region, written_sets
@@ -99,6 +100,9 @@ def _controller_rows(artifact: Artifact) -> Rows:
         for i, own in sorted(problem.memory.items())
     ]
     yield from _few_rows("memory", updates)
+    yield from _few_rows("table", [f"{table.name}: {_short(grid_text(table))}" for table in tables(problem)])
+    if kind := found_kind(artifact):
+        yield "controller", f"{kind}, found by the search"
     if problem.sensors is not None:
         yield "sensors", _few(terms.readings(problem)) or "none"
     for label, words in (("input set", loop.choices), ("delays", loop.delays), ("losses", loop.losses)):

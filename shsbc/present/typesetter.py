@@ -67,7 +67,10 @@ class Typesetter:
             arguments = ["".join(self._sum(argument)) for argument in call.arguments]
             arguments += [write.column([*map(write.number, each)]) for each in zip(*call.points, strict=True)]
             arguments[0] += write.sign("≥") + write.digits("0") if call.function == "if" else ""
-            if call.function != "power":
+            if call.table:
+                passed = write.sign(",").join(arguments)
+                base = write.name(call.table.name) + write.sign("(") + passed + write.sign(")")
+            elif call.function != "power":
                 base = self._applied(call.function, *arguments)
             elif 2 * call.exponent == 1:
                 base = self._applied("sqrt", arguments[0])

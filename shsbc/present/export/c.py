@@ -61,9 +61,18 @@ static double shsbc_interp(double x, const double at[], const double values[], i
     return values[low] + (x - at[low]) / (at[high] - at[low]) * (values[high] - values[low]);
 }"""
 
+_CELL = """
+/* The cell of an axis that holds x, or else the one at that end. A cell owns its lower edge. */
+static long shsbc_cell(double x, double low, double width, long cells)
+{
+    const double place = (x - low) / width;
+    if (!shsbc_number(place) || place < 1.0) return 0;
+    return place < (double)cells ? (long)place : cells - 1;
+}"""
+
 
 def c_source(guarantee: Guarantee) -> str:
-    """One file with the controllers. Only functions other than `interp`, `if` and `sign` need <math.h>."""
+    """One file with the controllers. Tables, `interp`, `if` and `sign` need no <math.h>."""
     interface, found = Interface(guarantee.artifact), routines(guarantee)
     problem, calls = interface.problem, evaluated_calls(guarantee, found)
     sizes = {"INPUTS": len(problem.variables.inputs)}
@@ -75,7 +84,7 @@ def c_source(guarantee: Guarantee) -> str:
         *(f" * {_comment(line)}".rstrip() for line in header(guarantee) + layout(guarantee)),
         " */",
     ]
-    if not all(problem.calls[i].function in ("interp", *_INLINE) for i in calls):
+    if not all(problem.calls[i].function in ("interp", "table", *_INLINE) for i in calls):
         lines += ["", "#include <math.h> /* Link with -lm. */"]
     lines += [
         "",
@@ -92,6 +101,7 @@ def c_source(guarantee: Guarantee) -> str:
         _SHARED,
         *([_NUMBER] if calls else []),
         *_tables(problem, calls),
+        *_grids(problem, calls),
         "",
         "/* Whether the state is in the region, and not unsafe. */",
         f"static int shsbc_inside({', '.join(_given(interface).values())})",
@@ -169,6 +179,19 @@ def _tables(problem: Problem, calls: Iterable[int]) -> list[str]:
         for name, rows in zip(("at", "values"), columns, strict=True):
             lines += ["", f"static const double shsbc_{name}_{number}[] = {{", *_block(rows)[1:-1], "};"]
     return [_INTERP, *lines] if lines else []
+
+
+def _grids(problem: Problem, calls: Iterable[int]) -> list[str]:
+    lines = []
+    for number, table in statements.grids(problem.calls, calls).items():
+        lines += ["", f"/* {table.name}: its values, and a place among them for each cell. */"]
+        for declaration, numbers in (
+            ("double shsbc_values", [*map(statements.double, table.values)]),
+            ("unsigned char shsbc_entries", [*table.entries]),
+        ):
+            rows = _block(statements.number_lines(numbers))[1:-1]
+            lines += [f"static const {declaration}_{number}[{len(numbers)}] = {{", *rows, "};"]
+    return [_CELL, *lines] if lines else []
 
 
 def _inside(guarantee: Guarantee) -> list[str]:
@@ -250,6 +273,12 @@ def _call(guarantee: Guarantee, variable: int) -> list[str]:
         table = statements.table_of(calls, variable)
         passed += [f"shsbc_at_{table}", f"shsbc_values_{table}", str(len(call.points))]
     applied = f"{_FUNCTIONS.get(call.function, call.function)}({', '.join(passed)})"
+    if call.table:
+        number, axes = statements.grid_of(calls, variable), statements.axis_texts(call.table)
+        lines = ["long cell = 0", *lines]
+        for name, axis, cells in zip(names, axes, call.table.shape, strict=True):
+            lines.append(f"cell = cell*{cells} + shsbc_cell({name}, {axis})")
+        applied = f"shsbc_values_{number}[shsbc_entries_{number}[cell]]"
     return [
         f"double {', '.join(names)}",
         *lines,

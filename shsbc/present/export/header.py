@@ -9,6 +9,7 @@ from shsbc.model.rational import to_text
 from shsbc.present import direct
 from shsbc.present.guarantee import Guarantee
 from shsbc.present.parts import proofs
+from shsbc.present.tables import grid_text, tables
 from shsbc.present.words import risk_text
 from shsbc.present.written import written_invariants, written_region, written_sets
 from shsbc.spec.wording import printable
@@ -37,6 +38,7 @@ def header(guarantee: Guarantee) -> list[str]:
         if name != "state":
             facts[f"{name.capitalize()} set"] = str(written)
     notes = guarantee.assumptions()
+    notes += [f"The table {table.name} has {grid_text(table)}." for table in tables(problem)]
     if len(groups := proofs(artifact)) > 1:
         notes.append(f"The region above is that of the first of {len(groups)} groups of cells.")
     if problem.flow_inputs and problem.feedback is Feedback.CONTINUOUS:

@@ -21,6 +21,7 @@ def latex_source(guarantee: Guarantee) -> str:
     groups = {
         f"The controllers, exactly.{sensed}": formulas.controllers(),
         "Their memory. In an update, an input stands for its limited value.": formulas.memory(),
+        "Their tables. The artifact has the entries.": formulas.tables(),
         f"The barrier. {guarantee.barrier_note()}": formulas.barriers(),
         "Its constants.": formulas.constants(),
         "The region.": formulas.region(),

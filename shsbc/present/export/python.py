@@ -9,6 +9,7 @@ from math import isfinite
 from shsbc.model.box import LINE, Interval
 from shsbc.model.calls import FUNCTIONS
 from shsbc.model.problem import Problem
+from shsbc.model.table import Table
 from shsbc.present import terms
 from shsbc.present.export import statements
 from shsbc.present.export.coverage import Coverage
@@ -24,6 +25,7 @@ from shsbc.present.export.routine import (
     statuses,
 )
 from shsbc.present.guarantee import Guarantee
+from shsbc.present.tables import runs
 
 _RESULT = "return np.stack(inputs, axis=-1), status"
 _SHARED = '''
@@ -68,6 +70,16 @@ def _arrived(lost, packet):
         arrived = np.where(lost.get(name, False), 0.0, arrived)
     return arrived'''
 
+_LOOKUP = '''
+
+def _lookup(table, *arguments):
+    """A cell owns its lower edge, and beyond an axis the table is as at its end."""
+    (axes, values, entries), cell = table, 0.0
+    for (low, width, cells), x in zip(axes, arguments):
+        cell = cell * cells + np.clip(np.floor((x - low) / width), 0, cells - 1)
+    unknown = np.isnan(cell)
+    return np.where(unknown, np.nan, values[entries[np.where(unknown, 0, cell).astype(int)]])'''
+
 
 def python_source(guarantee: Guarantee) -> str:
     """One module. It takes states of shape (…, states), or readings of shape (…), to inputs (…, inputs)."""
@@ -89,6 +101,9 @@ def python_source(guarantee: Guarantee) -> str:
     for number, columns in statements.tables(problem.calls, evaluated_calls(guarantee, found)).items():
         for name, rows in zip(("AT", "VALUES"), columns, strict=True):
             lines += ["", f"_{name}_{number} = np.array([", *_indented(rows), "])"]
+    grids = statements.grids(problem.calls, evaluated_calls(guarantee, found))
+    lines += [line for number, table in grids.items() for line in _grid(number, table)]
+    lines += [_LOOKUP] if grids else []
     calls = [line for i in coverage.variables if i in problem.calls for line in _call(guarantee, i)]
     inside = _read(guarantee, [i for i in coverage.variables if i not in problem.calls])
     inside += [*(["finite = True", *calls] if calls else []), *coverage.tests(_sources(guarantee), "abs")]
@@ -101,6 +116,23 @@ def python_source(guarantee: Guarantee) -> str:
     else:
         lines += [line for routine in found for line in _both_forms(guarantee, routine)]
     return "\n".join(lines) + "\n"
+
+
+def _grid(number: int, table: Table) -> list[str]:
+    counts, places = zip(*runs(table), strict=True)
+    values = map(statements.double, table.values)
+    body = [
+        f"[{', '.join(f'({axis})' for axis in statements.axis_texts(table))}],  # Low end, width and cells.",
+        "np.array([  # The values.",
+        *_indented(statements.number_lines(values)),
+        "]),",
+        "np.array([  # Places among the values,",
+        *_indented(statements.number_lines(places)),
+        "], dtype=np.uint8).repeat([  # each for so many cells.",
+        *_indented(statements.number_lines(counts)),
+        "]),",
+    ]
+    return ["", f"_TABLE_{number} = (  # {table.name}", *_indented(body), ")"]
 
 
 def _both_forms(guarantee: Guarantee, routine: Routine) -> list[str]:
@@ -209,6 +241,11 @@ def _checked(guarantee: Guarantee, routine: Routine) -> list[str]:
 def _call(guarantee: Guarantee, variable: int) -> list[str]:
     call = (calls := guarantee.artifact.problem.calls)[variable]
     lines, names = statements.arguments(call, guarantee.origin)
+    if call.table:
+        lines.append(
+            f"x{variable} = _lookup(_TABLE_{statements.grid_of(calls, variable)}, {', '.join(names)})"
+        )
+        return [*lines, f"finite = finite & ~np.isnan(x{variable})"]
     if call.points:
         names += [f"_{name}_{statements.table_of(calls, variable)}" for name in ("AT", "VALUES")]
     if call.function == "if":  # It would hide a NaN.

@@ -1,6 +1,6 @@
 """Statements that mean the same in C and in Python with NumPy.
 
-Variable i is `x{i}`: a state less its origin, or any other's value. `a`, `b`, `c`, `g`, `ok` and `found`
+Variable i is `x{i}`: a state less its origin, or any other's value. `a` to `d`, `g`, `ok` and `found`
 are scratch, and `next{i}` is the update of a memory.
 """
 
@@ -16,6 +16,7 @@ from shsbc.model.calls import Call, Calls, Domain
 from shsbc.model.polynomial import Polynomial, shift, terms
 from shsbc.model.rational import Rational
 from shsbc.model.sets import Cell
+from shsbc.model.table import Table
 
 # A sum goes on in a new statement after this many terms: C99 promises only lines of 4095 characters, and
 # Python's compiler recurses on a long expression.
@@ -87,7 +88,7 @@ def reads(values: Iterable[tuple[int, Rational]], source: Mapping[int, str]) -> 
 
 def arguments(call: Call, origin: Mapping[int, Rational]) -> tuple[list[str], list[str]]:
     """The statements that work out a function's arguments, and the names that then hold them."""
-    names = ["a", "b", "c"][: len(call.arguments)]
+    names = ["a", "b", "c", "d"][: len(call.arguments)]
     pairs = zip(names, call.arguments, strict=True)
     return [line for name, argument in pairs for line in assignment(name, argument, origin)], names
 
@@ -106,6 +107,30 @@ def tables(calls: Calls, needed: Iterable[int]) -> dict[int, list[list[str]]]:
 def table_of(calls: Calls, variable: int) -> int:
     """Profiles through the same points share the table of the first."""
     return min(i for i, call in calls.items() if call.points == calls[variable].points)
+
+
+def grids(calls: Calls, needed: Iterable[int]) -> dict[int, Table]:
+    """`grid_of` each of the controller's tables that is needed → that table."""
+    return {grid_of(calls, i): table for i in sorted(needed) if (table := calls[i].table)}
+
+
+def grid_of(calls: Calls, variable: int) -> int:
+    """Calls of one table share the arrays of the first."""
+    return min(i for i, call in calls.items() if call.table == calls[variable].table)
+
+
+def axis_texts(table: Table) -> list[str]:
+    """For each axis its low end, the width of a cell, and the number of cells."""
+    if not all(double(axis.width) for axis in table.axes):
+        raise InputError("The cells of a table are too narrow for a double. Use other units.")
+    return [f"{double(axis.low)!r}, {double(axis.width)!r}, {axis.cells}" for axis in table.axes]
+
+
+def number_lines(numbers: Iterable[float]) -> list[str]:
+    """Each number with a comma after it. `wrap` would take seconds on a large table."""
+    words = [f"{number!r}," for number in numbers]
+    count = TABLE_WIDTH // (max(map(len, words)) + 1)
+    return [" ".join(words[k : k + count]) for k in range(0, len(words), count)]
 
 
 def domain_test(call: Call) -> str | None:

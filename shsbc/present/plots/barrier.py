@@ -63,7 +63,7 @@ def _axes(scene: Scene) -> list[int]:
     return sorted(scene.free[:2])
 
 
-def _window(scene: Scene, state: int) -> tuple[float, float]:
+def window(scene: Scene, state: int) -> tuple[float, float]:
     """Where the region has no edge to show, the paths set the scale."""
     ends, region = scene.window(state, with_region=True), scene.artifact.region
     if region is None or region.hull(state).bounded:
@@ -74,7 +74,7 @@ def _window(scene: Scene, state: int) -> tuple[float, float]:
 
 def _cut(scene: Scene) -> Cut:
     axes = _axes(scene)
-    return cuts.through(scene, axes, [_window(scene, i) for i in axes])
+    return cuts.through(scene, axes, [window(scene, i) for i in axes])
 
 
 def _moments(scene: Scene, most: int) -> dict[int, str]:
@@ -99,11 +99,7 @@ def _curves(figure: SubFigure, scene: Scene, cut: Cut, levels: tuple[float, floa
         least = min(least, values.min())
     axes.axhline(levels[0], color=style.INITIAL, linestyle="--", linewidth=1, label=_level("α", levels[0]))
     axes.axhline(levels[1], color=style.UNSAFE, linestyle="--", linewidth=1, label=_level("η", levels[1]))
-    span: dict = {"y1": 0, "y2": 1, "transform": axes.get_xaxis_transform(), "alpha": 0.25}
-    for region, colour, label in cuts.named(sets):
-        inside = cut.inside(cuts.thickened(region, cut)) > 0
-        if inside.any():
-            axes.fill_between(x, where=inside, color=colour, label=f"{label} set", **span)
+    cuts.shade_sets(axes, cuts.named(sets), cut)
     if scene.artifact.region is not None:
         for k in np.flatnonzero(np.diff(cut.inside(scene.artifact.region))):
             axes.axvline((x[k] + x[k + 1]) / 2, color=style.INK, linestyle=":", linewidth=1, label="region")

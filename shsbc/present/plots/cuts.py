@@ -143,6 +143,24 @@ def draw_sets(axes: Axes, sets: Named, cut: Cut) -> dict:
     return entries
 
 
+def outline_sets(axes: Axes, sets: Named, cut: Cut) -> dict:
+    """Only their edges, for a panel whose colours mean something else."""
+    entries: dict = {}
+    for region, colour, label in sets:
+        if np.ptp(inside := cut.inside(thickened(region, cut))):
+            axes.contour(cut.along(0), cut.along(1), inside, [0.5], colors=colour, linewidths=1.3, zorder=3)
+            entries[f"{label} set"] = Patch(facecolor="none", edgecolor=colour)
+    return entries
+
+
+def shade_sets(axes: Axes, sets: Named, cut: Cut) -> None:
+    """On a cut along one state."""
+    span: dict = {"y1": 0, "y2": 1, "transform": axes.get_xaxis_transform(), "alpha": 0.25}
+    for region, colour, label in sets:
+        if (inside := cut.inside(thickened(region, cut)) > 0).any():
+            axes.fill_between(cut.along(0), where=inside, color=colour, label=f"{label} set", **span)
+
+
 def thickened(region: Set, cut: Cut) -> Set:
     """The set with each box widened to hold a point of the grid, so that a single point shows."""
     from_grid = {

@@ -8,19 +8,21 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from shsbc.present.parts import needs_no_barrier
-from shsbc.present.plots import barrier, library, paths, plane, risk, style
+from shsbc.present.plots import barrier, library, paths, plane, risk, starts, style
 from shsbc.present.plots.scene import Scene
 
-_PANELS = {"paths": paths, "plane": plane, "barrier": barrier, "risk": risk}
+_PANELS = {"paths": paths, "plane": plane, "barrier": barrier, "map": starts, "risk": risk}
 # Without a date, the same picture gives the same file.
 _METADATA: dict[str, dict] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
-def kinds(scene: Scene) -> list[str]:
-    """The kinds that the artifact has the parts for."""
+def kinds(scene: Scene, every: bool = False) -> list[str]:
+    """The kinds that the artifact has the parts for. A barrier shows much as its map does, so only `every`
+    has both."""
     artifact = scene.artifact
     drawable = artifact.barriers and not (needs_no_barrier(artifact) or artifact.direct_rule)
     wanted = {"plane": plane.is_informative(scene), "barrier": drawable}
+    wanted["map"] = bool(artifact.direct_rule or (every and drawable)) and starts.is_possible(scene)
     return [kind for kind in _PANELS if wanted.get(kind, True)]
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from shsbc.errors import InputError
 from shsbc.simulate import Settings
 
-KINDS = ("all", "paths", "plane", "barrier", "risk")
+KINDS = ("all", "paths", "plane", "barrier", "map", "risk")
 # More paths than this are a blot, and each is kept in full.
 MOST_PATHS = 1000
 
@@ -19,7 +19,7 @@ class PlotOptions:
 
     Attributes:
         paths: How many paths to draw.
-        axes: The states that the plane or the barrier is drawn over. By default, those of the unsafe set.
+        axes: The states that the plane, the barrier or the map is over. By default, those of the unsafe set.
         slice: Values for the other states. By default, the middle of the initial set.
         at: The counter, or the step, of a varying barrier. By default, several.
         settings: Those of the simulation. By default the risk repeats the artifact's own simulation.

@@ -15,27 +15,31 @@ from shsbc.model.box import LINE
 from shsbc.model.numeric import float_ends
 from shsbc.model.polynomial import degree
 from shsbc.model.sets import Cell, Set
-from shsbc.present.plots import cuts, moving, paths, style, tube
+from shsbc.present.plots import cuts, inputs, moving, paths, style, tube
 from shsbc.present.plots.scene import Scene, Window, fitted, pulled_in
+
+HEIGHT = 4.8
 
 
 def height(scene: Scene) -> float:
-    return 4.8
+    return HEIGHT + inputs.height(scene, 2)
 
 
 def is_informative(scene: Scene) -> bool:
-    """Whether it shows what the paths against time do not: the way to a goal, or round an obstacle."""
+    """Whether it shows what the paths against time do not: a table, or the way to a goal or round an
+    obstacle."""
     sets = scene.problem.sets
-    return (
-        len(scene.free) > 1 and not scene.problem.network and bool(sets.goal or sets.final or _joint(scene))
-    )
+    if len(scene.free) < 2 or scene.problem.network:
+        return False
+    return bool(sets.goal or sets.final or _joint(scene) or inputs.tabled(scene))
 
 
 def draw(figure: SubFigure, scene: Scene) -> None:
     problem, states, found = scene.problem, _axes(scene), tube.bands(scene)
     windows = [_window(scene, i, found) for i in states]
     timeless = problem.time is not None and problem.variables.names[problem.time] not in scene.options.slice
-    cut, axes = cuts.through(scene, states, windows, problem.time if timeless else None), figure.add_subplot()
+    cut = cuts.through(scene, states, windows, problem.time if timeless else None)
+    axes, arrows = inputs.layout(figure, scene, cut, HEIGHT)
     axes.set(xlim=windows[0], ylim=windows[1])
     entries = _sets(axes, scene, cut, timeless)
     if found:
@@ -49,10 +53,10 @@ def draw(figure: SubFigure, scene: Scene) -> None:
     entries["riskiest cell" if problem.network else "paths"] = Line2D(
         [], [], color=style.PATHS[0], linewidth=0.6
     )
-    entries |= style.legend_entries([axes])
+    entries |= style.legend_entries([axes]) | arrows
     names, early = problem.variables.names, "" if scene.drawn is problem else ", cut short"
     axes.set(xlabel=names[states[0]], ylabel=names[states[1]])
-    sliced = f", and the sets{cut.caption}" if cut.caption else ""
+    sliced = f", and the sets{' and inputs' * bool(inputs.tabled(scene))}{cut.caption}" if cut.caption else ""
     figure.suptitle(f"Paths in the plane{early}{sliced}", x=0.08, ha="left", fontsize=10, wrap=True)
     style.legend(figure, entries)
 

@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import SubFigure
 
 # From Okabe and Ito's palette, which readers with colour blindness can tell apart.
 UNSAFE, INITIAL, PROOF, SIMULATED = "#D55E00", "#009E73", "#0072B2", "#E69F00"
 GOAL, TUBE = "#8E44AD", "#D3E5F2"
 PATHS = ("#0072B2", "#56B4E9", "#332288", "#CC79A7", "#44AA99")
+# From no risk to a sure failure. It stays light, so that lines and arrows show on it.
+RISKS = LinearSegmentedColormap.from_list("risks", ["#4A90C9", "#B5D8EE", "#FFF6D5", "#F7C08A"])
 INK, FAINT = "#222222", "#777777"
 # Inches: the text width of an article, and the height of one panel.
 WIDTH, ROW = 7.0, 1.7

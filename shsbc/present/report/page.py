@@ -20,6 +20,7 @@ from shsbc.present.parts import needs_no_barrier, shares
 from shsbc.present.plots import PlotOptions, figure
 from shsbc.present.plots.scene import Scene
 from shsbc.present.report.setting import SurroundingsTypesetter
+from shsbc.present.tables import found_kind
 from shsbc.present.terms import has_aim
 from shsbc.present.words import horizon_text, interval_text, point_text, risk_text, safety_text
 from shsbc.spec.wording import printable
@@ -44,12 +45,15 @@ MEANINGS = {
     "tube": "At each step a tube holds the state: a bounded part, plus a linear function of the noise. The "
     "chances that the noise takes a path to a failure, or out of the ranges on which the tube's model holds, "
     "add up to no more than the stated risk.",
+    "mesh": "The risk from each cell of a grid is bounded step by step, in doubles with proven rounding. "
+    "In the cells that meet the initial set, that bound is no more than the stated risk.",
 }
 ENDLESS_LATE = "A path runs for a finite time on average, so none misses the goal by running for ever."
 CAPTIONS = {
     "paths": "Simulated paths of the closed loop.",
     "plane": "The same paths and the sets, over two states.",
     "barrier": "The barrier is at most α on the initial set, and at least η where a path fails.",
+    "map": "The proven risk from each start. It is 1 where the proof says nothing.",
     "risk": "The risk against the horizon.",
 }
 
@@ -86,6 +90,7 @@ def page(artifact: Artifact, source: str | None) -> str:
         direct=direct,
         rule=artifact.direct_rule,
         worst=direct.worst_text(guarantee.artifact),
+        found_kind=found_kind(guarantee.artifact),
         most_terms=MOST_TERMS,
         problem=artifact.problem,
         setting=SurroundingsTypesetter(artifact.spec, MathML()),
@@ -95,7 +100,7 @@ def page(artifact: Artifact, source: str | None) -> str:
         contradicted=proven and bound is not None and least > bound.risk,
         plots={
             CAPTIONS[kind]: b64encode(figure.draw(scene, kind, "svg")).decode()
-            for kind in figure.kinds(scene)
+            for kind in figure.kinds(scene, every=True)
         },
         command=command,
         file=f"{PurePath(name).stem}.json",
