@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from shsbc.artifact import Artifact, Bound, Simulation, Status
 from shsbc.model.problem import Problem
-from shsbc.present.words import interval_text, listed, point_text
+from shsbc.present.words import floor_text, interval_text, listed, point_text
 from shsbc.simulate import Estimate
 from shsbc.simulate.settings import InputUse
 
@@ -58,6 +58,13 @@ def ratio_text(estimate: Estimate, bound: Bound | None) -> str | None:
         return None
     ratio = float(f"{bound.risk / estimate.estimate:.2g}")
     return f"the proven bound is {ratio:,g} times the estimate"
+
+
+def least_risk_text(bound: Bound | None) -> str | None:
+    """The proven floor, if one was sought."""
+    if (floor := getattr(bound, "floor", None)) is None:
+        return None
+    return f"no controller has a risk below {floor_text(floor)} from the worst start"
 
 
 def start_text(problem: Problem, estimate: Estimate) -> str:

@@ -136,6 +136,8 @@ def _detail_rows(artifact: Artifact) -> Rows:
         and not artifact.problem.network
     ):
         yield from _augmented_rows(artifact.augmented, artifact.bound)
+    if floor := findings.least_risk_text(artifact.bound):
+        yield "floor", floor
     if artifact.simulation:
         yield from _simulation_rows(artifact, artifact.simulation)
         yield from _use_rows(artifact.simulation)

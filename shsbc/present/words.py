@@ -28,6 +28,11 @@ def risk_text(risk: float) -> str:
     return f"{float(short_risk(risk)):g}"
 
 
+def floor_text(floor: float) -> str:
+    """Rounded down, so that it is still a floor."""
+    return f"{float(round_down(rational(floor), RISK_DIGITS)):g}"
+
+
 def safety_text(risk: float) -> str:
     """Exactly 1 less the risk as `risk_text` gives it."""
     return to_text(1 - short_risk(risk))
@@ -36,7 +41,7 @@ def safety_text(risk: float) -> str:
 def interval_text(interval: tuple[float, float]) -> str:
     """Rounded outwards, so that it still holds what the interval does."""
     low, high = interval
-    return f"{float(round_down(rational(low), RISK_DIGITS)):g} to {risk_text(high)}"
+    return f"{floor_text(low)} to {risk_text(high)}"
 
 
 def point_text(point: Mapping[str, float | str], digits: int = POINT_DIGITS) -> str:
