@@ -48,6 +48,7 @@ from shsbc.spec.expressions.scope import Scope
 from shsbc.spec.wording import printable, quoted, shortened
 
 Item = TypeVar("Item")
+Kind = TypeVar("Kind", bound=Rule)
 
 
 def decode(layout: CertificateLayout, problem: Problem) -> CertificateSection:
@@ -214,10 +215,15 @@ def _entry(table: Sequence[Item], place: int, kind: str) -> Item:
 def _rule(layout: PartLayout) -> Rule:
     if layout.rule not in RULES:
         raise InputError(f"there is no rule {quoted(layout.rule)}. It may come from a newer shsbc: upgrade.")
-    rule = RULES[layout.rule]
-    if missing := rule.required() - layout.choices.keys():
-        raise InputError(f"the choice {quoted(min(missing))} of the rule {quoted(layout.rule)} is missing.")
-    return rule.restored(layout.choices, _named_choice)
+    return restored(RULES[layout.rule], layout.choices)
+
+
+def restored(rule: type[Kind], choices: object) -> Kind:
+    if not isinstance(choices, Mapping):
+        raise InputError("expected a mapping.")
+    if missing := rule.required() - choices.keys():
+        raise InputError(f"the choice {quoted(min(missing))} of the rule {quoted(rule.name)} is missing.")
+    return rule.restored(choices, _named_choice)
 
 
 def _named_choice(name: str, value: Any, hint: Any) -> Any:

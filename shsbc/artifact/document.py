@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Any
 from shsbc.artifact.barriers import Shown, at_phase
 from shsbc.artifact.network import certificate_document
 from shsbc.artifact.sections import Augmented, Bound, CertificateSection, Simulation, Verification
-from shsbc.artifact.writing import FORMAT
+from shsbc.artifact.writing import FORMAT, choices_document
 from shsbc.errors import InputError
 from shsbc.model.barrier import Barrier
 from shsbc.model.controller import Controller
 from shsbc.model.problem import Family, Problem
 from shsbc.model.sets import Set
 from shsbc.proof.rules.direct import DirectRule
+from shsbc.proof.rules.floor import Floor
 from shsbc.spec import Spec
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ class Artifact:
     verification: Verification | None = None
     notes: tuple[str, ...] = ()
     asked: Spec | None = None
+    floor: Floor | None = None
 
     @property
     def stated(self) -> Spec:
@@ -101,6 +103,8 @@ class Artifact:
             if self.asked is not None:
                 keys = {"flow": {}, "jump": {}, **self.spec.document["controller"]}
                 document["certificate"] |= {"controller": keys, "closes": True}
+        if self.floor:
+            document["floor"] = choices_document(self.floor)
         for name in ("augmented", "bound", "simulation", "verification"):
             if section := getattr(self, name):
                 document[name] = asdict(section)

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
+from shsbc.artifact.decoding import restored
 from shsbc.artifact.document import Artifact
 from shsbc.artifact.layout import CertificateLayout, SectionLayout
 from shsbc.artifact.network import decode
@@ -18,6 +19,7 @@ from shsbc.artifact.sections import Augmented, Bound, CertificateSection, Simula
 from shsbc.artifact.shown import require_as_shown
 from shsbc.artifact.writing import FORMAT, controller_texts
 from shsbc.errors import InputError
+from shsbc.proof.rules.floor import Floor
 from shsbc.spec import Document, Spec, load_spec, read_document
 from shsbc.spec.text.document import texts_in
 from shsbc.spec.text.tokens import names_in
@@ -88,6 +90,8 @@ def _sections(data: Mapping[str, Any], spec: Spec) -> Artifact:
     verification = _validated(Verification, data, "verification")
     if verification is not None:
         verification = replace(verification, conditions=tuple(map(_doubted, verification.conditions)))
+    with located("floor"):
+        floor = restored(Floor, data["floor"]) if "floor" in data else None
     asked, section = None, data.get("certificate")
     if isinstance(section, Mapping) and section.get("closes") is True:
         asked, spec = spec, _closed(spec, section.get("controller"))
@@ -103,6 +107,7 @@ def _sections(data: Mapping[str, Any], spec: Spec) -> Artifact:
         _validated(Simulation, data, "simulation"),
         _doubted(verification),
         asked=asked,
+        floor=floor,
     )
 
 

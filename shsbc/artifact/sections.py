@@ -19,7 +19,7 @@ from shsbc.simulate import Estimate
 
 
 class Status(StrEnum):
-    """`proven` was checked exactly. `assumed` rests on the user's numbers or on the paper's formulas."""
+    """`proven` was checked. `assumed` rests on the user's numbers or on the paper's formulas."""
 
     PROVEN = "proven"
     ASSUMED = "assumed"
@@ -97,13 +97,17 @@ class PartRisk(_Plain):
 
 @dataclass(frozen=True)
 class Bound(_Plain):
-    """The risk is at most `risk`, and `safety` is 1 − risk. `theorem_risk` is Kushner's bound."""
+    """The risk is at most `risk`, and `safety` is 1 − risk. `theorem_risk` is Kushner's bound.
+
+    No controller has a risk below `floor`, if one was sought.
+    """
 
     status: Status
     risk: float
     safety: float
     theorem_risk: float
     parts: tuple[PartRisk, ...] = ()
+    floor: float | None = None
 
     def meets(self, safety: float | Rational) -> bool:
         """Whether a safety of at least this much is proven. The comparison is exact."""

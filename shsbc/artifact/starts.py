@@ -99,7 +99,7 @@ def risks_of(problem: Problem, proof: Certificate | None, verdict: Verdict | Non
 
 
 def _mesh_risks(verdict: Verdict) -> Risks | None:
-    return getattr(verdict.account, "risks", None)
+    return verdict.account.risks if verdict.account else None
 
 
 def _by_barriers(problem: Problem, proof: Certificate, verdict: Verdict, points: Array) -> Array:

@@ -19,6 +19,7 @@ from shsbc.proof.certificate import Certificate, Design, Part
 from shsbc.proof.functions.enclosure import Enclosure
 from shsbc.proof.kinds import names_of
 from shsbc.proof.rules.barrier import phase_name
+from shsbc.proof.rules.rule import Rule
 from shsbc.proof.witness.putinar import Chart, Squares, Witness
 from shsbc.spec import set_document
 
@@ -47,6 +48,10 @@ def controller_texts(controller: Controller, problem: Problem) -> dict[str, dict
         part: {names[i]: law.expression(names) for i, law in sorted(laws.items())}
         for part, laws in (("flow", controller.flow), ("jump", controller.jump))
     }
+
+
+def choices_document(rule: Rule) -> dict[str, Any]:
+    return {name: _plain(value) for name, value in rule.stored().items()}
 
 
 def barrier_texts(barriers: Shown, names: Sequence[str], centre: Mapping[int, Rational]) -> list[str]:
@@ -85,7 +90,7 @@ class _Writer:
         return {
             "name": part.name,
             "rule": part.rule.name,
-            "choices": {name: _plain(value) for name, value in part.rule.stored().items()},
+            "choices": choices_document(part.rule),
             "states": _integers(part.states),
             "counter": part.phases.counter,
             "time": part.phases.time,

@@ -34,9 +34,8 @@ Output = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON, even on a terminal.")]
 
-Target = Annotated[
-    str | None, Option(metavar="RISK", help="Raise the degrees until the proven risk is at most this.")
-]
+Target = Annotated[str | None, Option(metavar="RISK", help="Search until the proven risk is at most this.")]
+Floor = Annotated[bool, Option("--floor", help="Also prove a risk that no controller can go below.")]
 TimeLimit = Annotated[
     str, Option(metavar="SECONDS", help="End the whole command by then, and keep what is done.")
 ]

@@ -21,6 +21,7 @@ def synthesize(
     solver: o.Solver = DEFAULT_SOLVER,
     cores: o.Cores = None,
     scheduler: o.Scheduler = None,
+    floor: o.Floor = False,
     overrides: o.Overrides = None,
     output: o.Output = None,
     as_json: o.Json = False,
@@ -37,7 +38,9 @@ def synthesize(
 
     chosen = work.search_options(target, time_limit, solver, cores, scheduler)
     clock, delivery = work.Clock(chosen.time_limit), session.Delivery(output, as_json)
-    artifact = work.synthesized(work.opened(spec, overrides, clock, delivery.file), chosen, clock)
+    artifact = work.synthesized(
+        work.opened(spec, overrides, clock, delivery.file), chosen, clock, floor=floor
+    )
     delivery.send(artifact)
     session.conclude(artifact, target=chosen.target)
 

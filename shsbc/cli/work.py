@@ -42,7 +42,9 @@ def search_options(
     return Options(options.target_risk(target), limit, solver, count, scheduler=scheduler)
 
 
-def synthesized(artifact: Artifact, chosen: Options, clock: Clock, share: float = 1.0) -> Artifact:
+def synthesized(
+    artifact: Artifact, chosen: Options, clock: Clock, share: float = 1.0, floor: bool = False
+) -> Artifact:
     best = 1.0
     with ProgressLine() as line, clock.bounding("searching, with nothing proven"):
 
@@ -61,6 +63,7 @@ def synthesized(artifact: Artifact, chosen: Options, clock: Clock, share: float 
             cores=chosen.cores,
             report=report,
             scheduler=chosen.scheduler,
+            floor=floor,
         )
 
 

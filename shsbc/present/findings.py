@@ -62,7 +62,7 @@ def ratio_text(estimate: Estimate, bound: Bound | None) -> str | None:
 
 def least_risk_text(bound: Bound | None) -> str | None:
     """The proven floor, if one was sought."""
-    if (floor := getattr(bound, "floor", None)) is None:
+    if bound is None or (floor := bound.floor) is None:
         return None
     return f"no controller has a risk below {floor_text(floor)} from the worst start"
 

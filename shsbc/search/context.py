@@ -177,7 +177,7 @@ def outcome_of(
         proof,
         context.risk,
         proof.design.controller,
-        max(orders, default=0),
+        context.degree if proof.direct_rule else max(orders, default=0),
         ended,
         earlier,
         context.troubles,

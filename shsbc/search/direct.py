@@ -15,9 +15,10 @@ from shsbc.proof.rules.direct import DirectRule
 from shsbc.proof.rules.mesh import MeshRule
 from shsbc.proof.rules.tube import TubeRule
 from shsbc.search.context import Context
-from shsbc.search.controllers import gentle, observer, schedule, steering, tables
+from shsbc.search.controllers import gentle, observer, schedule, steering
 from shsbc.search.controllers.regulator import Regulator
 from shsbc.search.design.safe_box import survey
+from shsbc.search.provers.mesh import tables
 from shsbc.search.provers.mesh.prover import MeshProver
 from shsbc.search.provers.tube.drafts import DraftProver
 from shsbc.search.provers.tube.prover import TubeProver

@@ -106,9 +106,8 @@ class Race:
     def _shared(self, work: float, spent: float) -> bool:
         """Give each rival its share of that work. Says whether there is grace for more."""
         for rival in self._running():
-            best = min(
-                self.barriers.risk, *(other.context.risk for other in self.rivals if other is not rival), 1
-            )
+            others = (other.context.risk for other in self.rivals if other is not rival)
+            best = min([self.barriers.risk, *others])
             spent += rival.lend(work * (LEADING_SHARE if rival.context.risk < best else BEHIND_SHARE))
         *earlier, last = [None, *self._counting()]
         if last is None or not _is_good(last.context):

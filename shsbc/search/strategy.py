@@ -185,6 +185,12 @@ def _surely(context: Context, safe_box: SafeBox, controller: Controller) -> None
             context.offer(aside.certificate, aside.risk)
 
 
+def _enclosing_seconds(problem: Problem) -> float:
+    """About the cost of enclosing the plant's functions on each piece of saturation, between curved sets."""
+    cuts = sum(len(cell.cuts) for cell in problem.sets.unsafe.cells)
+    return 0.1 * len(problem.calls) * 3 ** len(problem.flow_inputs or problem.jump_inputs) * (1 + cuts) ** 2
+
+
 def _to_the_end(context: Context, safe_boxes: list[SafeBox]) -> None:
     """A few controllers compete. The best then gets a search for staying safe, whose parts may serve too."""
     problem, target, safe_box = context.problem, context.options.target, safe_boxes[0]
@@ -194,6 +200,7 @@ def _to_the_end(context: Context, safe_boxes: list[SafeBox]) -> None:
     def begin(controller: Controller) -> None:
         context.controller = context.controller or controller
         if not context.done and all(each.split.design.controller != controller for each in sums):
+            context.before_step(_enclosing_seconds(problem))
             sums.extend(found := [Sum(context, each) for each in splits(problem, safe_box, controller)])
             scheduler.add(*found)
 

@@ -97,7 +97,15 @@ def bound(source: Source) -> Artifact:
     found, simulation = result.bound(result.artifact.problem), result.artifact.simulation
     if simulation is not None and found.status is Status.PROVEN:
         simulation = replace(simulation, exceeds_bound=simulation.interval[0] > found.risk)
+    found = replace(found, floor=proven_floor(result.artifact))
     return replace(result.artifact, bound=found, simulation=simulation)
+
+
+def proven_floor(artifact: Artifact) -> float | None:
+    floor, problem = artifact.floor, artifact.stated.problem
+    return (
+        None if floor is None else problem.remembered(f"{floor}", lambda: double_down(floor.least(problem)))
+    )
 
 
 def checked(source: Source, overrides: Sequence[str] = ()) -> Artifact:

@@ -15,11 +15,12 @@ from shsbc.host.parallel import Deadline, OutOfTime
 from shsbc.model.problem import Problem
 from shsbc.model.rational import ONE, rational, round_up
 from shsbc.proof.certificate import Certificate
+from shsbc.proof.rules.floor import Floor
 from shsbc.spec import Spec
 from shsbc.spec.limits import ARTIFACT_BYTES
 from shsbc.spec.text.decoding import too_large
 from shsbc.spec.text.document import parse_document
-from shsbc.stages.bounding import bound
+from shsbc.stages.bounding import bound, proven_floor
 from shsbc.stages.checking import section_for
 from shsbc.stages.diagnosis import DIGITS, Diagnosis, diagnose
 from shsbc.stages.numbers import require_time_limit, search_time
@@ -31,6 +32,8 @@ if TYPE_CHECKING:
 TELLING_RISK = 0.5
 # The seconds for a diagnosis: a moment even if the search took them all, and never a long wait.
 LEAST_DIAGNOSIS, MOST_DIAGNOSIS = 0.5, 20.0
+# The nominal seconds for a floor, with and without asking, and its most share of the time.
+FLOOR_WORK, UNASKED_FLOOR_WORK, FLOOR_SHARE = 8.0, 1.0, 0.3
 
 ENDINGS = {
     Ending.TIME: "The time limit ran out",
@@ -48,16 +51,18 @@ def synthesize(
     cores: int | None = None,
     report: Callable[[Progress], None] = lambda progress: None,
     scheduler: str | None = None,
+    floor: bool = False,
 ) -> Artifact:
     """Find controllers and a proven certificate. If the target is missed, the best one is returned.
 
     Args:
-        target: Raise the degrees until the risk is at most this.
+        target: Search until the risk is at most this.
         time_limit: Seconds, for the search, the check and the diagnosis together.
         solver: `block`, or the name of a solver that PICOS knows.
         cores: How many the search may use; all by default.
         report: Hears what the search is doing, and its best risk so far.
         scheduler: The address of a Dask cluster that solves the parts of a sum.
+        floor: Also prove a risk that no controller can go below, for `bound.floor`.
 
     Raises:
         NoCertificate: No risk below 1 was proven. The message says why, and what to try.
@@ -72,6 +77,11 @@ def synthesize(
 
     from shsbc.search import network, strategy
 
+    if floor:
+        for feature in Floor.lacks(artifact.problem):
+            raise InputError(f"a floor does not cover {feature}. Leave out --floor.")
+        report(Progress("proving a floor"))
+        artifact = _floored(artifact, FLOOR_WORK, Deadline.after(FLOOR_SHARE * time_limit))
     problem, seconds = artifact.problem, search_time(max(deadline.at - time.monotonic(), 0))
     options = Options(target, seconds, solver, cores, report, scheduler)
     if problem.network is None:
@@ -81,9 +91,8 @@ def synthesize(
         outcome = network.search(problem, options)
     if outcome.keys is not None:
         artifact = artifact.closed(outcome.keys).noting(_choice(problem, outcome.keys, target))
-        problem = artifact.problem
     if (proof := outcome.certificate) is None:
-        _fail(problem, options, outcome, deadline)
+        _fail(artifact, options, outcome, deadline)
     try:
         report(Progress("checking the proof", None if outcome.risk is None else float(outcome.risk)))
         result, risk = _best_readable(artifact, [proof, *outcome.earlier])
@@ -91,7 +100,7 @@ def synthesize(
         # Either asks for the best proof so far, and there is none without the check. A second Ctrl-C ends it.
         outcome = replace(outcome, ended=Ending.TIME if isinstance(stop, OutOfTime) else Ending.INTERRUPTED)
         result, risk = _best_readable(artifact, [proof, *outcome.earlier])
-    return result.noting(*_remarks(problem, options, replace(outcome, risk=rational(risk)), deadline))
+    return result.noting(*_remarks(artifact, options, replace(outcome, risk=rational(risk)), deadline))
 
 
 def _choice(problem: Problem, keys: Keys, target: float | None) -> str:
@@ -139,17 +148,32 @@ def _without_certificate(spec: Spec) -> Artifact:
     return Artifact(bare).noting("The spec's own certificate is left out. `shsbc verify` checks that one.")
 
 
-def _diagnosis(problem: Problem, options: Options, outcome: Outcome, deadline: Deadline) -> Diagnosis:
+def _floored(artifact: Artifact, work: float, deadline: Deadline) -> Artifact:
+    from shsbc.search.provers.mesh.floor import floor_of
+
+    return replace(artifact, floor=floor_of(artifact.stated.problem, work, deadline))
+
+
+def _diagnosis(artifact: Artifact, options: Options, outcome: Outcome, deadline: Deadline) -> Diagnosis:
+    """Where a controller is searched for and a target is missed, a rough floor is tried unasked."""
+    problem = artifact.stated.problem
+    wanted = options.target and not problem.is_closed_by(problem.controller)
+    if artifact.floor is None and wanted and not any(Floor.lacks(problem)):
+        artifact = _floored(artifact, UNASKED_FLOOR_WORK, deadline)
+    floor = proven_floor(artifact) or 0.0
+    if floor > (options.target or TELLING_RISK):
+        cure = "only a change to the plant, its sets or its horizon can help"
+        return Diagnosis(True, f"No controller has a risk below {floor:.{DIGITS}g}, so {cure}.")
     best = None if outcome.risk is None else float(outcome.risk)
     options.report(Progress("simulating, to see what is lacking", best))
     seconds = min(max(deadline.at - time.monotonic(), LEAST_DIAGNOSIS), MOST_DIAGNOSIS)
-    return diagnose(problem, options, outcome, seconds)
+    return diagnose(artifact.problem, options, outcome, seconds)
 
 
-def _fail(problem: Problem, options: Options, outcome: Outcome, deadline: Deadline) -> NoReturn:
+def _fail(artifact: Artifact, options: Options, outcome: Outcome, deadline: Deadline) -> NoReturn:
     if outcome.ended is Ending.INTERRUPTED:
         raise KeyboardInterrupt
-    diagnosis = _diagnosis(problem, options, outcome, deadline)
+    diagnosis = _diagnosis(artifact, options, outcome, deadline)
     if outcome.ended is Ending.TIME:
         raise SolverFailure(f"time ran out with nothing proven. {diagnosis.text}")
     # A solver often breaks down on a program that has no solution.
@@ -158,7 +182,7 @@ def _fail(problem: Problem, options: Options, outcome: Outcome, deadline: Deadli
     raise NoCertificate(f"no risk below 1 was proven. {diagnosis.text}")
 
 
-def _remarks(problem: Problem, options: Options, outcome: Outcome, deadline: Deadline) -> list[str]:
+def _remarks(artifact: Artifact, options: Options, outcome: Outcome, deadline: Deadline) -> list[str]:
     proven = ONE if outcome.risk is None else outcome.risk
     risk, shown = float(proven), float(round_up(proven, DIGITS))
     notes = [f"{ENDINGS[outcome.ended]}; this is the best result so far."] if outcome.ended in ENDINGS else []
@@ -170,5 +194,5 @@ def _remarks(problem: Problem, options: Options, outcome: Outcome, deadline: Dea
         return notes
     if outcome.ended is not Ending.INTERRUPTED:
         with suppress(KeyboardInterrupt, OutOfTime):  # The proof is worth more than its explanation.
-            shortfall += f" {_diagnosis(problem, options, outcome, deadline).text}"
+            shortfall += f" {_diagnosis(artifact, options, outcome, deadline).text}"
     return [*notes, shortfall]

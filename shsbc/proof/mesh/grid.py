@@ -28,7 +28,7 @@ class Grid:
         self.axes = axes
         self.shape = tuple(axis.cells if isinstance(axis, Axis) else len(axis) for axis in axes)
 
-    def along(self, k: int, values: Sequence[float] | NDArray[np.generic]) -> NDArray:  # type: ignore[type-arg]
+    def along(self, k: int, values: Sequence[float] | NDArray[np.generic]) -> NDArray:
         return np.reshape(values, [-1 if j == k else 1 for j in range(len(self.axes))])
 
     @cached_property

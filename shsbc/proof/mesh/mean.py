@@ -7,6 +7,7 @@ cell takes the greatest value over its image.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import reduce
 from math import ceil, floor, prod
 from typing import NamedTuple
 
@@ -179,14 +180,12 @@ class Mean:
             values = line.convolved(values, self._outside)
         widened = [self._widened(values, sizes).ravel() for sizes in self._sizes]
         flat = np.concatenate(widened) if widened[1:] else widened[0]
-        means = [
-            sum(own.chance * _read(flat, own.places, own.shares, self._strides) for own in case)
+        means = (
+            reduce(np.add, (own.chance * _read(flat, own.places, own.shares, self._strides) for own in case))
             for case in self._cases
-        ]
-        found = np.ones(self._shape)
-        found[self._known] = np.minimum(
-            up((np.max(means, axis=0) if means[1:] else means[0]) * self._factor + self._charge), 1.0
         )
+        found = np.ones(self._shape)
+        found[self._known] = np.minimum(up(reduce(np.maximum, means) * self._factor + self._charge), 1.0)
         return found
 
     def _widened(self, values: Array, sizes: Sequence[float]) -> Array:

@@ -86,8 +86,8 @@ class Terms:
             if plain and isinstance(own, Axis):
                 start, step = axis.place(own.low), own.width / axis.width
                 edges = [start + j * step for j in range(own.cells + 1)]
-                first, last = [edge.floor() for edge in edges[:-1]], [edge.ceil() - 1 for edge in edges[1:]]
-                first, last = ([min(max(int(j), 0), axis.cells - 1) for j in each] for each in (first, last))
+                first = [min(max(int(edge.floor()), 0), axis.cells - 1) for edge in edges[:-1]]
+                last = [min(max(int(edge.ceil()) - 1, 0), axis.cells - 1) for edge in edges[1:]]
                 return self._grid.along(k, first), self._grid.along(k, last), True
         low, high = places_on(axis, *self.of(argument).ends)
         return whole(low).clip(0, axis.cells - 1), whole(high).clip(0, axis.cells - 1), low <= high

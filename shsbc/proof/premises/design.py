@@ -50,7 +50,10 @@ def direct_faults(problem: Problem, certificate: Certificate) -> list[Fault]:
     design, part = certificate.design, certificate.parts[0]
     if certificate != Certificate.direct(problem, design.controller, part.rule, part.name):
         return [Fault(kinds.FAILURES, f"a {part.rule.name} is the only part, and has no region or cells")]
-    return [*_shared_faults(problem, design), *_law_faults(problem, design), *_end_faults(problem)]
+    laws = (
+        f for place in places(problem) for f in _located(place, _law_faults(place.problem, design.at(place)))
+    )
+    return [*_shared_faults(problem, design), *laws, *_end_faults(problem)]
 
 
 def _located(place: Place, faults: Iterable[Fault]) -> list[Fault]:

@@ -124,7 +124,7 @@ class Observers:
         for _ in range(SETTLINGS):
             step, cost = model.steps[self.part], regulator.cost(model)[np.ix_(states, states)]
             aim = ((regulator.set_point - model.point) / model.radius)[states]
-            a, b = step.transition[np.ix_(states, states)], step.inputs[np.ix_(states, rows)]
+            a, b = step.transition[np.ix_(states, states)], step.inputs[np.ix_(np.array(states), rows)]
             moved, pushed = _steady(a, b, step.transition[states, -1:], cost, aim[:, None])
             point, rest = model.point.copy(), model.rest[self.part].copy()
             point[states] += model.radius[states] * moved[:, 0]
@@ -153,7 +153,7 @@ class Observers:
             model,
             states,
             a,
-            np.pad(step.inputs[np.ix_(states, rows)], ((0, len(loads)), (0, 0))),
+            np.pad(step.inputs[np.ix_(np.array(states), rows)], ((0, len(loads)), (0, 0))),
             c,
             usual,
             np.pad(noise, (0, len(loads))),

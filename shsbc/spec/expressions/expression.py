@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from decimal import Decimal
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 from flint import fmpq
@@ -122,7 +122,10 @@ class Expression:
         chain = self._parser().chain()
         sides: list[Any] = [self._evaluator.end(side) for side in chain.sides]
         found = []
-        signs = re.findall("[<>=]=|=[<>]|[<>=]", chain.text)
+        marks = re.findall("[<>=]=|=[<>]|[<>=()]", chain.text)
+        depths = accumulate((mark == "(") - (mark == ")") for mark in marks)
+        # An `if` has a comparison of its own.
+        signs = [mark for mark, depth in zip(marks, depths, strict=True) if not depth and mark != ")"]
         for relation, sign, pair in zip(chain.relations, signs, pairwise(sides), strict=True):
             for left, right in (entry for row in paired(*pair, chain.text, "compares") for entry in row):
                 strict = sign in ("<", ">")

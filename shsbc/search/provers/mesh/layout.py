@@ -94,7 +94,7 @@ class Layout:
             rational(round(cutoff, 1)),
             Count(slices),
             Count(SUBSTEPS if problem.flow else 1),
-            problem.sets.goal is not None or bend < BEND_COST,
+            problem.sets.goal is not None or bool(bend < BEND_COST),
         )
 
 

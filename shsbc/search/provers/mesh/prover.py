@@ -13,11 +13,11 @@ from shsbc.proof.bound.recursion import risk as risk_of
 from shsbc.proof.certificate import Certificate
 from shsbc.proof.mesh.rounds import LEAST_RISE, Risks
 from shsbc.proof.premises.design import direct_faults
-from shsbc.proof.rules.mesh import MeshRule
+from shsbc.proof.rules.mesh import MOST_AXES, MeshRule
 from shsbc.proof.rules.rule import Count
 from shsbc.search.context import Context
-from shsbc.search.controllers.tables import programmed
 from shsbc.search.provers.mesh.layout import Layout
+from shsbc.search.provers.mesh.tables import programmed
 from shsbc.search.scheduler import Step, Steps
 
 # The coarsest mesh's cells are divided by these. By the number of axes, each mesh is so much finer than the
@@ -27,6 +27,7 @@ FACTORS, GROWTH = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256), {0: 512,
 LEAST_GAIN = 1.05
 # The nominal seconds of a check, at most. Until something is proven, with a target and with none.
 CHECK_SECONDS, BLIND_SECONDS, UNASKED_BLIND_SECONDS = 30.0, 10.0, 1.5
+GUESSED_SECONDS = 0.5
 # The rounds go in stretches, each this much longer than all before it, until one gains less than this share.
 STRETCH, LEAST_STRETCH, SETTLED = 0.2, 4, 0.005
 # A mesh is expected to need this many rounds, and with no end gets at most these.
@@ -34,8 +35,7 @@ USUAL_ROUNDS, MOST_ROUNDS = 50, 5000
 # An open side is tried so many times as far out.
 ROOMS = (1.25, 2.5, 5.0)
 # Tables are tried with their cells divided by the first number, and with so many cells of blur in a step.
-TABLES = ((1, 0.0), (2, 0.0), (1, 0.7))
-MOST_ENTRIES = 100_000
+TABLES = ((1, 0.7), (2, 0.7), (1, 1.5))
 
 
 class MeshProver:
@@ -54,9 +54,7 @@ class MeshProver:
                 yield from _refined(context, context, controller, layouts, 1)
             return
         for factor, blur in TABLES:
-            if (len(layouts[0].axes) < 3 or factor == 1) and (
-                blur == 0 or context.options.target or context.certificate is None
-            ):
+            if factor == 1 or len(layouts[0].axes) < MOST_AXES:
                 yield from self._tabled(layouts[:1], factor, blur)
 
     def _tabled(self, layouts: list[Layout], factor: int, blur: float) -> Steps[None]:
@@ -78,11 +76,15 @@ def _refined(
     coarsest."""
     problem, target = replace(closed.problem, controller=controller), context.options.target
     found, factor, rounds = list[tuple[int, float]](), unit, USUAL_ROUNDS
+    # A guessed formula is seldom the best there is, so it gets little.
+    guessed = not closed.problem.is_closed_by(closed.problem.controller)
     while factor:
-        tried = []
+        tried, most = [], CHECK_SECONDS if found else BLIND_SECONDS if target else UNASKED_BLIND_SECONDS
+        most = (
+            min(most, GUESSED_SECONDS) if guessed and not (target and _limit(found) < log(target)) else most
+        )
         for layout in layouts:
             rule = layout.rule(problem, factor, target)
-            most = CHECK_SECONDS if found else BLIND_SECONDS if target else UNASKED_BLIND_SECONDS
             cost = replace(rule, rounds=Count(rounds)).seconds(problem)
             if not cost <= most or direct_faults(
                 closed.problem, Certificate.direct(problem, controller, rule)
@@ -92,20 +94,25 @@ def _refined(
         (risk, count), layout = min(tried, key=lambda each: each[0][0])
         if risk < 1:
             found, layouts, rounds = [*found, (factor, log(risk))], [layout], count
-        elif len(layouts[0].axes) > 1:
-            layouts = layouts[:1]
         factor = _next_factor(found, factor * GROWTH[len(layout.axes)], unit, target)
 
 
+def _limit(found: list[tuple[int, float]]) -> float:
+    """What finer meshes tend to, as the logarithm of the risk is about a + b/factor."""
+    if len(found) < 2:
+        return 0.0
+    (coarse, before), (fine, now) = found[-2:]
+    return now - (before - now) * coarse / (fine - coarse)
+
+
 def _next_factor(found: list[tuple[int, float]], least: float, unit: int, target: float | None) -> int:
-    """The logarithm of the risk is about a + b/factor. It is 0 if refining cannot pay."""
+    """It is 0 if refining cannot pay."""
     if len(found) > 1:
-        (coarse, before), (fine, now) = found[-2:]
-        gain = (before - now) * coarse / (fine - coarse)
-        if gain < log(LEAST_GAIN) and not (target and now - gain < log(target)):
+        (fine, now), limit = found[-1], _limit(found)
+        if target and limit < log(target) < now:
+            least = min(max(fine * (now - limit) / (log(target) - limit), fine + 1), 1.5 * least)
+        elif now - limit < log(LEAST_GAIN):
             return 0
-        if target and now - gain < log(target) < now and now < log(0.5):
-            least = min(max(fine * gain / (log(target) - now + gain), fine + 1), 1.5 * least)
     return next((own for own in FACTORS if own >= least and own % unit == 0), 0)
 
 

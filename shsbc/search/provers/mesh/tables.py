@@ -31,16 +31,17 @@ from shsbc.search.scheduler import Step, Steps
 LATTICE, MOST_FIRST = 128, 17
 # The first choices, times the cells and their corners, are at most this many. There are at most so many
 # tables.
-MOST_WEIGHTS, MOST_PLACES = 8e6, 16
+MOST_WEIGHTS, MOST_PLACES = 4e6, 16
 # A gentler input is preferred within this share of the risk. Waiting costs this share, and this of the aim.
 TIE, WAITING, WAITING_SHARE, AIMED_RISK = 5e-5, 2e-4, 1e-4, 1e-12
 # The values have settled once a sweep changes none by this share. Sweeps take at most these nominal seconds.
-SETTLED, SWEEP_SECONDS = 2e-4, 4.0
+SETTLED, SWEEP_SECONDS = 2e-4, 2.5
 # There are at most so many with a goal, and without.
 MOST_SWEEPS, SAFETY_SWEEPS = 2000, 100
 # The inputs are polished this many times, with this many sweeps after each.
 POLISHINGS, SWEEPS_AFTER = 2, 6
-DEVIATIONS, SECONDS_A_WEIGHT = 12, 2e-9
+# The noise is cut off at this many deviations.
+DEVIATIONS, SECONDS_A_WEIGHT = 10, 2e-9
 
 
 def applies(problem: Problem) -> bool:
@@ -68,7 +69,9 @@ def programmed(context: Context, axes: Sequence[Axis], deviations: Array, blur: 
         waited = (np.minimum(own * (1 + WAITING) + charge, 1.0) if goal else own for own in means)
         return ends.landed([own.reshape(grid.shape) for own in waited])
 
-    values = landed([meeting(own.problem, grid, missed_cells(own.problem), []) | goal for own in every])
+    values = landed(
+        [1.0 * (meeting(own.problem, grid, missed_cells(own.problem), []) | goal) for own in every]
+    )
     most = (
         MOST_SWEEPS if problem.horizon.forever else min(problem.steps, MOST_SWEEPS if goal else SAFETY_SWEEPS)
     )
@@ -191,7 +194,7 @@ class _Plant:
         return (self.weights @ self.blurred(values).ravel()).reshape(len(self._choices), -1)
 
     def _price(self, table: Indices) -> Array:
-        return 1 + sum(own[row] for own, row in zip(self._efforts, table, strict=True))
+        return 1 + np.sum([own[row] for own, row in zip(self._efforts, table, strict=True)], axis=0)
 
     def greedy(self, values: Array) -> Indices:
         costs = (self.means(values) + 1e-300) * self._price(self._choices.T)[:, None]
