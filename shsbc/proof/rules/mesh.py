@@ -33,7 +33,7 @@ MOST_AXES, MOST_STATES, LEAST_CUTOFF, MOST_CUTOFF = 3, 6, 1, 20
 # The most cells along an axis, and the most in all with each counted for each image and each counter.
 MOST_ALONG, MOST_CELLS = 2**16, 4 * 10**6
 # Nominal seconds: of any operation on arrays, for each cell in it, and for each product in a convolution.
-CALL_SECONDS, CELL_SECONDS, PRODUCT_SECONDS = 2e-5, 2e-9, 1e-10
+CALL_SECONDS, CELL_SECONDS, PRODUCT_SECONDS = 1e-5, 1e-9, 4e-11
 # A round takes about this many operations for each axis, and setting up this many for each term.
 ROUND_CALLS, TERM_CALLS, CROSSING_CALLS = 8, 20, 600
 
