@@ -25,7 +25,20 @@ CONTROLLERS = {
     "controllers/lost-readings": (1e-4, 30),
     "controllers/relay": (1e-5, 30),
 }
-GOALS = TRANSIENTS | CONTROLLERS
+STEERING = {
+    "steering/car-park-1d": (0.035, 5),
+    "steering/car-park": (6e-4, 20),
+    "steering/van-der-pol": (0.2, 20),
+    "steering/patrol": (1.5e-6, 10),
+    "steering/parcel": (1e-3, 30),
+    "steering/vehicle": (0.22, 120),
+    "steering/robot": (1e-12, 20),
+    "steering/on-off": (1e-20, 20),
+    "steering/slalom": (1e-9, 60),
+    "controllers/guardian": (1e-6, 60),
+    "controllers/relay": (1e-30, 60),
+}
+GOALS = TRANSIENTS | CONTROLLERS | STEERING
 
 
 def timed(title: str, goals: Mapping[str, tuple[float, float]]) -> Table:
@@ -41,3 +54,7 @@ def transients() -> Table:
 
 def controllers() -> Table:
     return timed("Controllers with memory", CONTROLLERS)
+
+
+def steering() -> Table:
+    return timed("Steering", STEERING)

@@ -19,6 +19,7 @@ SECTIONS = {
     "plants": large.plants,
     "transients": jobs.transients,
     "controllers": jobs.controllers,
+    "steering": jobs.steering,
     "modes": modes.modes,
     "networks": networks.networks,
     "cells": networks.cells,

@@ -112,7 +112,8 @@ class Race:
         *earlier, last = [None, *self._counting()]
         if last is None or not _is_good(last.context):
             return True
-        risk = min(float((rival.context if rival else self.barriers).risk) for rival in earlier)
+        going = (rival.context for rival in earlier if rival and rival.scheduler.can_step(rival.left))
+        risk = min(float(own.risk) for own in (self.barriers, *going))
         grace = last.terms.graces[log(risk) < PROMISING * log(self._goal)]
         within, self._graced = self._graced + min(spent, work), self._graced + spent
         return within <= grace * (1 if self.barriers.options.target else UNASKED_FACTOR)

@@ -97,9 +97,7 @@ def test_a_steady_load_gets_integral_action():
 
 
 def test_a_formula_that_meets_the_target_is_kept():
-    assert not found(
-        LATE, "actuators.u.delay=0", "sensors={x: {error: 0.001}}", target=1e-9
-    ).problem.memory
+    assert not found(LATE, "actuators.u.delay=0", "sensors={x: {error: 0.001}}", target=1e-9).problem.memory
 
 
 @pytest.mark.parametrize("family", ["tube", "polynomial"])

@@ -44,7 +44,7 @@ def floor_of(problem: Problem, work: float, deadline: Deadline) -> Floor:
     best, least, factor, rounds = Floor((), Count(0), Rational(1)), 0.0, 1, USUAL_ROUNDS
     with suppress(OutOfTime, Unbounded):
         while factor and starts:
-            mesh, before = layout.rule(problem, factor, NEGLIGIBLE), least
+            mesh, before = layout.divided(factor).rule(problem, factor, NEGLIGIBLE), least
             for smooth in (False, True):
                 rule = replace(
                     Floor(**vars(mesh)), smooth=smooth, splits=_splits(problem, factor), rounds=Count(rounds)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import cycle
 from math import inf, log, sqrt
 
 import numpy as np
@@ -72,11 +73,14 @@ class Layout:
             axes.append(_aligned(problem, i, low, high, FIRST_CELLS[len(states)]))
         return Layout(tuple(axes), np.nan_to_num(np.sqrt(variances[:-1]) * model.radius)[states], unbounded)  # type: ignore[index]
 
-    def divided(self, factor: int) -> tuple[Axis, ...]:
-        return tuple(axis._replace(cells=axis.cells * factor) for axis in self.axes)
+    def divided(self, *factors: int) -> Layout:
+        """By one factor for each axis, or by one for all."""
+        axes = (axis._replace(cells=axis.cells * own) for axis, own in zip(self.axes, cycle(factors)))
+        return replace(self, axes=tuple(axes))
 
     def rule(self, problem: Problem, factor: int, target: float | None) -> MeshRule:
-        axes, slices = self.divided(factor), FIRST_SLICES * factor
+        """The slices of a noise are that `factor` finer than at first."""
+        axes, slices = self.axes, FIRST_SLICES * factor
         while (
             slices > 1
             and max(images_of(own.problem, slices) for own in places(problem)) > MOST_IMAGES[len(axes)]

@@ -32,8 +32,10 @@ LATTICE, MOST_FIRST = 128, 17
 # The first choices, times the cells and their corners, are at most this many. There are at most so many
 # tables.
 MOST_WEIGHTS, MOST_PLACES = 4e6, 16
-# A gentler input is preferred within this share of the risk. Waiting costs this share, and this of the aim.
-TIE, WAITING, WAITING_SHARE, AIMED_RISK = 5e-5, 2e-4, 1e-4, 1e-12
+# A gentler input is preferred within this share of the risk. Waiting costs this share of the aim.
+TIE, WAITING_SHARE, AIMED_RISK = 5e-5, 1e-4, 1e-12
+# It also costs what a mesh so many times finer loses in a step, as a share of the risk within these ends.
+FINER, WAITING = 3, (2e-4, 1e-2)
 # The values have settled once a sweep changes none by this share. Sweeps take at most these nominal seconds.
 SETTLED, SWEEP_SECONDS = 2e-4, 2.5
 # There are at most so many with a goal, and without.
@@ -64,9 +66,10 @@ def programmed(context: Context, axes: Sequence[Axis], deviations: Array, blur: 
     widths = np.array([float(axis.width) for axis in axes])
     plants = [_Plant(place.problem, axes, np.hypot(deviations / widths, blur), len(every)) for place in every]
     goal, charge = problem.sets.goal is not None, WAITING_SHARE * (context.options.target or AIMED_RISK)
+    waiting = np.clip(((widths / np.maximum(FINER * deviations, widths)) ** 2).sum() / 4, *WAITING)
 
     def landed(means: Sequence[Array]) -> Layers:
-        waited = (np.minimum(own * (1 + WAITING) + charge, 1.0) if goal else own for own in means)
+        waited = (np.minimum(own * (1 + waiting) + charge, 1.0) if goal else own for own in means)
         return ends.landed([own.reshape(grid.shape) for own in waited])
 
     values = landed(
@@ -76,14 +79,21 @@ def programmed(context: Context, axes: Sequence[Axis], deviations: Array, blur: 
         MOST_SWEEPS if problem.horizon.forever else min(problem.steps, MOST_SWEEPS if goal else SAFETY_SWEEPS)
     )
     seconds = sum(plant.weights.nnz + 100 * plant.centres.shape[1] for plant in plants) * SECONDS_A_WEIGHT
-    for sweep in range(min(most - 1, int(SWEEP_SECONDS / seconds))):
-        if sweep % 10 == 0:
-            yield Step(10 * seconds, "finding a table", risk)
+    # Towards a goal, each sweep over all choices is followed by some with the best of them.
+    each = 1 + SWEEPS_AFTER * problem.horizon.forever
+    for _ in range(min((most - 1) // each, int(SWEEP_SECONDS / seconds))):
+        yield Step(seconds, "finding a table", risk)
         context.spent += seconds
-        before, values = (
-            values,
-            landed([plant.means(own).min(axis=0) for plant, own in zip(plants, values, strict=True)]),
-        )
+        means = [plant.means(own) for plant, own in zip(plants, values, strict=True)]
+        before, values = values, landed([own.min(axis=0) for own in means])
+        rows = [plant.best_rows(own) for plant, own in zip(plants, means, strict=True)] if each > 1 else []
+        for _ in range(each - 1):
+            values = landed(
+                [
+                    best @ plant.blurred(own).ravel()
+                    for plant, best, own in zip(plants, rows, values, strict=True)
+                ]
+            )
         if all(
             (abs(new - old) <= SETTLED * np.minimum(new, 1 - new) + 1e-9 * new).all()
             for new, old in zip(values, before, strict=True)
@@ -110,7 +120,11 @@ class _Plant:
 
     def __init__(self, problem: Problem, axes: Sequence[Axis], deviations: Array, others: int):
         self.problem, self.inputs = problem, (*problem.flow_inputs, *problem.jump_inputs)
-        self._shape, self._deviations = [axis.cells for axis in axes], deviations
+        self._shape = [axis.cells for axis in axes]
+        self._blurs = [
+            ndimage.gaussian_filter1d(np.eye(cells + 2), own, 0, mode="nearest", truncate=DEVIATIONS)
+            for cells, own in zip(self._shape, deviations, strict=True)
+        ]
         self._low, self._widths = np.array([[float(axis.low), float(axis.width)] for axis in axes]).T[
             ..., None
         ]
@@ -186,12 +200,17 @@ class _Plant:
         return sparse.csr_array((weights.ravel(), columns.ravel(), starts), (len(weights), prod(shape)))
 
     def blurred(self, values: Array) -> Array:
-        padded = np.pad(values.astype(float), 1, constant_values=1.0)
-        return ndimage.gaussian_filter(padded, self._deviations, mode="nearest", truncate=DEVIATIONS)
+        found = np.pad(values, 1, constant_values=1.0)
+        for blur in self._blurs:
+            found = np.tensordot(found, blur, (0, 1))
+        return found
 
     def means(self, values: Array) -> Array:
         """For each first choice, and each cell."""
         return (self.weights @ self.blurred(values).ravel()).reshape(len(self._choices), -1)
+
+    def best_rows(self, means: Array) -> sparse.csr_array:
+        return self.weights[means.argmin(axis=0) * means.shape[1] + np.arange(means.shape[1])]
 
     def _price(self, table: Indices) -> Array:
         return 1 + np.sum([own[row] for own, row in zip(self._efforts, table, strict=True)], axis=0)
