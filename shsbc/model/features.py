@@ -7,20 +7,10 @@ from collections.abc import Collection
 from shsbc.errors import InputError
 from shsbc.model.problem import Problem
 
-GOAL, FINAL, FOREVER, MODES, SWITCHES, NETWORK, TIME, MEMORY, ACTUATORS, LOSS, READINGS, TABLES = ALL = (
-    "sets.goal",
-    "sets.final",
-    "horizon: forever",
-    "modes",
-    "switches",
-    "network",
-    "time",
-    "controller.memory",
-    "actuators",
-    "loss",
-    "sensors that read no state",
-    "controller.tables",
-)
+GOAL, FINAL, FOREVER, MODES, SWITCHES = "sets.goal", "sets.final", "horizon: forever", "modes", "switches"
+NETWORK, TIME, MEMORY, ACTUATORS, LOSS = "network", "time", "controller.memory", "actuators", "loss"
+READINGS, TABLES, WRAPS = "sensors that read no state", "controller.tables", "wraps"
+ALL = (GOAL, FINAL, FOREVER, MODES, SWITCHES, NETWORK, TIME, MEMORY, ACTUATORS, LOSS, READINGS, TABLES, WRAPS)
 ENDINGS = (GOAL, FINAL, FOREVER)
 """Those that change how a path ends."""
 
@@ -38,6 +28,7 @@ def used(problem: Problem, among: Collection[str] = ALL) -> list[str]:
         ACTUATORS: bool(problem.actuators),
         LOSS: bool(problem.links),
         READINGS: any(i not in problem.variables.state_indices for i in problem.measured),
+        WRAPS: bool(problem.wraps),
         TABLES: any(call.table for call in problem.calls.values()),
     }
     return [key for key in among if present[key]]

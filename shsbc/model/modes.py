@@ -17,7 +17,7 @@ from shsbc.model.polynomial import Polynomial, constant_term, used
 from shsbc.model.problem import Problem
 from shsbc.model.rational import Rational, to_text
 from shsbc.model.sets import Cell, Set
-from shsbc.model.switches import Mode, Switch, Trigger
+from shsbc.model.switches import Mode, Switch, Trigger, Wall
 
 Valuation = tuple[Rational, ...]
 """A value for each mode, in the order of `Variables.modes`. With no modes there is one, `()`."""
@@ -64,6 +64,7 @@ class Firing(Frozen):
     resets: Mapping[int, Polynomial]
     rate: Polynomial | None = None
     probability: Rational | None = None
+    wall: Wall | None = None
 
 
 def point(problem: Problem, valuation: Valuation) -> dict[int, Rational]:
@@ -178,7 +179,16 @@ def _firing(problem: Problem, valuation: Valuation, index: int) -> Firing | None
     resets = {i: p for i, p in new.items() if i not in values and p != problem.variables.variable(i)}
     if target == valuation and not resets:
         return None
-    return Firing(index, switch.trigger, guard, target, resets, rate, switch.probability)
+    return Firing(
+        index,
+        switch.trigger,
+        guard,
+        target,
+        resets,
+        rate,
+        switch.probability,
+        switch.wall(problem.variables.state_indices),
+    )
 
 
 def _require_known(problem: Problem, valuation: Valuation, firing: Firing) -> None:
@@ -215,7 +225,14 @@ def reachable_firings(problem: Problem) -> list[tuple[Valuation, tuple[Firing, .
         for k in named[index]:
             target[k] = like.target[k]
         return Firing(
-            index, like.trigger, like.guard, tuple(target), like.resets, like.rate, like.probability
+            index,
+            like.trigger,
+            like.guard,
+            tuple(target),
+            like.resets,
+            like.rate,
+            like.probability,
+            like.wall,
         )
 
     pending = [(ranks(valuation), valuation) for valuation in initial(problem)]

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from shsbc.errors import InputError
+from shsbc.model.box import Interval
 from shsbc.model.calls import Calls, reached
 from shsbc.model.controller import Controller
 from shsbc.model.dynamics import Flow, Jump
@@ -149,6 +150,8 @@ class Problem(Frozen):
 
     `memory` is by state, and `actuators` by input. Only `product.lowered` gives `resets`, which are the
     states' new values at each sample of a flow.
+
+    A state that `wraps` is always within that range, whose upper end is the same point as its lower one.
     """
 
     name: str
@@ -177,6 +180,7 @@ class Problem(Frozen):
     memory: Mapping[int, Memory] = field(default_factory=dict)
     actuators: Mapping[int, Actuator] = field(default_factory=dict)
     resets: Mapping[int, Polynomial] | None = None
+    wraps: Mapping[int, Interval] = field(default_factory=dict)
 
     def reached(self, *polynomials: Polynomial) -> set[int]:
         """The variables that the polynomials depend on: their own, calls included, and those in the calls."""
