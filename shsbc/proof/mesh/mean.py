@@ -109,11 +109,15 @@ class _Line:
 
 
 class Mean:
-    """Only the `active` cells get a value. Beyond the mesh the bound is `outside`, which is 0 or 1."""
+    """Only the `active` cells get a value. Beyond the mesh the bound is `outside`, which is 0 or 1.
+
+    `size` is how many values its kernels take up.
+    """
 
     def __init__(self, grid: Grid, motion: Motion, choices: Choices, active: Mask, outside: float):
         self._shape, self._outside = grid.shape, outside
         self._lines = lines = [_Line(grid, k, motion, choices) for k in range(len(grid.shape))]
+        self.size = BLOCK * sum(len(line.kernel.chances) for line in lines if line.kernel)
         images = [image for case in motion.cases for image in case]
         known = active & (motion.charge < 1)
         for low, high in (pair for image in images for pair in image.ends):

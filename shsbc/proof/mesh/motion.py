@@ -213,6 +213,8 @@ class _Period:
         self.added = {k: Added(own) for k, own in enumerate(variances) if own}
         self.aside = list(map(above, aside))
         moving = {*problem.disturbances, *(k for k in states if self._drift[k] or self._units[k])}
+        # Where its lead stays at 0, a choice may take any value between its sides at any instant.
+        moving |= {i for i, call in problem.calls.items() if call.function in ("if", "sign")}
         self.following = [k for k in states if aside[k] or problem.reached(self._drift[k]) & moving]
 
     def beyond(self, deviations: Array) -> Array:

@@ -13,14 +13,14 @@ from shsbc.model.table import Axis
 from shsbc.proof.arrays.rounding import Array, Unbounded, exactly, up
 from shsbc.proof.mesh.ends import Ends, Layers
 from shsbc.proof.mesh.grid import Grid, Points, greatest, whole
-from shsbc.proof.mesh.mean import Mean
+from shsbc.proof.mesh.mean import MOST_VALUES, Mean
 from shsbc.proof.mesh.motion import Choices, Drive, added_noise, flowing, jumping
 from shsbc.proof.mesh.terms import meeting
 from shsbc.proof.system.account import Account
 from shsbc.proof.system.outcomes import forbidden_inputs, missed_cells
 from shsbc.proof.system.places import places
 
-# A rise in each step is stated as at least this, which is far above what another BLAS could change.
+# A rise in each step is stated this much higher, which is far above what another BLAS could change.
 LEAST_RISE = 2e-13
 
 
@@ -67,6 +67,8 @@ class Rounds:
                 self._flows.append(Mean(grid, flowing(place.problem, grid, drive, choices, failed), *laid))
             if problem.jump is not None:
                 self._jumps.append(Mean(grid, jumping(place.problem, grid, drive, choices), *laid))
+            if sum(mean.size for mean in (*self._flows, *self._jumps)) > MOST_VALUES:
+                raise Unbounded("its cells are too small for the noise")
         self.later = [last] * (problem.gaps[1] + 1 if problem.gaps else 1)
         self._values = self._before = [self._ends.landed(own) for own in self.later]
 
@@ -93,7 +95,7 @@ class Rounds:
     @property
     def rise(self) -> float:
         """The most that the last round has added anywhere."""
-        return float(up(max(float(own.max(initial=0.0)) for own in self._changes()) + LEAST_RISE))
+        return float(up(max(float(own.max(initial=0.0)) for own in self._changes())))
 
     @property
     def fall(self) -> float:

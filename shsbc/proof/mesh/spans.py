@@ -101,10 +101,12 @@ def lesser(first: Span, second: Span) -> Span:
 
 
 def chosen(lead: Span, then: Span, otherwise: Span) -> Span:
-    """Where the lead may be 0, anything between the two."""
+    """Where the lead may be 0, anything between the two. It is defined only where both are."""
     low, high = lead.ends
     least, most = np.minimum(then.ends[0], otherwise.ends[0]), np.maximum(then.ends[1], otherwise.ends[1])
-    return then.where(low > 0, otherwise.where(high < 0, Span.between(least + 0 * low, most)))
+    sure = least <= most
+    either = Span.between(least + 0 * low, most)
+    return then.where(sure & (low > 0), otherwise.where(sure & (high < 0), either))
 
 
 class Function:

@@ -9,14 +9,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import inf, prod
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 from shsbc.model import features
 from shsbc.model.controller import Controller
 from shsbc.model.finite import memory_values
 from shsbc.model.polynomial import degree
 from shsbc.model.problem import Problem
-from shsbc.model.rational import Rational
+from shsbc.model.rational import Rational, rational
 from shsbc.model.switches import Trigger
 from shsbc.model.table import Axis
 from shsbc.proof import kinds
@@ -90,6 +90,12 @@ class MeshRule(DirectRule):
 
         return Choices(self.cutoff, self.slices, self.substeps, self.smooth)
 
+    def stating(self, account: Account) -> Self:
+        """A rise is a difference of far larger numbers, so a share of it is too little room."""
+        from shsbc.proof.mesh.rounds import LEAST_RISE
+
+        return super().stating(replace(account, each=account.each and account.each + rational(LEAST_RISE)))
+
     def seconds(self, problem: Problem, cases: float = 1) -> float:
         from shsbc.proof.mesh.motion import images_of
 
@@ -113,7 +119,9 @@ class MeshRule(DirectRule):
         each = counters * (len(counts) * (ROUND_CALLS + images) + layers * len(problem.switches) ** 2)
         products = counters * cells * sum(counts) * PRODUCT_SECONDS
         rounds = abs(self.rounds)
-        return layers * ((first + rounds * each) * (CALL_SECONDS + cells * CELL_SECONDS) + rounds * products)
+        entries = sum(len(call.table.entries) for call in problem.calls.values() if call.table)
+        rest = rounds * products + images * entries * TERM_CALLS * CELL_SECONDS
+        return layers * ((first + rounds * each) * (CALL_SECONDS + cells * CELL_SECONDS) + rest)
 
     def grid(self, problem: Problem, controller: Controller) -> Sequence[Axis | list[Rational]] | None:
         """None if the choices are out of range."""
