@@ -44,6 +44,7 @@ def _document(problem: Problem) -> dict[str, Any]:
     sets, count = replace(problem.sets, initial=loop.plant_start(problem)), len(problem.plant_states)
     document: dict[str, Any] = {
         "states": list(variables.states[:count]),
+        "wraps": {names[i]: side.ends for i, side in problem.wraps.items()},
         "time": None if problem.time is None else names[problem.time],
         "inputs": list(variables.inputs),
         "parameters": {name: {"between": ends} for name, ends in _ranges(problem, constant=True).items()},

@@ -26,6 +26,7 @@ from shsbc.spec.sections.sensors import Sensors, check_sensors, seen_modes
 from shsbc.spec.sections.sets import read_inputs, read_set, read_sets
 from shsbc.spec.sections.tables import note_unused_tables, read_tables
 from shsbc.spec.sections.uncertainty import read_disturbances
+from shsbc.spec.sections.wraps import read_wraps
 from shsbc.spec.wording import MOST_NAMED, listed
 
 
@@ -73,6 +74,7 @@ def build(spec: SpecSection, reader: Reader, origins: Mapping[KeyPath, Origin]) 
         },
         actuators=actuators,
     )
+    problem = replace(problem, wraps=read_wraps(spec, problem, reader))
     if spec.network:
         check_network(problem, reader)
     _check_time(problem, reader)

@@ -311,6 +311,9 @@ class SpecSection(Section):
     disturbances: dict[str, Ends] = Field(
         {}, description="Name → [low, high]. It may take any value in the interval at any instant."
     )
+    wraps: dict[str, Ends] = Field(
+        {}, description="State → [low, high], as for an angle. The two ends are one point."
+    )
     modes: dict[str, ModeValues] = Field(
         {}, description="Discrete states: name → a list of numbers, or a mapping of labels to numbers."
     )

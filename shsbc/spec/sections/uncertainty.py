@@ -19,7 +19,7 @@ def read_disturbances(spec: SpecSection, reader: Reader) -> dict[int, Disturbanc
     found = {}
     for name, ends in spec.disturbances.items():
         with reader.mistakes.at("disturbances", name):
-            found[reader.scope.named(name)[0]] = Disturbance(_bounded(ends, reader))
+            found[reader.scope.named(name)[0]] = Disturbance(bounded_interval(ends, reader))
     for name, value in spec.parameters.items():
         if key := between_key(value):
             with reader.mistakes.at("parameters", name):
@@ -28,11 +28,11 @@ def read_disturbances(spec: SpecSection, reader: Reader) -> dict[int, Disturbanc
                 if key != "between" and reader.mistakes.stored(("parameters", name)):
                     raise InputError("an artifact spells this key `between`.")
                 for index in reader.scope.named(name):
-                    found[index] = Disturbance(_bounded(value[key], reader), constant=True)
+                    found[index] = Disturbance(bounded_interval(value[key], reader), constant=True)
     return dict(sorted(found.items()))
 
 
-def _bounded(ends: Any, reader: Reader) -> Interval:
+def bounded_interval(ends: Any, reader: Reader) -> Interval:
     if not isinstance(ends, list) or len(ends) != 2:
         found = f"a list of {len(ends)}" if isinstance(ends, list) else kind_of(ends)
         raise InputError(f"expected an interval [low, high], found {found}.")
