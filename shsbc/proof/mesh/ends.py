@@ -7,13 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from shsbc.model.box import Interval
 from shsbc.model.modes import Firing
 from shsbc.model.problem import Problem
 from shsbc.model.rational import ONE
 from shsbc.model.sets import Cell, Set
 from shsbc.model.switches import Trigger
+from shsbc.model.table import Axis
 from shsbc.proof.arrays.rounding import Array, above, up
 from shsbc.proof.mesh.grid import Grid
+from shsbc.proof.mesh.mean import Outside
 from shsbc.proof.mesh.spans import Mask
 from shsbc.proof.mesh.terms import meeting
 from shsbc.proof.system.cover import stops_safely, without
@@ -91,6 +94,27 @@ class Ends:
         return np.where(self.ones[k], 1.0, np.where(self.zeros[k], 0.0, value))
 
 
+def beyond(problem: Problem, grid: Grid, spared: Collection[int], surviving: bool) -> list[Outside]:
+    """The bound is 0 beyond a side if it is so at each point there. The upper edge is outside the mesh."""
+    every = [place.problem for place in places(problem)]
+    each = (living_cells(own) if surviving else [*failure_cells(own), *_going(own)] for own in every)
+    counted, found = Set(tuple(cell for own in each for cell in own)), list[Outside]()
+    for k, axis in enumerate(grid.axes):
+        below = over = False
+        if isinstance(axis, Axis):
+            side, upper = counted.hull(k), Cell.of(problem.variables.ring, box={k: Interval(axis.high, None)})
+            below = side.low is not None and side.low >= axis.low
+            over = side.high is not None and (
+                side.high <= axis.high if k in spared else side.high < axis.high
+            )
+            over |= surviving and all(
+                any(not cell.strict and upper.evidently_within(cell) for cell in own.sets.unsafe.cells)
+                for own in every
+            )
+        found.append((float(not below), float(not over)))
+    return found
+
+
 def _either(guard: _Guard, fired: Array, passed: Array) -> Array:
     return np.maximum(fired * guard.may, passed * guard.may_not)
 
@@ -99,10 +123,14 @@ def _outside(problem: Problem, region: Set) -> list[Cell]:
     return without([Cell.of(problem.variables.ring)], *region.cells)
 
 
-def _risk(problem: Problem, meets: Meets) -> tuple[Mask, Mask]:
+def _going(problem: Problem) -> Sequence[Cell]:
+    """They cover where a path has neither arrived nor stopped safely."""
     sets = problem.sets
-    going = sets.state.cells if stops_safely(problem) else _outside(problem, sets.goal or Set(()))
-    return meets(failure_cells(problem)), ~meets(going)
+    return sets.state.cells if stops_safely(problem) else _outside(problem, sets.goal or Set(()))
+
+
+def _risk(problem: Problem, meets: Meets) -> tuple[Mask, Mask]:
+    return meets(failure_cells(problem)), ~meets(_going(problem))
 
 
 def _survival(problem: Problem, meets: Meets) -> tuple[Mask, Mask]:

@@ -29,6 +29,9 @@ SHARES, NEAR = (0.5, 0.85, 0.98, 1.0), 1.1
 # this.
 SMOOTH_CELLS, MOST_VALUES = 2, 3 * 10**7
 
+Outside = tuple[float, float]
+"""The bound below an axis and above it. Each is 0 or 1."""
+
 
 class _Piece(NamedTuple):
     """Where each cell reads its value, and how far it is from there to the next on each smooth axis."""
@@ -44,8 +47,8 @@ class _Line:
     On a `smooth` axis the j-th is the mean from the edge j. On any other it bounds that from the cell j.
     """
 
-    def __init__(self, grid: Grid, k: int, motion: Motion, choices: Choices):
-        axis, added = grid.axes[k], motion.added.get(k)
+    def __init__(self, grid: Grid, k: int, motion: Motion, choices: Choices, outside: Outside):
+        axis, added, self.outside = grid.axes[k], motion.added.get(k), outside
         self.cells, self.kernel, self.early, self.smooth, self.bend = grid.shape[k], None, 0, False, 1.0
         if isinstance(axis, Axis):
             reach = motion.early.get(k, 0.0) and float(up(motion.early[k] / below(axis.width)))
@@ -69,25 +72,26 @@ class _Line:
             before, after = (np.append(0.0, np.cumsum(own)) for own in (chances, chances[::-1]))
             inside = self.cells + 2 * self.early + (not self.smooth)
             left, right = -starts, starts + len(chances) - inside
-            self._beyond = before[left.clip(0, len(chances))] + after[right.clip(0, len(chances))]
+            low, high = before[left.clip(0, len(chances))], after[right.clip(0, len(chances))]
+            self._beyond = self.outside[0] * low + self.outside[1] * high
 
     @property
     def _lead(self) -> int:
         return self.early + (self.kernel is not None and not self.smooth)
 
-    def convolved(self, values: Array, outside: float) -> Array:
+    def convolved(self, values: Array) -> Array:
         """Along the first axis, which becomes the last."""
         if self.kernel is None:
             places = (self.first + self._lead + 1 + np.arange(self.count)).clip(0, len(values) + 1)
-            return np.ascontiguousarray(np.moveaxis(_padded(values, 0, 1, outside)[places], 0, -1))
-        values = values if self.smooth else windows(_padded(values, 0, 1, outside), 0, 2)
+            return np.ascontiguousarray(np.moveaxis(_padded(values, 0, 1, self.outside)[places], 0, -1))
+        values = values if self.smooth else windows(_padded(values, 0, 1, self.outside), 0, 2)
         rows, found = values.reshape(len(values), -1), np.zeros((prod(values.shape[1:]), self.count))
         for at in range(0, self.count, BLOCK):
             start, count = self.first + self.kernel.first + self._lead + at, min(BLOCK, self.count - at)
             low, high = max(start, 0), min(start + len(self._block), len(rows))
             if low < high:
                 found[:, at : at + count] = rows[low:high].T @ self._block[low - start : high - start, :count]
-        found += outside * self._beyond
+        found += self._beyond
         return found.reshape(*values.shape[1:], self.count)
 
     def widened(self, values: Array, axis: int, size: float, margin: int) -> Array:
@@ -109,14 +113,16 @@ class _Line:
 
 
 class Mean:
-    """Only the `active` cells get a value. Beyond the mesh the bound is `outside`, which is 0 or 1.
+    """Only the `active` cells get a value. `outside` has the bound beyond each axis.
 
     `size` is how many values its kernels take up.
     """
 
-    def __init__(self, grid: Grid, motion: Motion, choices: Choices, active: Mask, outside: float):
-        self._shape, self._outside = grid.shape, outside
-        self._lines = lines = [_Line(grid, k, motion, choices) for k in range(len(grid.shape))]
+    def __init__(
+        self, grid: Grid, motion: Motion, choices: Choices, active: Mask, outside: Sequence[Outside]
+    ):
+        self._shape = grid.shape
+        self._lines = lines = [_Line(grid, k, motion, choices, own) for k, own in enumerate(outside)]
         self.size = BLOCK * sum(len(line.kernel.chances) for line in lines if line.kernel)
         images = [image for case in motion.cases for image in case]
         known = active & (motion.charge < 1)
@@ -179,9 +185,9 @@ class Mean:
     def __call__(self, values: Array) -> Array:
         for k, line in enumerate(self._lines):
             if line.early:
-                values = windows(_padded(values, k, 2 * line.early, self._outside), k, 2 * line.early + 1)
+                values = windows(_padded(values, k, 2 * line.early, line.outside), k, 2 * line.early + 1)
         for line in self._lines:
-            values = line.convolved(values, self._outside)
+            values = line.convolved(values)
         widened = [self._widened(values, sizes).ravel() for sizes in self._sizes]
         flat = np.concatenate(widened) if widened[1:] else widened[0]
         means = (
@@ -221,7 +227,7 @@ def _classes(sizes: Sequence[Array]) -> list[list[float]]:
     return found
 
 
-def _padded(values: Array, axis: int, width: int, outside: float) -> Array:
+def _padded(values: Array, axis: int, width: int, outside: Outside) -> Array:
     return np.pad(
         values, [(width, width) if k == axis else (0, 0) for k in range(values.ndim)], constant_values=outside
     )

@@ -11,7 +11,7 @@ from shsbc.model.problem import Problem
 from shsbc.model.rational import ONE, ZERO
 from shsbc.model.table import Axis
 from shsbc.proof.arrays.rounding import Array, Unbounded, exactly, up
-from shsbc.proof.mesh.ends import Ends, Layers
+from shsbc.proof.mesh.ends import Ends, Layers, beyond
 from shsbc.proof.mesh.grid import Grid, Points, greatest, whole
 from shsbc.proof.mesh.mean import MOST_VALUES, Mean
 from shsbc.proof.mesh.motion import Choices, Drive, added_noise, flowing, jumping
@@ -38,7 +38,7 @@ class Rounds:
     Args:
         drives: One for each place.
         last: The bound at the horizon's end, for each place.
-        outside: If given, the bound is on surviving, and is that beyond the mesh.
+        surviving: Whether the bound is on not failing, and not on the risk.
     """
 
     @np.errstate(all="ignore")
@@ -49,19 +49,20 @@ class Rounds:
         drives: Sequence[Drive],
         choices: Choices,
         last: Layers,
-        outside: float | None = None,
+        surviving: bool = False,
     ):
-        self.problem, self.grid, self.count, surviving = problem, grid, 0, outside is not None
+        self.problem, self.grid, self.count = problem, grid, 0
         self._ends = self._first = Ends(problem, grid, [], surviving)
         if dense := dense_axes(problem):
             self._ends = Ends(problem, grid, dense, surviving)
+        outside = beyond(problem, grid, dense, surviving)
         self._worse = np.minimum if surviving else np.maximum
         self._flows, self._jumps = list[Mean](), list[Mean]()
         for k, (place, drive) in enumerate(zip(places(problem), drives, strict=True)):
             active = ~reduce(
                 np.logical_and, (own.ones[k] | own.zeros[k] for own in (self._ends, self._first))
             )
-            laid = choices, active, 1.0 if outside is None else outside
+            laid = choices, active, outside
             if problem.flow is not None:
                 failed = None if surviving else self._ends.ones[k]
                 self._flows.append(Mean(grid, flowing(place.problem, grid, drive, choices, failed), *laid))

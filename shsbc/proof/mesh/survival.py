@@ -15,9 +15,8 @@ from shsbc.model.table import Axis
 from shsbc.proof.arrays.rounding import exactly
 from shsbc.proof.mesh.grid import Grid, Points
 from shsbc.proof.mesh.motion import Choices, Drive
-from shsbc.proof.mesh.rounds import Rounds, dense_axes
+from shsbc.proof.mesh.rounds import Rounds
 from shsbc.proof.mesh.terms import meeting
-from shsbc.proof.system.outcomes import living_cells
 from shsbc.proof.system.places import places
 
 
@@ -47,9 +46,7 @@ class Survival(Rounds):
                 for p, own in zip(every, last, strict=True)
             ]
         drive = Drive(Controller(), boxes=_boxes(problem, splits))
-        super().__init__(
-            problem, grid, [drive] * len(every), choices, last, 0.0 if _holds_all(problem, grid) else 1.0
-        )
+        super().__init__(problem, grid, [drive] * len(every), choices, last, surviving=True)
 
     def floors(self, starts: Sequence[Mapping[int, Rational]]) -> Iterator[Rational]:
         """From each of some points, which have a value for each state and each mode."""
@@ -77,22 +74,3 @@ def _boxes(problem: Problem, splits: Sequence[int]) -> list[Box]:
             ]
         )
     return [dict(zip(inputs, each, strict=True)) for each in product(*sides)]
-
-
-def _holds_all(problem: Problem, grid: Grid) -> bool:
-    """Whether each path outside the mesh has failed. Only with a density does its upper edge not count."""
-    dense = dense_axes(problem)
-    living = [
-        cell.hull
-        for place in places(problem)
-        for cell in living_cells(place.problem)
-        if not cell.evidently_empty
-    ]
-    return all(
-        isinstance(axis, Axis)
-        and side.within(Interval(axis.low, axis.high))
-        and (k in dense or side.high != axis.high)
-        for hull in living
-        for k, axis in enumerate(grid.axes)
-        for side in [hull.get(k, LINE)]
-    )
