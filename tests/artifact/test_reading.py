@@ -27,7 +27,7 @@ def test_a_stored_artifact_opens_and_verifies(path):
     assert {finding.status for finding in result.verification.conditions} == {Status.PROVEN}
     assert result.bound.status is Status.PROVEN
     assert result.bound.risk == pytest.approx(document(path.stem)["bound"]["risk"], rel=1e-14)
-    assert load_spec(path.with_suffix(".yaml")).problem == result.problem
+    assert load_spec(path.with_suffix(".yaml")).problem == result.stated.problem
 
 
 @stored
