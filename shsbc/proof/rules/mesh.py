@@ -34,6 +34,8 @@ MOST_AXES, MOST_STATES, LEAST_CUTOFF, MOST_CUTOFF = 3, 6, 1, 20
 MOST_ALONG, MOST_CELLS = 2**16, 4 * 10**6
 # Nominal seconds: of any operation on arrays, for each cell in it, and for each product in a convolution.
 CALL_SECONDS, CELL_SECONDS, PRODUCT_SECONDS = 1e-5, 1e-9, 4e-11
+# With one axis a convolution waits on the memory, and takes so many times as long.
+VECTOR_FACTOR = 5
 # A round takes about this many operations for each axis, and setting up this many for each term.
 ROUND_CALLS, TERM_CALLS, CROSSING_CALLS = 8, 20, 600
 
@@ -117,7 +119,7 @@ class MeshRule(DirectRule):
         terms = TERM_CALLS * (sum(len(p) * (degree(p) + 1) / 2 for p in motion) + 3 * len(problem.calls))
         first = images * (terms * 3 * abs(self.substeps) + CROSSING_CALLS if problem.flow else terms)
         each = counters * (len(counts) * (ROUND_CALLS + images) + layers * len(problem.switches) ** 2)
-        products = counters * cells * sum(counts) * PRODUCT_SECONDS
+        products = counters * cells * sum(counts) * PRODUCT_SECONDS * (1 if counts[1:] else VECTOR_FACTOR)
         rounds = abs(self.rounds)
         entries = sum(len(call.table.entries) for call in problem.calls.values() if call.table)
         rest = rounds * products + images * entries * TERM_CALLS * CELL_SECONDS
