@@ -167,6 +167,11 @@ def test_a_discrete_noise_lands_on_an_edge(way, limit, true):
     assert risk(spec, (-2, 2, 32)) == pytest.approx(true)
 
 
+@pytest.mark.parametrize(("w", "true"), [(COIN, 0.25), (UNIFORM, 0)])
+def test_only_a_density_spares_an_unsafe_point_on_an_edge(w, true):
+    assert risk(system(ONCE, {"unsafe": {"x": 1}}, jump={"x": "w"}, w=w), (-2, 2, 32)) == pytest.approx(true)
+
+
 def test_a_floor_spares_the_edge_that_a_strict_set_leaves_out():
     assert floor(system(ONCE, {"unsafe": ["x > 1"]}, jump={"x": "w"}, w=COIN), (-2, 2, 32)) == 0
     assert floor(system(ONCE, {"unsafe": ["x > 1"]}, jump={"x": "w"}, w=COIN), (-1, 1, 32)) == 0

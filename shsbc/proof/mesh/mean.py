@@ -160,7 +160,10 @@ class Mean:
         """The middle and the radius on a smooth axis. Else the middle of the cells, and how many they are."""
         line = self._lines[k]
         ends = grid.places(k, *(np.broadcast_to(end, grid.shape)[self._known] for end in (low, high)))
-        first, last = (end.clip(*line.ends) for end in ends)
+        # Where the outside is 0 an image keeps its width, or its class's window would reach back in.
+        (least, most), width = line.ends, np.minimum(ends[1] - ends[0], line.cells)
+        first = ends[0].clip(least - width * (1 - line.outside[0]), most)
+        last = ends[1].clip(least, most + width * (1 - line.outside[1]))
         if not line.smooth:
             return (np.floor(first) + np.floor(last)) / 2, np.floor(last) - np.floor(first) + 1
         middle = (first + last) / 2

@@ -64,9 +64,10 @@ class Terms:
         if call.table is not None:
             return self._entry(call.table, arguments)
         first, *others = map(self.of, arguments)
-        if call.function in ("min", "max", "abs"):
-            pick = spans.lesser if call.function == "min" else spans.greater
-            return pick(first, others[0] if others else spans.negated(first))
+        if call.function == "abs":
+            return spans.greater(spans.greater(first, spans.negated(first)), _constant(Rational(0)))
+        if call.function in ("min", "max"):
+            return (spans.lesser if call.function == "min" else spans.greater)(first, *others)
         if call.function in ("if", "sign"):
             return spans.chosen(first, *(others or (_constant(Rational(1)), _constant(Rational(-1)))))
         name = self._problem.variables.names[index]
