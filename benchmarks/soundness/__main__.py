@@ -15,7 +15,9 @@ from benchmarks.soundness.trials import (
     Trial,
     against_grid,
     against_simulation,
+    floor_against_grid,
     goal_against_grid,
+    mesh_against_grid,
     modes_against_grid,
     network_against_grid,
     on_one_core,
@@ -45,6 +47,8 @@ GROUPS = {
     "modes": Group("Modes", modes_against_grid, 5, (None, 8, None, 10)),
     "networks": Group("Networks", network_against_grid, 10, (None, 8, 10, None, 12)),
     "tubes": Group("Tubes", tube_against_grid, 10, (None,), seconds=3),
+    "meshes": Group("Meshes", mesh_against_grid, 10, (None,), seconds=3),
+    "floors": Group("Floors", floor_against_grid, 10, (None,), seconds=3),
 }
 
 
@@ -79,7 +83,8 @@ def _line(trial: Trial) -> str:
     start = f"{trial.name:<16} {trial.seconds:6.1f} s  "
     if trial.proven is None:
         return start + "not proven"
-    remark = "  TOO LOW" if not trial.sound else "" if trial.resolved else "  (not resolved)"
+    wrong = "  TOO HIGH" if trial.proven > trial.most else "  TOO LOW"
+    remark = wrong if not trial.sound else "" if trial.resolved else "  (not resolved)"
     return start + f"proven {trial.proven:.3e}  true {trial.truth:.3e}{remark}"
 
 
@@ -88,7 +93,8 @@ def summarise(title: str, trials: list[Trial]) -> bool:
     proven = sum(trial.proven is not None for trial in trials)
     low = [trial for trial in trials if not trial.sound]
     ratios = [trial.ratio for trial in trials if trial.ratio is not None]
-    print(f"\n{title}: {len(trials)} systems, {proven} proven, {len(low)} below the truth.")
+    side = "above" if title == GROUPS["floors"].title else "below"
+    print(f"\n{title}: {len(trials)} systems, {proven} proven, {len(low)} {side} the truth.")
     if ratios:
         spread = f"least {min(ratios):.3g}, median {median(ratios):.3g}, worst {max(ratios):.3g}"
         print(f"Proven over true risk, on {len(ratios)} resolved: {spread}.")

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.soundness.goals import with_goal
 from benchmarks.soundness.grid import true_risk
+from benchmarks.soundness.meshes import for_a_floor, for_a_mesh
 from benchmarks.soundness.modes import with_modes
 from benchmarks.soundness.networks import network
 from benchmarks.soundness.one_state import Case, one_state
@@ -40,10 +41,12 @@ class Trial:
     # The least that the true risk can be, given the error of the grid or of the simulation.
     least: float = 0.0
     resolved: bool = False
+    # For a floor, the most that the true risk can be.
+    most: float = math.inf
 
     @property
     def sound(self) -> bool:
-        return self.proven is None or self.proven >= self.least
+        return self.proven is None or self.least <= self.proven <= self.most
 
     @property
     def ratio(self) -> float | None:
@@ -82,6 +85,24 @@ def network_against_grid(seed: int, degree: int | None = None, **options: Any) -
 def tube_against_grid(seed: int, degree: int | None = None, **options: Any) -> Trial:
     """A tube has no degree."""
     return _on_grid(for_a_tube(seed), None, options)
+
+
+def mesh_against_grid(seed: int, degree: int | None = None, **options: Any) -> Trial:
+    """A mesh has no degree."""
+    return _on_grid(for_a_mesh(seed), None, options)
+
+
+def floor_against_grid(seed: int, degree: int | None = None, **options: Any) -> Trial:
+    """The truth is the risk under the best controller. Any proof will do, so the search stops at once."""
+    case = for_a_floor(seed)
+    result, _, seconds = _prove(case.spec, None, options | {"floor": True, "target": 1})
+    if result is None or result.bound is None or not result.bound.floor:
+        return Trial(case.spec["name"], None, seconds)
+    risk = true_risk(case.system)
+    most = risk.value * math.exp(risk.error + SLACK) + risk.escaped
+    return Trial(
+        case.spec["name"], result.bound.floor, seconds, risk.value, 0.0, risk.error <= RESOLVED, most
+    )
 
 
 def _on_grid(case: Case, degree: int | None, options: dict[str, Any]) -> Trial:
