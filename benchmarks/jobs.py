@@ -38,7 +38,12 @@ STEERING = {
     "controllers/guardian": (1e-6, 60),
     "controllers/relay": (1e-30, 60),
 }
-GOALS = TRANSIENTS | CONTROLLERS | STEERING
+CONTACT = {
+    **{f"contact/{name}": (1e-300, 60) for name in ("ball", "ball-at-rest", "dry-tank")},
+    **{f"contact/{name}": (1e-12, 60) for name in ("end-stop", "friction", "heading", "heading-by-switches")},
+    "contact/queue": (0.06, 60),
+}
+GOALS = TRANSIENTS | CONTROLLERS | STEERING | CONTACT
 
 
 def timed(title: str, goals: Mapping[str, tuple[float, float]]) -> Table:
@@ -58,3 +63,7 @@ def controllers() -> Table:
 
 def steering() -> Table:
     return timed("Steering", STEERING)
+
+
+def contact() -> Table:
+    return timed("Walls, impacts and angles", CONTACT)

@@ -20,6 +20,7 @@ SECTIONS = {
     "transients": jobs.transients,
     "controllers": jobs.controllers,
     "steering": jobs.steering,
+    "contact": jobs.contact,
     "modes": modes.modes,
     "networks": networks.networks,
     "cells": networks.cells,

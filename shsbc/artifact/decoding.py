@@ -127,7 +127,13 @@ class _Reader:
             section.controller, section.region, running, held, layout.input_cells, layout.joint, self.centre
         )
         invariants = tuple(
-            Invariant(self.polynomial(each.function), each.sign, numbers.moderate(each.slack), each.inward)
+            Invariant(
+                self.polynomial(each.function),
+                each.sign,
+                numbers.moderate(each.slack),
+                each.inward,
+                each.monotone,
+            )
             for each in layout.invariants
         )
         reach = None if layout.reach is None else self._cells([layout.reach])[0]

@@ -63,6 +63,7 @@ class InvariantLayout(Layout):
     sign: Sign
     slack: str
     inward: bool = False
+    monotone: bool = False
 
 
 class BandLayout(Layout):

@@ -135,6 +135,7 @@ def _reach(design: Design) -> dict[str, Any]:
                 "sign": each.sign.value,
                 "slack": to_text(each.slack),
                 "inward": each.inward,
+                **({"monotone": True} if each.monotone else {}),
             }
             for each in design.invariants
         ]

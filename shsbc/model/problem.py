@@ -152,6 +152,7 @@ class Problem(Frozen):
     states' new values at each sample of a flow.
 
     A state that `wraps` is always within that range, whose upper end is the same point as its lower one.
+    `product.lowered` does away with that, and gives the `edges` that no path is ever beyond.
     """
 
     name: str
@@ -181,6 +182,7 @@ class Problem(Frozen):
     actuators: Mapping[int, Actuator] = field(default_factory=dict)
     resets: Mapping[int, Polynomial] | None = None
     wraps: Mapping[int, Interval] = field(default_factory=dict)
+    edges: Mapping[int, Interval] = field(default_factory=dict)
 
     def reached(self, *polynomials: Polynomial) -> set[int]:
         """The variables that the polynomials depend on: their own, calls included, and those in the calls."""

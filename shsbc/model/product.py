@@ -10,12 +10,23 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from shsbc.model.box import LINE
 from shsbc.model.dynamics import Jump
+from shsbc.model.edges import rooted, walled
 from shsbc.model.polynomial import Polynomial, substitute
 from shsbc.model.problem import Problem
+from shsbc.model.seams import unwrapped
 
 
 def lowered(problem: Problem) -> Problem:
+    """The product, with no state that wraps, and with its `edges`."""
+    problem = unwrapped(_product(problem))
+    walls, roots = walled(problem), rooted(problem)
+    edges = {i: walls.get(i, LINE) & roots.get(i, LINE) for i in sorted({*walls, *roots})}
+    return replace(problem, edges=edges) if edges and not problem.edges else problem
+
+
+def _product(problem: Problem) -> Problem:
     """The problem itself, if it keeps nothing between samples or is such a product already."""
     if problem.resets is not None or not problem.kept_states:
         return problem

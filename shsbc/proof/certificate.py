@@ -81,6 +81,7 @@ class Design(Frozen):
             },
             enclosures=own[0] if own else self.enclosures,
             mode_enclosures=(),
+            invariants=tuple(each.at(place.point) for each in self.invariants),
         )
 
 

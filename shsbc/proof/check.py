@@ -9,15 +9,20 @@ very problem.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from shsbc.model import features
+from shsbc.model.edges import rooted
 from shsbc.model.problem import Problem
 from shsbc.model.product import lowered
+from shsbc.model.seams import unswitched
+from shsbc.model.sets import Set
 from shsbc.proof import kinds
 from shsbc.proof.certificate import Certificate, Design, Part
 from shsbc.proof.lower.lowering import lower
 from shsbc.proof.lower.moving import polynomial_sets
+from shsbc.proof.lower.piles import piles
 from shsbc.proof.premises.design import (
     design_faults,
     design_obligations,
@@ -33,6 +38,7 @@ def check(problem: Problem, certificate: Certificate) -> Verdict:
     problem = lowered(replace(problem))  # Nothing that was derived earlier is taken on trust.
     design, parts = certificate.design, certificate.parts
     if rule := certificate.direct_rule:
+        problem = unswitched(problem)
         faults = direct_faults(problem, certificate)
         return Verdict(tuple(faults)) if faults else rule.verdict(problem, design.controller)
     features.refuse(problem, "a barrier", [features.TABLES])
@@ -46,7 +52,20 @@ def check(problem: Problem, certificate: Certificate) -> Verdict:
     if kinds.HOLD not in verdicts[0].kinds:
         # The hold has a name of its own only beside a claim about the generator.
         shared = [replace(each, kinds=(kinds.FLOW,)) if kinds.HOLD in each.kinds else each for each in shared]
-    return Verdict.of([*verdicts, discharged(shared, {}, certificate.witnesses)])
+    verdict = Verdict.of([*verdicts, discharged(shared, {}, certificate.witnesses)])
+    return replace(verdict, caveats=tuple(_caveats(problem, design)))
+
+
+def _caveats(problem: Problem, design: Design) -> Iterator[str]:
+    if piles(problem, design):
+        yield (
+            "Switches may pile up in a finite time. "
+            "The bound covers every way of going on from there by flowing, switching or resting."
+        )
+    for i, side in rooted(problem).items():
+        if any(end is not None and end in Set(design.running).hull(i) for end in (side.low, side.high)):
+            name = problem.variables.names[i]
+            yield f"A root of {name} may reach 0. The bound covers each solution on which it stays defined."
 
 
 def check_part(problem: Problem, design: Design, part: Part) -> Verdict:

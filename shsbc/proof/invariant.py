@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from flint import fmpq_mpoly_ctx
 
 from shsbc.model.frozen import Frozen
+from shsbc.model.modes import fixed
 from shsbc.model.polynomial import Polynomial, degree, used
 from shsbc.model.rational import ZERO, Rational
 from shsbc.model.sets import Cell
@@ -27,12 +28,21 @@ class Invariant(Frozen):
     Attributes:
         slack: ε > 0, which makes a condition strict, or a set a neighbourhood. Any value is sound.
         inward: The drift is shown to point strictly inwards on the face, and nothing is asked off it.
+        monotone: It is positive because it never falls, like the energy that is left to a bound.
+        general: In one valuation of the modes, the function for all of them, if it mentions any.
     """
 
     function: Polynomial
     sign: Sign
     slack: Rational
     inward: bool = False
+    monotone: bool = False
+    general: Polynomial | None = None
+
+    def at(self, valuation: Mapping[int, Rational]) -> Invariant:
+        if used(self.function).isdisjoint(valuation):
+            return self
+        return replace(self, function=fixed(self.function, valuation), general=self.function)
 
     @property
     def inequalities(self) -> tuple[Polynomial, ...]:

@@ -10,6 +10,7 @@ from shsbc.errors import InputError
 from shsbc.model import features
 from shsbc.model.controller import Controller
 from shsbc.model.problem import Family, Problem, Shape
+from shsbc.model.seams import unswitched
 from shsbc.proof.certificate import Certificate
 from shsbc.proof.rules.direct import DirectRule
 from shsbc.proof.rules.mesh import MeshRule
@@ -19,7 +20,7 @@ from shsbc.search.controllers import gentle, observer, schedule, steering
 from shsbc.search.controllers.regulator import Regulator
 from shsbc.search.design.safe_box import survey
 from shsbc.search.provers.mesh import tables
-from shsbc.search.provers.mesh.prover import MeshProver
+from shsbc.search.provers.mesh.prover import MeshProver, SameMesh
 from shsbc.search.provers.tube.drafts import DraftProver
 from shsbc.search.provers.tube.prover import TubeProver
 from shsbc.search.race import FORMULAS, MEMORY, TABLES, Rival, Terms
@@ -36,7 +37,7 @@ def allows_barriers(problem: Problem) -> bool:
 
 def rivals_of(context: Context) -> list[Rival]:
     """Simpler controllers come first. One that brings its own keys needs a spec that gives it none."""
-    problem, rivals = context.problem, []
+    problem, rivals = unswitched(context.problem), []
     families, wanted = families_for(problem, context.climbs), problem.preferences
     free = context.closed is not None and not problem.is_closed_by(problem.controller)
 
@@ -81,19 +82,21 @@ def families_for(problem: Problem, unasked: bool = True) -> list[Family]:
 
 
 def soften(context: Context) -> None:
-    """`gentle.soften`, for the proof of a tube whose controller is a formula."""
+    """`gentle.soften`, for the proof of a tube or a mesh whose controller is a formula."""
+    kept = context.certificate.direct_rule if context.certificate else None
 
     def again(aside: Context, proof: Certificate | None = None) -> None:
-        like = proof.direct_rule if proof else None
-        scheduler = Scheduler(aside)
-        scheduler.add(
-            TubeProver(aside, [aside.problem.controller], like if isinstance(like, TubeRule) else None)
-        )
+        scheduler, controller = Scheduler(aside), aside.problem.controller
+        if isinstance(kept, MeshRule):
+            scheduler.add(SameMesh(aside, controller, kept))
+        else:
+            scheduler.add(
+                TubeProver(aside, [controller], kept if proof and isinstance(kept, TubeRule) else None)
+            )
         scheduler.run(aside.work)
 
     problem = context.problem
-    tube = context.certificate is not None and isinstance(context.certificate.direct_rule, TubeRule)
-    if tube and context.keys is None and not problem.is_closed_by(problem.controller):
+    if context.keys is None and not problem.is_closed_by(problem.controller):
         gentle.soften(context, steering.with_room(steering.for_guessing(problem)), again, again)
 
 

@@ -17,7 +17,7 @@ from shsbc.model.dynamics import Flow, Jump
 from shsbc.model.polynomial import Polynomial, constant_term, degree, from_terms, substitute, used
 from shsbc.model.rational import ONE, Rational
 from shsbc.model.sets import Cell
-from shsbc.proof.witness.obligation import Operator
+from shsbc.proof.witness.obligation import Operator, Quotient
 from shsbc.proof.witness.putinar import Chart, Squares, Witness
 from shsbc.sos.chart import Frame, chart_of
 
@@ -35,6 +35,9 @@ class Elimination:
 
     def operator(self, own: Operator) -> Operator:
         """With the values put into what it gives. A flow's function must not hold their variables."""
+        if isinstance(own, Quotient):
+            resets = {i: self.reduced(value) for i, value in own.resets.items() if i not in self.values}
+            return Quotient(resets, self.reduced(own.divisor))
         if isinstance(own, Flow):
             own = own.transformed(lambda i, entry: 0 * entry if i in self.values else entry)
         if isinstance(own, Flow | Jump):

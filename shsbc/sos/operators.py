@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections import OrderedDict
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from flint import fmpq_mpoly_ctx
@@ -16,7 +17,7 @@ from flint import fmpq_mpoly_ctx
 from shsbc.model.dynamics import Flow, Jump
 from shsbc.model.numeric import Array
 from shsbc.model.polynomial import Polynomial, degree_in, embed, substitute, terms, used
-from shsbc.proof.witness.obligation import Operator
+from shsbc.proof.witness.obligation import Operator, Quotient, apply
 from shsbc.proof.witness.putinar import Chart
 from shsbc.sos.basis import Basis, Indices, Span, basis
 from shsbc.sos.chart import Frame
@@ -58,6 +59,8 @@ def reach(operator: Operator, space: Space) -> set[int]:
     """The variables that the operator's image of the space can depend on."""
     if isinstance(operator, Flow):
         return {*space.variables, *used(*filter(None, operator.polynomials))}
+    if isinstance(operator, Quotient):
+        return {*space.variables, *used(operator.divisor, *operator.resets.values())}
     images = _replacements(operator)
     found = {j for i in space.variables for j in (used(images[i]) if i in images else [i])}
     return found - operator.noise.keys() if isinstance(operator, Jump) else found
@@ -79,10 +82,13 @@ def image_degree(operator: Operator, space: Space, variables: Collection[int]) -
     images = _replacements(operator)
     kept = set(variables) - operator.noise.keys() if isinstance(operator, Jump) else variables
     orders = (degree_in(images[i], kept) if i in images else int(i in kept) for i in space.variables)
-    return max(own, space.degree * max(orders, default=0))
+    divided = isinstance(operator, Quotient) and degree_in(operator.divisor, variables)
+    return max(own, space.degree * max(orders, default=0), divided) - divided
 
 
-def _replacements(operator: Jump | Mapping[int, Polynomial] | None) -> Mapping[int, Polynomial]:
+def _replacements(operator: Jump | Quotient | Mapping[int, Polynomial] | None) -> Mapping[int, Polynomial]:
+    if isinstance(operator, Quotient):
+        return operator.resets
     return dict(enumerate(operator.map)) if isinstance(operator, Jump) else operator or {}
 
 
@@ -94,8 +100,15 @@ def matrix(
         powers = np.zeros((len(space), ring.nvars()), dtype=np.int64)
         powers[:, list(space.variables)] = space.exponents
         return _to_chart((powers, np.eye(len(space))), frame, chart, target)
+    unscaled = {i: frame.centre[i] + frame.scale[i] * ring.gen(i) for i in chart.scale}
+    if isinstance(operator, Quotient):
+        moved = (i for i in space.variables if i in operator.resets)
+        resets = {
+            i: (substitute(operator.resets[i], unscaled) - frame.centre[i]) / frame.scale[i] for i in moved
+        }
+        own = Quotient(resets, substitute(operator.divisor, unscaled))
+        return _to_chart(_images(partial(apply, own), repr(own), space, ring), frame, chart, target)
     if isinstance(operator, Flow):
-        unscaled = {i: frame.centre[i] + frame.scale[i] * ring.gen(i) for i in chart.scale}
         flow = operator.mapped(lambda entry: substitute(entry, unscaled))
         flow = flow.transformed(lambda i, entry: entry and entry / frame.scale[i])
         return _to_chart(_images(flow.generator, repr(flow), space, ring), frame, chart, target)

@@ -167,7 +167,8 @@ def _diagnosis(artifact: Artifact, options: Options, outcome: Outcome, deadline:
     best = None if outcome.risk is None else float(outcome.risk)
     options.report(Progress("simulating, to see what is lacking", best))
     seconds = min(max(deadline.at - time.monotonic(), LEAST_DIAGNOSIS), MOST_DIAGNOSIS)
-    return diagnose(artifact.problem, options, outcome, seconds)
+    searched = replace(artifact.problem, controller=problem.controller)
+    return diagnose(searched, options, outcome, seconds)
 
 
 def _fail(artifact: Artifact, options: Options, outcome: Outcome, deadline: Deadline) -> NoReturn:

@@ -19,7 +19,7 @@ def found(name, *overrides, **options):
 
 @pytest.fixture(scope="module")
 def parked():
-    return found("steering/car-park-1d", "family=mesh", target=0.035, floor=True)
+    return found("steering/car-park-1d", "family=mesh", "horizon={steps: 30}", target=0.25, floor=True)
 
 
 @pytest.mark.parametrize("name", [*STEERING, *(pytest.param(name, marks=pytest.mark.long) for name in LONG)])
@@ -34,9 +34,9 @@ def test_a_relay_with_memory():
     assert 1e-58 < found("controllers/relay", target=1e-30).bound.risk <= 1e-30
 
 
-def test_the_simulated_table_lies_between_its_floor_and_its_bound(parked):
+def test_the_simulated_risk_lies_between_its_floor_and_its_bound(parked):
     again = stages.bound(json.loads(json.dumps(json.loads(parked.to_json()), sort_keys=True)))
-    assert again.bound == parked.bound and 0.025 < again.bound.floor < 0.0325
+    assert again.bound == parked.bound and again.bound.floor < again.bound.risk < 1.5 * again.bound.floor
     low, high = stages.simulate(again, runs=2000, start={"x": -2}).simulation.interval
     assert low < again.bound.risk and again.bound.floor < high
 
@@ -49,15 +49,18 @@ def test_a_stored_floor_is_worked_out_again(parked):
     assert stages.bound(document).bound.floor == 0
 
 
-def test_a_changed_table_refutes_the_proof(parked):
-    document = json.loads(parked.to_json())
+def test_a_changed_table_refutes_the_proof():
+    document = json.loads(found("steering/on-off", target=1e-20).to_json())
     (table,) = document["certificate"]["controller"]["tables"].values()
     table["values"] = table["values"][::-1]
     assert stages.bound(document).bound.status is Status.REFUTED
 
 
 def test_a_target_below_the_floor_needs_another_plant():
-    assert "only a change to the plant" in found("steering/car-park-1d", "family=mesh", target=0.01).notes[-1]
+    assert (
+        "only a change to the plant"
+        in found("steering/car-park-1d", "family=mesh", "horizon={steps: 30}", target=0.01).notes[-1]
+    )
 
 
 def test_a_table_can_be_forbidden():

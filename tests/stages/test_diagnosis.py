@@ -93,7 +93,7 @@ def test_a_program_that_is_too_much_gets_a_lower_degree(ended):
 def short_of_the_target(monkeypatch):
     proof = load("tests/fixtures/own.json").certificate.proof
     outcome = Outcome(proof, None, proof.design.controller, 2)
-    monkeypatch.setattr(strategy, "search", lambda problem, options: outcome)
+    monkeypatch.setattr(strategy, "search", lambda problem, options, closed: outcome)
     return lambda **options: stages.synthesize("tests/fixtures/own.yaml", target=1e-3, **options)
 
 

@@ -25,7 +25,7 @@ def walk(drift):
 
 def search_gives(monkeypatch, ended, certificate=None):
     outcome = Outcome(certificate, None, certificate and certificate.design.controller, 4, Ending(ended))
-    monkeypatch.setattr(strategy, "search", lambda problem, options: outcome)
+    monkeypatch.setattr(strategy, "search", lambda problem, options, closed: outcome)
 
 
 def test_each_stage_adds_its_section():

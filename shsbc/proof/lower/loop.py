@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from shsbc.model.box import LINE, Interval
-from shsbc.model.calls import KINKED, STEPPED, Branch
+from shsbc.model.calls import KINKED, STEPPED, Branch, Domain
 from shsbc.model.controller import Laws
 from shsbc.model.modes import Firing
 from shsbc.model.noise import Noise
@@ -100,7 +100,10 @@ class Loop:
                 *(Case("edge", *e) for e in edge),
             ]
         if (enclosure := self.design.enclosures.get(index)) is None:
-            known = Cell.of(delta.context(), box={index: VALUES.get(call.function, LINE)})
+            side = (
+                Interval(low=ZERO) if call.domain is Domain.NONNEGATIVE else VALUES.get(call.function, LINE)
+            )
+            known = Cell.of(delta.context(), box={index: side})
             return [Case("", known.inequalities, delta)]
         e, last, found = self.inside(index, enclosure.base), len(enclosure.bands) - 1, []
         for k, band in enumerate(enclosure.bands):

@@ -42,7 +42,7 @@ def design_faults(problem: Problem, design: Design) -> list[Fault]:
     for place, view in views:
         if broken := _located(place, _faults_in_place(place.problem, view)):
             return broken
-    return list(endless_faults(problem, views))
+    return list(endless_faults(problem, design))
 
 
 def direct_faults(problem: Problem, certificate: Certificate) -> list[Fault]:

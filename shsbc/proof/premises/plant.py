@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from shsbc.model.box import LINE
 from shsbc.model.calls import Domain
+from shsbc.model.edges import root_edges
 from shsbc.model.polynomial import used
 from shsbc.model.problem import Problem
 from shsbc.proof import kinds
@@ -34,8 +36,13 @@ def plant_faults(problem: Problem, design: Design) -> Iterator[Fault]:
     needed = (
         {i for use in uses(problem, design) for i in use.loop.calls(use.variables)} if problem.calls else ()
     )
+    roots = root_edges(problem) if problem.calls else {}
     for i in sorted(needed):
-        if i not in design.enclosures and problem.calls[i].domain is not Domain.ANY:
+        defined = problem.calls[i].domain is Domain.ANY or (
+            i in roots
+            and all(cell.hull.get(roots[i].state, LINE).within(roots[i].side) for cell in design.running)
+        )
+        if i not in design.enclosures and not defined:
             yield Fault(MOVES, f"{names[i]} has no enclosure, so it is not shown to be defined")
 
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 from shsbc.model.box import Interval
 from shsbc.model.calls import STEPPED, Domain
 from shsbc.model.dynamics import Flow
+from shsbc.model.modes import fixed, point
 from shsbc.model.noise import Noise
 from shsbc.model.polynomial import Polynomial, substitute, used
 from shsbc.model.problem import Problem
@@ -66,7 +67,10 @@ def reach_faults(problem: Problem, design: Design) -> Iterator[Fault]:
         yield Fault((kinds.REACH,), "the reach set must be a set of states")
     for k, invariant in enumerate(design.invariants):
         variables = used(invariant.function)
-        if not (variables and variables <= states and invariant.slack > 0):
+        by_mode, strict = invariant.general is not None, invariant.sign is Sign.POSITIVE
+        if (by_mode and invariant.sign is not Sign.NONNEGATIVE) or (invariant.monotone and not strict):
+            yield Fault((kinds.REACH,), f"invariant {k} does not have the sign that its kind needs")
+        elif not ((variables or by_mode) and variables <= states and invariant.slack > 0):
             yield Fault((kinds.REACH,), f"invariant {k} must vary with the state alone, and have a slack")
         elif not is_tangent(problem, design, invariant):
             yield Fault((kinds.REACH,), f"the flow can cross the face of invariant {k}")
@@ -95,6 +99,9 @@ def side_claims(problem: Problem, design: Design, side: Polynomial) -> Iterator[
 def is_tangent(problem: Problem, design: Design, invariant: Invariant) -> bool:
     """Whether g divides each entry of σᵀ∇g, and for an equality L g too."""
     g = invariant.function
+    if invariant.monotone or g.is_constant():
+        columns = (own for piece in _flows(problem, design, invariant) for own in piece.motion.diffusion)
+        return not any(Flow(column).generator(g) for column in columns)
     if problem.calls and (use := use_around(problem, design, invariant)):
         # Uniqueness needs a Lipschitz flow, which a step or a root is not, and a value beyond the face.
         reached = problem.reached(*map(problem.variables.variable, use.loop.reached(use.variables)))
@@ -119,6 +126,16 @@ def invariant_claims(problem: Problem, design: Design, invariant: Invariant) -> 
     """It holds at the start, between events, and after each event, jump and switch."""
     g, sign = invariant.function, invariant.sign
     yield from initial_claims(problem, invariant)
+    yield from _switch_claims(problem, design, invariant)
+    if g.is_constant():
+        return
+    if invariant.monotone:
+        yield from (
+            (f"flow {each.label}", each.cell, _drift(each.motion, g))
+            for each in _flows(problem, design, invariant)
+        )
+        yield from ((label, cell, after - g) for label, cell, after in _landed(problem, design, g))
+        return
     if design.enclosures and (use := use_around(problem, design, invariant)):
         yield from use.ranges()
     for piece in () if sign is Sign.ZERO else _flows(problem, design, invariant):
@@ -132,6 +149,19 @@ def invariant_claims(problem: Problem, design: Design, invariant: Invariant) -> 
             yield from ((f"{label} above", cell, after % g), (f"{label} below", cell, -(after % g)))
         else:
             yield label, cell, after - invariant.floor * g
+
+
+def _switch_claims(problem: Problem, design: Design, invariant: Invariant) -> Iterator[Claim]:
+    """No wall pushes it down. One that mentions modes holds in the valuation that each switch leads to."""
+    for firing in firings(problem):
+        if (wall := firing.wall) and wall.state in used(invariant.function):
+            for k, cell in enumerate(inside(_near(problem, design, invariant), firing.guard)):
+                slopes = (wall.push * side.derivative(wall.state) for side in invariant.inequalities)
+                yield from ((f"wall {firing.index} {j} #{k}", cell, slope) for j, slope in enumerate(slopes))
+        if invariant.general is not None:
+            there = fixed(invariant.general, point(problem, firing.target))
+            for reset in reset_pieces(problem, design, firing, inside(design.running, firing.guard)):
+                yield f"into {firing.index} {reset.label}", reset.cell, substitute(there, reset.motion)
 
 
 def _drift(flow: Flow, function: Polynomial) -> Polynomial:
@@ -162,6 +192,8 @@ def use_around(problem: Problem, design: Design, invariant: Invariant) -> Use | 
 def _near(problem: Problem, design: Design, invariant: Invariant) -> Sequence[Cell]:
     """S near the face of a strict invariant. A path may sit on any other, so then around S."""
     cells = design.running
+    if invariant.monotone:
+        return cells
     if invariant.sign is Sign.POSITIVE:
         cells = tuple(cell.where(invariant.slack - invariant.function) for cell in cells)
     else:

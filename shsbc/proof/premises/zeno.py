@@ -1,89 +1,57 @@
-"""Why a path takes only finitely many switches in a finite time."""
+"""Why a path takes only finitely many switches in a finite time, or may go on where they pile up."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from graphlib import CycleError, TopologicalSorter
-from itertools import combinations
 
 from shsbc.model import modes
-from shsbc.model.box import lower_bound
-from shsbc.model.modes import Firing, Valuation
-from shsbc.model.polynomial import Polynomial, substitute, used
+from shsbc.model.polynomial import Polynomial, sparse_terms
 from shsbc.model.problem import Problem
-from shsbc.model.sets import Cell
 from shsbc.model.switches import Trigger
 from shsbc.proof import kinds
 from shsbc.proof.certificate import Design
+from shsbc.proof.invariant import Sign
 from shsbc.proof.kinds import Fault
-from shsbc.proof.lower.motion import reset_pieces
-from shsbc.proof.system.places import Place, firings, forced
-from shsbc.proof.witness.univariate import negative_point
+from shsbc.proof.lower.piles import Pile, piles
+from shsbc.proof.system.places import firings, places
 
-# A valuation, a forced switch, and one of the cells from which it fires.
-Node = tuple[Valuation, int, int]
+ACROSS = "no proof covers that across modes. Keep their guards apart, or write the motion with `if`"
+STUCK = "no proof then shows that a path gets anywhere. Add a switch that catches the path once it is slow"
 
 
-def endless_faults(problem: Problem, views: Sequence[tuple[Place, Design]]) -> Iterator[Fault]:
-    if not problem.switches:
-        return
-    if problem.flow is not None and _may_explode(problem, views):
+def endless_faults(problem: Problem, design: Design) -> Iterator[Fault]:
+    found = piles(problem, design)
+    if problem.switches and (problem.flow is not None or found) and _may_explode(problem, design):
         yield Fault((kinds.SWITCH,), "the region must be bounded, as a switch sets a state")
-    elif loop := _loop(views):
-        where = modes.name(problem, loop[0][0])
-        numbers = " and ".join(dict.fromkeys(f"switches[{index}]" for _, index, _ in loop))
-        yield Fault(
-            (kinds.SWITCH,),
-            f"{numbers} may fire infinitely often in a finite time{where and f', from {where}'}: "
-            "a forced switch must be shown to land apart from the guard of the next",
-        )
+    elif found and (cause := _obstacle(problem, design, found)):
+        where = modes.name(problem, found[0].place.valuation)
+        numbers = " and ".join(dict.fromkeys(f"switches[{pile.firing.index}]" for pile in found))
+        subject = f"{numbers} may fire infinitely often in a finite time{where and f', from {where}'}"
+        yield Fault((kinds.SWITCH,), f"{subject}, and {cause}")
 
 
-def _may_explode(problem: Problem, views: Sequence[tuple[Place, Design]]) -> bool:
+def _obstacle(problem: Problem, design: Design, found: Sequence[Pile]) -> str | None:
+    if any(pile.firing.target != pile.place.valuation for pile in found):
+        return ACROSS
+    if problem.sets.goal or problem.sets.final:
+        return STUCK
+    if any(each.sign is Sign.POSITIVE and not each.monotone for each in design.invariants):
+        return "a strict invariant need not hold in the limit"
+    return None
+
+
+def _may_explode(problem: Problem, design: Design) -> bool:
     """Resets that raise the speed, or their own rate, could follow each other ever faster."""
-    if not any(
-        each.resets for place, _ in views for each in firings(place.problem, Trigger.FORCED, Trigger.RATE)
-    ):
+    resetting = (
+        each for own in places(problem) for each in firings(own.problem, Trigger.FORCED, Trigger.RATE)
+    )
+    if all(_shrinks(i, value) for each in resetting for i, value in each.resets.items()):
         return False
-    cells = (cell for _, design in views for cell in design.running)
+    cells = (cell for place in places(problem) for cell in design.at(place).running)
     return not all(cell.evidently_bounded(problem.variables.state_indices) for cell in cells)
 
 
-def _loop(views: Sequence[tuple[Place, Design]]) -> list[Node]:
-    """Forced switches of which each may land where the next one fires, if there are any."""
-    firing_from: dict[Valuation, list[tuple[Node, Firing, Cell]]] = {
-        place.valuation: [
-            ((place.valuation, firing.index, k), firing, cell)
-            for firing, cells in forced(place.problem, design.running)
-            for k, cell in enumerate(cells)
-        ]
-        for place, design in views
-    }
-    graph: TopologicalSorter[Node] = TopologicalSorter()
-    for place, design in views:
-        for node, firing, cell in firing_from[place.valuation]:
-            for piece in reset_pieces(place.problem, design, firing, [cell]):
-                for following, _, guard in firing_from[firing.target]:
-                    if not _empty(
-                        piece.cell.where(*(substitute(g, piece.motion) for g in guard.inequalities))
-                    ):
-                        graph.add(following, node)
-    try:
-        graph.prepare()
-    except CycleError as cycle:
-        return list(cycle.args[1])
-    return []
-
-
-def _empty(cell: Cell) -> bool:
-    """Evidently so, or by a positive combination of two inequalities that is negative throughout."""
-    if cell.evidently_empty:
-        return True
-    if len(used(*cell.cuts)) == 1 and negative_point(cell.ring.constant(-1), cell) is None:
-        return True
-    return any(_opposed(g, h, cell) for g, h in combinations(cell.cuts, 2))
-
-
-def _opposed(g: Polynomial, h: Polynomial, cell: Cell) -> bool:
-    low = lower_bound(-g / abs(g.leading_coefficient()) - h / abs(h.leading_coefficient()), cell.hull)
-    return low is not None and low > 0
+def _shrinks(state: int, value: Polynomial) -> bool:
+    """Whether it is a constant, or the state times at most 1."""
+    terms = sparse_terms(value)
+    return value.is_constant() or (terms.keys() == {(state,)} and abs(terms[state,]) <= 1)

@@ -105,7 +105,8 @@ class BarrierRule(AutomatonRule):
         for each in (each for each in at.transitions if each.trigger in self.instant):
             for name, unknown in functions(automaton, self.clock).items():
                 cell = each.cell if unknown.variables == automaton.states else each.cell & automaton.inputs
-                form = Form.of(name) - across(Form.of(name), each)
+                own = Form.of(name)
+                form = own.under(each.fall) if each.fall else own - across(own, each)
                 yield Obligation((kinds.SWITCH,), f"{each.label} {name}", cell, form)
         for k, draw in enumerate(at.draws):
             for before, after in automaton.around_draw(k):

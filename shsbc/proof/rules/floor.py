@@ -33,7 +33,10 @@ class Floor(MeshRule):
     def lacks(problem: Problem) -> Iterator[str]:
         yield from MeshRule.lacks(problem)
         yield from (
-            f"`{key}`" for key in features.used(problem, (features.MEMORY, features.ACTUATORS, features.LOSS))
+            f"`{key}`"
+            for key in features.used(
+                problem, (features.MEMORY, features.ACTUATORS, features.LOSS, features.WRAPS)
+            )
         )
         allowed, inputs = problem.sets.input, (*problem.flow_inputs, *problem.jump_inputs)
         yield from ["an input with no limits"] * any(

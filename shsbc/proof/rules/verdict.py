@@ -20,12 +20,14 @@ class Verdict:
         kinds: Those of the obligations. None were looked at, and this is empty, if a premise failed.
         constants: What each part establishes, if no fault was found. A rule may offer several to pick from.
         account: What a tube or a mesh has found beside its risk.
+        caveats: Sentences on what the claim covers, where the spec leaves open how a path goes on.
     """
 
     failures: tuple[Fault, ...]
     kinds: frozenset[Kind] = frozenset()
     constants: tuple[tuple[Constants, ...], ...] = ()
     account: Account | None = None
+    caveats: tuple[str, ...] = ()
 
     @property
     def passed(self) -> bool:

@@ -19,6 +19,7 @@ from shsbc.model.switches import Trigger
 from shsbc.proof.kinds import LATE, Kind
 from shsbc.proof.system.places import Place
 from shsbc.proof.system.schedule import Step
+from shsbc.proof.witness.obligation import Quotient
 
 Motion = TypeVar("Motion", Flow, Jump, Mapping[int, Polynomial])
 
@@ -70,13 +71,18 @@ class Piece(Generic[Motion]):
 
 @dataclass(frozen=True)
 class Transition:
-    """A switch, on one of the cells from which it may fire. `resets` has the states that it changes."""
+    """A switch, on one of the cells from which it may fire. `resets` has the states that it changes.
+
+    If there is a `fall`, a function does not rise at the switch where that is ≥ 0 of it. Unlike the plain
+    difference, it need not vanish where the switch changes nothing.
+    """
 
     trigger: Trigger
     label: str
     cell: Cell
     target: Place
     resets: Mapping[int, Polynomial]
+    fall: Flow | Quotient | None = None
 
 
 @dataclass(frozen=True)

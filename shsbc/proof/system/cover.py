@@ -34,9 +34,9 @@ def stops_safely(problem: Problem) -> bool:
 
 
 def within_horizon(problem: Problem) -> Cell:
-    """All states, at the times that there are."""
+    """All states within the problem's edges, at the times that there are."""
     times = {} if problem.time is None else {problem.time: Interval(ZERO, problem.duration)}
-    return Cell.of(problem.variables.ring, box=times)
+    return Cell.of(problem.variables.ring, box={**problem.edges, **times})
 
 
 def failure_set(problem: Problem, region: Set, kept: Cell | None = None) -> dict[Kind, list[Cell]]:

@@ -105,7 +105,10 @@ def inside(cells: Sequence[Cell], guard: Set) -> list[Cell]:
 def forced(problem: Problem, running: Sequence[Cell]) -> list[tuple[Firing, list[Cell]]]:
     """Where each forced switch is the first that holds."""
     found = firings(problem, Trigger.FORCED)
-    return [(own, _outside(inside(running, own.guard), found[:k])) for k, own in enumerate(found)]
+    return [
+        (own, _outside(inside(running, own.guard), [] if own.wall else found[:k]))
+        for k, own in enumerate(found)
+    ]
 
 
 def staying(problem: Problem, cells: Sequence[Cell]) -> list[Cell]:
@@ -114,4 +117,11 @@ def staying(problem: Problem, cells: Sequence[Cell]) -> list[Cell]:
 
 
 def _outside(cells: Sequence[Cell], found: Sequence[Firing]) -> list[Cell]:
-    return without(cells, *(cell for firing in found for cell in firing.guard.cells))
+    return without(cells, *(cell for firing in found for cell in _left_at_once(firing)))
+
+
+def _left_at_once(firing: Firing) -> Sequence[Cell]:
+    """Its guard. On a wall itself a path stays."""
+    if (wall := firing.wall) is None:
+        return firing.guard.cells
+    return [cell.strictly([wall.push * (wall.at - cell.ring.gen(wall.state))]) for cell in firing.guard.cells]

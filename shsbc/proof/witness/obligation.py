@@ -12,8 +12,17 @@ from shsbc.model.sets import Cell
 from shsbc.proof.kinds import Kind
 from shsbc.proof.witness.putinar import Witness, shows_nonnegative
 
-Operator = Flow | Jump | Mapping[int, Polynomial] | None
-"""A flow's generator, a jump's expectation, a substitution, or the identity. Each is linear."""
+
+@dataclass(frozen=True)
+class Quotient:
+    """F → (F − F after the `resets`)/divisor. The divisor divides what each reset changes."""
+
+    resets: Mapping[int, Polynomial]
+    divisor: Polynomial
+
+
+Operator = Flow | Jump | Quotient | Mapping[int, Polynomial] | None
+"""A flow's generator, a jump's expectation, a quotient, a substitution, or the identity. Each is linear."""
 
 Values = Mapping[str, Polynomial]
 Known = Polynomial | Rational | int
@@ -24,6 +33,8 @@ def apply(operator: Operator, function: Polynomial) -> Polynomial:
         return operator.generator(function)
     if isinstance(operator, Jump):
         return operator.expectation(function)
+    if isinstance(operator, Quotient):
+        return (function - substitute(function, operator.resets)) / operator.divisor
     return substitute(function, operator or {})
 
 

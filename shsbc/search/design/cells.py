@@ -154,6 +154,6 @@ def with_input_cells(problem: Problem, design: Design) -> Design:
 
 
 def require_finitely_many(problem: Problem, design: Design) -> None:
-    """Say so if switches may follow each other without end."""
-    for fault in endless_faults(problem, [(place, design.at(place)) for place in places(problem)]):
+    """Say so if switches may pile up in a way that no proof covers."""
+    for fault in endless_faults(problem, design):
         raise NoCertificate(f"no risk below 1 was proven, as {fault.reason}.")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from random import Random
 
@@ -13,7 +13,8 @@ from shsbc.model.problem import Leaving, Problem
 from shsbc.model.rational import ONE, ZERO, Rational
 from shsbc.model.sets import Cell, Set
 from shsbc.proof.certificate import Design
-from shsbc.proof.invariant import Invariant, closure
+from shsbc.proof.invariant import Invariant, Sign, closure
+from shsbc.proof.lower.piles import piles
 from shsbc.proof.premises.design import design_obligations, in_all_places
 from shsbc.proof.premises.reach import (
     as_obligations,
@@ -32,6 +33,7 @@ from shsbc.proof.witness.putinar import EVIDENT, Witness
 from shsbc.proof.witness.univariate import some_value
 from shsbc.search.design.cells import reachable_cells, running_cells, with_input_cells
 from shsbc.search.design.enclosures import UndefinedTerm
+from shsbc.search.design.energies import energies
 from shsbc.search.design.following import closely, followed
 from shsbc.search.design.guesses import guesses
 from shsbc.search.design.valuations import nominal, typical
@@ -86,11 +88,16 @@ def narrowed(
 def failure_free(problem: Problem, controller: Controller, engine: Engine | None = None) -> Narrowed | None:
     """A design whose invariants leave no way to fail, with witnesses for all of its obligations."""
     prover = _Witnesses(engine)
-    design = _confirmed(problem, _widest(problem, controller), prover)
+    widest = _widest(problem, controller)
+    design = _confirmed(problem, widest, prover)
+    if reachable_cells(problem, design) and (more := energies(problem, controller)):
+        design = _confirmed(problem, widest, prover, more)
     if not design.invariants or reachable_cells(problem, design):
         return None
     if problem.leaving is Leaving.ALLOWED:
-        design = replace(design, region=Set((closure(problem.variables.ring, design.invariants),)))
+        design = replace(
+            design, region=Set((closure(problem.variables.ring, design.invariants) & widest.region.cells[0],))
+        )
     found = {each.label: prover.witness(each) or EVIDENT for each in design_obligations(problem, design)}
     return Narrowed(design, found, ())
 
@@ -109,16 +116,21 @@ def design_witnesses(
 
 def _widest(problem: Problem, controller: Controller) -> Design:
     """The design whose region is as large as `leaving` allows."""
-    anywhere = Set((Cell.of(problem.variables.ring),))
+    anywhere = Set((Cell.of(problem.variables.ring, box=problem.edges),))
     region = anywhere if problem.leaving is Leaving.ALLOWED else problem.sets.state.closed
     return Design(controller, region, running_cells(problem, region, carve=False))
 
 
-def _confirmed(problem: Problem, design: Design, prover: _Witnesses) -> Design:
+def _confirmed(
+    problem: Problem, design: Design, prover: _Witnesses, more: Sequence[Invariant] = ()
+) -> Design:
     """Assume every guess, and weaken or drop those that fail, until the rest prove one another."""
     options = [
         own for own in guesses(nominal(problem), design.at(typical(problem))) if _cuts(own[0], design.region)
     ]
+    if options and piles(problem, design):
+        options = [[each for each in own if each.sign is not Sign.POSITIVE] for own in options]
+    options += [[each] for each in more]
     options = [[each for each in own if prover.engine or not each.inward] for own in options]
     options = [kept for own in options if (kept := [i for i in own if _at_start(problem, i, prover)])]
     while options:
@@ -142,15 +154,18 @@ def _cuts(invariant: Invariant, region: Set) -> bool:
 
 
 def _at_start(problem: Problem, invariant: Invariant, prover: _Witnesses) -> bool:
-    starts = (claim for place in places(problem) for claim in initial_claims(place.problem, invariant))
+    starts = (
+        claim
+        for place in places(problem)
+        for claim in initial_claims(place.problem, invariant.at(place.point))
+    )
     return prover.proves(as_obligations("", starts))
 
 
 def _is_kept(problem: Problem, design: Design, invariant: Invariant, prover: _Witnesses) -> bool:
+    views = ((place.problem, design.at(place), invariant.at(place.point)) for place in places(problem))
     return all(
-        is_tangent(plain, view, invariant)
-        and prover.proves(as_obligations("", invariant_claims(plain, view, invariant)))
-        for plain, view in _views(problem, design)
+        is_tangent(*view) and prover.proves(as_obligations("", invariant_claims(*view))) for view in views
     )
 
 
@@ -161,15 +176,19 @@ def _views(problem: Problem, design: Design) -> list[tuple[Problem, Design]]:
 def _assuming(problem: Problem, design: Design, assumed: list[Invariant]) -> Design:
     """The design with S cut down to where the invariants hold, and with a U if it had none."""
     kept = closure(problem.variables.ring, assumed)
-    running = tuple(_filled(own) for cell in design.running if not (own := cell & kept).evidently_empty)
+    running = tuple(
+        _filled(own, problem.modes.keys())
+        for cell in design.running
+        if not (own := cell & kept).evidently_empty
+    )
     design = replace(design, running=running, invariants=tuple(assumed))
     held = {i: design.held.get(i) or _values(problem, design, i) for i in problem.held_inputs}
     return with_input_cells(problem, replace(design, held=held))
 
 
-def _filled(cell: Cell) -> Cell:
+def _filled(cell: Cell, modes: Collection[int]) -> Cell:
     """Without its curved equalities. The solver needs an interior, and can solve only affine ones away."""
-    curved = [h for h in cell.equalities if degree(h) > 1]
+    curved = [h for h in cell.equalities if degree(h) > 1 and used(h).isdisjoint(modes)]
     cuts = (g for g in cell.cuts if g not in curved and -g not in curved)
     return Cell.of(cell.ring, cuts, cell.hull) if curved else cell
 

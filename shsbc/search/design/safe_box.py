@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from shsbc.model.edges import root_edges
 from shsbc.model.numeric import Array, Evaluator, Membership, float_ends
 from shsbc.model.problem import Leaving, Problem
 from shsbc.model.rational import Rational
@@ -198,7 +199,14 @@ def _whole(problem: Problem) -> SafeBox:
     initial = np.array([starts.min(axis=1), starts.max(axis=1)])
     middle = initial.mean(axis=0)
 
-    known = hull(_less(sets.state, sets.unsafe), states)
+    # A root's edge is better kept clear of, as no polynomial follows it closely.
+    held = {
+        i: side
+        for i, side in problem.edges.items()
+        if all(own.state != i for own in root_edges(problem).values())
+    }
+    inside = Cell.of(problem.variables.ring, box=held)
+    known = hull(_less(Set(tuple(cell & inside for cell in sets.state.cells)), sets.unsafe), states)
     safe = np.where(
         np.isfinite(known), known, middle + np.array([[-1], [1]]) * _natural_reach(problem, known, initial)
     )
@@ -211,19 +219,16 @@ def _whole(problem: Problem) -> SafeBox:
         beyond = uniform(safe, SAMPLES)
         beyond[i] = safe[side, i] + JUST_BEYOND * (safe[side, i] - safe[1 - side, i])
         walls[side, i] = unsafe(beyond).mean() >= WALL_SHARE
+    hard = np.isfinite(hull(Set((inside,)), states))
     if problem.leaving is Leaving.ALLOWED:
-        limit = np.where(
-            walls, safe, hull(_less(Set((Cell.of(problem.variables.ring),)), sets.unsafe), states)
-        )
-        return SafeBox(
-            starts, safe, limit, np.isfinite(limit), np.ones_like(walls), problem.preferences.set_point
-        )
+        limit = np.where(walls, safe, hull(_less(Set((inside,)), sets.unsafe), states))
+        return SafeBox(starts, safe, limit, np.isfinite(limit) & ~hard, ~hard, problem.preferences.set_point)
     fixed = np.isfinite(known)
     return SafeBox(
         starts,
         safe,
         known,
-        walls | (fixed & (problem.leaving is Leaving.UNSAFE)),
+        walls | (fixed & ~hard & (problem.leaving is Leaving.UNSAFE)),
         ~fixed,
         problem.preferences.set_point,
     )

@@ -84,6 +84,20 @@ class MeshProver:
 
 
 @dataclass
+class SameMesh:
+    """The mesh of a proof, for a controller near that proof's."""
+
+    context: Context
+    controller: Controller
+    rule: MeshRule
+
+    def steps(self) -> Iterator[Step]:
+        problem = self.context.problem
+        if not direct_faults(problem, Certificate.direct(problem, self.controller, self.rule)):
+            yield from _followed(self.context, self.context, self.controller, self.rule, CHECK_SECONDS)
+
+
+@dataclass
 class _Ladder:
     """Ever finer meshes for one controller, of which none takes more than `seconds` unless it may meet the
     target.
@@ -184,6 +198,7 @@ def _followed(
 ) -> Steps[tuple[float, int]]:
     """The least risk that this mesh proves, and after how many rounds. They are the checker's own."""
     problem = replace(closed.problem, controller=controller)
+    rule = replace(rule, rounds=Count(0))
     first, shown = (
         rule.seconds(problem),
         f"a mesh of {' by '.join(str(cells) for *_, cells in rule.axes)} cells",

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from shsbc.model.box import Interval, enclosure
+from shsbc.model.box import LINE, Interval, enclosure
 from shsbc.model.controller import Controller, Law
 from shsbc.model.numeric import Array
 from shsbc.model.polynomial import Polynomial, degree, evaluate, substitute, used
@@ -90,7 +90,8 @@ def around_paths(
     bounds = any(
         _needs_bounds(place.problem, bare.at(place).controller, relevant) for place in places(problem)
     )
-    for boxed in (relevant if bounds else (), states):
+    reset = any(switch.assigns.keys() - problem.modes.keys() for switch in problem.switches)
+    for boxed in [states] if reset and problem.flow else (relevant if bounds else (), states):
         region = _region(problem, safe_box, box, centre, boxed, cuts)
         design = drafted(problem, controller, region, centre, carve=False)
         try:
@@ -199,7 +200,7 @@ def _region(
                 ends.append(
                     rational(wall) if np.isfinite(wall) and problem.leaving is Leaving.ALLOWED else None
                 )
-        sides[i] = within_horizon(problem).box.get(i, Interval(*ends))
+        sides[i] = within_horizon(problem).box.get(i, LINE) & (LINE if i == problem.time else Interval(*ends))
     within = Cell.of(ring, box=sides)
     cells = (
         [within]

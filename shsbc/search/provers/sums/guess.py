@@ -9,6 +9,7 @@ import numpy as np
 from shsbc.model.numeric import Array
 from shsbc.model.problem import Problem, Shape
 from shsbc.model.rational import rational
+from shsbc.proof.lower.piles import piles
 from shsbc.proof.system.schedule import Phases
 from shsbc.search.controllers.linear import contraction, whole_cycle
 from shsbc.search.controllers.margins import separating
@@ -38,6 +39,8 @@ def first_guess(proposal: Proposal) -> Choice:
     choice = _with_rates(
         problem, loop, proposal.states, replace(choice, caps=_caps(proposal, loop, covariance, choice.aim))
     )
+    if piles(problem, proposal.split.design):  # A path may rest, and the barrier cannot then contract.
+        choice = in_time(problem, choice)
     if problem.shape is Shape.SINGLE:
         return replace(choice, phases=Phases(), clock=FIRST_CLOCK * needs_clock(problem))
     if problem.shape is Shape.VARYING and choice.phases == Phases():

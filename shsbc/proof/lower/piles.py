@@ -1,0 +1,81 @@
+"""Where forced switches may pile up: fire infinitely often in a finite time."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+from shsbc.model.box import lower_bound
+from shsbc.model.modes import Firing, Valuation
+from shsbc.model.polynomial import Polynomial, substitute, used
+from shsbc.model.problem import Problem
+from shsbc.model.sets import Cell
+from shsbc.proof.certificate import Design
+from shsbc.proof.lower.motion import reset_pieces
+from shsbc.proof.system.places import Place, forced, places
+from shsbc.proof.witness.univariate import negative_point
+
+# A valuation, a forced switch, and one of the cells from which it fires.
+Node = tuple[Valuation, int, int]
+
+
+class Pile(NamedTuple):
+    """From that cell the switch may land where another fires, and such landings may lead back to it."""
+
+    place: Place
+    firing: Firing
+    cell: Cell
+
+
+def piles(problem: Problem, design: Design) -> list[Pile]:
+    views = [(place, design.at(place)) for place in places(problem)] if problem.switches else []
+    arrows, following = list(_arrows(views)), defaultdict[Node, set[Node]](set)
+    for source, target, _ in arrows:
+        following[source].add(target)
+
+    def leads(start: Node, end: Node) -> bool:
+        seen, pending = {start}, [start]
+        while pending and end not in seen:
+            pending += (fresh := following[pending.pop()] - seen)
+            seen |= fresh
+        return end in seen
+
+    return [pile for source, target, pile in arrows if leads(target, source)]
+
+
+def _arrows(views: Sequence[tuple[Place, Design]]) -> Iterator[tuple[Node, Node, Pile]]:
+    """Walls alone push a path no faster than it comes, so they make no loop."""
+    firing_from = {
+        place.valuation: [
+            ((place.valuation, firing.index, k), firing, cell)
+            for firing, cells in forced(place.problem, design.running)
+            for k, cell in enumerate(cells)
+        ]
+        for place, design in views
+    }
+    only_walls = all(firing.wall for own in firing_from.values() for _, firing, _ in own)
+    for place, design in () if only_walls else views:
+        states = set(place.problem.variables.state_indices)
+        for node, firing, cell in firing_from[place.valuation]:
+            for piece in reset_pieces(place.problem, design, firing, [cell]):
+                for following, other, guard in firing_from[firing.target]:
+                    met = piece.cell.where(*(substitute(g, piece.motion) for g in guard.inequalities))
+                    if not ((firing.wall and other is firing) or _empty(met)):
+                        within = Cell.of(cell.ring, [g for g in met.inequalities if used(g) <= states])
+                        yield node, following, Pile(place, firing, within)
+
+
+def _empty(cell: Cell) -> bool:
+    """Evidently so, or by a positive combination of two inequalities that is negative throughout."""
+    if cell.evidently_empty:
+        return True
+    if len(used(*cell.cuts)) == 1 and negative_point(cell.ring.constant(-1), cell) is None:
+        return True
+    return any(_opposed(g, h, cell) for g, h in combinations(cell.cuts, 2))
+
+
+def _opposed(g: Polynomial, h: Polynomial, cell: Cell) -> bool:
+    low = lower_bound(-g / abs(g.leading_coefficient()) - h / abs(h.leading_coefficient()), cell.hull)
+    return low is not None and low > 0
