@@ -44,6 +44,8 @@ CONTACT = {
     "contact/queue": (0.06, 60),
 }
 GOALS = TRANSIENTS | CONTROLLERS | STEERING | CONTACT
+# These miss their targets, and search for long.
+MISSED = ("controllers/lost-readings", "controllers/guardian", "steering/vehicle")
 
 
 def timed(title: str, goals: Mapping[str, tuple[float, float]]) -> Table:

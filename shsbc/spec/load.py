@@ -57,9 +57,26 @@ class Spec:
         return any((self.document.get("controller") or {}).values())
 
     def with_controller(self, keys: Mapping[str, Any]) -> Spec:
-        """The spec with that in the place of its `controller`."""
+        """The spec with that in the place of its `controller`. A memory such as `pi` may not reach the plant."""
         changed = load_spec({"format": "", "spec": self.document | {"controller": dict(keys)}})
+        if not self.has_controller and (taken := _memory_in_plant(changed.problem)):
+            name = quoted(changed.problem.variables.names[min(taken)])
+            raise InputError(f"the controller's memory {name} has a name that the spec uses for a constant.")
         return replace(changed, notes=self.notes)
+
+
+def _memory_in_plant(problem: Problem) -> set[int]:
+    sets, states = problem.sets, problem.plant_states
+    regions = [*filter(None, vars(sets).values()), *(switch.when for switch in problem.switches)]
+    cells = [cell for region in regions for cell in region.cells]
+    polynomials = [
+        *(problem.flow.polynomials if problem.flow else ()),
+        *(problem.jump.map[: len(states)] if problem.jump else ()),
+        *(p for switch in problem.switches for p in switch.polynomials),
+        *(own.reads for own in (problem.sensors or {}).values() if own.reads is not None),
+        *(g for cell in cells for g in (cell.cuts if cell in sets.initial.cells else cell.inequalities)),
+    ]
+    return problem.reached(*polynomials) & problem.memory.keys()
 
 
 Load = Callable[[Sequence[str], Remarks], Spec]

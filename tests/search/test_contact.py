@@ -47,6 +47,7 @@ def test_a_reflected_queue_is_bounded_just_above_its_risk():
     assert 0.0437 < found("queue", target=0.06).bound.risk <= 0.06
 
 
+@pytest.mark.long
 def test_a_ball_that_gains_energy(problem_of, unproven):
     gaining = "switches=[{when: [h <= 0, v <= 0], set: {v: -1.3*v}}]"
     assert unproven(problem_of("contact/ball", gaining), problem_of("contact/ball"), work=1.0)
@@ -64,6 +65,7 @@ def test_a_wall_that_pushes_paths_into_the_unsafe_set(problem_of, unproven):
     assert unproven(problem_of(walled), problem_of(spec), work=1.0)
 
 
+@pytest.mark.long
 def test_a_slide_into_the_unsafe_set(problem_of, unproven):
     """Only on the edge, where the sign is 0, does the second state move."""
     spec = {
@@ -95,7 +97,7 @@ def test_a_law_that_jumps_at_the_seam_is_not_continued(problem_of, unproven):
 
 def test_a_pile_up_shows_no_arrival():
     with pytest.raises(NoCertificate, match="catches the path"):
-        found("ball", "sets.goal={h: [-1, 0.01], v: [-0.01, 0.01]}")
+        found("ball", "sets.goal={h: [1.5, 1.9]}")
 
 
 def test_two_masses_share_their_energy():

@@ -129,3 +129,14 @@ def test_a_law_reads_the_old_memory(problem_of, unproven, motion):
         for law in ("-1.2*m", "-0.3*m")
     )
     assert unproven(trap, control)
+
+
+@pytest.mark.parametrize("name", ["pi", "e"])
+@pytest.mark.parametrize("limit", ["x <= pi/10 + e/10", "x <= 0.5 + 0*x + sin(pi*e)/100"])
+def test_a_certificates_memory_cannot_take_over_a_constant(predictor, name, limit):
+    document = json.loads(predictor.to_json())
+    document["spec"]["sets"]["safe"] = [limit]
+    load(document)
+    document["certificate"]["controller"]["memory"][name] = "1000"
+    with pytest.raises(InputError, match="certificate.controller"):
+        load(document)

@@ -99,7 +99,7 @@ def test_a_missed_target_keeps_the_best_and_says_why(monkeypatch):
 
 def test_the_search_is_not_trusted(monkeypatch):
     search_gives(monkeypatch, "finished", replace(load(OWN).certificate.proof, witnesses={}))
-    with pytest.raises(SolverFailure, match="exact check"):
+    with pytest.raises(SolverFailure, match="not pass the check"):
         stages.synthesize("tests/fixtures/own.yaml")
 
 
