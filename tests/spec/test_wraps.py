@@ -1,7 +1,6 @@
 """The key `wraps`."""
 
 import pytest
-import yaml
 
 from shsbc.errors import InputError
 from shsbc.model.box import Interval
@@ -18,10 +17,11 @@ DIAL = {
 }
 
 
-def test_a_range_is_read_and_shown():
+def test_a_range_is_read_and_shown(tmp_path):
     assert load_spec(DIAL | {"wraps": {"a": [0, 4]}}).problem.wraps == {0: Interval(Rational(0), Rational(4))}
     problem = load_spec(DIAL).problem
-    assert load_spec(yaml.safe_load(show(problem))).problem == problem
+    (tmp_path / "shown.yaml").write_text(show(problem))
+    assert load_spec(tmp_path / "shown.yaml").problem == problem
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from shsbc.errors import InputError
+from shsbc.model import modes
 from shsbc.model.box import Interval
 from shsbc.model.problem import Problem
 from shsbc.model.sets import Set
@@ -46,6 +47,8 @@ def _require_start_within(problem: Problem, state: int, side: Interval) -> None:
     if initial.hull(state).within(side):
         return
     within = Set.from_box(variables.ring, {state: side})
-    if point := point_outside(initial, within, [*variables.state_indices, *variables.mode_indices]):
-        cause = f"the initial set lies outside this range at {point_text(point, variables.names)}."
-        raise InputError(f"{cause} Move the range, or write the set in two parts with `any`.")
+    starts = (modes.section(initial, modes.point(problem, each)) for each in modes.initial(problem))
+    for start in dict.fromkeys(starts):
+        if point := point_outside(start, within, variables.state_indices):
+            cause = f"the initial set lies outside this range at {point_text(point, variables.names)}."
+            raise InputError(f"{cause} Move the range, or write the set in two parts with `any`.")
