@@ -9,7 +9,6 @@ from scipy.linalg import expm
 from scipy.stats import norm
 
 from shsbc import stages
-from shsbc.errors import InputError
 from shsbc.simulate import sample_paths
 
 AT_REST = {"initial": {"x": 0, "m": 0}}
@@ -122,15 +121,8 @@ def test_a_ball_bounces_on_the_edge_of_the_state_set(system, simulate):
     assert simulate(ball(system, 2.7), runs=10).interval[1] < 0.5
 
 
-def test_endless_bounces_are_an_error(system, simulate):
-    with pytest.raises(InputError, match=r"switches\[0\].*without end"):
-        simulate(ball(system, 4), runs=10)
-
-
-def test_a_reset_that_holds_a_path_on_its_guard_is_an_error(system, simulate):
-    problem = system(flow={"drift": {"x": 1}}, switches=[{"when": ["x >= 0.5"], "set": {"x": 0.5}}])
-    with pytest.raises(InputError, match="without end"):
-        simulate(problem, runs=10)
+def test_a_ball_comes_to_rest_on_the_edge_of_the_state_set(system, simulate):
+    assert simulate(ball(system, 4), runs=10).interval[1] < 0.5
 
 
 @pytest.mark.parametrize(

@@ -8,10 +8,12 @@ import numpy as np
 
 from shsbc.model.numeric import Array
 from shsbc.model.problem import Leaving
+from shsbc.simulate.step.contact import Contact, Touch, entered
 from shsbc.simulate.step.crossings import Crossings, Passage
-from shsbc.simulate.step.methods import Driven, Rosenbrock, runge_kutta
+from shsbc.simulate.step.methods import Driven, Rosenbrock, Velocity, runge_kutta
 from shsbc.simulate.step.noise import NoiseSource
 from shsbc.simulate.step.paths import PERIOD_END, Paths
+from shsbc.simulate.step.root_layer import RootLayer
 from shsbc.simulate.step.sizes import FINEST, STIFF, Outset, StepSizes
 from shsbc.simulate.step.time_scales import RESOLVED
 from shsbc.simulate.system.arrays import Indices, Mask
@@ -54,6 +56,8 @@ class AdaptiveStep:
         self._grain = np.array(system.units.grain)[:, None]
         self._period = float(system.problem.period)
         self._crossings = Crossings(system, sizes.field)
+        layers = (RootLayer(system, sizes, plane) for plane in system.root_edges)
+        self._layers = [layer for layer in layers if layer.noisy]
 
     def __call__(self, paths: Paths, limit: Array, noise: NoiseSource) -> Step:
         """Advance each path by at most `limit`, and no further than into a guard."""
@@ -61,8 +65,12 @@ class AdaptiveStep:
         outset = Outset(self.sizes, states, paths.held)
         motion, jacobian = outset.motion, outset.motion.jacobian
         stride = np.zeros_like(paths.stride) if self.sizes.even else paths.stride
-        plan = self.sizes.plan(outset, limit, stride, paths)
-        length = plan.length
+        contact = Contact(system, field, motion) if system.has_contact else None
+        confined = contact.confined if contact else None
+        plan = self.sizes.plan(outset, limit, stride, paths, contact)
+        length, layers = plan.length, [(layer, layer.holds(motion, paths.held)) for layer in self._layers]
+        for layer, within in layers:
+            length[within], plan.stiff[within] = np.minimum(limit[within], layer.length), False
         draws = noise.motions(field, paths, length)
         ends, explicit = np.empty_like(states), np.ones(len(limit), dtype=bool)
         stride = np.minimum(RECOVERY * stride, self.sizes.longest)
@@ -80,63 +88,92 @@ class AdaptiveStep:
         slopes = draws / np.sqrt(length)
         held, drift = outset.during(length, slopes)
         if explicit.any():
-            velocity = Driven(field, states, held, slopes, drift)
+            velocity = Driven(field, states, held, slopes, drift, confined=confined)
             np.copyto(ends, runge_kutta(velocity, states, length), where=explicit)
+        for layer, within in layers:
+            ends[:, within] = layer(
+                states[:, within], paths.held[:, within], length[within], draws[:, within]
+            )
 
         # Over an implicit step the noise of a fast mode is no Brownian bridge, so only the chord is tested.
         bridged = length * explicit
         # One variate serves all sets, so that a face which they share is touched in all or in none.
         chance = (
             noise.random.standard_exponential(len(length))
-            if plan.unsafe or plan.outside or system.guards
+            if plan.unsafe or plan.outside or system.guards or contact
             else length
         )
-        whole = ends = self._settled(ends, paths, length)
+        whole = ends = self._settled(ends, paths, length, contact)
         guards = system.overrun_guards(motion, plan.reach, ends) or plan.guards
         if leapt := system.timeline.leapt(states, ends):
             cut = [_unless_leapt(cells, leapt, motion) for cells in (plan.unsafe, plan.outside, guards)]
             plan, guards = replace(plan, unsafe=cut[0], outside=cut[1]), cut[2]
         twin, taken = paths.twin, length
         if guards:
-            passage = Passage(replace(motion, drift=drift), held, slopes, ends, length, explicit, chance)
+            resting = contact.resting if contact else np.zeros_like(explicit)
+            passage = Passage(
+                replace(motion, drift=drift), held, slopes, ends, length, explicit, chance, resting
+            )
             shares, ends = self._crossings(guards, passage, noise.random)
             taken, bridged = length * np.minimum(shares, 1), bridged * np.isinf(shares)
-        unsafe = [system.unsafe_in_flow.entered(plan.unsafe, ends, bridged, chance)]
-        outside = [system.outside.entered(plan.outside, ends, bridged, chance)]
+        free, lowest, touches = ends, chance, list[Touch]()
+        if contact:
+            ends, touches = contact.pushed(states, free, held, taken, bridged, lowest)
+        if reflected := [touch.reached for touch in touches]:  # Their variates are spent on the push.
+            chance = np.where(
+                np.any(reflected, axis=0), noise.random.standard_exponential(len(length)), chance
+            )
+        unsafe = [entered(system.unsafe_in_flow, plan.unsafe, ends, bridged, chance, touches)]
+        outside = [entered(system.outside, plan.outside, ends, bridged, chance, touches)]
         if paths.twinned:
             outset = Outset(self.sizes, twin, paths.twin_held)
-            twin = self._settled(self._twin(outset, paths.twin_held, length, slopes, explicit), paths, length)
+            twin = self._twin(outset, paths.twin_held, length, slopes, explicit, confined)
+            for _, within in layers:  # The error of such a step is not measured.
+                twin[:, within] = ends[:, within]
+            twin = self._settled(twin, paths, length, contact)
             if guards:
-                twin = np.where(np.isinf(shares), twin, ends + (twin - whole))
+                twin = np.where(np.isinf(shares), twin, free + (twin - whole))
+            if contact:
+                twin, touches = contact.pushed(paths.twin, twin, paths.twin_held, taken, bridged, lowest)
             for met, target, near in (
                 (unsafe, system.unsafe_in_flow, plan.unsafe),
                 (outside, system.outside, plan.outside),
             ):
                 approaches = [each.piece.approach(outset.motion, each.paths) for each in near]
-                met.append(target.entered(approaches, twin, bridged, chance))
+                met.append(entered(target, approaches, twin, bridged, chance, touches))
         return Step(ends, twin, taken, stride, np.array(unsafe), np.array(outside))
 
-    def _settled(self, ends: Array, paths: Paths, length: Array) -> Array:
-        """The ends on the invariant surfaces, and at their exact time."""
+    def _settled(self, ends: Array, paths: Paths, length: Array, contact: Contact | None) -> Array:
+        """The ends on the invariant surfaces, at their exact time, and on what they rest on."""
         system, remaining = self._system, paths.remaining - length
         remaining[remaining <= PERIOD_END * self._period] = 0
-        return system.timeline.at(system.project(ends), paths.periods, remaining)
+        ends = system.timeline.at(system.project(ends), paths.periods, remaining)
+        return contact.rested(ends) if contact else ends
 
-    def _twin(self, outset: Outset, held: Array, length: Array, slopes: Array, explicit: Mask) -> Array:
+    def _twin(
+        self,
+        outset: Outset,
+        held: Array,
+        length: Array,
+        slopes: Array,
+        explicit: Mask,
+        confined: Velocity | None,
+    ) -> Array:
         """Two half steps are far more exact than a whole one. Mirrored in them, it errs the other way."""
         field, half = self._field, length / 2
 
         def advance(start: Outset, time: Array) -> Array:
             states, (holding, drift) = start.states, start.during(time, slopes, length)
-            velocity = Driven(field, states, holding, slopes, drift)
+            velocity = Driven(field, states, holding, slopes, drift, confined=confined)
             ends = runge_kutta(velocity, states, time, length) if explicit.any() else states
             if explicit.all():
                 return ends
             method = Rosenbrock(start.motion.jacobian, time)
             return np.where(explicit, ends, method.step(velocity, states, velocity.first)[0])
 
-        halfway = Outset(self.sizes, advance(outset, half), held)
-        return 2 * advance(halfway, half) - advance(outset, length)
+        middle = advance(outset, half)
+        halfway = Outset(self.sizes, confined(middle) if confined else middle, held)
+        return 2 * (advance(halfway, half) + (middle - halfway.states)) - advance(outset, length)
 
     def _implicit(
         self, outset: Outset, jacobian: Array, paths: Indices, length: Array, draws: Array

@@ -19,7 +19,7 @@ from shsbc.simulate.adversary import free_switches, schedules
 from shsbc.simulate.adversary.free_switches import Next
 from shsbc.simulate.adversary.planner import Planner
 from shsbc.simulate.adversary.unknowns import Adversary
-from shsbc.simulate.step import twins
+from shsbc.simulate.step import contact, twins
 from shsbc.simulate.step.adaptive import Step
 from shsbc.simulate.step.coupling import Coupler
 from shsbc.simulate.step.input_meters import InputMeters
@@ -252,7 +252,8 @@ class Batch:
         stuck, sound = self._bursts[paths.number] >= BURST, np.isfinite(paths.states).all(axis=0)
         for rule in switches.forced:
             # A reset that becomes due inside its guard would be due again at every instant.
-            suspect = np.flatnonzero(sound & (stuck | rule.guard.contains(start) if rule.resets else stuck))
+            inside = rule.guard.contains(start) & ~rule.held(start) if rule.resets else False
+            suspect = np.flatnonzero(sound & (stuck | inside))
             if suspect.size and (due := rule.enabled(*self._seen(suspect))).any():
                 raise switches.chatter(rule, start[:, suspect[due][0]])
 
@@ -261,6 +262,20 @@ class Batch:
         numbers, switched = self.paths.number, self._force(np.arange(instant.size))
         self._bursts[numbers[~instant]] = 0
         self._bursts[numbers[switched[instant[switched]]]] += 1
+        if self.system.switches.impacts and switched.size:
+            self._come_to_rest(switched[~self.paths.done[switched]])
+
+    def _come_to_rest(self, switched: Indices) -> None:
+        """Take the paths whose impacts have piled up to where those end."""
+        paths, field, before = self.paths, self.system.field, self.paths.states[:, switched]
+        assert field is not None and self.integrator is not None
+        states, piled = contact.at_rest(
+            self.system, field, before, paths.held[:, switched], self.integrator.longest
+        )
+        if piled.any():
+            twin = paths.twin[:, switched]
+            twin = np.where(states != before, states, twin) if paths.twinned else twin
+            self._land(switched[piled], states[:, piled], twin[:, piled], "switch")
 
     def _switch(self, rule: SwitchMap, chosen: Indices) -> None:
         if chosen.size:
@@ -403,6 +418,8 @@ class Batch:
             self._tell(event, moved)
 
     def _settled(self, before: Array, states: Array, twin: Array, rough: Mask) -> tuple[Array, Array, Mask]:
+        states = self.system.plant.seams.wrapped(states)
+        twin = self.system.plant.seams.beside(twin, states)
         if self._twinned:
             states, twin, rough = twins.rounded(before, states, twin, rough)
             if (time := self.system.timeline.time) is not None:  # It has no error to allow for.

@@ -24,7 +24,10 @@ LEAST_GAP = 1e-6
 
 @dataclass(frozen=True)
 class Passage:
-    """A whole step of a batch. `slopes` are those of the Brownian chords, and `chance` is the bridges'."""
+    """A whole step of a batch. `slopes` are those of the Brownian chords, and `chance` is the bridges'.
+
+    A path that is `resting` does not follow its drift, so that does not bend it.
+    """
 
     motion: Motion
     held: Array
@@ -33,6 +36,7 @@ class Passage:
     length: Array
     explicit: Mask
     chance: Array
+    resting: Mask
 
 
 class Crossings:
@@ -84,7 +88,8 @@ class Crossings:
             self._field, start, step.held[:, paths], step.slopes[:, paths], step.motion.drift[:, paths]
         )
         chord = end - start
-        first, last = ((length * v - chord) * step.explicit[paths] for v in (velocity.first, velocity(end)))
+        bent = step.explicit[paths] & ~step.resting[paths]
+        first, last = ((length * v - chord) * bent for v in (velocity.first, velocity(end)))
 
         def at(share: Array) -> Array:
             bend = (1 - share) * first[:, None] - share * last[:, None]

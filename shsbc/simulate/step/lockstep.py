@@ -88,6 +88,10 @@ class Lockstep:
         )
         for approach in (*system.near_guards(motion, reach), *system.near_edges(motion, reach)):
             alone[approach.paths] = True
+        for plane in (*system.switches.walls, *system.root_edges):
+            alone |= plane.gap(motion.states) <= (np.abs(plane.normal) * reach).sum(axis=0)
+        for impact in system.switches.impacts:
+            alone |= impact.resting(motion.states)
         return alone
 
     def _coupled(self, states: Array, held: Array) -> Array:

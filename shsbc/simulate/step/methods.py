@@ -23,6 +23,7 @@ class Driven:
     """The velocity when the Brownian motions have the slopes `motion`. `first` is its value at `states`.
 
     `coupled` gives what the drift holds at each stage. The noise keeps `held`, as Itô's integral asks.
+    `confined` moves each stage to where a path can be.
     """
 
     def __init__(
@@ -33,8 +34,9 @@ class Driven:
         motion: Array,
         drift: Array,
         coupled: Velocity | None = None,
+        confined: Velocity | None = None,
     ):
-        self._coupled = coupled
+        self._coupled, self._confined = coupled, confined
         self._field, self._held, self._motion = field, held, motion
         self._point = field.point(states, held)
         self._push = field.forcing(self._point, motion)
@@ -50,6 +52,8 @@ class Driven:
         """The `offset` moves only the point at which the drift is read."""
         field = self._field
         read = at if offset is None else at + offset
+        if self._confined is not None:
+            read, at = self._confined(read), at if field.noise.constant else self._confined(at)
         total = field.drift(field.point(read, self._coupled(read) if self._coupled else self._held))
         total += (
             self._push if field.noise.constant else field.forcing(field.point(at, self._held), self._motion)

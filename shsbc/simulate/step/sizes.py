@@ -12,6 +12,7 @@ import numpy as np
 
 from shsbc.model.numeric import Array
 from shsbc.model.problem import Leaving
+from shsbc.simulate.step.contact import IN_CONTACT, Contact
 from shsbc.simulate.step.lookahead import Lookahead
 from shsbc.simulate.step.paths import Paths
 from shsbc.simulate.step.sliding import Sliding
@@ -121,7 +122,9 @@ class StepSizes:
         cells = unsafe if self._system.problem.leaving is Leaving.ALLOWED else unsafe + outside
         return [near for near in cells if near.turning is not None] if self.even else cells
 
-    def plan(self, outset: Outset, limit: Array, stride: Array, paths: Paths) -> StepPlan:
+    def plan(
+        self, outset: Outset, limit: Array, stride: Array, paths: Paths, contact: Contact | None = None
+    ) -> StepPlan:
         field, system, point, motion = self.field, self._system, outset.point, outset.motion
         if sliding := outset.sliding:
             limit = np.minimum(limit, sliding.longest)
@@ -135,6 +138,10 @@ class StepSizes:
         ceiling = np.fmin(
             min(self.longest, self.lasting), RESOLVED / self.refine / field.noise_rate(point, self.longest)
         )
+        if contact is not None:
+            # Even steps are short already, and keep their length at a wall.
+            usual = np.fmin(ceiling, resolved) / (IN_CONTACT if self.even else 1)
+            ceiling = np.fmin(ceiling, contact.longest(usual))
         ceiling = np.minimum(limit, ceiling)
         length = self.explicit(point, motion, speed, spread, np.fmin(ceiling, resolved))
         hopeful = np.minimum(stride, ceiling)

@@ -19,6 +19,8 @@ TINY = 1e-280
 # Twins that are this share of the grain or of their size apart have lost track of the exact path.
 # It may then be in any set that is within this share of the gap.
 ASTRAY = 0.1
+# No error reaches behind a wall or the edge under a root, so a twin counts as at most so many times as far.
+APART = 1.99
 
 
 def rounded(before: Array, states: Array, twin: Array, rough: Mask) -> tuple[Array, Array, Mask]:
@@ -39,6 +41,9 @@ def rounded(before: Array, states: Array, twin: Array, rough: Mask) -> tuple[Arr
 def undecided(system: System, states: Array, twin: Array, rough: Mask, flowing: bool) -> Mask:
     """The points that numerical error could have put on either side of a failure's edge."""
     blur = ROUNDING * np.abs(states) * rough
+    for plane in (*system.switches.walls, *system.root_edges):
+        gap, other = plane.gap(states), plane.gap(twin)
+        twin = np.where((gap >= 0) & (other > APART * gap), plane.at_gap(twin, APART * gap), twin)
     maybe, surely = (system.unsafe_in_flow if flowing else system.unsafe).bracket(states, twin, blur)
     if system.problem.leaving is Leaving.UNSAFE:
         maybe_out, surely_out = system.outside.bracket(states, twin, blur)

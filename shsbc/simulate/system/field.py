@@ -112,7 +112,7 @@ class Field:
                 for slope, entry in zip(row, column, strict=True):
                     drift[i] = drift[i] - slope * entry / 2
         self.motions = len(columns)
-        self._drift = Vector(drift)
+        self._drift, self.ito_drift = Vector(drift), Vector(list(flow.drift))
         self.noise = Matrix(columns, states)
         self._entries = [(k, i) for k, column in enumerate(columns) for i in range(states) if column[i] != 0]
         jacobian = self._jacobian(drift)

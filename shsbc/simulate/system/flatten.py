@@ -82,6 +82,7 @@ def flattened(problem: Problem, controller: Controller) -> tuple[Problem, Contro
         modes={place[i]: mode for i, mode in problem.modes.items()},
         switches=tuple(switches),
         time=problem.time,
+        wraps=problem.wraps,
         memory={i: replace(own, update=change(own.update)) for i, own in problem.memory.items()},
         actuators={place[i]: replace(own, link=link(own.link)) for i, own in problem.actuators.items()},
     )

@@ -13,6 +13,7 @@ from shsbc.model.numeric import Array, Evaluator, float_ends, function_of
 from shsbc.model.polynomial import Polynomial, sparse_terms, substitute, used
 from shsbc.model.problem import Problem
 from shsbc.simulate.system.arrays import Mask
+from shsbc.simulate.system.seams import Seams
 from shsbc.simulate.system.units import Units
 
 # A path that only touches the 0 of a root is carried past it by less than this share of the argument's size.
@@ -53,7 +54,7 @@ class Plant:
     """
 
     def __init__(self, problem: Problem, units: Units):
-        self.variables, self.units = problem.variables, units
+        self.variables, self.units, self.seams = problem.variables, units, Seams(problem, units)
         self.modes, self.kept = problem.modes.keys(), {*problem.kept_states}
         variable, sensors = self.variables.variable, problem.sensors or {}
         self.fresh = {
@@ -93,7 +94,7 @@ class Plant:
         """A row for each variable. Of those not given, unknowns are mid-interval and noises `quiet`."""
         variables, zero = self.variables, np.zeros(states.shape[1])
         return [
-            *states,
+            *self.seams.wrapped(states),
             *([zero] * len(variables.inputs) if inputs is None else inputs),
             *(self.quiet(len(zero)) if noise is None else noise),
             *(self.middle + zero if unknowns is None else unknowns),

@@ -20,6 +20,7 @@ from shsbc.model.rational import Rational
 from shsbc.model.sets import Set
 from shsbc.simulate.system import endless
 from shsbc.simulate.system.affine import Vector
+from shsbc.simulate.system.contacts import root_edges
 from shsbc.simulate.system.control import Control
 from shsbc.simulate.system.couplings import Couplings
 from shsbc.simulate.system.field import Field, acting_events
@@ -82,6 +83,7 @@ class System:
     `problem` is in the terms of `flatten.py`, and has an end even if the given one is `endless`. Its first
     `moving` states are the plant's, and its first `unknowns` are the user's. A step ends early at `guards`.
     `sampler` is the flow's. `pinned` has the states that a start does not give, in the user's units.
+    `leaping` has the wrapped states at whose seam the flow may leap.
     """
 
     def __init__(self, problem: Problem, controller: Controller):
@@ -98,12 +100,12 @@ class System:
         sensors = (problem.sensors or {}).values()
         self._sensor_noise = {s.noise: s.law for s in sensors if s.noise is not None and s.law is not None}
         self.sampler = Sampler(self.policy, plant, problem if problem.flow else None)
-        invariants = Invariants(problem, controller, signals)
+        invariants = Invariants(problem, controller, [*signals, *problem.wraps])
 
         def prepared(region: Set) -> Set:
-            return units.set(invariants.simplified(region))
+            return plant.seams.unrolled(units.set(invariants.simplified(region)))
 
-        self.switches = Switches(problem, plant, prepared)
+        self.switches = Switches(problem, plant, prepared, self.moving)
         self.couplings = Couplings(given, given.network, *units.columns) if given.network else None
         self.cells = given.network.cells if given.network else 1
         self.sensor_laws = [self._sensor_noise.get(i) for i in variables.noise_indices]
@@ -115,6 +117,14 @@ class System:
             continuous = problem.feedback is Feedback.CONTINUOUS
             calls = [*map(variables.variable, signals.values())]
             self.field = Field(flow, plant, self.policy, continuous, (), self.switches.events, calls)
+        self.root_edges = root_edges(self.field, plant, self.moving) if self.field else []
+        followed = controller.flow.values() if problem.feedback is Feedback.CONTINUOUS else ()
+        self.leaping = plant.seams.leaping(
+            [*(problem.flow.polynomials if problem.flow else ()), *(law.polynomial for law in followed)]
+        )
+        self.has_contact = bool(
+            self.switches.walls or self.switches.impacts or self.root_edges or problem.wraps
+        )
         if self.endless:
             near = endless.Surroundings(self.middle, units.grain, self.switches.values, self.moving)
             typical = endless.typical_rates(self.field, self.held, near) if self.field else []
@@ -138,7 +148,7 @@ class System:
             self.jump = JumpMap(images, sampler, plant, {**problem.jump.noise, **self._sensor_noise})
 
         self.project = Projection([units.polynomial(g) for g in invariants.equalities], states)
-        self.state_set = units.set(problem.sets.state)
+        self.state_set = plant.seams.unrolled(units.set(problem.sets.state))
         inside, unsafe = prepared(problem.sets.state), prepared(problem.sets.unsafe)
         self.inside = Target(inside, states)
         self.outside = Target(inside, states, outside=True, grain=min(units.grain))
@@ -150,7 +160,9 @@ class System:
             met = (c for c in unsafe.cells if not all((c & d).evidently_empty for d in self.state_set.cells))
             self.unsafe_in_flow = Target(closed(Set(tuple(met)), narrower=margin), states)
         # Whether nothing but the sets that fail or stop a path can happen to it within a step.
-        self.simple = not (self.guards or problem.switches or problem.modes or self.couplings)
+        self.simple = not (
+            self.guards or problem.switches or problem.modes or self.couplings or problem.wraps
+        )
 
     def _aim(self, goal: Set | None, final: Set | None) -> None:
         """Beside a goal, a final set changes nothing."""

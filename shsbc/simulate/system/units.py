@@ -95,6 +95,8 @@ def _axis(problem: Problem, state: int, start: Mapping[int, Rational]) -> tuple[
     gaps = [abs(end - middle) for end in edges if end != middle]
     if not sets.state.hull(state).bounded:
         reach = max([reach, *gaps])
+    if (side := problem.wraps.get(state)) is not None:
+        reach, middle = side.radius, side.centre
     reach = reach or abs(middle) or ONE
     scale = _scale(reach)
     centre = middle if abs(middle) > NEAR_ORIGIN * scale else ZERO
