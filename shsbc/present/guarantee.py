@@ -14,7 +14,7 @@ from shsbc.model.barrier import Barrier
 from shsbc.model.problem import Leaving
 from shsbc.model.rational import Rational, to_text
 from shsbc.present import loop, terms
-from shsbc.present.parts import needs_no_barrier, proofs
+from shsbc.present.parts import caveats, needs_no_barrier, proofs
 from shsbc.present.tables import tables
 from shsbc.present.words import risk_text, safety_text
 from shsbc.present.written import written_sets
@@ -101,6 +101,13 @@ class Guarantee:
                 found.append("A step is a period or a jump, so jumps shorten the time that is covered.")
         if problem.flow is not None:
             found.append("The risk counts every instant, between samples too.")
+        found += caveats(self.artifact)
+        for i, side in problem.wraps.items():
+            low, high = (f"{float(end):.{BARRIER_DIGITS}g}" for end in side.ends)
+            found.append(
+                f"The state {problem.variables.names[i]} wraps round, from {high} to {low}. It must be "
+                "brought into that range before a controller reads it."
+            )
         confined, regional = "state" in written_sets(self.artifact.spec), not self.artifact.direct_rule
         edges = [_LEAVING[terms.leaving(problem)]] if confined else []
         if regional and (not confined or problem.leaving is Leaving.ALLOWED):

@@ -76,6 +76,18 @@ def account(artifact: Artifact) -> Account | None:
     return verdict(artifact.problem, section.proof).account if artifact.direct_rule else None
 
 
+def caveats(artifact: Artifact) -> list[str]:
+    """What a proven claim covers, where the spec leaves open how a path goes on."""
+    section, problem = artifact.certificate, artifact.problem
+    if section is None or section.proof is None or section.status is not Status.PROVEN:
+        return []
+    return (
+        [*verdict(problem, section.proof).caveats]
+        if problem.switches or problem.calls or problem.wraps
+        else []
+    )
+
+
 def needs_no_barrier(artifact: Artifact) -> bool:
     """Whether the proof is that no path can reach a failure at all."""
     found = shares(artifact)

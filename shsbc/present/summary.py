@@ -17,7 +17,7 @@ from shsbc.model.barrier import Barrier
 from shsbc.model.polynomial import degree_in, expression
 from shsbc.model.rational import to_text
 from shsbc.present import direct, findings, loop, terms
-from shsbc.present.parts import cell_shares, needs_no_barrier, proofs, shares
+from shsbc.present.parts import caveats, cell_shares, needs_no_barrier, proofs, shares
 from shsbc.present.tables import found_kind, grid_text, tables
 from shsbc.present.terminal import marked, plain
 from shsbc.present.words import abridged, interval_text, listed, point_text, risk_text, safety_text
@@ -84,6 +84,7 @@ def _headline(artifact: Artifact) -> list[Text]:
     lines = [f"Safe means that {terms.duty(problem, sets)}."]
     if choices := terms.adversary(problem):
         lines.append(f"An adversary picks {_few(choices)}.")
+    lines += caveats(artifact)
     return [Text.assemble(plain(f"{problem.name}: ", "bold"), marked(status, claim)), *map(plain, lines)]
 
 

@@ -19,7 +19,7 @@ from shsbc.model.numeric import Array, Membership, float_ends
 from shsbc.model.problem import Leaving
 from shsbc.model.sets import Set
 from shsbc.present import loop, terms
-from shsbc.present.plots import cells, links, modes, moving, style, tube
+from shsbc.present.plots import cells, links, modes, moving, seams, style, tube
 from shsbc.present.plots.scene import Scene, fitted, pulled_in
 from shsbc.present.plots.span import with_others
 from shsbc.simulate import Path
@@ -138,7 +138,7 @@ def _state(axes: Axes, scene: Scene, state: int) -> None:
     final = problem.sets.final and moving.at_time(problem, problem.sets.final, scene.end)
     bands, reference = tube.over_time(scene), moving.reference(scene, state)
     edges = _edges(scene, state, final)
-    edges += [bands.ends[0, state].min(), bands.ends[1, state].max()] if bands else []
+    edges += bands.extremes(state) if bands else []
     edges += [np.nanmin(reference[1]), np.nanmax(reference[1])] if reference else []
     low, high = fitted([tame, *cells.extremes(scene, state)], edges)
     if bands:
@@ -150,7 +150,8 @@ def _state(axes: Axes, scene: Scene, state: int) -> None:
     for path, colour in zip(scene.paths, cycle(style.PATHS)):
         values = pulled_in(path.states[state], low, high)
         label = "riskiest cell" if path.cells else None
-        axes.plot(path.times, values, color=colour, linewidth=0.6, alpha=0.85, label=label)
+        line = seams.broken(problem, path, [state], path.times, values)
+        axes.plot(*line, color=colour, linewidth=0.6, alpha=0.85, label=label)
         if problem.flow and path.jumped.any():
             where = path.times[path.jumped], values[path.jumped]
             axes.plot(*where, "o", color=colour, markersize=2.4, **_OUTLINED, label="after a jump")

@@ -15,7 +15,7 @@ from shsbc.model.box import LINE
 from shsbc.model.numeric import float_ends
 from shsbc.model.polynomial import degree
 from shsbc.model.sets import Cell, Set
-from shsbc.present.plots import cuts, inputs, moving, paths, style, tube
+from shsbc.present.plots import cuts, inputs, moving, paths, seams, style, tube
 from shsbc.present.plots.scene import Scene, Window, fitted, pulled_in
 
 HEIGHT = 4.8
@@ -47,7 +47,9 @@ def draw(figure: SubFigure, scene: Scene) -> None:
         entries[f"boxes round the {found.label}"] = Patch(color=style.TUBE)
     for path, colour in zip(scene.paths, cycle(style.PATHS)):
         x, y = (pulled_in(path.states[i], *window) for i, window in zip(states, windows, strict=True))
-        axes.plot(x, y, color=colour, linewidth=0.6, alpha=0.85, zorder=3)
+        axes.plot(
+            *seams.broken(problem, path, states, x, y), color=colour, linewidth=0.6, alpha=0.85, zorder=3
+        )
         axes.plot(x[:1], y[:1], "o", color=style.INK, markersize=2.5, zorder=4, label="start")
         paths.mark_ending(axes, path, np.clip(x, *windows[0]), np.clip(y, *windows[1]))
     entries["riskiest cell" if problem.network else "paths"] = Line2D(
@@ -114,7 +116,7 @@ def _window(scene: Scene, state: int, found: tube.Bands | None) -> Window:
     values = np.hstack([path.states[state, scene.tame(path)] for path in scene.paths])
     regions = filter(None, (sets.initial, sets.unsafe, sets.goal, sets.final))
     edges = [end for each in regions for cell in each.cells for end in float_ends(cell.hull.get(state, LINE))]
-    edges += [found.ends[0, state].min(), found.ends[1, state].max()] if found else []
+    edges += found.extremes(state) if found else []
     return fitted(
         [values], sorted(filter(np.isfinite, edges), key=lambda edge: abs(edge - scene.middle(state)))
     )

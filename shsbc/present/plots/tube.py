@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
 from shsbc.model.numeric import Array
+from shsbc.model.problem import Problem
 from shsbc.present.direct import is_timed
 from shsbc.present.parts import account
-from shsbc.present.plots import style
+from shsbc.present.plots import seams, style
 from shsbc.present.plots.scene import Scene, Window, pulled_in
 
 
@@ -21,6 +23,14 @@ class Bands(NamedTuple):
     edges: Array
     ends: Array
     label: str
+    problem: Problem
+
+    def pieces(self, state: int) -> list[Array]:
+        return seams.pieces(self.problem, state, self.ends[:, state])
+
+    def extremes(self, state: int) -> list[float]:
+        pieces = self.pieces(state)
+        return [np.nanmin(pieces), np.nanmax(pieces)]
 
 
 def bands(scene: Scene) -> Bands | None:
@@ -28,7 +38,7 @@ def bands(scene: Scene) -> Bands | None:
     if found is None or (envelope := found.envelope) is None:
         return None
     label = f"proven tube ({envelope.deviations:.3g}σ)"
-    return Bands(np.array(envelope.edges), np.array([envelope.low, envelope.high]), label)
+    return Bands(np.array(envelope.edges), np.array([envelope.low, envelope.high]), label, scene.problem)
 
 
 def over_time(scene: Scene) -> Bands | None:
@@ -41,18 +51,21 @@ def over_time(scene: Scene) -> Bands | None:
 
 
 def draw_band(axes: Axes, found: Bands, state: int, window: Window) -> None:
-    times, (low, high) = (
-        found.edges.repeat(2)[1:-1],
-        pulled_in(found.ends[:, state], *window).repeat(2, axis=1),
-    )
-    axes.fill_between(times, low, high, facecolor=style.TUBE, linewidth=0, zorder=0, label=found.label)
+    times = found.edges.repeat(2)[1:-1]
+    for piece in found.pieces(state):
+        low, high = pulled_in(piece, *window).repeat(2, axis=1)
+        axes.fill_between(times, low, high, facecolor=style.TUBE, linewidth=0, zorder=0, label=found.label)
 
 
 def draw_shadow(axes: Axes, found: Bands, states: list[int]) -> None:
-    """One box for each stretch."""
-    x, y = (
-        pulled_in(found.ends[:, i], *ends)
-        for i, ends in zip(states, axes.viewLim.get_points().T, strict=True)
-    )
-    boxes = np.stack([x[[0, 1, 1, 0]].T, y[[0, 0, 1, 1]].T], axis=-1)
-    axes.add_collection(PolyCollection([*boxes], color=style.TUBE, linewidth=0.3, zorder=0), autolim=False)
+    """One box for each stretch, in several parts if it lies across a seam."""
+    for sides in product(*map(found.pieces, states)):
+        drawn = ~np.isnan(sides).any(axis=(0, 1))
+        x, y = (
+            pulled_in(side[:, drawn], *ends)
+            for side, ends in zip(sides, axes.viewLim.get_points().T, strict=True)
+        )
+        boxes = np.stack([x[[0, 1, 1, 0]].T, y[[0, 0, 1, 1]].T], axis=-1)
+        axes.add_collection(
+            PolyCollection([*boxes], color=style.TUBE, linewidth=0.3, zorder=0), autolim=False
+        )
