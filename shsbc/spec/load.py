@@ -57,7 +57,7 @@ class Spec:
         return any((self.document.get("controller") or {}).values())
 
     def with_controller(self, keys: Mapping[str, Any]) -> Spec:
-        """The spec with that in the place of its `controller`. A memory such as `pi` may not reach the plant."""
+        """The spec with that for its `controller`. A memory such as `pi` may not reach the plant."""
         changed = load_spec({"format": "", "spec": self.document | {"controller": dict(keys)}})
         if not self.has_controller and (taken := _memory_in_plant(changed.problem)):
             name = quoted(changed.problem.variables.names[min(taken)])
