@@ -54,7 +54,7 @@ def test_a_queue():
     assert_risk(spec({"x": -1}, sets, 10, {"x": 1}, switches=[WALL]), 0.0437, runs=8000)
 
 
-@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize("side", [pytest.param(1, marks=pytest.mark.long), -1])
 def test_a_reflected_motion_has_the_law_of_its_size(side):
     wall = {"when": [f"{side}*(x - 7) <= 0"], "set": {"x": 7}}
     sets = {"initial": {"x": 7}, "final": [f"{side}*(x - 7) >= 0.2"]}
@@ -62,6 +62,7 @@ def test_a_reflected_motion_has_the_law_of_its_size(side):
     assert_risk(spec({"x": 0}, sets, 1, {"x": 1}, switches=[wall]), 2 * norm.cdf(0.2) - 1, runs=2000)
 
 
+@pytest.mark.long
 def test_a_set_on_a_wall_is_met():
     sets = {"initial": {"x": 1}, "unsafe": ["x <= 0"]}
     assert_risk(spec({"x": 0}, sets, 1, {"x": 1}, switches=[WALL]), 2 * norm.cdf(-1), runs=4000)
