@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Any, TypeVar
 
@@ -48,7 +48,7 @@ class Outcome:
         controller: That certificate's, or else the most promising one that was tried.
         degree: The certificate's barrier degree, or else the highest one that was tried.
         earlier: The certificates that it improved on, the best first.
-        troubles: By kind of proof, what stopped its best try.
+        troubles: For each kind of proof but barriers, a sentence on how far it came.
         keys: Those of a controller that brings memory or tables. The certificate is about the spec with them.
     """
 
@@ -58,7 +58,7 @@ class Outcome:
     degree: int
     ended: Ending = Ending.FINISHED
     earlier: tuple[Certificate, ...] = ()
-    troubles: Mapping[str, str] = field(default_factory=dict)
+    troubles: tuple[str, ...] = ()
     keys: Keys | None = None
 
 
@@ -78,7 +78,8 @@ class Context:
         climbs: Whether the search may raise the barrier's degree.
         cluster: Where jobs run, if not on the local cores.
         before_step: Hears the nominal seconds of each step that is about to be taken.
-        troubles: By kind of proof, what stopped its best try. All searches of one problem share it.
+        troubles: By kind of proof, what stopped its best try. `reached` has its least risk, if it has one.
+            All searches of one problem share both.
         closed: None if the spec has a `controller`, even in part.
         keys: As in `Outcome`.
     """
@@ -102,6 +103,7 @@ class Context:
         self.cluster: cluster.Cluster | None = None
         self.before_step: Callable[[float], None] = lambda seconds: None
         self.troubles: dict[str, str] = {}
+        self.reached: dict[str, float] = {}
 
     @property
     def satisfied(self) -> bool:
@@ -114,6 +116,16 @@ class Context:
     @property
     def done(self) -> bool:
         return self.satisfied or self.spent > self.allowance
+
+    @property
+    def obstacles(self) -> tuple[str, ...]:
+        return tuple(
+            f"A {kind} proves {self.reached[kind]:.2g} at best."
+            if kind in self.reached
+            else f"A {kind} proves nothing, as {trouble}."
+            for kind, trouble in sorted(self.troubles.items(), reverse=True)
+            if trouble or kind in self.reached
+        )
 
     @property
     def until(self) -> float:
@@ -149,6 +161,8 @@ class Context:
 
     def adopt(self, other: Context) -> None:
         """Take over the proof of a search for the same spec, if it is better."""
+        if other.certificate is not None and (rule := other.certificate.direct_rule):
+            self.reached[rule.name] = min(float(other.risk), self.reached.get(rule.name, 1.0))
         if other.certificate is None:
             self.controller = self.controller or other.controller
         elif self.offer(other.certificate, other.risk) and self.keys is not other.keys:
@@ -169,7 +183,7 @@ def outcome_of(
     ended = _ending(context, run)
     if (proof := context.certificate) is None:
         ended = Ending.BREAKDOWN if ended is Ending.FINISHED and context.rejected else ended
-        return Outcome(None, None, context.controller, context.degree, ended, (), context.troubles)
+        return Outcome(None, None, context.controller, context.degree, ended, (), context.obstacles)
     plain = range(problem.variables.mode_indices.start)
     orders = (degree_in(value, plain) for part in proof.parts for value in part.values.values())
     earlier = tuple(other for other in reversed(context.kept) if other is not proof)
@@ -180,7 +194,7 @@ def outcome_of(
         context.degree if proof.direct_rule else max(orders, default=0),
         ended,
         earlier,
-        context.troubles,
+        context.obstacles,
         context.keys,
     )
 

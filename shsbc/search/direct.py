@@ -41,6 +41,10 @@ def rivals_of(context: Context) -> list[Rival]:
     families, wanted = families_for(problem, context.climbs), problem.preferences
     free = context.closed is not None and not problem.is_closed_by(problem.controller)
 
+    for rule in RULES.values() if problem.family in (None, Family.AUTO) else ():
+        for feature in islice(rule.lacks(problem), 1):
+            context.troubles[rule.name] = f"it does not cover {feature}"
+
     def rival(terms: Terms, preferred: bool | None = None) -> Scheduler:
         own = context.aside(problem, context.options.target, context.work)
         own.options = context.options  # The user hears of its activity too.

@@ -13,11 +13,13 @@ from dataclasses import dataclass
 from math import inf, log
 from typing import NamedTuple
 
+from shsbc.model.rational import Rational
 from shsbc.search.context import Context
+from shsbc.search.design.randomness import is_bounded
 from shsbc.search.scheduler import Scheduler
 
-# With no target, this risk is good enough, and each rival gets this many nominal seconds.
-GOOD_RISK, UNASKED_WORK = 1e-9, 20.0
+# With no target, this risk is good enough. A rival gets these nominal seconds, or these while it is behind.
+GOOD_RISK, UNASKED_WORK, UNASKED_BEHIND = 1e-9, 12.0, 3.0
 # A rival gets this share of the barriers' work while it is behind, and this while it leads.
 BEHIND_SHARE, LEADING_SHARE = 0.25, 4.0
 # A search is promising at this share of the way, in logarithms. With no target its grace is so much longer.
@@ -58,16 +60,10 @@ class Rival:
     def context(self) -> Context:
         return self.scheduler.context
 
-    @property
-    def left(self) -> float:
-        return min(
-            self.context.work, inf if self.context.options.target else UNASKED_WORK - self.context.spent
-        )
-
-    def lend(self, work: float) -> float:
+    def lend(self, work: float, most: float) -> float:
         """The nominal seconds that it has spent of them."""
         self.credit, before = self.credit + work, self.context.spent
-        self.scheduler.run(min(self.credit, self.left))
+        self.scheduler.run(min(self.credit, most))
         self.credit -= (spent := self.context.spent - before)
         return spent
 
@@ -84,7 +80,7 @@ class Race:
 
     def begin(self) -> None:
         for rival in self._running():
-            rival.lend(rival.terms.first)
+            rival.lend(rival.terms.first, self._left(rival))
 
     def before(self, seconds: float) -> None:
         """Hears of each step for a barrier, with its cost. Raises Outrun."""
@@ -93,7 +89,7 @@ class Race:
 
     def finish(self) -> None:
         """The barriers have had their turn."""
-        while any(rival.scheduler.can_step(rival.left) for rival in self._running()) and self._shared(
+        while any(rival.scheduler.can_step(self._left(rival)) for rival in self._running()) and self._shared(
             1.0, 0.0
         ):
             pass
@@ -106,17 +102,26 @@ class Race:
     def _shared(self, work: float, spent: float) -> bool:
         """Give each rival its share of that work. Says whether there is grace for more."""
         for rival in self._running():
-            others = (other.context.risk for other in self.rivals if other is not rival)
-            best = min([self.barriers.risk, *others])
-            spent += rival.lend(work * (LEADING_SHARE if rival.context.risk < best else BEHIND_SHARE))
+            share = LEADING_SHARE if rival.context.risk < self._best_but(rival) else BEHIND_SHARE
+            spent += rival.lend(work * share, self._left(rival))
         *earlier, last = [None, *self._counting()]
         if last is None or not _is_good(last.context):
             return True
-        going = (rival.context for rival in earlier if rival and rival.scheduler.can_step(rival.left))
+        going = (rival.context for rival in earlier if rival and rival.scheduler.can_step(self._left(rival)))
         risk = min(float(own.risk) for own in (self.barriers, *going))
-        grace = last.terms.graces[log(risk) < PROMISING * log(self._goal)]
+        # With bounded noise a barrier may prove a risk of exactly 0, which no rival does.
+        hopeful = not self.barriers.options.target and is_bounded(self.barriers.problem)
+        grace = last.terms.graces[hopeful or log(risk) < PROMISING * log(self._goal)]
         within, self._graced = self._graced + min(spent, work), self._graced + spent
         return within <= grace * (1 if self.barriers.options.target else UNASKED_FACTOR)
+
+    def _best_but(self, rival: Rival) -> Rational:
+        return min([self.barriers.risk, *(other.context.risk for other in self.rivals if other is not rival)])
+
+    def _left(self, rival: Rival) -> float:
+        own = rival.context
+        most = UNASKED_BEHIND if own.risk > self._best_but(rival) else UNASKED_WORK
+        return min(own.work, inf if own.options.target else most - own.spent)
 
     def _counting(self) -> Iterator[Rival]:
         """Those whose proofs may be kept, as things stand. Only the last can be good enough."""

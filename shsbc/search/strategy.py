@@ -78,9 +78,11 @@ def _run(barriers_only: bool, context: Context) -> None:
                 prove = _to_the_end if ends else _stay_safe
                 _barriers(context, prove, safe_boxes)
             race.finish()
-    except (InputError, NoCertificate):
+    except (InputError, NoCertificate) as error:
         race.finish()
         if not race.proven:
+            if isinstance(error, NoCertificate):
+                error.args = (" ".join([str(error).removesuffix(".") + ".", *context.obstacles]),)
             raise
     finally:
         context.before_step = lambda seconds: None

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from shsbc.errors import InputError, SolverFailure
 from shsbc.host.options import Ending, Options
 from shsbc.host.parallel import Deadline, OutOfTime, before_deadline
-from shsbc.model.problem import Horizon, Leaving, Problem, Shape
+from shsbc.model.problem import Family, Horizon, Leaving, Problem, Shape
 from shsbc.model.rational import rational, round_down, round_up
 from shsbc.simulate import Estimate, Settings
 from shsbc.simulate.settings import HURRIED
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 TOLERABLE_RISK = 0.1
 # A system is called unsafe only if its paths fail more often than not.
 UNSAFE_RISK = 0.5
-# A bound within this factor of the simulated risk leaves a higher degree next to nothing to gain.
+# A bound within this factor of the simulated risk leaves a sharper proof next to nothing to gain.
 TIGHT = 1.1
 # No barrier has a lower degree.
 LEAST_DEGREE = 2
@@ -31,6 +31,14 @@ DIGITS = 3
 LONG_HORIZON = 1000
 # Work that has not ended by itself so many seconds after its time is up is stopped, wherever it is.
 GRACE = 0.5
+# An input counts as limited if it is at a limit for this share of the time.
+SATURATED = 0.01
+
+ENDED = {
+    Ending.TIME: "a higher --time-limit",
+    Ending.MEMORY: "a machine with more memory, which the next degree needs",
+    Ending.BREAKDOWN: "another --solver",
+}
 
 
 @dataclass(frozen=True)
@@ -68,7 +76,9 @@ def diagnose(problem: Problem, options: Options, outcome: Outcome, seconds: floa
             gap = found
         elif found.runs:
             return interpret(problem, options, outcome, found)
-    return Diagnosis(False, f"{gap} {_try(_for_the_proof(problem, options, outcome))}")
+    return Diagnosis(
+        False, " ".join([gap, *outcome.troubles, _try(_for_the_proof(problem, options, outcome))])
+    )
 
 
 def _for_a_while(problem: Problem, options: Options, seconds: float, deadline: Deadline) -> str:
@@ -115,7 +125,7 @@ def interpret(problem: Problem, options: Options, outcome: Outcome, found: Estim
     # The interval's lower end leaves these paths out, as they need not ever meet the unsafe set.
     if found.overflowed > sought * found.runs:
         return Diagnosis(True, _escaping(problem, found))
-    lacking = f"no {'sharper ' if outcome.certificate else ''}proof was found at degree {outcome.degree}"
+    lacking = f"no {'sharper ' if outcome.certificate else ''}proof was found"
     few = found.failures + found.uncertain <= sought * found.runs
     untried = _untried(problem, found)
     likely = few and found.interval[1] <= max(sought, TOLERABLE_RISK) and not untried
@@ -128,7 +138,7 @@ def interpret(problem: Problem, options: Options, outcome: Outcome, found: Estim
     if problem.leaving is Leaving.ALLOWED and often_left and _proven(outcome) > TOLERABLE_RISK:
         said += f" {found.left_state_set:,} leave the state set, and a proof must follow them outside it."
         changes = [*_for_leaving(problem, found), *changes]
-    return Diagnosis(False, f"{said} {_try(changes)}")
+    return Diagnosis(False, " ".join([said, *outcome.troubles, _try(changes)]))
 
 
 def _untried(problem: Problem, found: Estimate) -> str:
@@ -150,9 +160,12 @@ def _too_risky(problem: Problem, options: Options, outcome: Outcome, found: Esti
     said = [f"{_subject(problem)} {verdict}: {_evidence(found)}."]
     if searched:
         said.append("Another controller may do better.")
-    if _proven(outcome) > TIGHT * low:
-        proof = _for_the_proof(problem, options, outcome)[0]
-        said.append(f"A sharper proof may come closer to {floor}, though not below it: try {proof}.")
+    if (
+        _proven(outcome) > TIGHT * low
+        and low < UNSAFE_RISK
+        and (more := _more_search(problem, options, outcome))
+    ):
+        said.append(f"A sharper proof may come closer to {floor}, though not below it: try {more[0]}.")
     changes = [*_for_leaving(problem, found), *_for_the_controller(problem, found)]
     changes += [_other_horizon(problem), "a smaller initial set"]
     return " ".join([*said, _try(changes, "Try to lower the risk itself with")])
@@ -210,15 +223,21 @@ def _for_leaving(problem: Problem, found: Estimate) -> list[str]:
 
 
 def _for_the_controller(problem: Problem, found: Estimate) -> list[str]:
-    changes, degree = [], problem.degrees.controller
+    """Wider limits are named only where the inputs reach theirs."""
+    changes, names = [], problem.variables.names
     if _searches_controller(problem):
-        unlimited = problem.sets.input is None
-        changes.append(
-            "input limits in sets.input, which curb a high gain" if unlimited else "wider input limits"
-        )
+        kinds = [
+            kind for kind in ("memory", "table", "schedule") if getattr(problem.preferences, kind) is False
+        ]
+        changes += [f"--set preferences.{kind}=true" for kind in kinds]
+        if problem.sets.input is None:
+            changes.append("input limits in sets.input, which curb a high gain")
+        changes += [f"wider limits on {own.name}" for own in found.inputs if own.saturated > SATURATED][:1]
+        if unseen := [names[i] for i in problem.plant_states if i not in problem.measured]:
+            changes.append(f"a sensor for {unseen[0]}")
         # Far from where it was fitted, a law of a high degree can itself drive the paths away.
-        other = 1 if degree > 1 and found.overflowed else degree + 2
-        changes += [f"--set degrees.controller={other}", "a `controller` of your own in the spec"]
+        changes += ["--set degrees.controller=1"] * (problem.degrees.controller > 1 and found.overflowed > 0)
+        changes.append("a `controller` of your own in the spec")
     elif problem.flow_inputs or problem.jump_inputs:
         changes.append("no `controller` in the spec, so that one is searched for")
     if problem.held_inputs and problem.timing is not None:
@@ -226,29 +245,33 @@ def _for_the_controller(problem: Problem, found: Estimate) -> list[str]:
     return changes
 
 
-def _for_the_proof(problem: Problem, options: Options, outcome: Outcome) -> list[str]:
-    """The likeliest remedy comes first."""
-    changes = [
-        {
-            Ending.TIME: "a higher --time-limit",
-            Ending.MEMORY: "a machine with more memory, which the next degree needs",
-            Ending.BREAKDOWN: "another --solver",
-        }.get(outcome.ended, f"--set degrees.barrier={outcome.degree + 2}")
-    ]
-    lower = min(problem.degrees.barrier, outcome.degree) - 2
-    if outcome.ended is not Ending.FINISHED and outcome.certificate is None and lower >= LEAST_DEGREE:
+def _more_search(problem: Problem, options: Options, outcome: Outcome) -> list[str]:
+    """What would let the search try something that it has not. A target already raises the degrees."""
+    changes = [ENDED[outcome.ended]] if outcome.ended in ENDED else []
+    lower = problem.degrees.barrier - 2
+    if changes and outcome.certificate is None and problem.degrees.fixed and lower >= LEAST_DEGREE:
         changes.append(
             f"a lower degree, which is quicker and better conditioned: --set degrees.barrier={lower}"
         )
     if options.target is None and outcome.ended is Ending.FINISHED:
-        changes.append("--target RISK, which raises the degrees by itself")
-    if problem.shape is Shape.SINGLE:
-        changes.append("--set shape=varying")
-    if _searches_controller(problem):
-        changes.append("a `controller` of your own in the spec")
+        changes.append("--target RISK, which searches further")
+    if problem.family not in (None, Family.AUTO):
+        changes.append("--set family=auto")
+    if problem.shape is not Shape.AUTO:
+        changes.append("--set shape=auto")
+    return changes
+
+
+def _for_the_proof(problem: Problem, options: Options, outcome: Outcome) -> list[str]:
+    """The likeliest remedy comes first."""
+    changes = _more_search(problem, options, outcome)
+    if not _searches_controller(problem) and (problem.flow_inputs or problem.jump_inputs):
+        changes.append("no `controller` in the spec, so that one is searched for")
+    if problem.wraps:
+        changes.append("a range in `wraps` whose seam is far from the paths")
     if problem.leaving is not Leaving.ALLOWED:
         changes.append("a state set that fits the paths more closely")
-    return [*changes, _other_horizon(problem)]
+    return [*changes, "a smaller initial set", _other_horizon(problem)]
 
 
 def _try(changes: list[str], opening: str = "Try") -> str:

@@ -53,23 +53,51 @@ def test_paths_that_leave_without_overflowing_get_the_same_remedy():
     assert "may well be safe" in text and "Try --set leaving=stop" in text
 
 
-def test_the_floor_is_the_true_risk_and_a_loose_bound_gets_a_higher_degree():
+def test_the_floor_is_the_true_risk_and_a_loose_bound_gets_a_target():
     loose = replace(NOTHING, risk=rational(0.62))
     text = diagnose(load(STEP).problem, Options(), loose, 1e9).text
     floor = float(text.partition("risk of at least ")[2].partition(":")[0])
     assert 0.27 < floor <= 0.3086  # 1 − Φ(1/2).
-    assert "degrees.barrier=6" in text and "unsafe" not in text
+    assert "--target" in text and "unsafe" not in text
 
 
-def test_a_tight_bound_gets_no_higher_degree():
-    assert "degrees.barrier" not in said(STEP, 600, (0.56, 0.64), replace(NOTHING, risk=rational(0.61)))
+def test_a_tight_bound_gets_no_more_search():
+    assert "--target" not in said(STEP, 600, (0.56, 0.64), replace(NOTHING, risk=rational(0.61)))
 
 
 def test_a_poor_controller_does_not_condemn_the_system():
     text = said(STEERED, 1000, (0.99, 1))
     assert "unsafe" not in text and "Another controller may do better" in text and "sets.input" in text
-    assert "wider input limits" in said(STEERED, 1000, (0.99, 1), overrides=["sets.input={u: [0, 1]}"])
+    assert "wider" not in said(STEERED, 1000, (0.99, 1), overrides=["sets.input={u: [0, 1]}"])
     assert "really is unsafe" in said(STEP, 1000, (0.99, 1))
+
+
+def advice(spec, target):
+    try:
+        return stages.synthesize(spec, target=target, cores=1).notes[-1]
+    except NoCertificate as error:
+        return str(error)
+
+
+def test_wider_limits_are_advised_where_they_help():
+    spec = STEERED | {"family": "tube", "sets": STEP["sets"] | {"input": {"u": [-0.1, 0.1]}}}
+    spec["sets"] |= {"initial": {"x": [-1, 0.4]}}
+    spec["jump"] = spec["jump"] | {"map": {"x": "x + 2 + u + w/10"}}
+    spec["preferences"] = {"set_point": {"x": -1}}
+    assert "only a change to the plant" in advice(spec, 1e-3)
+    assert "wider limits on u" in advice(spec, None)
+    spec["sets"]["input"] = {"u": [-5, 5]}
+    assert stages.bound(stages.synthesize(spec, target=1e-3, cores=1)).bound.risk <= 1e-3
+
+
+@pytest.mark.long
+def test_advice_says_what_stopped_each_kind_and_not_what_was_just_tried():
+    spec = STEP | {"horizon": {"steps": 2}, "sets": STEP["sets"] | {"unsafe": ["x >= 9"]}, "family": "tube"}
+    spec["jump"] = {"map": {"x": "x + w"}, "noise": {"w": {"exponential": {"rate": 2}}}}
+    text = advice(spec, 1e-6)
+    assert "A tube proves" in text and "Try --set family=auto" in text
+    assert "--target" not in text and "degree" not in text
+    assert stages.bound(stages.synthesize(spec | {"family": "auto"}, target=1e-6, cores=1)).bound.risk <= 1e-6
 
 
 def test_a_controller_of_a_high_degree_whose_paths_overflow_gets_a_lower_one():

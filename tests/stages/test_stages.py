@@ -76,7 +76,7 @@ def test_a_simulation_above_the_bound_is_flagged(monkeypatch):
         (3, "finished", NoCertificate, r"really is unsafe: .* estimated risk of (1|0\.99)"),
         ("-9 - 9*x^2", "finished", NoCertificate, "Paths escape: .* overflow"),
         (3, "breakdown", NoCertificate, "really is unsafe"),
-        (-3, "finished", NoCertificate, r"no proof was found at degree 4: 0 of .*degrees\.barrier=6"),
+        (-3, "finished", NoCertificate, r"no proof was found: 0 of .*--target"),
         (-3, "breakdown", SolverFailure, "broke down"),
         (-3, "time", SolverFailure, "time ran out.*--time-limit"),
         (-3, "interrupted", KeyboardInterrupt, None),

@@ -118,7 +118,7 @@ def require_memory(context: Context, formulation: Formulation, candidate: Candid
     advice = (
         f"degree {fitting} would fit: --set degrees.barrier={fitting}"
         if fitting
-        else "no degree would fit: use fewer states or inputs"
+        else "no degree would fit: use fewer states" + " or inputs" * bool(context.problem.variables.inputs)
     )
     raise InputError(
         f"a barrier of degree {template.degree} needs about {needed / 1e9:.3g} GB of memory, "

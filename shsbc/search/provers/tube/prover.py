@@ -92,7 +92,7 @@ class TubeProver:
         found = yield from explored(context, controller, rule, self._risk)
         if self.best is None or found.score < self.best.score:
             self.best, context.controller = found, controller
-            context.troubles[TubeRule.name] = found.trouble
+            context.troubles[TubeRule.name] = found.trouble or context.troubles.get(TubeRule.name, "")
         if found.account is not None:
             stated = found.rule.stating(found.account)
             bound = risk_of(context.problem, stated.constants(context.problem))
