@@ -2,6 +2,7 @@
 
 The initial set enters a barrier's proof in four places: B ≤ α, the invariants, the reach set, and the modes
 that can be reached. So the same proof holds from any start that passes the last three, with B(x) for α.
+The lowering also takes paths to start within the problem's edges and seams.
 Every value is rounded to the safe side. Points have a row for each state, and then for each mode.
 """
 
@@ -17,11 +18,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shsbc.errors import InputError
+from shsbc.model.box import Interval
 from shsbc.model.frozen import snapshot
 from shsbc.model.numeric import TINY, Array, Evaluator
 from shsbc.model.polynomial import Polynomial, constant_term, degree, evaluate, shift, substitute, terms, used
 from shsbc.model.problem import Problem
+from shsbc.model.product import lowered
 from shsbc.model.rational import ONE, ZERO, Rational, double_up
+from shsbc.model.seams import unswitched
 from shsbc.model.sets import Cell
 from shsbc.proof.bound.augment import augment
 from shsbc.proof.bound.recursion import RECURSION_BUDGET, Constants
@@ -84,18 +88,32 @@ def risks_of(problem: Problem, proof: Certificate | None, verdict: Verdict | Non
     if (reason := refusal(problem, proof, verdict)) or proof is None or verdict is None:
         raise InputError(reason)
     inner = _mesh_risks(verdict) or partial(_by_barriers, problem, proof, verdict)
+    sides = _assumed(problem, proof)
 
     def from_each(points: Array) -> Array:
         flat = points.reshape(len(points), -1)
         found, known = np.ones(flat.shape[1]), np.isfinite(flat).all(axis=0)
         if problem.time is not None:
             known &= flat[problem.time] == 0
+        for i, side in sides:
+            known &= flat[i] >= (-inf if side.low is None else _around(side.low)[1])
+            known &= flat[i] <= (inf if side.high is None else _around(side.high)[0])
         if known.any():
             with np.errstate(all="ignore"):
                 found[known] = np.fmin(inner(flat[:, known]), 1)
         return found.reshape(points.shape[1:])
 
     return from_each
+
+
+def _assumed(problem: Problem, proof: Certificate) -> list[tuple[int, Interval]]:
+    """The sides within which the lowering has found the initial set, and on which it leans."""
+    plain = lowered(problem)
+    sides = [*plain.edges.items(), *problem.wraps.items()]
+    if proof.direct_rule and unswitched(plain) is not plain:
+        guards = (pair for switch in plain.switches for pair in (switch.when.box or {}).items())
+        sides += [(i, Interval(side.high, side.low)) for i, side in guards]
+    return sides
 
 
 def _mesh_risks(verdict: Verdict) -> Risks | None:

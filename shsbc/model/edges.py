@@ -13,7 +13,7 @@ from shsbc.model.switches import Wall
 def walled(problem: Problem) -> Box:
     """Those of the walls that have no gap."""
     states = problem.variables.state_indices
-    whole = (switch.wall(states) for switch in problem.switches if len(switch.when.box or ()) == 1)
+    whole = (switch.wall(states) for switch in problem.switches if switch.has_plain_guard)
     return _box(problem, [wall for wall in whole if wall])
 
 

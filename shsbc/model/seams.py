@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from shsbc.model.box import LINE, Interval
 from shsbc.model.modes import mentioned
-from shsbc.model.polynomial import Polynomial, constant_term, used
+from shsbc.model.polynomial import Polynomial, constant_term, degree, used
 from shsbc.model.problem import Leaving, Problem
 from shsbc.model.rational import Rational, rational
 from shsbc.model.sets import Cell, Set
@@ -40,6 +40,7 @@ def unswitched(problem: Problem) -> Problem:
         plain = switch.trigger is Trigger.FORCED and switch.assigns.keys() == box.keys() == {state}
         if not (
             plain
+            and switch.has_plain_guard
             and step.is_constant()
             and (side.low is None) != (side.high is None)
             and (constant_term(step) > 0) == (side.low is None)
@@ -72,7 +73,11 @@ def _continued(problem: Problem, state: int, side: Interval, period: Rational) -
     beyond."""
     sets, (low, high) = problem.sets, side.ends
     regions = [own for own in (sets.state, sets.unsafe, sets.goal, sets.final) if own]
-    slanted = any(state in problem.reached(*cell.cuts) for own in regions for cell in own.cells)
+    slanted = any(
+        state in problem.reached(*cell.cuts, *(s for s in cell.strict if degree(s) > 1))
+        for own in regions
+        for cell in own.cells
+    )
     free = all(
         side.within(cell.box.get(state, LINE)) and state not in used(*cell.strict)
         for cell in sets.state.cells

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from shsbc.model.box import LINE, Interval
 from shsbc.model.frozen import Frozen
-from shsbc.model.polynomial import Polynomial, constant_term, used
+from shsbc.model.polynomial import Polynomial, constant_term, degree, used
 from shsbc.model.rational import Rational, to_text
 from shsbc.model.sets import Set
 
@@ -57,6 +57,11 @@ class Switch(Frozen):
     @property
     def polynomials(self) -> tuple[Polynomial, ...]:
         return (*self.assigns.values(), *([] if self.rate is None else [self.rate]))
+
+    @property
+    def has_plain_guard(self) -> bool:
+        """Whether the guard is one interval of one variable. A box hides a gap such as y² > 0."""
+        return len(self.when.box or ()) == 1 and all(degree(s) == 1 for s in self.when.cells[0].strict)
 
     def wall(self, states: range) -> Wall | None:
         """It is one if it is forced, and only sets a state to the number at which its guard begins."""

@@ -158,7 +158,7 @@ class _View:
 
     def _instant(self) -> Iterator[Transition]:
         problem = self.place.problem
-        for firing, cells in forced(problem, self.running):
+        for firing, cells in forced(problem, self.running, {pile.firing.index for pile in self.piles}):
             yield from self._transitions(firing, cells)
         for firing in (*firings(problem, Trigger.FREE), *firings(problem, Trigger.RATE)):
             cells = [

@@ -154,7 +154,8 @@ def invariant_claims(problem: Problem, design: Design, invariant: Invariant) -> 
 def _switch_claims(problem: Problem, design: Design, invariant: Invariant) -> Iterator[Claim]:
     """No wall pushes it down. One that mentions modes holds in the valuation that each switch leads to."""
     for firing in firings(problem):
-        if (wall := firing.wall) and wall.state in used(invariant.function):
+        wall = firing.wall
+        if wall and wall.state in used(invariant.function) and inside(design.running, firing.guard):
             for k, cell in enumerate(inside(_near(problem, design, invariant), firing.guard)):
                 slopes = (wall.push * side.derivative(wall.state) for side in invariant.inequalities)
                 yield from ((f"wall {firing.index} {j} #{k}", cell, slope) for j, slope in enumerate(slopes))

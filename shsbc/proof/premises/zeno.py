@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from shsbc.model import modes
-from shsbc.model.polynomial import Polynomial, sparse_terms
+from shsbc.model.polynomial import Polynomial, sparse_terms, used
 from shsbc.model.problem import Problem
 from shsbc.model.switches import Trigger
 from shsbc.proof import kinds
@@ -37,6 +37,8 @@ def _obstacle(problem: Problem, design: Design, found: Sequence[Pile]) -> str | 
         return STUCK
     if any(each.sign is Sign.POSITIVE and not each.monotone for each in design.invariants):
         return "a strict invariant need not hold in the limit"
+    if any(problem.time in (own := used(each.function)) and len(own) > 1 for each in design.invariants):
+        return "an invariant that ties a state to the time need not hold at rest"
     return None
 
 

@@ -5,7 +5,7 @@ A problem with no modes and no switches has one place, in which it is itself.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 
@@ -102,11 +102,15 @@ def inside(cells: Sequence[Cell], guard: Set) -> list[Cell]:
     return list(dict.fromkeys(cell for cell in met if not cell.evidently_empty))
 
 
-def forced(problem: Problem, running: Sequence[Cell]) -> list[tuple[Firing, list[Cell]]]:
-    """Where each forced switch is the first that holds."""
+def forced(
+    problem: Problem, running: Sequence[Cell], piling: Collection[int] = ()
+) -> list[tuple[Firing, list[Cell]]]:
+    """Where each forced switch is the first that holds. One that is `piling` may change nothing, so it holds
+    back no other."""
     found = firings(problem, Trigger.FORCED)
+    earlier = [[each for each in found[:k] if each.index not in piling] for k in range(len(found))]
     return [
-        (own, _outside(inside(running, own.guard), [] if own.wall else found[:k]))
+        (own, _outside(inside(running, own.guard), [] if own.wall else earlier[k]))
         for k, own in enumerate(found)
     ]
 
