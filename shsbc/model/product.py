@@ -23,7 +23,7 @@ def lowered(problem: Problem) -> Problem:
     problem = unwrapped(_product(problem))
     walls, roots = walled(problem), rooted(problem)
     edges = {i: walls.get(i, LINE) & roots.get(i, LINE) for i in sorted({*walls, *roots})}
-    return replace(problem, edges=edges) if edges and not problem.edges else problem
+    return replace(problem, edges=edges) if edges != problem.edges else problem
 
 
 def _product(problem: Problem) -> Problem:

@@ -48,7 +48,8 @@ class Spanned:
 class Polyline:
     """`lines` has a slope and an offset for each piece, before, between and after the knots.
 
-    At a knot the function may have any value between those of its two sides.
+    At a knot the function may have any value between those of its two sides. A line holds only strictly
+    within its range, so a knot at an end of that does not count.
     """
 
     def __init__(self, knots: Sequence[Rational], lines: Sequence[tuple[Rational, Rational]]):
