@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import sys
 
-from benchmarks import commands, goals, jobs, large, modes, networks, rare, solvers, tightness
+from benchmarks import commands, goals, jobs, large, meshes, modes, networks, rare, solvers, tightness
 from benchmarks.measure import keep
 
 SECTIONS = {
@@ -21,6 +21,7 @@ SECTIONS = {
     "controllers": jobs.controllers,
     "steering": jobs.steering,
     "contact": jobs.contact,
+    "meshes": meshes.meshes,
     "modes": modes.modes,
     "networks": networks.networks,
     "cells": networks.cells,
