@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from shsbc.artifact import Artifact, Status
     from shsbc.spec import controller, plant
     from shsbc.stages import checked as load
+    from shsbc.stages import margin
 else:
 
     def __getattr__(name: str) -> object:
@@ -27,6 +28,8 @@ else:
             return getattr(import_module("shsbc.artifact"), name)
         if name in ("controller", "plant"):
             return getattr(import_module("shsbc.spec"), name)
+        if name == "margin":
+            return import_module("shsbc.stages").margin
         if name in ("stages", "load"):
             module = import_module("shsbc.stages")
             return module.checked if name == "load" else module
@@ -42,6 +45,7 @@ __all__ = [
     "Status",
     "controller",
     "load",
+    "margin",
     "plant",
     "stages",
 ]

@@ -8,9 +8,11 @@ from shsbc.artifact.sections import (
     CertificateSection,
     Finding,
     Formulas,
+    Margin,
     PartRisk,
     Simulation,
     Status,
+    Tried,
     Verification,
 )
 from shsbc.artifact.writing import FORMAT
@@ -23,10 +25,12 @@ __all__ = [
     "CertificateSection",
     "Finding",
     "Formulas",
+    "Margin",
     "PartRisk",
     "Simulation",
     "Source",
     "Status",
+    "Tried",
     "Verification",
     "load",
 ]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from shsbc.artifact.barriers import Shown, at_phase
 from shsbc.artifact.network import certificate_document
-from shsbc.artifact.sections import Augmented, Bound, CertificateSection, Simulation, Verification
+from shsbc.artifact.sections import Augmented, Bound, CertificateSection, Margin, Simulation, Verification
 from shsbc.artifact.writing import FORMAT, choices_document
 from shsbc.errors import InputError
 from shsbc.model.barrier import Barrier
@@ -45,6 +45,7 @@ class Artifact:
     notes: tuple[str, ...] = ()
     asked: Spec | None = None
     floor: Floor | None = None
+    margin: Margin | None = None
 
     @property
     def stated(self) -> Spec:
@@ -105,7 +106,7 @@ class Artifact:
                 document["certificate"] |= {"controller": keys, "closes": True}
         if self.floor:
             document["floor"] = choices_document(self.floor)
-        for name in ("augmented", "bound", "simulation", "verification"):
+        for name in ("augmented", "bound", "simulation", "verification", "margin"):
             if section := getattr(self, name):
                 document[name] = asdict(section)
         return json.dumps(document, indent=2, allow_nan=False) + "\n"

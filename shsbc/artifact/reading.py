@@ -15,7 +15,15 @@ from shsbc.artifact.document import Artifact
 from shsbc.artifact.layout import CertificateLayout, SectionLayout
 from shsbc.artifact.network import decode
 from shsbc.artifact.numbers import located
-from shsbc.artifact.sections import Augmented, Bound, CertificateSection, Simulation, Status, Verification
+from shsbc.artifact.sections import (
+    Augmented,
+    Bound,
+    CertificateSection,
+    Margin,
+    Simulation,
+    Status,
+    Verification,
+)
 from shsbc.artifact.shown import require_as_shown
 from shsbc.artifact.writing import FORMAT, controller_texts
 from shsbc.errors import InputError
@@ -83,7 +91,9 @@ def _outdated(before: Spec, after: Spec) -> set[str]:
         return set()
     # The user's own certificate is in the spec, so it can be verified afresh.
     own = (before.problem.claim or after.problem.claim) and changed != {"horizon"}
-    return {"bound", "simulation", "verification"} | ({"certificate", "augmented"} if own else set())
+    return {"bound", "simulation", "verification", "margin"} | (
+        {"certificate", "augmented"} if own else set()
+    )
 
 
 def _sections(data: Mapping[str, Any], spec: Spec) -> Artifact:
@@ -108,6 +118,7 @@ def _sections(data: Mapping[str, Any], spec: Spec) -> Artifact:
         _doubted(verification),
         asked=asked,
         floor=floor,
+        margin=_validated(Margin, data, "margin"),
     )
 
 

@@ -122,6 +122,27 @@ class Simulation(Estimate, _Plain):
 
 
 @dataclass(frozen=True)
+class Tried(_Plain):
+    """A value, and the least risk that was proven there, if any. It may lie above the target."""
+
+    value: int | float
+    risk: float | None
+
+
+@dataclass(frozen=True)
+class Margin(_Plain):
+    """A record of `margin`, which no stage trusts. The spec has `value` at `path`.
+
+    `missed_at` is the nearest value tried at which the simulation or the floor lies above the target.
+    """
+
+    path: str
+    value: int | float
+    tried: tuple[Tried, ...]
+    missed_at: int | float | None = None
+
+
+@dataclass(frozen=True)
 class Finding(_Plain):
     """What `verify` found for one condition.
 

@@ -47,6 +47,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     results.report,
     results.export,
     sweeping.sweep,
+    sweeping.margin,
     reference.show,
     reference.examples,
     reference.schema,

@@ -1,4 +1,4 @@
-"""The `sweep` command's options."""
+"""The commands that vary a spec: `sweep` and `margin`."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Option
 
 from shsbc.cli import options as o
+from shsbc.errors import InputError
 from shsbc.host.options import DEFAULT_SOLVER
 
 
@@ -64,3 +65,48 @@ def sweep(
     if image is not None:
         run.draw(image)
     run.conclude()
+
+
+def margin(
+    vary: Annotated[
+        list[str], Option(metavar="PATH=FROM..TO", help="The number to move, from a safe value onwards.")
+    ],
+    target: Annotated[str, Option(metavar="RISK", help="The risk to prove.")],
+    spec: o.SpecFile = "-",
+    time_limit: o.TimeLimit = o.TIME_LIMIT,
+    solver: o.Solver = DEFAULT_SOLVER,
+    cores: o.Cores = None,
+    scheduler: o.Scheduler = None,
+    overrides: o.Overrides = None,
+    output: o.Output = None,
+    as_json: o.Json = False,
+) -> None:
+    """Find how far one number can move with the target still proven.
+
+    The result is the artifact of the farthest proven value, also at the time limit or on Ctrl-C.
+
+    \b
+    Example:
+      shsbc margin plant.yaml --vary timing.tau=0.01..0.5 --target 1e-4
+    """
+    from shsbc import stages
+    from shsbc.cli import session, work
+    from shsbc.present.progress import ProgressLine
+
+    if vary[1:]:
+        raise InputError("margin moves one number, so give --vary once. `shsbc sweep` takes several.")
+    chosen = work.search_options(target, time_limit, solver, cores, scheduler)
+    clock, delivery = work.Clock(chosen.time_limit), session.Delivery(output, as_json)
+    artifact = work.opened(spec, overrides, clock, delivery.file)
+    with ProgressLine() as line, clock.bounding("searching, with nothing proven"):
+        artifact = stages.margin(
+            artifact,
+            vary=vary[0],
+            target=chosen.target or 1,
+            time_limit=clock.left(),
+            solver=solver,
+            cores=chosen.cores,
+            report=lambda progress: line.show(progress.activity),
+            scheduler=scheduler,
+        )
+    delivery.send(artifact)

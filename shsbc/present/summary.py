@@ -139,6 +139,10 @@ def _detail_rows(artifact: Artifact) -> Rows:
         yield from _augmented_rows(artifact.augmented, artifact.bound)
     if floor := findings.least_risk_text(artifact.bound):
         yield "floor", floor
+    if margin := artifact.margin:
+        missed = "" if margin.missed_at is None else f"; the target is seen missed at {margin.missed_at}"
+        reached = f"{_short(margin.path)} = {margin.value}{missed}"
+        yield "margin", f"{reached}. Nothing is claimed for values that were not proven."
     if artifact.simulation:
         yield from _simulation_rows(artifact, artifact.simulation)
         yield from _use_rows(artifact.simulation)

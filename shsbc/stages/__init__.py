@@ -10,12 +10,18 @@ from typing import TYPE_CHECKING
 from shsbc.stages.bounding import augment, bound, checked, risk_curve, theorem
 
 if TYPE_CHECKING:
+    from shsbc.stages.margins.bisection import margin
     from shsbc.stages.simulation import simulate
     from shsbc.stages.synthesis import synthesize
     from shsbc.stages.verification import verify
 else:
     # These are imported when they are first used, so that `bound` starts quickly.
-    _MODULES = {"simulate": "simulation", "synthesize": "synthesis", "verify": "verification"}
+    _MODULES = {
+        "margin": "margins.bisection",
+        "simulate": "simulation",
+        "synthesize": "synthesis",
+        "verify": "verification",
+    }
 
     def __getattr__(name: str) -> object:
         if name not in _MODULES:
@@ -26,4 +32,14 @@ else:
         return [*globals(), *_MODULES]
 
 
-__all__ = ["augment", "bound", "checked", "risk_curve", "simulate", "synthesize", "theorem", "verify"]
+__all__ = [
+    "augment",
+    "bound",
+    "checked",
+    "margin",
+    "risk_curve",
+    "simulate",
+    "synthesize",
+    "theorem",
+    "verify",
+]
