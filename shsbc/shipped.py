@@ -17,11 +17,11 @@ def examples() -> dict[str, Path]:
 
 
 def example(name: str) -> Path:
-    """The example of that name. The folder may be left out where no other example has the name."""
+    """The example of that name. With no folder, it is the first that has the name."""
     known = examples()
     bare = name.removeprefix("specs/").removesuffix(".yaml")
     matches = [bare] if bare in known else [full for full in known if full.endswith(f"/{bare}")]
-    if len(matches) != 1:
+    if not matches:
         advice = did_you_mean(bare, known, "`shsbc examples` lists them.")
         raise InputError(f"there is no example {quoted(name)}. {advice}")
     return known[matches[0]]

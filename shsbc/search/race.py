@@ -20,6 +20,8 @@ from shsbc.search.scheduler import Scheduler
 
 # With no target, this risk is good enough. A rival gets these nominal seconds, or these while it is behind.
 GOOD_RISK, UNASKED_WORK, UNASKED_BEHIND = 1e-9, 12.0, 3.0
+# Barriers get these nominal seconds before any rival, as many take no more. They count towards a grace.
+OPENING = 1.0
 # A rival gets this share of the barriers' work while it is behind, and this while it leads.
 BEHIND_SHARE, LEADING_SHARE = 0.25, 4.0
 # A search is promising at this share of the way, in logarithms. With no target its grace is so much longer.
@@ -29,7 +31,7 @@ PROMISING, UNASKED_FACTOR = 0.3, 4
 class Terms(NamedTuple):
     """
     Attributes:
-        first: The nominal seconds that a rival gets before the barriers start.
+        first: The nominal seconds that a rival gets at once, after the barriers' opening.
         graces: Those that the searches before it get once it is good enough, and those if one is promising.
         needed: With no target, it counts only if they prove nothing below this risk.
     """
@@ -72,23 +74,25 @@ class Race:
     def __init__(self, barriers: Context, rivals: Sequence[Rival]):
         self.barriers, self.rivals = barriers, rivals
         self._goal, self._graced = barriers.options.target or GOOD_RISK, 0.0
+        self._begun = False
 
     @property
     def proven(self) -> bool:
         """Whether a rival has a proof."""
         return any(rival.context.certificate is not None for rival in self.rivals)
 
-    def begin(self) -> None:
-        for rival in self._running():
-            rival.lend(rival.terms.first, self._left(rival))
-
     def before(self, seconds: float) -> None:
         """Hears of each step for a barrier, with its cost. Raises Outrun."""
-        if float(self.barriers.risk) > self._goal and not self._shared(seconds, seconds):
-            raise Outrun
+        if not self._begun and self._graced + seconds <= OPENING:
+            self._graced += seconds
+        elif float(self.barriers.risk) > self._goal:
+            self._begin()
+            if not self._shared(seconds, seconds):
+                raise Outrun
 
     def finish(self) -> None:
         """The barriers have had their turn."""
+        self._begin()
         while any(rival.scheduler.can_step(self._left(rival)) for rival in self._running()) and self._shared(
             1.0, 0.0
         ):
@@ -99,15 +103,21 @@ class Race:
         for rival in list(self._counting()):
             self.barriers.adopt(rival.context)
 
+    def _begin(self) -> None:
+        for rival in self._running() if not self._begun else ():
+            rival.lend(rival.terms.first, self._left(rival))
+        self._begun = True
+
     def _shared(self, work: float, spent: float) -> bool:
         """Give each rival its share of that work. Says whether there is grace for more."""
         for rival in self._running():
             share = LEADING_SHARE if rival.context.risk < self._best_but(rival) else BEHIND_SHARE
             spent += rival.lend(work * share, self._left(rival))
-        *earlier, last = [None, *self._counting()]
-        if last is None or not _is_good(last.context):
+        counting = list(self._counting())
+        if not (counting and _is_good(counting[-1].context)):
             return True
-        going = (rival.context for rival in earlier if rival and rival.scheduler.can_step(self._left(rival)))
+        *earlier, last = counting
+        going = (rival.context for rival in earlier if rival.scheduler.can_step(self._left(rival)))
         risk = min(float(own.risk) for own in (self.barriers, *going))
         # With bounded noise a barrier may prove a risk of exactly 0, which no rival does.
         hopeful = not self.barriers.options.target and is_bounded(self.barriers.problem)

@@ -68,7 +68,6 @@ def _run(barriers_only: bool, context: Context) -> None:
     context.report("surveying the sets")
     race, prove, safe_boxes = Race(context, [] if barriers_only else direct.rivals_of(context)), None, []
     try:
-        race.begin()
         with suppress(Outrun):
             if direct.allows_barriers(whole):
                 race.before((len(whole.variables.states) / SURVEYED_STATES) ** 3)

@@ -124,3 +124,4 @@ def test_a_name_of_a_part_stays_text(stored):
 
 def test_the_large_examples_are_shipped():
     assert shipped.example("quadrotor") == shipped.examples()["large/quadrotor"]
+    assert shipped.example("van-der-pol") == shipped.examples()["peer/van-der-pol"]

@@ -73,7 +73,7 @@ def programmed(context: Context, axes: Sequence[Axis], deviations: Array, blur: 
         return ends.landed([own.reshape(grid.shape) for own in waited])
 
     values = landed(
-        [1.0 * (meeting(own.problem, grid, missed_cells(own.problem), []) | goal) for own in every]
+        [(meeting(own.problem, grid, missed_cells(own.problem), []) | goal).astype(float) for own in every]
     )
     most = (
         MOST_SWEEPS if problem.horizon.forever else min(problem.steps, MOST_SWEEPS if goal else SAFETY_SWEEPS)
