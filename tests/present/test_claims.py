@@ -155,8 +155,8 @@ def test_a_path_that_is_cut_short_has_not_missed_its_deadline(aim):
 def test_the_barrier_is_drawn_only_for_modes_that_a_path_can_have():
     switches = [{"probability": 0.1, "set": {"gear": 2}}]
     sets = UNSAFE | {"initial": {"x": 0, "gear": 1}}
-    spec = walk(sets, "x/2 + gear*w/2", modes={"gear": [1, 2, 3]}, switches=switches)
-    artifact = stages.synthesize(spec | {"family": "polynomial"}, target=0.1, cores=1)
+    spec = walk(sets, "x/2 + gear*w/2", modes={"gear": [1, 2, 3]}, switches=switches, family="polynomial")
+    artifact = stages.synthesize(spec, target=0.1, cores=1)
     assert b"at gear = 1" in plot(artifact, "svg", PlotOptions("barrier"))
     assert b"at gear = 2" in plot(artifact, "svg", PlotOptions("barrier", slice={"gear": 2}))
     with pytest.raises(InputError, match="No path has"):

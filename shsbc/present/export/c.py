@@ -13,6 +13,7 @@ from shsbc.present.export.c_state import Members
 from shsbc.present.export.coverage import Coverage
 from shsbc.present.export.header import header
 from shsbc.present.export.interface import INIT, Interface
+from shsbc.present.export.risk import RiskFunction
 from shsbc.present.export.routine import (
     Routine,
     best_status,
@@ -75,13 +76,14 @@ def c_source(guarantee: Guarantee) -> str:
     """One file with the controllers. Tables, `interp`, `if` and `sign` need no <math.h>."""
     interface, found = Interface(guarantee.artifact), routines(guarantee)
     problem, calls = interface.problem, evaluated_calls(guarantee, found)
+    risk = RiskFunction(guarantee, found)
     sizes = {"INPUTS": len(problem.variables.inputs)}
     if not interface.stateful:
         sizes = {"STATES": len(problem.plant_states), **sizes}
     modes = 0 if interface.stateful else len(problem.seen_modes)
     lines = [
         "/*",
-        *(f" * {_comment(line)}".rstrip() for line in header(guarantee) + layout(guarantee)),
+        *(f" * {_comment(line)}".rstrip() for line in header(guarantee) + layout(guarantee) + risk.notes()),
         " */",
     ]
     if not all(problem.calls[i].function in ("interp", "table", *_INLINE) for i in calls):
@@ -111,7 +113,7 @@ def c_source(guarantee: Guarantee) -> str:
         lines += _function("void controller_init(shsbc_controller *self)", INIT, Members(interface).start())
     for routine in found:
         lines += (_method if interface.stateful else _both_forms)(guarantee, routine)
-    return "\n".join(lines) + "\n"
+    return "\n".join(lines + risk.c()) + "\n"
 
 
 def _both_forms(guarantee: Guarantee, routine: Routine) -> list[str]:

@@ -1,4 +1,4 @@
-"""The test, in exported code, of whether the proof covers the state behind the readings."""
+"""The test, in exported code, of whether the state behind the readings is in the region and not unsafe."""
 
 from __future__ import annotations
 
@@ -45,9 +45,13 @@ class Coverage:
     def caveats(self) -> list[str]:
         """What a status of OK does and does not say."""
         names, found = self._problem.variables.names, []
+        found.append(
+            "OK does not mean that the stated risk holds from the present state: that is for starts in the "
+            "initial set. Every path may fail from a state that is OK."
+        )
         if rule := self._artifact.direct_rule:
             found.append(
-                f"The proof is about paths from the initial set. The status does not test the {rule.name}, "
+                f"The status does not test the {rule.name}, "
                 "and its region is all states, so OK says no more than that the state is not unsafe."
             )
         if self._margins:
@@ -66,7 +70,7 @@ class Coverage:
                 "time, and OK does not mean safe."
             )
         if self._problem.network:
-            found.append("The status is about this cell alone, and the proof needs every cell to be OK.")
+            found.append("The status is about this cell alone, so test every cell.")
         return found
 
     @property

@@ -15,6 +15,7 @@ from shsbc.present.export import statements
 from shsbc.present.export.coverage import Coverage
 from shsbc.present.export.header import header
 from shsbc.present.export.interface import INIT, Interface
+from shsbc.present.export.risk import RiskFunction
 from shsbc.present.export.routine import (
     Routine,
     best_status,
@@ -91,7 +92,8 @@ def python_source(guarantee: Guarantee) -> str:
     )
     listed |= {"LOSSY": [*interface.last]} if interface.last else {}
     listed["INPUTS"] = problem.variables.input_indices
-    lines = [f"# {line}".rstrip() for line in header(guarantee) + layout(guarantee)]
+    risk = RiskFunction(guarantee, found)
+    lines = [f"# {line}".rstrip() for line in header(guarantee) + layout(guarantee) + risk.notes()]
     lines += ["", "import numpy as np", ""]
     lines += [f"{key} = {tuple(problem.variables.names[i] for i in each)!a}" for key, each in listed.items()]
     lines += [
@@ -115,7 +117,7 @@ def python_source(guarantee: Guarantee) -> str:
         lines += _class(guarantee, found)
     else:
         lines += [line for routine in found for line in _both_forms(guarantee, routine)]
-    return "\n".join(lines) + "\n"
+    return "\n".join(lines + risk.python()) + "\n"
 
 
 def _grid(number: int, table: Table) -> list[str]:

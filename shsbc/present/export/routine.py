@@ -26,7 +26,7 @@ from shsbc.spec.checks.geometry import common_point
 
 # A status's number is its place here. Where several apply, the last is returned.
 STATUSES = {
-    "OK": "The state is in the proof's region.",
+    "OK": "The state is in the proof's region, and not unsafe. The risk from it may still be high.",
     "NO_PROOF": "The controller is applied, but no proof stands behind it.",
     "OUTSIDE_REGION": "The state is outside the region, or unsafe. The controller is applied.",
     "OUTSIDE_INPUT_SET": "The controller leaves the input set. The fallback is given.",
@@ -124,7 +124,7 @@ def statuses(interface: Interface) -> dict[str, str]:
     if interface.problem.sensors is None and not (interface.problem.modes or interface.blind_to_time):
         return STATUSES
     return STATUSES | {
-        "OK": "What is read is in the proof's region, as far as the header says.",
+        "OK": "What is read is in the proof's region, as far as the header says. The risk may still be high.",
         "OUTSIDE_REGION": "The state may be outside the region, or unsafe. The controller is applied.",
     }
 

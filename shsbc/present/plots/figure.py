@@ -21,12 +21,14 @@ def kinds(scene: Scene, every: bool = False) -> list[str]:
     has both."""
     artifact = scene.artifact
     drawable = artifact.barriers and not (needs_no_barrier(artifact) or artifact.direct_rule)
+    if scene.problem.horizon.forever and artifact.bound is None and len(artifact.barriers) > 1:
+        drawable = False  # They may be for the steps of a horizon that has been replaced.
     wanted = {"plane": plane.is_informative(scene), "barrier": drawable}
     wanted["map"] = bool(artifact.direct_rule or (every and drawable)) and starts.is_possible(scene)
     return [kind for kind in _PANELS if wanted.get(kind, True)]
 
 
-def draw(scene: Scene, kind: str, format: str) -> bytes:
+def draw(scene: Scene, kind: str, format: str, dpi: int | None = None) -> bytes:
     panels = [_PANELS[name] for name in (kinds(scene) if kind == "all" else [kind])]
     heights = [panel.height(scene) for panel in panels]
     with library.drawing(style.SETTINGS), np.errstate(all="ignore"):
@@ -35,5 +37,5 @@ def draw(scene: Scene, kind: str, format: str) -> bytes:
         for panel, part in zip(panels, parts, strict=True):
             panel.draw(part, scene)
         file = BytesIO()
-        figure.savefig(file, format=format, metadata=_METADATA[format])
+        figure.savefig(file, format=format, dpi=dpi, metadata=_METADATA[format])
     return file.getvalue()

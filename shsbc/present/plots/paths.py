@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 from itertools import cycle
 from operator import itemgetter
@@ -19,7 +18,7 @@ from shsbc.model.numeric import Array, Membership, float_ends
 from shsbc.model.problem import Leaving
 from shsbc.model.sets import Set
 from shsbc.present import loop, terms
-from shsbc.present.plots import cells, links, modes, moving, seams, style, tube
+from shsbc.present.plots import cells, envelope, links, modes, moving, seams, style, tube
 from shsbc.present.plots.scene import Scene, fitted, pulled_in
 from shsbc.present.plots.span import with_others
 from shsbc.simulate import Path
@@ -30,6 +29,8 @@ Mask = NDArray[np.bool_]
 ONE_COLUMN = 4
 # More panels than this cannot be read. Inputs get this many of them, or what the states leave.
 MOST_PANELS, INPUT_PANELS = 8, 2
+# Inches: the height of a panel where many stand in one column, each with its close-up.
+LOW_ROW = 1.1
 # A set that is no box is shaded from this many values of one state, each with this many of the others.
 LEVELS, OTHERS = 600, 300
 # The edges of a set that moves are looked for at so many points of a path.
@@ -53,6 +54,8 @@ _FINAL = _GOAL._replace(name="final", since=0.96)
 
 def height(scene: Scene) -> float:
     rows, _ = _grid(scene)
+    if envelope.close_up_end(scene) and rows > ONE_COLUMN:
+        return LOW_ROW * rows + 1.1
     return style.ROW * max(rows, 1.4) + 1.1
 
 
@@ -60,17 +63,29 @@ def draw(figure: SubFigure, scene: Scene) -> None:
     problem, (rows, columns) = scene.problem, _grid(scene)
     shown = _shown(scene)
     drawers = _drawers(scene)
-    panels = [figure.add_subplot(rows, columns, k + 1) for k in range(len(drawers))]
+    close_up = envelope.close_up_end(scene)
+    grid = (
+        figure.add_gridspec(rows, 2, width_ratios=[2, 1]) if close_up else figure.add_gridspec(rows, columns)
+    )
+    panels = [figure.add_subplot(grid[k, 0] if close_up else grid[k]) for k in range(len(drawers))]
+    close_ups = [figure.add_subplot(grid[k, 1]) for k in range(rows)] if close_up else []
     for k, (axes, drawer) in enumerate(zip(panels, drawers, strict=True)):
         drawer(axes)
         axes.set_xlim(0, 1.01 * scene.end)
-        if problem.flow is None:
-            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        if k >= len(panels) - columns:
-            axes.set_xlabel("time" if problem.flow else "step")
-        else:
-            axes.tick_params(labelbottom=False)
-    links.mark_losses(panels[0], scene, loop.packets(problem.sensors), "reading")
+        if close_up:
+            drawer(close_ups[k])
+            envelope.crop(close_ups[k], close_up)
+            if drawer.func is not modes.draw:
+                envelope.condense(axes, scene.end, close_up)
+            close_ups[k].set(ylabel="", yticklabels=[], title="" if k else "close-up")
+        for each in (axes, *close_ups[k : k + 1]):
+            if problem.flow is None:
+                each.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+            if k >= len(panels) - columns:
+                each.set_xlabel("time" if problem.flow else "step")
+            else:
+                each.tick_params(labelbottom=False)
+    links.mark_losses((close_ups or panels)[0], scene, loop.packets(problem.sensors), "reading")
     figure.align_ylabels(panels)
     count = len(scene.paths)
     early = "" if scene.drawn is problem else ", cut short"
@@ -86,16 +101,18 @@ def draw(figure: SubFigure, scene: Scene) -> None:
             loc="right",
             **style.ASIDE,
         )
-    entries = style.legend_entries(panels)
+    entries = style.legend_entries(panels + close_ups)
     if problem.sets.unsafe.cells and not any(
         label.startswith(("unsafe set", "unsafe,")) for label in entries
     ):
-        panels[-1 if early else 0].set_title("the unsafe set is not shown", loc="right", **style.ASIDE)
+        panels[-1 if early or close_up or columns > 1 else 0].set_title(
+            "the unsafe set is not shown", loc="right", **style.ASIDE
+        )
     if entries:
         style.legend(figure, entries)
 
 
-def _drawers(scene: Scene) -> list[Callable[[Axes], None]]:
+def _drawers(scene: Scene) -> list[partial[None]]:
     """One for each panel: the states, the memory, the modes, and then the inputs."""
     shown, count = _shown(scene), len(scene.problem.variables.states)
     kinds = (_state, cells.draw) if scene.problem.network else (_state,)
@@ -128,7 +145,7 @@ def _shown(scene: Scene) -> list[int]:
 
 def _grid(scene: Scene) -> tuple[int, int]:
     count = len(_drawers(scene))
-    columns = 1 if count <= ONE_COLUMN else 2
+    columns = 1 if count <= ONE_COLUMN or envelope.close_up_end(scene) else 2
     return -(-count // columns), columns
 
 

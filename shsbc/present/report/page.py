@@ -5,6 +5,7 @@ from __future__ import annotations
 import shlex
 from base64 import b64encode
 from dataclasses import replace
+from functools import partial
 from importlib.resources import files
 from pathlib import PurePath
 
@@ -29,6 +30,12 @@ from shsbc.spec.wording import printable
 MOST_ENCLOSED = 1_500_000
 # A barrier with more terms than this is left to the artifact. A browser is slow to set it.
 MOST_TERMS = 3000
+# The page stays under this many bytes, besides the artifact. Its pictures get at least so many.
+MOST_BYTES, LEAST_FOR_PICTURES = 1_950_000, 400_000
+# Dots an inch, for a picture that is too large as vectors. Each is tried in turn.
+RESOLUTIONS = (160, 120, 90, 60)
+# Below this risk, nobody can count the nines of its complement.
+LEAST_SPELT_OUT = 1e-12
 
 MEANINGS = {
     "nonnegative": "B ≥ 0 wherever a path can be.",
@@ -54,7 +61,7 @@ CAPTIONS = {
     "plane": "The same paths and the sets, over two states.",
     "barrier": "The barrier is at most α on the initial set, and at least η where a path fails.",
     "map": "The proven risk from each start. It is 1 where the proof says nothing.",
-    "risk": "The risk against the horizon.",
+    "risk": "The bound and the simulated risk, as time goes on.",
 }
 
 
@@ -71,14 +78,19 @@ def page(artifact: Artifact, source: str | None) -> str:
     command = f"shsbc verify {shlex.quote(printable(f'./{name}' if name.startswith('-') else name))}"
     if proven and bound is not None:
         command += f" | shsbc bound --require {safety_text(bound.risk)}"
+    claim = guarantee.claim()
+    if bound is not None and 0 < bound.risk < LEAST_SPELT_OUT:
+        claim = claim.replace(safety_text(bound.risk), f"1 − {risk_text(bound.risk)}")
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters.update(risk=risk_text, interval=interval_text, point=point_text, printable=printable)
     template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
-    return template.render(
+    fill = partial(
+        template.render,
         name=printable(artifact.problem.name),
         guarantee=guarantee,
+        claim=claim,
         bound=bound,
         horizon="" if has_aim(artifact.problem) else horizon_text(artifact.problem),
         formulas=Formulas(guarantee, MathML()),
@@ -98,11 +110,24 @@ def page(artifact: Artifact, source: str | None) -> str:
         estimate=estimate,
         rare=rare,
         contradicted=proven and bound is not None and least > bound.risk,
-        plots={
-            CAPTIONS[kind]: b64encode(figure.draw(scene, kind, "svg")).decode()
-            for kind in figure.kinds(scene, every=True)
-        },
         command=command,
         file=f"{PurePath(name).stem}.json",
-        enclosed=b64encode(text).decode() if len(text) <= MOST_ENCLOSED else None,
     )
+    room = max(MOST_BYTES - len(fill(plots={}, enclosed=None).encode()), LEAST_FOR_PICTURES)
+    enclosed = b64encode(text).decode() if len(text) <= MOST_ENCLOSED else None
+    return fill(plots=_pictures(scene, room), enclosed=enclosed)
+
+
+def _pictures(scene: Scene, room: int) -> dict[str, str]:
+    """Caption → data URL. The largest goes over to pixels, and then to fewer, until all fit in the room."""
+
+    def drawn(kind: str, dpi: int | None = None) -> str:
+        format, media = ("png", "png") if dpi else ("svg", "svg+xml")
+        return f"data:image/{media};base64,{b64encode(figure.draw(scene, kind, format, dpi)).decode()}"
+
+    found = {kind: drawn(kind) for kind in figure.kinds(scene, every=True)}
+    untried = {kind: [*RESOLUTIONS] for kind in found}
+    while sum(map(len, found.values())) > room and any(untried.values()):
+        kind = max((kind for kind in found if untried[kind]), key=lambda kind: len(found[kind]))
+        found[kind] = min(found[kind], drawn(kind, untried[kind].pop(0)), key=len)
+    return {CAPTIONS[kind]: image for kind, image in found.items()}
