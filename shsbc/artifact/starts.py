@@ -88,7 +88,7 @@ def risks_of(problem: Problem, proof: Certificate | None, verdict: Verdict | Non
     if (reason := refusal(problem, proof, verdict)) or proof is None or verdict is None:
         raise InputError(reason)
     inner = _mesh_risks(verdict) or partial(_by_barriers, problem, proof, verdict)
-    sides = _assumed(problem, proof)
+    sides = assumed_sides(problem, proof)
 
     def from_each(points: Array) -> Array:
         flat = points.reshape(len(points), -1)
@@ -96,8 +96,8 @@ def risks_of(problem: Problem, proof: Certificate | None, verdict: Verdict | Non
         if problem.time is not None:
             known &= flat[problem.time] == 0
         for i, side in sides:
-            known &= flat[i] >= (-inf if side.low is None else _around(side.low)[1])
-            known &= flat[i] <= (inf if side.high is None else _around(side.high)[0])
+            known &= flat[i] >= (-inf if side.low is None else doubles_around(side.low)[1])
+            known &= flat[i] <= (inf if side.high is None else doubles_around(side.high)[0])
         if known.any():
             with np.errstate(all="ignore"):
                 found[known] = np.fmin(inner(flat[:, known]), 1)
@@ -106,7 +106,7 @@ def risks_of(problem: Problem, proof: Certificate | None, verdict: Verdict | Non
     return from_each
 
 
-def _assumed(problem: Problem, proof: Certificate) -> list[tuple[int, Interval]]:
+def assumed_sides(problem: Problem, proof: Certificate) -> list[tuple[int, Interval]]:
     """The sides within which the lowering has found the initial set, and on which it leans."""
     plain = lowered(problem)
     sides = [*plain.edges.items(), *problem.wraps.items()]
@@ -123,61 +123,63 @@ def _mesh_risks(verdict: Verdict) -> Risks | None:
 def _by_barriers(problem: Problem, proof: Certificate, verdict: Verdict, points: Array) -> Array:
     found, count, design = np.ones(points.shape[1]), len(problem.variables.states), proof.design
     offers = list(zip(proof.parts, verdict.constants, strict=True))
-    stated = [_chosen(problem, design, *pair) for pair in offers]
+    stated = [chosen_constants(problem, design, *pair) for pair in offers]
     whole = risks(problem, augment(problem, summed(stated), None, None), stated).risk
     for place in places(problem):
         here = (points[count:] == np.array(place.valuation, float)[:, None]).all(axis=0)
         if not here.any():
             continue
-        starts, total = _Starts(points[:count, here], place, design), np.zeros(here.sum())
+        starts, total = Starts(points[:count, here], place, design), np.zeros(here.sum())
         for part, offered in offers:
-            own = _part_risks(problem, design, part, offered, starts)
+            own = part_risks(problem, design, part, offered, starts)
             total = np.where((total > 0) & (own > 0), np.nextafter(total + own, np.inf), total + own)
-        total = np.where(_is_covered(design, starts), total, 1)
+        total = np.where(starts.within(design.region.cells) & starts.satisfy(premises(design)), total, 1)
         found[here] = np.where(starts.within(problem.sets.initial.cells), np.fmin(total, whole), total)
     return found
 
 
-def _is_covered(design: Design, starts: _Starts) -> Mask:
+def premises(design: Design) -> list[Polynomial]:
+    """Beside the region, these must be ≥ 0 at a start."""
     kept = [side - each.floor for each in design.invariants for side in each.inequalities]
-    kept += design.reach.inequalities if design.reach else ()
-    return starts.within(design.region.cells) & starts.satisfy(kept)
+    return kept + list(design.reach.inequalities if design.reach else ())
 
 
-def _chosen(problem: Problem, design: Design, part: Part, offered: Sequence[Constants]) -> Constants:
+def chosen_constants(problem: Problem, design: Design, part: Part, offered: Sequence[Constants]) -> Constants:
     aimed = problem.sets.goal or problem.sets.final
     return settled(problem, design, part, offered) if aimed else best(problem, offered)
 
 
-def _part_risks(
-    problem: Problem, design: Design, part: Part, offered: Sequence[Constants], starts: _Starts
+def part_risks(
+    problem: Problem, design: Design, part: Part, offered: Sequence[Constants], starts: Starts
 ) -> Array:
     """The part's own bound, with its first function's value at each start for its unknown α."""
     values = starts.enclosure(part.values[phase_name(0)])[1]
     if isinstance(part.rule, Arrival | SureBarrier):
-        risk = double_up(own_risk(problem, _chosen(problem, design, part, offered)))
+        risk = double_up(own_risk(problem, chosen_constants(problem, design, part, offered)))
         return np.where((values <= 0) | isinstance(part.rule, Arrival), risk, 1.0)
     exponential = isinstance(part.rule, ExponentialBarrier)
     eta = constant_term(part.values[ETA]) if exponential else ZERO
 
     def risk_at(level: float) -> float:
-        alpha = start = _exactly(level)
+        alpha = start = exact_value(level)
         if exponential:
             if alpha - eta > MOST_EXPONENT:
                 return 1.0
-            start = _exactly(np.exp(_around(max(alpha - eta, -ONE * MOST_EXPONENT))[1]) * (1 + 8 * EPSILON))
+            start = exact_value(
+                np.exp(doubles_around(max(alpha - eta, -ONE * MOST_EXPONENT))[1]) * (1 + 8 * EPSILON)
+            )
         moved = replace(part, values={**part.values, ALPHA: problem.variables.constant(alpha)})
-        constants = _chosen(problem, design, moved, [replace(each, alpha=start) for each in offered])
+        constants = chosen_constants(problem, design, moved, [replace(each, alpha=start) for each in offered])
         return double_up(min(own_risk(problem, constants), ONE))
 
     found, finite = np.ones(len(values)), np.isfinite(values)
     values = values[finite] if exponential else np.maximum(values[finite], 0)
-    levels = _levels(problem, values)
+    levels = rounded_levels(problem, values)
     found[finite] = np.array([*map(risk_at, levels)])[levels.searchsorted(values)]
     return found
 
 
-def _levels(problem: Problem, values: Array) -> Array:
+def rounded_levels(problem: Problem, values: Array) -> Array:
     """Some of the values, in rising order, with the greatest among them. The least lie closest together."""
     work = problem.steps * problem.gaps[1] if problem.gaps and not problem.horizon.forever else 1
     most = int(np.clip(RECURSION_BUDGET // max(work, 1), FEWEST_LEVELS, MOST_LEVELS))
@@ -187,35 +189,35 @@ def _levels(problem: Problem, values: Array) -> Array:
     return np.unique(distinct[(np.linspace(0, 1, most) ** 2 * (len(distinct) - 1)).round().astype(int)])
 
 
-def _exactly(value: float) -> Rational:
+def exact_value(value: float) -> Rational:
     return Rational(*float(value).as_integer_ratio())
 
 
-def _around(value: Rational) -> tuple[float, float]:
+def doubles_around(value: Rational) -> tuple[float, float]:
     """The nearest doubles below and above, or NaN if it is too large."""
     try:
         near = int(value.p) / int(value.q)
     except OverflowError:
         return np.nan, np.nan
-    gap = _exactly(near) - value
+    gap = exact_value(near) - value
     return nextafter(near, -inf) if gap > 0 else near, nextafter(near, inf) if gap < 0 else near
 
 
-class _Starts:
+class Starts:
     """Starts that share a valuation of the modes. A state that is the same in all is put in exactly."""
 
     def __init__(self, states: Array, place: Place, design: Design):
         self._states, self._place, ring = states, place, place.problem.variables.ring
-        same = {i: _exactly(row[0]) for i, row in enumerate(states) if row.min() == row.max()}
+        same = {i: exact_value(row[0]) for i, row in enumerate(states) if row.min() == row.max()}
         self._fixed = {i: ring.constant(value) for i, value in (same | place.point).items()}
         centre = np.array([float(design.centre.get(i, 0)) for i in range(len(states))])
-        self._origin, self._moved = dict(enumerate(map(_exactly, centre))), states - centre[:, None]
+        self._origin, self._moved = dict(enumerate(map(exact_value, centre))), states - centre[:, None]
 
     def enclosure(self, polynomial: Polynomial) -> tuple[Array, Array]:
         """Doubles below and above its value at each start. They are NaN where it overflows."""
         own, count = substitute(polynomial, self._fixed), self._states.shape[1]
         if own.is_constant():
-            below, above = _around(constant_term(own))
+            below, above = doubles_around(constant_term(own))
             return np.full(count, below), np.full(count, above)
         moved = shift(own, self._origin)
         sizes = own.context().from_dict({powers: abs(value) for powers, value in terms(moved)})
@@ -224,8 +226,8 @@ class _Starts:
         error = (2 * degree(own) + len(moved) + 4) * EPSILON * size + TINY
         low, high = values - error, values + error
         for k in np.flatnonzero(error > DOUBT * np.abs(values))[: MOST_EXACT // len(own)]:
-            exact = evaluate(own, {i: _exactly(self._states[i, k]) for i in used(own)})
-            low[k], high[k] = _around(exact)
+            exact = evaluate(own, {i: exact_value(self._states[i, k]) for i in used(own)})
+            low[k], high[k] = doubles_around(exact)
         return low, high
 
     def satisfy(self, inequalities: Iterable[Polynomial], strict: Iterable[Polynomial] = ()) -> Mask:

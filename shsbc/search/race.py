@@ -34,16 +34,18 @@ class Terms(NamedTuple):
         first: The nominal seconds that a rival gets at once, after the barriers' opening.
         graces: Those that the searches before it get once it is good enough, and those if one is promising.
         needed: With no target, it counts only if they prove nothing below this risk.
+        blind: Its share of the barriers' work while nothing is proven.
     """
 
     first: float
     graces: tuple[float, float]
     needed: float
+    blind: float
 
 
-FORMULAS = Terms(3.0, (1.0, 15.0), GOOD_RISK)
-TABLES = Terms(0.5, (1.0, 60.0), 0.01)
-MEMORY = Terms(0.0, (8.0, 120.0), 1.0)
+FORMULAS = Terms(3.0, (1.0, 15.0), GOOD_RISK, 0.25)
+TABLES = Terms(0.5, (1.0, 60.0), 0.01, 3.0)
+MEMORY = Terms(0.0, (8.0, 120.0), 1.0, 0.25)
 
 
 class Outrun(Exception):
@@ -111,7 +113,14 @@ class Race:
     def _shared(self, work: float, spent: float) -> bool:
         """Give each rival its share of that work. Says whether there is grace for more."""
         for rival in self._running():
-            share = LEADING_SHARE if rival.context.risk < self._best_but(rival) else BEHIND_SHARE
+            best = self._best_but(rival)
+            share = (
+                LEADING_SHARE
+                if rival.context.risk < best
+                else BEHIND_SHARE
+                if best < 1
+                else rival.terms.blind
+            )
             spent += rival.lend(work * share, self._left(rival))
         counting = list(self._counting())
         if not (counting and _is_good(counting[-1].context)):

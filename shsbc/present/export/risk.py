@@ -16,7 +16,6 @@ from shsbc.artifact import Status, starts
 from shsbc.model.box import Interval
 from shsbc.model.numeric import Array
 from shsbc.model.polynomial import Polynomial, constant_term, degree, shift, substitute, terms, used
-from shsbc.model.product import lowered
 from shsbc.model.rational import Rational
 from shsbc.model.sets import Cell
 from shsbc.present.export.header import WIDTH
@@ -87,7 +86,7 @@ def _risk_at(value, first, last):
     return np.append(_RISKS[first:last], 1.0)[np.searchsorted(_LEVELS[first:last], value)]'''
 
 
-class _Values(starts._Starts):
+class _Values(starts.Starts):
     """Starts of which only the barrier's value is known."""
 
     def __init__(self, values: Array):
@@ -206,16 +205,16 @@ class RiskFunction:
         problem, design, ring = self._problem, proof.design, self._problem.variables.ring
         self._centre = [float(design.centre.get(i, 0)) * (i in problem.plant_states) for i in self._start]
         offers = list(zip(proof.parts, constants, strict=True))
-        stated = [starts._chosen(problem, design, *pair) for pair in offers]
+        stated = [starts.chosen_constants(problem, design, *pair) for pair in offers]
         whole = risks(problem, augment(problem, summed(stated), None, None), stated).risk
-        bounds = [partial(_bound, partial(starts._part_risks, problem, design, *pair)) for pair in offers]
+        bounds = [partial(_bound, partial(starts.part_risks, problem, design, *pair)) for pair in offers]
         ladders = [
             self._ladder(part, offered[0], bound, whole)
             for (part, offered), bound in zip(offers, bounds, strict=True)
         ]
-        kept = [side - each.floor for each in design.invariants for side in each.inequalities]
-        kept += design.reach.inequalities if design.reach else ()
-        edges = Cell.of(ring, box=lowered(problem).edges) & Cell.of(ring, box=problem.wraps)
+        kept, edges = starts.premises(design), Cell.of(ring)
+        for i, side in starts.assumed_sides(problem, proof):
+            edges &= Cell.of(ring, box={i: side})
         for place in places(problem):
             modes = self._box_tests(Cell.of(ring, box={i: Interval(v, v) for i, v in place.point.items()}))
             here = ["inside = 1", *(f"inside = inside & {test}" for test in modes)]
@@ -226,7 +225,7 @@ class RiskFunction:
             for part, bound, ladder in zip(proof.parts, bounds, ladders, strict=True):
                 barrier = self._placed(part.values[phase_name(0)], place)
                 if barrier.is_constant():
-                    risk = repr(float(bound(np.array([starts._around(constant_term(barrier))[1]]))[0]))
+                    risk = repr(float(bound(np.array([starts.doubles_around(constant_term(barrier))[1]]))[0]))
                 else:
                     risk = f"{{call}}risk_at({self._upper(barrier)}, {ladder})"
                 steps.append(f"total = total + {risk}")
@@ -246,7 +245,7 @@ class RiskFunction:
                 return double(constant_term(part.values[ETA])) + logarithms
             return double(constants.eta) * np.exp(logarithms)
 
-        most = len(starts._levels(self._problem, np.arange(float(starts.MOST_LEVELS))))
+        most = len(starts.rounded_levels(self._problem, np.arange(float(starts.MOST_LEVELS))))
         logarithms = np.array(FIRST_LEVELS)
         found = bound(levels(logarithms))
         for _ in range(HALVINGS):
@@ -268,7 +267,9 @@ class RiskFunction:
         """With the modes' values put in, and the starts of the states that the plant lacks."""
         problem = self._problem
         added = problem.variables.state_indices[len(problem.plant_states) :]
-        values = {i: starts._exactly(float(problem.sets.initial.hull(i).centre)) for i in added} | place.point
+        values = {
+            i: starts.exact_value(float(problem.sets.initial.hull(i).centre)) for i in added
+        } | place.point
         return substitute(polynomial, {i: problem.variables.constant(value) for i, value in values.items()})
 
     def _upper(self, polynomial: Polynomial) -> str:
@@ -276,7 +277,7 @@ class RiskFunction:
         that, so it also covers what `starts` allows for its own rounding."""
         if not used(polynomial) <= {*self._problem.plant_states}:
             return "1e308"
-        moved = shift(polynomial, dict(zip(self._start, map(starts._exactly, self._centre), strict=True)))
+        moved = shift(polynomial, dict(zip(self._start, map(starts.exact_value, self._centre), strict=True)))
         first = len(self._terms)
         self._terms += [(tuple(int(powers[i]) for i in self._start), double(c)) for powers, c in terms(moved)]
         slack = 4 * (2 * int(degree(polynomial)) + len(moved) + 4) * starts.EPSILON
@@ -310,7 +311,7 @@ class RiskFunction:
                 yield f"({{at}}{self._start.index(i)}] {relation} {near!r})" if exact else "(0)"
 
 
-def _bound(part_risks: Callable[[starts._Starts], Array], values: Array) -> Array:
+def _bound(part_risks: Callable[[starts.Starts], Array], values: Array) -> Array:
     with np.errstate(all="ignore"):
         return np.fmin(part_risks(_Values(values)) * RAISE, 1)
 
