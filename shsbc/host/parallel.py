@@ -10,6 +10,7 @@ import pickle
 import selectors
 import signal
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -132,19 +133,41 @@ def _end(process: int, pipe: BinaryIO) -> None:
             os.waitpid(process, 0)
 
 
+@contextlib.contextmanager
+def _deferred_signals() -> Iterator[list[int]]:
+    """Lists the interrupts that come. Python would drop one that is raised in a hook of a fork."""
+    heard: list[int] = []
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    handlers = {number: own for number in numbers if callable(own := signal.getsignal(number))}
+    try:
+        for number in handlers:
+            signal.signal(number, lambda number, _: heard.append(number))
+        yield heard
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+
+
 def _fork(function: Callable[[Item], Result], items: Sequence[Item]) -> tuple[int, BinaryIO]:
     reader, writer = os.pipe()
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _deferred_signals() as heard:
         # The caller may have threads. The worker only computes, so it needs none of their locks.
         warnings.simplefilter("ignore", DeprecationWarning)
         process = os.fork()
     if process:
         os.close(writer)
-        return process, os.fdopen(reader, "rb")
+        pipe = os.fdopen(reader, "rb")
+        try:
+            for number in heard:
+                signal.raise_signal(number)
+        except BaseException:
+            _end(process, pipe)
+            raise
+        return process, pipe
     try:
         os.close(reader)
         ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, int(signal.SIGKILL))
-        with os.fdopen(writer, "wb") as pipe:
-            pickle.dump([function(item) for item in items], pipe)
+        with os.fdopen(writer, "wb") as answers:
+            pickle.dump([function(item) for item in items], answers)
     finally:
         os._exit(0)

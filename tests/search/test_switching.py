@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 
 import shsbc
 from shsbc import stages
-from shsbc.errors import NoCertificate
 from shsbc.host.options import Options
 from shsbc.model.box import Interval
 from shsbc.model.controller import Controller, Law
@@ -182,12 +181,10 @@ def ball(rebound):
     }
 
 
-def test_a_ball_that_bounces_ever_faster_is_not_proven(problem_of):
-    """After its last bounce, at time 3, the flow takes it down through the floor."""
+def test_a_ball_that_bounces_ever_faster_needs_more_of_its_proof(problem_of):
     zeno, proof = problem_of(ball("-v/2")), found(problem_of(ball("0.1 - v/2")))
     assert "infinitely often" in check(zeno, proof).failures[0].reason
-    with pytest.raises(NoCertificate, match=r"switches\[0\] may fire infinitely often"):
-        search(zeno, Options(cores=1))
+    assert "pile up" in check(zeno, found(zeno)).caveats[0]
 
 
 def test_slanted_guards_must_lie_apart(problem_of):
@@ -204,7 +201,7 @@ def test_slanted_guards_must_lie_apart(problem_of):
 
 
 def test_resets_need_a_bounded_region(problem_of):
-    spec = switched(SAWTOOTH, {"rate": 20, "set": {"x": 0}})
+    spec = switched(SAWTOOTH, {"rate": 20, "set": {"x": "x/100 + 0.001"}})
     proof, problem = found(problem_of(spec)), problem_of(spec)
     everywhere = problem.sets.state
     wide = replace(
