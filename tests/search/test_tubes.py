@@ -126,3 +126,8 @@ def test_a_proof_with_time_does_not_cover_a_later_one(family):
     """By t = 20 the mean is 1.9, far past the limit."""
     result = found(RAMP, f"family={family}", target=0.2)
     assert stages.bound(load(json.loads(result.to_json()), ["horizon.time=20"])).bound.risk == 1
+
+
+@pytest.mark.long
+def test_a_reference_is_tracked_with_no_options():
+    assert found("transients/tracking").bound.risk <= 1e-9

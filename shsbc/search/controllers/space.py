@@ -179,6 +179,7 @@ class SearchSpace:
         """The nearest candidate that is allowed, and short to write."""
         safe_box = self.safe_box
         box = safe_box.confine(candidate.box)
+        box = np.where(box[1] > box[0], box, safe_box.safe)  # The guess may have left a state at rest.
         resolution = SIDE_RESOLUTION * (box[1] - box[0]) / 2
         short = np.array(
             [
